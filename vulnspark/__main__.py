@@ -1,0 +1,3 @@
+from vulnspark.cli import main
+
+main()

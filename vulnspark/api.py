@@ -1,0 +1,182 @@
+"""The Python API. Keywords are the command line's flags, with underscores; docs/commands.md lists them."""
+
+import os
+from typing import TYPE_CHECKING, Any, Unpack
+
+from vulnspark.config.options import (
+    CommonOptions,
+    FitOptions,
+    IngestOptions,
+    Path,
+    PolicyOptions,
+    RiskOptions,
+    RunOptions,
+    SimulateOptions,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+    from pyspark.sql import DataFrame, SparkSession
+
+    from vulnspark.rundir.reader import RunReader
+
+    Table = Path | pd.DataFrame | DataFrame
+
+
+class Run:
+    """A run directory, as it stands on disk whenever it is asked. Reading a local one starts no JVM."""
+
+    def __init__(self, path: Path, *, spark: "SparkSession | None" = None) -> None:
+        self.path, self._spark = os.fspath(path), spark
+        self._reader()
+
+    def __fspath__(self) -> str:
+        return self.path
+
+    def __repr__(self) -> str:
+        return f"Run({self.path!r})"
+
+    def _repr_html_(self) -> str:
+        from vulnspark.reporting.page import notebook_summary
+
+        return notebook_summary(self._reader())
+
+    @property
+    def tables(self) -> list[str]:
+        return list(self._reader().tables)
+
+    @property
+    def figures(self) -> list[str]:
+        from vulnspark.reporting.figures import available
+
+        return available(self._reader())
+
+    @property
+    def warnings(self) -> list[str]:
+        """What limits the trust that the results deserve."""
+        return list(self._reader().warnings().values())
+
+    def table(self, name: str) -> "pd.DataFrame":
+        frame: pd.DataFrame = self._reader().named(name).to_pandas()
+        return frame
+
+    def figure(self, name: str) -> "Figure":
+        from vulnspark.reporting.figures import draw
+
+        return draw(self._reader(), name)
+
+    def to_graphml(self, path: Path) -> None:
+        """Write the graph for igraph or Gephi, with each node's columns, community, type and systemicness."""
+        from vulnspark.reporting.graphml import write_graphml
+
+        with (
+            _command({}, "", self._spark).locate(path).creating() as target,
+            target.open("w", encoding="utf-8") as file,
+        ):
+            write_graphml(self._reader(), file)
+
+    def _reader(self) -> "RunReader":
+        reader: RunReader = _command({}, "", self._spark).read(self.path)
+        return reader
+
+
+def _command(options: Any, name: str, spark: "SparkSession | None") -> Any:
+    from vulnspark.stages.commands import DEMO_SETTINGS, Command, stages_of
+
+    return Command(options, stages_of(name), spark, defaults=DEMO_SETTINGS if name == "demo" else None)
+
+
+def _perform(name: str, place: Path, spark: "SparkSession | None", options: Any, *inputs: Any) -> Run:
+    # A Spark DataFrame brings its session, and a Run remembers the one that wrote it.
+    for holder, attribute in [(place, "_spark"), *((frame, "sparkSession") for frame in inputs)]:
+        if spark is None and type(holder).__module__.startswith(("pyspark.", __name__)):
+            spark = getattr(holder, attribute)
+    _command(options, name, spark).perform(name, place, *inputs)
+    return Run(place, spark=spark)
+
+
+def _with_nodes(
+    name: str, source: "Table", out: Path, nodes: "Table | None", spark: "SparkSession | None", options: Any
+) -> Run:
+    if isinstance(nodes, str | os.PathLike):
+        return _perform(name, out, spark, {**options, "nodes": nodes}, source)
+    return _perform(name, out, spark, options, source, nodes)
+
+
+def run(
+    source: "Table",
+    out: Path,
+    *,
+    nodes: "Table | None" = None,
+    spark: "SparkSession | None" = None,
+    **options: Unpack[RunOptions],
+) -> Run:
+    """Every stage in order, and the report. `source` is a dump, a Debian index or an edge list, or a DataFrame of edges.
+
+    A given or already running Spark session is used, and is neither stopped nor reconfigured.
+    """
+    return _with_nodes("run", source, out, nodes, spark, options)
+
+
+def demo(out: Path = "runs/demo", *, spark: "SparkSession | None" = None, **options: Unpack[RunOptions]) -> Run:
+    """The whole study on the bundled Debian graph."""
+    return _perform("demo", out, spark, options)
+
+
+def ingest(
+    source: "Table",
+    out: Path,
+    *,
+    nodes: "Table | None" = None,
+    spark: "SparkSession | None" = None,
+    **options: Unpack[IngestOptions],
+) -> Run:
+    """Build the graph and describe it."""
+    return _with_nodes("ingest", source, out, nodes, spark, options)
+
+
+def fit(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[FitOptions]) -> Run:
+    """Recover types, estimate the paper's model and its rivals, and fit the layered model."""
+    return _perform("fit", run, spark, options)
+
+
+def simulate(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[SimulateOptions]) -> Run:
+    """Draw networks from the models, and check them against the observed graph."""
+    return _perform("simulate", run, spark, options)
+
+
+def risk(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[RiskOptions]) -> Run:
+    """Count every node's k-step systemicness in the observed graph."""
+    return _perform("risk", run, spark, options)
+
+
+def policy(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[PolicyOptions]) -> Run:
+    """Compare protecting key nodes, and making dependencies costlier."""
+    return _perform("policy", run, spark, options)
+
+
+def report(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[CommonOptions]) -> Run:
+    """Write `report.html`, `figures/` and `estimates.tex` into the run directory."""
+    return _perform("report", run, spark, options)
+
+
+def impact(
+    run: Path,
+    *names: str,
+    advisories: Path | None = None,
+    to: str | None = None,
+    ecosystem: str | None = None,
+    steps: int = 5,
+    spark: "SparkSession | None" = None,
+) -> "dict[str, pd.DataFrame]":
+    """How far a flaw would reach, as tables by name.
+
+    Names give `reach`, `spreaders` and, with `to`, `chain`. Advisories give `advisories`, `not_matched` and
+    `advisory_counts`; the graph has no versions, so their reach is an upper bound.
+    """
+    from vulnspark.stages.impact import impact
+
+    command = _command({}, "impact", spark or getattr(run, "_spark", None))
+    source = None if advisories is None else command.locate(advisories)
+    return impact(command.read(run), list(names), source, to, ecosystem, steps).tables

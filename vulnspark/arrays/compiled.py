@@ -1,0 +1,60 @@
+"""How kernels are compiled, and their random numbers.
+
+numba checks a cached kernel against its own file alone. After editing this file, `bitrows.py` or any other
+function that a kernel in another file calls, run `make clean`.
+"""
+
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first call, and keep the machine code on disk where there is a writable place for it."""
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """A piece of a kernel, pasted into its callers."""
+    return numba.njit(function, inline="always", error_model="numpy")
+
+
+@inline
+def scramble(counter: np.uint64) -> np.uint64:
+    """64 random bits from a counter that advances by `STRIDE`: Steele, Lea and Flood's SplitMix64.
+
+    Its whole state is one integer, which stays in a register.
+    """
+    bits = (counter ^ (counter >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline
+def unit(bits: np.uint64) -> float:
+    """A uniform number in (0, 1)."""
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@inline
+def below(bits: np.uint64, limit: int) -> int:
+    """A uniform integer in [0, limit)."""
+    return int(unit(bits) * limit)
+
+
+def generator(seed: int, *purpose: str | int) -> np.random.Generator:
+    """A stream of its own for each purpose, so that no result depends on which task computes it."""
+    return np.random.default_rng([seed, *(zlib.crc32(str(part).encode()) for part in purpose)])
+
+
+def counter_from(rng: np.random.Generator) -> np.uint64:
+    """The starting counter for a kernel's random numbers."""
+    return rng.integers(0, 2**64, dtype=np.uint64)

@@ -1,0 +1,25 @@
+"""The command line. Results go to standard output, and everything else to standard error."""
+
+import os
+import sys
+from typing import NoReturn
+
+from vulnspark.errors import InputError, VulnsparkError
+from vulnspark.text.escape import printable
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    """Exit with 0 on success, 2 on bad input or usage, and 1 on anything else."""
+    from vulnspark.cli.commands import app
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="vulnspark")
+    except VulnsparkError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(0)

@@ -1,0 +1,242 @@
+"""The commands."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from typing import Annotated, Any
+
+import typer
+
+from vulnspark.cli.display import progress_display
+from vulnspark.cli.flags import settings_given, with_flags
+from vulnspark.config.settings import STAGES
+from vulnspark.errors import InputError
+from vulnspark.stages.commands import DEMO_SETTINGS, Command, stages_of
+from vulnspark.text.escape import printable
+from vulnspark.version import VERSION
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+synth = typer.Typer(help="Make synthetic graphs and dumps.", no_args_is_help=True)
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+Source = Annotated[
+    str, typer.Argument(metavar="INPUT", help="An edge list, a libraries.io dump or a Debian Packages index.")
+]
+RunDirectory = Annotated[
+    str, typer.Argument(metavar="RUN", help="A run directory: a local path, or a URI that Spark can write.")
+]
+Out = Annotated[str, typer.Option("--out", metavar="RUN", help="The run directory to make or update.")]
+Folder = Annotated[str, typer.Option("--out", metavar="FOLDER", help="A new or empty folder.")]
+Output = Annotated[Format, typer.Option("--format", help="csv and json print every row at full precision.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"vulnspark {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Measure systemic risk in a software dependency graph, and compare ways to lower it.
+
+    See it on Debian's graph:   vulnspark demo
+    Then ask about a package:   vulnspark impact runs/demo xz-utils
+    Study your own:             vulnspark run edges.csv --out runs/mine
+
+    An edge list is a CSV with the columns source and target, where source depends on target.
+    """
+
+
+@contextmanager
+def _working(
+    options: dict[str, Any], stages: tuple[str, ...] = (), defaults: dict[str, Any] | None = None
+) -> Iterator[Command]:
+    with progress_display() as progress:
+        command = Command(settings_given(options), stages, progress=progress, defaults=defaults)
+        try:
+            yield command
+        finally:
+            command.cluster.stop()
+
+
+def _perform(name: str, place: str, options: dict[str, Any], *inputs: str) -> None:
+    with _working(options, stages_of(name), DEMO_SETTINGS if name == "demo" else None) as command:
+        run = command.perform(name, place, *inputs)
+        from vulnspark.reporting.terminal import summary
+
+        text = summary(run, stages_of(name))
+    print(text, end="")
+    if name in ("run", "demo", "report"):
+        print(printable(f"Report: {run.root / 'report.html'}"))
+
+
+@app.command()
+@with_flags(("fit", "simulate", "risk", "policy"))
+def demo(out: Out = "runs/demo", **options: Any) -> None:
+    """Run the whole study on the bundled Debian graph."""
+    _perform("demo", out, options)
+
+
+@app.command()
+@with_flags(tuple(STAGES))
+def run(source: Source, out: Out, **options: Any) -> None:
+    """Run every stage in order, and write the report. Stages that are up to date are skipped."""
+    _perform("run", out, options, source)
+
+
+@app.command()
+@with_flags(("ingest",))
+def ingest(source: Source, out: Out, **options: Any) -> None:
+    """Build the graph, describe it, and account for every input row."""
+    _perform("ingest", out, options, source)
+
+
+def _add_stage(name: str, description: str) -> None:
+    def stage(run: RunDirectory, **options: Any) -> None:
+        _perform(name, run, options)
+
+    app.command(name, help=description)(with_flags(stages_of(name))(stage))
+
+
+_add_stage("fit", "Recover types, estimate the paper's model and its rivals, and fit the layered model.")
+_add_stage("simulate", "Draw networks from the models, and check them against the observed graph.")
+_add_stage("risk", "Count every node's k-step systemicness in the observed graph. Needs no fit.")
+_add_stage("policy", "Compare protecting key nodes, and making dependencies costlier.")
+_add_stage("report", "Write RUN/report.html, its figures, and the estimates for LaTeX.")
+
+
+@app.command()
+@with_flags()
+def impact(
+    run: RunDirectory,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="NAME...", help="Packages or repositories with a flaw.")
+    ] = None,
+    advisories: Annotated[
+        str | None, typer.Option(metavar="PATH", help="OSV advisories: a file, folder or zip.")
+    ] = None,
+    to: Annotated[str | None, typer.Option(metavar="NAME", help="Show the chain by which this one is reached.")] = None,
+    ecosystem: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The OSV ecosystem to match, such as PyPI.")
+    ] = None,
+    steps: Annotated[int, typer.Option(metavar="K", help="Count dependents up to this many steps away.")] = 5,
+    format: Output = Format.table,
+    **options: Any,
+) -> None:
+    """Show how far a flaw in named packages, or each of a set of advisories, would reach."""
+    from vulnspark.reporting.export import print_tables
+    from vulnspark.stages.impact import impact
+
+    with _working(options) as command:
+        source = None if advisories is None else command.locate(advisories)
+        answer = impact(command.read(run), names or [], source, to, ecosystem, steps)
+    print_tables(answer.tables, format)
+    for note in answer.notes:
+        print(printable(note), file=sys.stdout if format == Format.table else sys.stderr)
+
+
+@app.command()
+@with_flags()
+def show(
+    run: RunDirectory,
+    table: Annotated[str | None, typer.Argument(metavar="[TABLE]", help="Without one, the tables are listed.")] = None,
+    format: Annotated[
+        str, typer.Option(metavar="table|csv|json|graphml", help="csv and json print every row.")
+    ] = "table",
+    **options: Any,
+) -> None:
+    """Print a table of a run, or with --format graphml its graph."""
+    from vulnspark.reporting import export
+
+    if format not in (*Format, "graphml"):
+        raise InputError(f"--format cannot be {format!r}: it must be table, csv, json or graphml.")
+    with _working(options) as command:
+        reader = command.read(run)
+        if format == "graphml":
+            from vulnspark.reporting.graphml import write_graphml
+
+            return write_graphml(reader, export.utf8_output())
+        rows = export.contents(reader) if table is None else reader.named(table)
+    export.print_table(rows, format, every_row=table is None)
+    for warning in export.warnings_for(reader, table):
+        print(printable(f"warning: {warning}"), file=sys.stderr)
+
+
+@app.command()
+@with_flags(("policy",), only=("draws", "chains", "protect", "cost", "rank_in", "chain_start", "burn_in", "interval"))
+def reproduce(out: Out = "runs/paper", **options: Any) -> None:
+    """Simulate from the paper's published coefficients, and compare with its claims."""
+    from vulnspark.reporting.export import print_tables
+    from vulnspark.stages import reproduce, synth
+
+    with (
+        synth.paper_estimates() as estimates,
+        _working(options, tuple(STAGES), reproduce.SETTINGS | {"estimates": estimates}) as command,
+        command.writing(out, create=True) as study,
+    ):
+        comparison = reproduce.reproduce(study)
+    print_tables({"": comparison}, Format.table, every_row=True)
+    print(reproduce.CALIBRATION)
+
+
+app.add_typer(synth, name="synth")
+
+
+@synth.command()
+@with_flags()
+def graph(
+    out: Folder,
+    sizes: Annotated[
+        str | None, typer.Option(metavar="N,...", help="Nodes per type; the paper's size by default.")
+    ] = None,
+    estimates: Annotated[str | None, typer.Option(metavar="FILE", help="Coefficients; the paper's by default.")] = None,
+    covariates: Annotated[
+        str, typer.Option(metavar="A,B,...", help="Each gets four even levels.")
+    ] = "maturity,popularity,size",
+    **options: Any,
+) -> None:
+    """Draw edges.csv and nodes.csv from the paper's model."""
+    from vulnspark.stages.synth import PAPER_SIZES, write_graph
+
+    if not all(size.isdecimal() for size in _items(sizes or "")):
+        raise InputError(f"--sizes cannot be {sizes!r}: it takes whole numbers, as in 500,300,200.")
+    with _working(options) as command:
+        counts = PAPER_SIZES if sizes is None else [int(size) for size in _items(sizes)]
+        file = None if estimates is None else command.locate(estimates)
+        done = write_graph(command.locate(out), counts, _items(covariates), file, command.settings.common.seed)
+    print(printable(done))
+
+
+@synth.command()
+@with_flags()
+def dump(
+    out: Folder,
+    dependencies: Annotated[int, typer.Option(metavar="ROWS", help="About how many dependency rows.")] = 100_000,
+    platform: Annotated[str, typer.Option(metavar="P,...", help="Its platforms.")] = "Pypi,NPM,Cargo",
+    **options: Any,
+) -> None:
+    """Write a dump in the layout of libraries.io, with its quirks and heavy-tailed degrees."""
+    from vulnspark.cluster.failures import explained
+    from vulnspark.stages.synth import write_dump
+
+    with _working(options) as command, explained(out):
+        done = write_dump(
+            command.cluster, command.locate(out), dependencies, _items(platform), command.settings.common.seed
+        )
+    print(printable(done))
+
+
+def _items(listed: str) -> list[str]:
+    return [item.strip() for item in listed.split(",") if item.strip()]

@@ -1,0 +1,1 @@
+"""Puts the kernels on Spark."""

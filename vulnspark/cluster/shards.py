@@ -1,0 +1,93 @@
+"""The distributed schedule of step 1: edges stay on the executors, and only sums come back."""
+
+import pickle
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from vulnspark.arrays import Array
+from vulnspark.cluster.scratch import Scratch
+from vulnspark.cluster.tasks import Cluster
+from vulnspark.model.shard import EdgeShard
+
+ENDS_PER_SHARD = 4_000_000
+
+
+class DistributedEdges:
+    """An `Edges` whose every sum is one Spark job, so that an update takes two.
+
+    Shard s holds the edge ends at the nodes i with i % shards == s. Each row of Ω therefore comes from one shard,
+    and a job returns N·K numbers in all, however many shards there are. A shard is stored as one packed row, which
+    reaches Python without a per-edge conversion.
+    """
+
+    def __init__(self, cluster: Cluster, scratch: Scratch, edges: DataFrame, count: int, patterns: int) -> None:
+        self.cluster = cluster
+        self.shards = max(cluster.spark.sparkContext.defaultParallelism, -(-2 * count // ENDS_PER_SHARD))
+        ends = edges.select(
+            F.inline(
+                F.array(
+                    F.struct(
+                        F.col("source").alias("node"), F.col("target").alias("other"), F.col("pattern").alias("side")
+                    ),
+                    F.struct(
+                        F.col("target").alias("node"),
+                        F.col("source").alias("other"),
+                        (F.col("pattern") + patterns).alias("side"),
+                    ),
+                )
+            )
+        )
+        # Hashing the shard's number would leave some partitions empty and double others, but never splits a shard.
+        gathered = ends.repartition(4 * self.shards, F.col("node") % self.shards)
+        packed = cluster.transform(gathered, partial(_pack, self.shards, patterns), "shard binary")
+        self.frame = scratch.save(packed).frame.repartition(self.shards).persist()
+        self.frame.count()
+
+    def close(self) -> None:
+        self.frame.unpersist()
+
+    def links(self, memberships: Array) -> Array:
+        return self._links([memberships])[0]
+
+    def links_between(self, start: Array, goal: Array, start_links: Array) -> Callable[[float, Array], Array]:
+        """The links are quadratic in the step, so one job's values at 1/2 and 1 give every step that is tried."""
+        half, whole = self._links([(start + goal) / 2, goal])
+        return lambda t, _: np.maximum(
+            (1 - t) * (1 - 2 * t) * start_links + 4 * t * (1 - t) * half + t * (2 * t - 1) * whole, 0
+        )
+
+    def add_pull(self, memberships: Array, log_odds: Array, into: Array) -> None:
+        shared = (memberships, log_odds, self.shards)
+        for number, rows in self.cluster.over_rows("types: field", self.frame, _pull, shared, "shard"):
+            into[number :: self.shards] += rows
+
+    def _links(self, memberships: list[Array]) -> Array:
+        parts = self.cluster.over_rows("types: links", self.frame, _links, memberships, "shard")
+        return np.sum([links for _, links in sorted(parts, key=lambda part: part[0])], axis=0)
+
+
+def _pack(shards: int, patterns: int, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    if parts := list(batches):
+        node, other, side = (values.to_numpy() for values in pa.Table.from_batches(parts).columns)
+        for number in np.unique(node % shards):
+            mine = node % shards == number
+            shard = EdgeShard.of_ends(node[mine], other[mine], side[mine], patterns)
+            yield pa.record_batch({"shard": pa.array([pickle.dumps((int(number), shard), 5)], pa.binary())})
+
+
+def _links(memberships: list[Array], packed: bytes) -> tuple[int, list[Array]]:
+    number, shard = pickle.loads(packed)
+    return number, [shard.links(each) for each in memberships]
+
+
+def _pull(shared: tuple[Array, Array, int], packed: bytes) -> tuple[int, Array]:
+    memberships, log_odds, shards = shared
+    number, shard = pickle.loads(packed)
+    pull = np.zeros_like(memberships)
+    shard.add_pull(memberships, log_odds, pull)
+    return number, pull[number::shards]

@@ -1,0 +1,128 @@
+"""Combine a preset, a file and flags: flags beat the file, and the file beats the preset."""
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+from vulnspark.config.settings import SECTIONS, STAGES, Section, Settings
+from vulnspark.errors import InputError, suggest
+from vulnspark.text.decode import decode, read_small
+
+PRESETS = ("paper",)
+_PATH_KEYS = ("nodes", "estimates")
+_NAME_LIST_KEYS = ("exclude", "protected", "own_list")
+
+
+class _Given(NamedTuple):
+    value: Any
+    origin: str
+
+
+def load_settings(
+    flags: Mapping[str, Any],
+    config: str | os.PathLike[str] | None = None,
+    preset: str | None = None,
+    stages: Iterable[str] = tuple(STAGES),
+    defaults: Mapping[str, Any] | None = None,
+) -> Settings:
+    """The resolved settings. `flags` and `defaults` reach those of `stages` that have the key; None is "not given"."""
+    document = _read_toml(Path(config)) if config is not None else {}
+    named = document.pop("preset", None)
+    preset = preset or named
+    given: dict[str, dict[str, _Given]] = {section: {} for section in SECTIONS}
+    flagged = ["common", *stages]
+    _spread(given, defaults or {}, flagged, "the defaults")
+    if preset is not None:
+        if preset not in PRESETS:
+            raise InputError(f"There is no preset {preset!r}. {suggest(str(preset), PRESETS)}")
+        from importlib.resources import files
+
+        _apply(given, tomllib.loads((files(__package__) / f"{preset}.toml").read_text("utf-8")), f"preset {preset}")
+    if config is not None:
+        _apply(given, document, str(config), Path(config).parent)
+    _spread(given, {key: value for key, value in flags.items() if value is not None}, flagged, "")
+    return Settings.model_validate({section: _validate(section, values) for section, values in given.items()})
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    text = decode(read_small(path), str(path), remedy="Save it as UTF-8.")
+    try:
+        return _plain_keys(tomllib.loads(re.sub(r"\r\n?", "\n", text)), path)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotes, numbers a decimal point, and a "
+            "Windows path single quotes."
+        ) from None
+
+
+def _plain_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Keys in any case, and spelled as flags too. The keys of `bins` are the user's column names, and stay."""
+    plain: dict[str, Any] = {}
+    for key, value in table.items():
+        key = key.strip().lower().replace("-", "_")
+        if key in plain:
+            raise InputError(f"{path}: the key {key!r} is set twice. Keep one.")
+        plain[key] = _plain_keys(value, path) if isinstance(value, dict) and key != "bins" else value
+    return plain
+
+
+def _apply(
+    given: dict[str, dict[str, _Given]], document: dict[str, Any], origin: str, base: Path | None = None
+) -> None:
+    """A top-level key reaches every stage that has it; a stage's own table beats it."""
+    tables = {key: value for key, value in document.items() if isinstance(value, dict) and key != "bins"}
+    _spread(given, {key: value for key, value in document.items() if key not in tables}, list(SECTIONS), origin, base)
+    for stage, table in tables.items():
+        if stage not in STAGES:
+            raise InputError(f"{origin}: unknown table [{stage}]. {suggest(stage, STAGES)}")
+        _spread(given, table, [stage], f"{origin}, [{stage}]", base)
+
+
+def _spread(
+    given: dict[str, dict[str, _Given]],
+    values: Mapping[str, Any],
+    sections: list[str],
+    origin: str,
+    base: Path | None = None,
+) -> None:
+    for key, value in values.items():
+        takers = [section for section in sections if key in SECTIONS[section].model_fields]
+        if not takers:
+            raise InputError(f"{origin or 'Options'}: unknown key {key!r}. {_advice(key, sections)}")
+        for section in takers:
+            given[section][key] = _Given(_located(key, value, base), origin)
+
+
+def _advice(key: str, sections: list[str]) -> str:
+    owners = [section for section, model in SECTIONS.items() if key in model.model_fields]
+    if owners:
+        return "It belongs at the top level." if owners == ["common"] else f"It belongs to {' or '.join(owners)}."
+    return suggest(key, sorted({name for section in sections for name in SECTIONS[section].model_fields}))
+
+
+def _located(key: str, value: Any, base: Path | None) -> Any:
+    """A file that a config names is found beside that config."""
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if base is None or not isinstance(value, str) or "://" in value:
+        return value
+    return str(base / value) if key in _PATH_KEYS or (key in _NAME_LIST_KEYS and (base / value).is_file()) else value
+
+
+def _validate(section: str, values: dict[str, _Given]) -> Section:
+    try:
+        return SECTIONS[section].model_validate({key: given.value for key, given in values.items()})
+    except ValidationError as error:
+        reasons: dict[str, list[str]] = {}
+        for problem in error.errors():
+            reasons.setdefault(str(problem["loc"][0]), []).append(problem["msg"][0].lower() + problem["msg"][1:])
+        lines = []
+        for key, messages in reasons.items():
+            value, origin = values[key]
+            where = f"{origin}: {key}" if origin else "--" + key.replace("_", "-")
+            lines.append(f"{where} cannot be {value!r}: {', or '.join(dict.fromkeys(messages))}.")
+        raise InputError(" ".join(lines)) from None

@@ -1,0 +1,104 @@
+"""The settings as keyword arguments, for type checkers and editors. A test keeps them in step with `settings.py`."""
+
+import os
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Literal, TypedDict
+
+Path = str | os.PathLike[str]
+Names = str | Sequence[str]
+
+
+class CommonOptions(TypedDict, total=False):
+    config: Path
+    preset: Literal["paper"]
+    seed: int
+    master: str
+    driver_edges: int
+    graphframes: Literal["auto", "always"]
+    graphframes_jars: Names
+
+
+class _Text(CommonOptions, total=False):
+    encoding: str
+    decimal: Literal["point", "comma"]
+
+
+class IngestOptions(_Text, total=False):
+    format: Literal["librariesio", "edges", "debian"]
+    covariates: Names
+    bins: Mapping[str, str | int | Sequence[float] | Sequence[date]]
+    component: Literal["all", "largest"]
+    platform: Names
+    level: Literal["repository", "package"]
+    edges_from: Literal["manifests", "releases"]
+    kinds: Names
+    language: str
+    filters: Literal["none", "paper"]
+    reference_date: date | str
+    source_column: str
+    target_column: str
+    key_column: str
+    header: bool
+    delimiter: str
+    date_order: Literal["dmy", "mdy"]
+    max_malformed: float
+
+
+class _Models(CommonOptions, total=False):
+    models: Names
+
+
+class FitOptions(_Models, total=False):
+    types: int | Sequence[int]
+    choose: int
+    known_types: str
+    externality: bool
+    update: Literal["fast", "mm"]
+    init: Names
+    starts: int
+    iterations: int
+    tolerance: float
+    schedule: Literal["auto", "task", "distributed"]
+    godambe_draws: int
+
+
+class _Counting(CommonOptions, total=False):
+    steps: int
+    sample: Literal["auto", "exact"] | int
+
+
+class RiskOptions(_Counting, total=False):
+    transmission: float
+    repeats: int
+
+
+class _Drawing(_Text, _Counting, total=False):
+    draws: int
+    estimates: Path
+    chains: int
+    sampler: Literal["metropolis", "formation"]
+    meetings: Literal["uniform", "distance"]
+    chain_start: Literal["independent", "observed"]
+    burn_in: int
+    interval: int
+
+
+class SimulateOptions(_Drawing, _Models, total=False):
+    rivals: bool
+
+
+class PolicyOptions(_Drawing, RiskOptions, total=False):
+    networks: Names
+    policies: Names
+    protect: float | Sequence[float]
+    budget: int | Sequence[int]
+    cost: float | Sequence[float]
+    exclude: Names | Path
+    protected: Names | Path
+    own_list: Names | Path
+    rank_in: Literal["observed", "draw"]
+
+
+class RunOptions(IngestOptions, FitOptions, SimulateOptions, PolicyOptions, total=False):
+    pass

@@ -1,0 +1,157 @@
+"""Every setting, once. Each field is a config key, a command-line flag and a keyword of the Python API."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+_T = TypeVar("_T")
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return [value] if isinstance(value, int | float) else value
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
+
+
+Many = Annotated[list[_T], BeforeValidator(_listed), AfterValidator(_distinct)]
+Count = Annotated[int, Field(ge=1)]
+Model = Literal["paper", "layered"]
+Bins = Literal["quartiles", "categorical"] | Annotated[int, Field(ge=2, le=1000)] | list[float] | list[date]
+_DRAWS = "Networks to draw per model: 100 for fit checks and 32 for policies, and fewer past 500,000 edges."
+
+
+def _setting(default: Any, description: str, metavar: str | None = None, **limits: Any) -> Any:
+    return Field(default, description=description, json_schema_extra={"metavar": metavar}, **limits)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+
+
+class Common(Section):
+    seed: int = _setting(0, "Seed of every random choice.", "N", ge=0)
+    master: str | None = _setting(None, "Spark master. Without it, Spark runs embedded on all cores.", "URL")
+    driver_edges: Count = _setting(100_000_000, "Most edges to hold in one process.", "N")
+    graphframes: Literal["auto", "always"] = _setting(
+        "auto", "Use GraphFrames for components and label propagation past --driver-edges, or always."
+    )
+    graphframes_jars: Many[str] = _setting([], "Local GraphFrames jars, in place of a download.", "JAR,...")
+
+
+class _Text(Section):
+    encoding: str | None = _setting(None, "Encoding of text that is not Unicode, such as cp1252.", "NAME")
+    decimal: Literal["point", "comma"] | None = _setting(None, "The decimal mark, where numbers leave it open.")
+
+
+class Ingest(_Text):
+    format: Literal["librariesio", "edges", "debian"] | None = _setting(None, "Input format; detected by default.")
+    nodes: str | None = _setting(None, "A table of nodes and their columns, keyed by id or name.", "FILE")
+    covariates: Many[str] | None = _setting(None, "Node columns that the model matches on.", "A,B,...")
+    bins: dict[str, Bins] = _setting({}, "Per covariate: quartiles, categorical, a number of bins, or cut points.")
+    component: Literal["all", "largest"] = _setting("all", "Keep all nodes, or the largest weak component.")
+    platform: Many[str] = _setting([], "libraries.io platforms to keep; all by default.", "P,...")
+    level: Literal["repository", "package"] = _setting("repository", "What a node is, in a dump or a Debian index.")
+    edges_from: Literal["manifests", "releases"] | None = _setting(
+        None, "The dump's dependency table; manifests at repository level, if it is there."
+    )
+    kinds: Many[str] = _setting([], "Dependency kinds to keep; all by default.", "K,...")
+    language: str | None = _setting(None, "Keep repositories of this language.", "L")
+    filters: Literal["none", "paper"] = _setting("none", "Trim a dump's projects as the paper does.")
+    reference_date: date | None = _setting(None, "The day to which maturity counts; the dump's by default.", "DATE")
+    source_column: str | None = _setting(None, "The edge list's column of dependents.", "NAME")
+    target_column: str | None = _setting(None, "The edge list's column of dependencies.", "NAME")
+    key_column: str | None = _setting(None, "The node file's column of names.", "NAME")
+    header: bool = _setting(True, "The edge list has no header: its first two columns are source and target.")
+    delimiter: str | None = _setting(
+        None, "Field separator, or tab; detected by default.", "CHAR", pattern=r"^(.|tab)$"
+    )
+    date_order: Literal["dmy", "mdy"] | None = _setting(None, "How to read dates such as 03/04/2020.")
+    max_malformed: float = _setting(1, "Fail past this percentage of malformed rows in a table.", "PCT", ge=0, le=100)
+
+
+class Fit(Section):
+    types: Many[Annotated[int, Field(ge=1, le=200)]] = _setting(
+        [], "Number of types, 10 by default; of several, ICL picks one.", "K,..."
+    )
+    choose: Count | None = _setting(None, "Use this one of --types, whatever ICL says.", "K")
+    known_types: str | None = _setting(None, "Take the types from this node column.", "COLUMN")
+    externality: bool = _setting(True, "Leave out the two-path term, which gives a blockmodel.")
+    update: Literal["fast", "mm"] = _setting("fast", "The type update; mm is the paper's.")
+    init: Many[str] = _setting(
+        [], "Starts: leiden (default), walktrap, infomap, label_propagation, spectral, random, column:NAME.", "M,..."
+    )
+    starts: Count = _setting(1, "Seeded starts per method; the highest bound wins.", "N")
+    iterations: Count = _setting(200, "Most type updates per start.", "N")
+    tolerance: float = _setting(1e-5, "Stop once the gain on offer is below this share of the bound.", "X", ge=0)
+    schedule: Literal["auto", "task", "distributed"] = _setting("auto", "One task a fit, or edges across executors.")
+    models: Many[Model] = _setting(["paper", "layered"], "Models to fit: paper, layered.", "M,...", min_length=1)
+    godambe_draws: int | None = _setting(
+        None, "Draws for Godambe errors; 100 up to 500,000 within-type edges, else 0.", "N", ge=0
+    )
+
+
+class _Counting(Section):
+    steps: int = _setting(5, "Count dependents up to this many steps away.", "K", ge=1, le=50)
+    sample: Literal["auto", "exact"] | Count = _setting(
+        "auto", "Count from N sampled nodes, exactly, or exactly where that is affordable.", "auto|exact|N"
+    )
+
+
+class _Spreading(_Counting):
+    transmission: float = _setting(1, "Probability that an edge passes a flaw on.", "P", ge=0, le=1)
+    repeats: int = _setting(32, "Repeats on the observed graph when a count is not exact.", "N", ge=2)
+
+
+class Drawing(_Text, _Counting):
+    estimates: str | None = _setting(None, "Coefficients to simulate from: a CSV of part, term, estimate.", "FILE")
+    chains: Count = _setting(4, "Chains that share the draws.", "N")
+    sampler: Literal["metropolis", "formation"] = _setting("metropolis", "formation is the paper's logit process.")
+    meetings: Literal["uniform", "distance"] = _setting("uniform", "Who meets whom in the formation process.")
+    chain_start: Literal["independent", "observed"] = _setting("independent", "Where a chain starts.")
+    burn_in: int | None = _setting(None, "Steps before the first draw; scales with the edges by default.", "N", ge=0)
+    interval: Count | None = _setting(None, "Steps between draws; scales with the edges by default.", "N")
+
+
+class Simulate(Drawing):
+    draws: Count | None = _setting(None, _DRAWS, "N")
+    models: Many[Model] = _setting([], "Models to draw from; those fitted by default.", "M,...")
+    rivals: bool = _setting(False, "Also check the rival models: one type, no externality, and each other K.")
+
+
+class Risk(_Spreading):
+    pass
+
+
+class Policy(Drawing, _Spreading):
+    draws: Count | None = _setting(None, _DRAWS, "N")
+    networks: Many[Literal["observed", "paper", "layered"]] = _setting(
+        [], "Where to measure: observed, paper, layered; all that exist by default.", "N,..."
+    )
+    policies: Many[Literal["none", "in_degree", "fatality", "mixed", "greedy", "cost"]] = _setting(
+        ["in_degree", "fatality", "mixed", "greedy", "cost"], "Of in_degree, fatality, mixed, greedy, cost.", "P,..."
+    )
+    protect: Many[Annotated[float, Field(gt=0, le=100)]] = _setting([1, 5, 10], "Percentages to protect.", "PCT,...")
+    budget: Many[Count] = _setting([], "Numbers of nodes to protect, beside --protect.", "N,...")
+    cost: Many[Annotated[float, Field(gt=0, le=1000)]] = _setting([1, 5, 10, 20, 30], "Cost rises.", "PCT,...")
+    exclude: Many[str] = _setting([], "Names that no rule may pick, or a file of them.", "NAME,...|FILE")
+    protected: Many[str] = _setting([], "Names that are already protected, or a file of them.", "NAME,...|FILE")
+    own_list: Many[str] = _setting([], "Your own list, scored as policy 'own', or a file of it.", "NAME,...|FILE")
+    rank_in: Literal["observed", "draw"] = _setting("observed", "Rank nodes in the observed graph, or in each draw.")
+
+
+class Settings(Section):
+    common: Common
+    ingest: Ingest
+    fit: Fit
+    simulate: Simulate
+    risk: Risk
+    policy: Policy
+
+
+STAGES: dict[str, type[Section]] = {"ingest": Ingest, "fit": Fit, "simulate": Simulate, "risk": Risk, "policy": Policy}
+SECTIONS: dict[str, type[Section]] = {"common": Common, **STAGES}

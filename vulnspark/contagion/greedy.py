@@ -1,0 +1,168 @@
+"""Greedy protection: repeatedly protect the node whose removal lowers mean systemicness most."""
+
+import numpy as np
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.compiled import kernel
+from vulnspark.arrays.network import Network
+from vulnspark.contagion.reach import EXACT, Reach, Sampling, sample_starts
+
+_BLOCK = 8  # gains keep a running maximum per 2**_BLOCK nodes
+_PASSES = 20  # about how many full searches a whole list costs
+
+
+def greedy_order(
+    network: Network, steps: int, budget: int, eligible: Array, sampling: Sampling = EXACT, seed: int = 0
+) -> tuple[Array, bool]:
+    """Up to `budget` eligible nodes in the order of protection, and whether every start was searched.
+
+    A node's gain is its own reach plus, for each start, the size of its subtree in the dominator tree of the
+    shortest paths from that start. That overstates the gain where a longer path of at most `steps` remains, so
+    `risk_left` gives a list's true value. After each pick only the starts that reached it are searched again.
+    """
+    reach = Reach(network, steps)
+    count = sampling.size(network.size, _PASSES * reach.scanned[-1])
+    searched = np.zeros(network.size, bool)
+    searched[sample_starts(network.size, count, seed)] = True
+    exact = count == network.size
+    # A sample says nothing of most nodes, so their degrees stand in for what it misses.
+    gains = np.zeros(network.size) if exact else (network.in_degree() + network.out_degree()) * count / network.size
+    budget = min(budget, int(eligible.sum()))
+    graph = tuple(reach.dependencies), tuple(network.dependents())
+    return _greedy(*graph, steps, budget, eligible.copy(), searched, gains, exact), exact
+
+
+def risk_left(
+    network: Network, steps: int, order: Array, sampling: Sampling = EXACT, seed: int = 0
+) -> tuple[Array, bool]:
+    """Mean `steps`-step systemicness after protecting the first 0, 1, 2, ... nodes of `order`; and whether exact."""
+    reach = Reach(network, steps)
+    count = sampling.size(network.size, 2 * reach.scanned[-1])
+    rank = np.full(network.size, len(order), np.int32)
+    rank[order] = np.arange(len(order))
+    ended = _pairs_ended(*reach.dependencies, sample_starts(network.size, count, seed), steps, rank, len(order))
+    return np.cumsum(ended[::-1])[::-1] / count, count == network.size
+
+
+@kernel
+def _pairs_ended(starts: Array, neighbours: Array, origins: Array, steps: int, rank: Array, never: int) -> Array:
+    """How many (dependent, origin) pairs each pick disconnects.
+
+    A path lasts until its first node is protected, and a pair as long as its longest-lived path of at most `steps`
+    edges: a bottleneck path, found by `steps` rounds of relaxation.
+    """
+    size = len(starts) - 1
+    ended = np.zeros(never + 1, np.int64)
+    lasts, queued = np.full(size, -1, np.int32), np.zeros(size, np.bool_)
+    met, changed = np.empty(size, np.uint32), np.empty(size, np.uint32)
+    frontier, frontier_lasts = np.empty(size, np.uint32), np.empty(size, np.int32)
+    for start in origins:
+        changed[0], lasts[start], changes, found = start, rank[start], 1, 0
+        for _ in range(steps):
+            width, changes = changes, 0
+            for at in range(width):
+                frontier[at], frontier_lasts[at], queued[changed[at]] = changed[at], lasts[changed[at]], False
+            for at in range(width):
+                for neighbour in neighbours[starts[frontier[at]] : starts[frontier[at] + 1]]:
+                    offer = min(frontier_lasts[at], rank[neighbour])
+                    if offer > lasts[neighbour]:
+                        if lasts[neighbour] < 0:
+                            met[found] = neighbour
+                            found += 1
+                        if not queued[neighbour]:
+                            changed[changes], queued[neighbour] = neighbour, True
+                            changes += 1
+                        lasts[neighbour] = offer
+        for node in met[:found]:
+            ended[lasts[node]] += 1
+            lasts[node], queued[node] = -1, False
+        lasts[start] = -1
+    return ended
+
+
+@kernel
+def _search(adjacency: tuple[Array, Array], start: int, steps: int, protected: Array, work: Array) -> int:
+    """Breadth-first from `start`, with each node's immediate dominator; returns how many nodes it met.
+
+    The rows of `work` are the queue, each node's place in it (-1 outside), and each place's depth and dominator.
+    """
+    starts, neighbours = adjacency
+    queue, place, depth, dominator = work[0], work[1], work[2], work[3]
+    queue[0], place[start], depth[0], dominator[0], head, tail = start, 0, 0, 0, 0, 1
+    while head < tail and depth[head] < steps:
+        for neighbour in neighbours[starts[queue[head]] : starts[queue[head] + 1]]:
+            known = place[neighbour]
+            if known < 0:
+                if not protected[neighbour]:
+                    queue[tail], place[neighbour], depth[tail], dominator[tail] = neighbour, tail, depth[head] + 1, head
+                    tail += 1
+            elif depth[known] > depth[head]:
+                one, other = dominator[known], head
+                while one != other and one > 0:  # up to their common ancestor
+                    if one > other:
+                        one = dominator[one]
+                    else:
+                        other = dominator[other]
+                dominator[known] = one
+        head += 1
+    for at in range(tail):
+        place[queue[at]] = -1
+    return tail
+
+
+@kernel
+def _credit(work: Array, met: int, sign: int, own_reach: bool, gains: Array, stale: Array) -> None:
+    """Add or take back what the last search contributes to each node's gain."""
+    queue, dominator, subtree = work[0], work[3], work[4]
+    subtree[:met] = 1
+    for at in range(met - 1, 0, -1):
+        subtree[dominator[at]] += subtree[at]
+        gains[queue[at]] += sign * subtree[at]
+        stale[queue[at] >> _BLOCK] = True
+    if own_reach:
+        gains[queue[0]] += sign * (met - 1)
+        stale[queue[0] >> _BLOCK] = True
+
+
+@kernel
+def _best(gains: Array, eligible: Array, stale: Array, leaders: Array) -> int:
+    """The first eligible node of the highest gain."""
+    best = -1
+    for block in range(len(leaders)):
+        if stale[block]:
+            leader = -1
+            for node in range(block << _BLOCK, min(len(gains), (block + 1) << _BLOCK)):
+                if eligible[node] and (leader < 0 or gains[node] > gains[leader]):
+                    leader = node
+            leaders[block], stale[block] = leader, False
+        if leaders[block] >= 0 and (best < 0 or gains[leaders[block]] > gains[best]):
+            best = leaders[block]
+    return best
+
+
+@kernel
+def _greedy(
+    dependencies: tuple[Array, Array],
+    dependents: tuple[Array, Array],
+    steps: int,
+    budget: int,
+    eligible: Array,
+    searched: Array,
+    gains: Array,
+    own_reach: bool,
+) -> Array:
+    size = len(gains)
+    work, protected = np.full((5, size), -1, np.int32), np.zeros(size, np.bool_)
+    stale, leaders = np.ones((size >> _BLOCK) + 1, np.bool_), np.empty((size >> _BLOCK) + 1, np.int64)
+    order, affected = np.empty(budget, np.int64), np.arange(size)
+    for rank in range(budget):
+        for start in affected:
+            if searched[start] and not protected[start]:
+                _credit(work, _search(dependencies, start, steps, protected, work), 1, own_reach, gains, stale)
+        pick = order[rank] = _best(gains, eligible, stale, leaders)
+        affected = work[0, : _search(dependents, pick, steps, protected, work)].astype(np.int64)
+        for start in affected:
+            if searched[start]:
+                _credit(work, _search(dependencies, start, steps, protected, work), -1, own_reach, gains, stale)
+        protected[pick], eligible[pick], stale[pick >> _BLOCK] = True, False, True
+    return order

@@ -1,0 +1,24 @@
+"""The errors that reach a user as one message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class VulnsparkError(Exception):
+    """A failure with a known cause and remedy. The command line exits with status 1."""
+
+
+class InputError(VulnsparkError):
+    """Bad input or usage. The command line exits with status 2."""
+
+
+class RunawayError(VulnsparkError):
+    """A chain left the sparse networks that the model was fitted to."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The sentence that ends a message about an unknown word: the nearest choice, and what is on offer."""
+    choices = list(choices)
+    nearest = get_close_matches(word.lower(), choices, n=1)
+    offer = ", ".join(choices[:40]) + (", ..." if len(choices) > 40 else "")
+    return (f"Did you mean {nearest[0]!r}? " if nearest else "") + f"The choices are: {offer or 'none'}."

@@ -1,0 +1,1 @@
+"""What one Spark task does: models and contagion put together, still with arrays in and arrays out."""

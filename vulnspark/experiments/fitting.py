@@ -1,0 +1,79 @@
+"""Whole fits as single tasks, and the simulated scores behind Godambe's standard errors."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.compiled import generator
+from vulnspark.arrays.network import Network
+from vulnspark.errors import RunawayError
+from vulnspark.experiments.draws import Chain, Simulation
+from vulnspark.model.cells import Cells
+from vulnspark.model.design import Design, designs, tally
+from vulnspark.model.estimates import score_and_information
+from vulnspark.model.sampler import PaperSampler
+from vulnspark.model.shard import EdgeShard
+from vulnspark.model.starts import start_labels
+from vulnspark.model.types import Blockmodel, TypeFit, soften
+
+
+class Start(NamedTuple):
+    """One search for `types` types. `number` counts the starts of one K from 1."""
+
+    types: int
+    number: int
+    method: str
+
+
+@dataclass(frozen=True)
+class TypeSearch:
+    """What the starts share. `labels` holds the starts that were worked out elsewhere, by method."""
+
+    network: Network | None
+    cells: Cells
+    labels: dict[str, Array]
+    update: str
+    iterations: int
+    tolerance: float
+    seed: int
+
+    def memberships(self, start: Start) -> Array:
+        rng = generator(self.seed, "start", start.number, start.method)
+        if start.method in self.labels:
+            return soften(self.labels[start.method], start.types)
+        network = self.network or Network(self.cells.size, np.zeros(0, np.int32), np.zeros(0, np.int32))
+        return soften(start_labels(network, start.method, start.types, rng), start.types)
+
+
+def fit_in_task(search: TypeSearch, start: Start) -> TypeFit:
+    assert search.network is not None
+    model = Blockmodel(EdgeShard.of(search.network, search.cells), search.cells)
+    return model.fit(search.memberships(start), search.update, search.iterations, search.tolerance)
+
+
+def design_in_task(graph: tuple[Network, Cells], types: Array) -> dict[str, Design]:
+    return designs(tally(*graph, types), graph[1])
+
+
+def simulated_scores(shared: tuple[Simulation, list[str]], chain: Chain) -> tuple[Array, Array] | str:
+    """Each draw's score and information in the given within-type terms, at the coefficients that drew it.
+
+    A chain that runs away gives its reason instead.
+    """
+    simulation, terms = shared
+    try:
+        sampler = simulation.sampler(chain)
+        assert isinstance(sampler, PaperSampler)
+        model, found = sampler.model, []
+        for _ in range(chain.draws):
+            design = design_in_task((sampler.draw_within(), model.cells), model.types)["within"]
+            score, information = score_and_information(
+                design, np.array([model.coefficient(("within", t)) for t in design.terms])
+            )
+            kept = [design.terms.index(term) for term in terms]
+            found.append((score[kept], information[np.ix_(kept, kept)]))
+    except RunawayError as error:
+        return str(error)
+    return np.array([score for score, _ in found]), np.array([information for _, information in found])

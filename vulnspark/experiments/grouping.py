@@ -1,0 +1,90 @@
+"""Choose the layered model's groups: the plainest that give the observed systemicness without copying the graph."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.compiled import generator
+from vulnspark.arrays.network import Network
+from vulnspark.contagion.reach import Reach, Sampling, mean_systemicness, node_systemicness
+from vulnspark.model.cells import number_rows
+from vulnspark.model.layered import LayeredModel, fit_layered, layers
+
+CLOSE_ENOUGH = 1.2
+MOST_REPEATED = 0.45
+_STEPS = 5
+_MAX_LAYERS = 64
+_SAMPLING = Sampling(1e9)
+
+# Each rung: communities kept apart, then the ratio of the classes of systemicness and of exposure (0 for none).
+# A node's exposure is its number of dependencies within five steps.
+_LADDER = ((10, 0, 0), (10, 4, 0), (1, 4, 2), (40, 4, 2), (1, 2, 1.4), (160, 2, 2), (1, 4, 0), (1, 0, 0))
+
+
+class Grouping(NamedTuple):
+    """One rung's fit. `ratio` is its worst factor from the observed mean systemicness, over k = 1 to 5."""
+
+    grouping: str
+    groups: int
+    margin_error: float
+    ratio: float
+    repeated: float
+    chosen: bool = False
+
+
+def fit_groupings(graph: tuple[Network, Array], seed: int) -> tuple[Array, LayeredModel, list[Grouping]]:
+    """From a network and its communities: each node's layer, the best model, and the rungs that were tried."""
+    network, community = graph
+    layer = layers(network)
+    depth = layer if layer.max() < _MAX_LAYERS else _classes(layer, (layer.max() + 1.0) ** (1 / _MAX_LAYERS))
+    reaches = [_reach(way, seed) for way in (network, Network(network.size, network.target, network.source))]
+    observed = mean_systemicness(network, _STEPS, _SAMPLING, seed)[0]
+    tried: list[Grouping] = []
+    models = []
+    for description, columns in _rungs(depth, community, reaches):
+        group = number_rows(np.column_stack(columns))
+        if fitted := fit_layered(network, group):
+            models.append(fitted[0])
+            tried.append(_judged(description, *fitted, network, observed, seed))
+            if tried[-1].ratio <= CLOSE_ENOUGH and tried[-1].repeated <= MOST_REPEATED:
+                break
+    ranked = [(max(grouping.repeated, MOST_REPEATED), grouping.ratio) for grouping in tried]
+    best = ranked.index(min(ranked))
+    tried[best] = tried[best]._replace(chosen=True)
+    return layer, models[best], tried
+
+
+def _rungs(depth: Array, community: Array, reaches: list[Array]) -> Iterator[tuple[str, list[Array]]]:
+    for communities, *ratios in _LADDER:
+        columns = {"layer": depth}
+        if communities > 1:
+            columns[f"{communities} communities"] = np.minimum(community, communities - 1)
+        for name, reach, ratio in zip(("systemicness", "exposure"), reaches, ratios, strict=True):
+            if ratio:
+                columns[f"{name} in powers of {ratio}"] = _classes(reach, ratio)
+        yield ", ".join(columns), list(columns.values())
+    yield "degrees alone", [np.zeros_like(depth)]
+
+
+def _judged(
+    description: str, model: LayeredModel, margin_error: float, network: Network, observed: Array, seed: int
+) -> Grouping:
+    rng, trial = generator(seed, "grouping"), replace(model)  # a copy, so that its table of links is not kept
+    draws = [trial.links.draw(rng) for _ in range(min(32, 1 + 400_000 // network.edges))]
+    ratios = np.mean([mean_systemicness(draw, _STEPS, _SAMPLING, seed)[0] for draw in draws], axis=0) / observed
+    worst = np.exp(np.abs(np.log(np.maximum(ratios, 1e-9))).max())
+    repeated = np.mean([draw.shared_with(network).sum() for draw in draws]) / network.edges
+    return Grouping(description, int(model.group.max()) + 1, margin_error, float(worst), float(repeated))
+
+
+def _reach(network: Network, seed: int) -> Array:
+    count = Sampling(8e9).size(network.size, Reach(network, _STEPS).work_per_start)
+    return node_systemicness(network, _STEPS, count, seed)[-1]
+
+
+def _classes(values: Array, ratio: float) -> Array:
+    """0 for none, then a class per power of `ratio`."""
+    return np.ceil(np.log1p(values) / np.log(ratio) - 1e-9).astype(np.int32)

@@ -1,0 +1,125 @@
+"""Rank nodes for protection, and measure each scenario on each network."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.network import Network
+from vulnspark.contagion.greedy import greedy_order, risk_left
+from vulnspark.contagion.rankings import best_first, scores
+from vulnspark.contagion.reach import Sampling, mean_systemicness, transmitting
+from vulnspark.errors import RunawayError
+from vulnspark.experiments.draws import OBSERVED, Chain, Simulation, fresh_seed
+from vulnspark.model.economics import payoffs
+from vulnspark.model.sampler import PaperSampler
+
+OWN = "own"
+
+
+class Scenario(NamedTuple):
+    """Protect the first `nodes` of a policy's list, which is `level` percent of the graph."""
+
+    policy: str
+    level: float
+    nodes: int
+
+
+BASELINE = Scenario("none", 0.0, 0)
+
+
+class Ranking(NamedTuple):
+    """A list, and the mean systemicness left after its first 0, 1, 2, ... nodes."""
+
+    order: Array
+    risk_left: Array
+    exact_order: bool
+    exact_risk: bool
+
+
+@dataclass(frozen=True)
+class Ranker:
+    """The rules' common ground: how many nodes to list, which may be listed, and which are safe already."""
+
+    budget: int
+    eligible: Array
+    protected: Array
+    own: Array
+    steps: int
+
+    def order(self, network: Network, policy: str, sampling: Sampling, seed: int) -> tuple[Array, bool]:
+        """The policy's list on a network that the protected nodes have left, and whether no sample went into it."""
+        if policy == OWN:
+            return self.own, True
+        if policy == "greedy":
+            return greedy_order(network, self.steps, self.budget, self.eligible, sampling, seed)
+        score, exact = scores(network, policy, sampling, seed)
+        return best_first(score, self.eligible)[: self.budget], exact
+
+
+def rank_observed(shared: tuple[Ranker, Network, Sampling, int], policy: str) -> Ranking:
+    ranker, observed, sampling, seed = shared
+    network = observed.without(ranker.protected)
+    order, exact_order = ranker.order(network, policy, sampling, seed)
+    # Another sample than the one that chose the list, which would flatter it.
+    left, exact_risk = risk_left(network, ranker.steps, order, sampling, seed + 1)
+    return Ranking(order, left, exact_order, exact_risk)
+
+
+class Outcome(NamedTuple):
+    """`means[draw, scenario, k - 1]`; and under the paper's model, each draw's (potential, welfare) and summed utilities."""
+
+    means: Array
+    exact: Array
+    largest_in_degree: Array
+    independent: bool
+    welfare: Array
+    utilities: Array
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What the tasks of a policy job share. `lists` has the nodes of each scenario, ranked in the observed graph."""
+
+    simulation: Simulation
+    ranker: Ranker
+    lists: dict[Scenario, Array]
+    rank_in_draws: bool
+    transmission: float
+    observed_sampling: Sampling
+    drawn_sampling: Sampling
+
+
+def run_scenarios(trial: Trial, task: tuple[Chain, list[Scenario]]) -> Outcome | str:
+    """The scenarios of one task share each draw, its transmitting edges and its sample, so they can be paired."""
+    chain, scenarios = task
+    ranker, rng = trial.ranker, trial.simulation.stream(chain, "counts")
+    sampling = trial.observed_sampling if chain.network == OBSERVED else trial.drawn_sampling
+    means, exact = np.empty((chain.draws, len(scenarios), ranker.steps)), np.ones(len(scenarios), bool)
+    hubs, welfare, utilities = [], [], np.zeros(())
+    try:
+        sampler = trial.simulation.sampler(chain)
+        for draw in range(chain.draws):
+            whole, seed = sampler.draw(), fresh_seed(rng)
+            hubs.append(whole.in_degree().max())
+            if isinstance(sampler, PaperSampler):
+                paid = payoffs(sampler.model, whole)
+                welfare.append((paid.potential, paid.welfare))
+                utilities = utilities + paid.utilities
+            network, lists = whole.without(ranker.protected), trial.lists
+            if trial.rank_in_draws and chain.network != OBSERVED:
+                policies = {scenario.policy for scenario in scenarios if scenario.nodes}
+                orders = {policy: ranker.order(network, policy, sampling, seed + 1)[0] for policy in policies}
+                lists = lists | {s: orders[s.policy][: s.nodes] for s in scenarios if s.nodes}
+            network = transmitting(network, trial.transmission, rng)
+            for at, scenario in enumerate(scenarios):
+                means[draw, at], whole_count = mean_systemicness(
+                    network.without(lists[scenario]), ranker.steps, sampling, seed
+                )
+                exact[at] &= whole_count
+    except RunawayError as error:
+        return str(error)
+    return Outcome(
+        means, exact, np.array(hubs), sampler.independent, np.array(welfare), np.asarray(utilities, np.float32)
+    )

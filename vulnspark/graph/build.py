@@ -1,0 +1,146 @@
+"""Choose the final nodes, bin their covariates, and give each edge its match pattern."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.network import Network
+from vulnspark.cluster import frames
+from vulnspark.cluster.scratch import Scratch, column
+from vulnspark.config.settings import Common, Ingest
+from vulnspark.errors import InputError, suggest
+from vulnspark.graph import bins
+from vulnspark.graph.components import Shape, induced, shape_of, weak_components
+from vulnspark.graph.describe import PLATFORMS
+from vulnspark.graph.ledger import KEPT, Ledger
+from vulnspark.graph.raw import RawGraph
+from vulnspark.model.cells import number_rows
+from vulnspark.model.types import by_size
+from vulnspark.text.layout import column_key
+from vulnspark.text.values import interpret
+
+
+@dataclass(frozen=True)
+class BuiltGraph:
+    """The tables for Spark to write, and the driver's view: `network` is None past the driver's limit."""
+
+    tables: dict[str, DataFrame]
+    covariates: list[str]
+    values: pd.DataFrame
+    bins: pd.DataFrame
+    network: Network | None
+    shape: Shape
+    whole: Shape
+
+
+def find_column(name: str, columns: list[str], what: str, place: str) -> str:
+    """The column of that name, or the only one that differs from it in case and punctuation alone."""
+    matches = [name] if name in columns else [c for c in columns if c and column_key(c) == column_key(name)]
+    if len(matches) != 1:
+        raise InputError(f"{place}: there is no column {name!r} for {what}. {suggest(name, filter(None, columns))}")
+    return matches[0]
+
+
+def build_graph(
+    raw: RawGraph, settings: Ingest, common: Common, scratch: Scratch, ledger: Ledger, label: str
+) -> BuiltGraph:
+    offered = [name for name in raw.nodes.frame.columns if name not in ("node", "name")]
+    place = settings.nodes or (label if offered else f"{label}, which has no --nodes file")
+    wanted = raw.covariates if settings.covariates is None else settings.covariates
+    covariates = list(dict.fromkeys(find_column(name, offered, "--covariates", place) for name in wanted))
+    rules = {find_column(name, covariates, "bins", "The covariates"): rule for name, rule in settings.bins.items()}
+    if raw.pairs.distinct == 0:
+        dropped = ", ".join(f"{rows:,} {fate}" for fate, rows in ledger.counts[raw.edge_table].items() if rows)
+        raise InputError(
+            f"{label} gives a graph with no edges ({dropped or 'no rows'}). Check the file and the filters."
+        )
+
+    described = ["name", *(["platform"] if raw.packages is not None else []), *covariates]
+    values = raw.nodes.arrow(["node", *dict.fromkeys(described)]).sort_by("node").to_pandas()
+    if raw.packages is not None:
+        values[PLATFORMS] = values["platform"]
+    network, component, out_degree = _components(raw, len(values), common, scratch)
+    whole = shape = shape_of(component, out_degree)
+    if settings.component == "largest":
+        keep = component == 0
+        values, network = values[keep].reset_index(drop=True), network and induced(network, keep)
+        shape = shape_of(component[keep], out_degree[keep])
+        ledger.add(raw.edge_table, "filtered: outside the largest component", whole.edges - shape.edges)
+    ledger.add(raw.edge_table, KEPT, shape.edges)
+
+    levels, described_bins = np.zeros((len(values), len(covariates)), np.int32), []
+    for at, name in enumerate(covariates):
+        if values[name].dtype == object and rules.get(name) != "categorical":
+            spelling = raw.spelling | ({"decimal": settings.decimal} if settings.decimal else {})
+            values[name] = interpret(
+                values[name], f"{place}, column {name}", date_order=settings.date_order, **spelling
+            )
+        levels[:, at], rows = bins.cut(name, values[name], rules.get(name))
+        described_bins.append(rows)
+    cell = number_rows(levels)
+    bins.check_cells(covariates, int(cell.max()) + 1)
+    bin_table = pd.concat(described_bins or [bins.cut("", pd.Series([0.0]))[1][:0]], ignore_index=True)
+    tables = _tables(raw, scratch, values, covariates, levels, cell)
+    return BuiltGraph(tables, covariates, values, bin_table, network, shape, whole)
+
+
+def _components(raw: RawGraph, size: int, common: Common, scratch: Scratch) -> tuple[Network | None, Array, Array]:
+    network = None
+    if raw.pairs.distinct <= common.driver_edges:
+        ends = raw.pairs.saved.arrow(["source", "target"]).drop_null()
+        network = Network.of(size, ends["source"].to_numpy(), ends["target"].to_numpy())
+        if common.graphframes == "auto":
+            return network, weak_components(network), network.out_degree()
+    component = by_size(frames.components(scratch, size, raw.pairs.frame))
+    degrees = scratch.save(raw.pairs.frame.groupBy("source").count()).arrow()
+    return network, component, np.bincount(degrees["source"].to_numpy(), degrees["count"].to_numpy(), size)
+
+
+def _tables(
+    raw: RawGraph, scratch: Scratch, values: pd.DataFrame, covariates: list[str], levels: Array, cell: Array
+) -> dict[str, DataFrame]:
+    places = range(len(covariates))
+    final = scratch.upload(
+        pa.table(
+            {"node": values["node"], "_number": np.arange(len(values), dtype=np.int32), "_cell": cell}
+            | {f"_bin{at}": levels[:, at] for at in places}
+            | {f"_value{at}": _arrow(values[covariates[at]]) for at in places}
+        )
+    )
+    shown = [
+        (F.col(f"_value{covariates.index(name)}") if name in covariates else column(name)).alias(name)
+        for name in raw.nodes.frame.columns[1:]
+        if name.lower() not in {f"{covariate}_bin".lower() for covariate in covariates}
+    ]
+    binned = [F.col(f"_bin{at}").alias(f"{covariates[at]}_bin") for at in places]
+    nodes = raw.nodes.frame.join(final, "node", "inner")
+
+    def at_end(end: str) -> DataFrame:
+        bin_columns = (F.col(f"_bin{at}").alias(f"{end}{at}") for at in places)
+        return final.select(F.col("node").alias(end), F.col("_number").alias(f"{end}_number"), *bin_columns)
+
+    matches = ((F.col(f"source{at}") == F.col(f"target{at}")).cast("int") * (1 << at) for at in places)
+    edges = raw.pairs.frame.join(at_end("source"), "source", "inner").join(at_end("target"), "target", "inner")
+    tables = {
+        "nodes": nodes.select(F.col("_number").alias("node"), *shown, *binned, F.col("_cell").alias("cell")),
+        "edges": edges.select(
+            F.col("source_number").alias("source"),
+            F.col("target_number").alias("target"),
+            reduce(lambda total, bit: total + bit, matches, F.lit(0)).alias("pattern"),
+        ),
+    }
+    if raw.packages is not None:
+        packages = raw.packages.join(nodes.select("node", "name"), "node", "inner")
+        tables["packages"] = packages.select("package", "platform", "name")
+    return tables
+
+
+def _arrow(values: pd.Series) -> pa.Array:
+    kind = pa.string() if values.dtype == object else pa.timestamp("us", "UTC") if values.dtype.kind == "M" else None
+    return pa.array(values, kind, from_pandas=True, safe=False)

@@ -1,0 +1,134 @@
+"""Find nodes by the names that people use for them."""
+
+import re
+from difflib import get_close_matches
+from functools import cached_property
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from vulnspark.errors import InputError
+from vulnspark.rundir.reader import RunReader
+
+_HOSTS = {"github.com": "", "gitlab.com": "gitlab:", "bitbucket.org": "bitbucket:"}
+_PACKAGE_URL_TYPES = {"gem": "rubygems", "golang": "go", "composer": "packagist", "deb": "debian"}
+
+
+def loose(name: str) -> str:
+    """PEP 503's form, which also covers Cargo's hyphens and underscores."""
+    return re.sub(r"[-_.]+", "-", name.lower())
+
+
+def _loosened(names: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.replace_substring_regex(pc.utf8_lower(names), "[-_.]+", "-")
+
+
+class NameIndex:
+    """A run's node names, and its package names where it has a package-to-node table."""
+
+    def __init__(self, run: RunReader) -> None:
+        self.run = run
+        self.names = run.arrow("nodes", ["name"])["name"]
+        self.has_packages = "packages" in run.tables
+
+    @cached_property
+    def _nodes(self) -> pa.Table:
+        return pa.table({"spelled": self.names, "key": _loosened(self.names), "node": pa.arange(0, len(self.names))})
+
+    @cached_property
+    def _packages(self) -> pa.Table:
+        if not self.has_packages:
+            return self._nodes.append_column("platform", pa.nulls(len(self.names), pa.string()))
+        table = self.run.arrow("packages")
+        node = pc.index_in(table["name"], self.names.combine_chunks())
+        return pa.table(
+            {
+                "spelled": table["package"],
+                "key": _loosened(table["package"]),
+                "node": node,
+                "platform": table["platform"],
+            }
+        )
+
+    def name(self, node: int) -> str:
+        return str(self.names[int(node)])
+
+    def find(self, name: str) -> int:
+        """The node of a node's or package's name, a repository URL, a package URL or a requirement such as `six>=1`."""
+        if (exact := pc.index(self.names, name).as_py()) >= 0:
+            return int(exact)
+        for platform, spelling in _readings(name.strip()):
+            if len(nodes := self._matches(platform, spelling)) == 1:
+                return nodes[0]
+            if nodes:
+                raise InputError(
+                    f"{name!r} could be any of: {', '.join(map(self.name, nodes[:20]))}. Name one of them."
+                )
+        near = self._near(loose(name.strip()))
+        raise InputError(
+            f"The graph has no node or package {name!r}." + (f" Did you mean {', '.join(near)}?" if near else "")
+        )
+
+    def find_all(self, names: list[str]) -> list[int]:
+        exact = pc.index_in(pa.array(names, pa.string()), self.names.combine_chunks()).to_pylist()
+        return list(dict.fromkeys(self.find(n) if node is None else node for n, node in zip(names, exact, strict=True)))
+
+    def published(
+        self, wanted: set[tuple[str, str]], edge_list_platform: str | None
+    ) -> dict[tuple[str, str], list[int]]:
+        """The nodes of each (platform, package). Only PyPI, Cargo and NuGet treat differing spellings as one name."""
+        keys = pa.array({loose(name) for _, name in wanted}, pa.string())
+        candidates: dict[str, list[dict]] = {}
+        for table in (self._packages, self._nodes) if self.has_packages else (self._packages,):
+            for row in table.filter(pc.is_in(table["key"], keys)).to_pylist():
+                candidates.setdefault(row["key"], []).append(row)
+        debian = self.has_packages and "debian" in pc.unique(self._packages["platform"]).to_pylist()
+        # Debian's advisories name source packages, which are nodes.
+        own = "debian" if debian else None if self.has_packages else edge_list_platform or "any"
+        found = {}
+        for platform, name in wanted:
+            rows = [r for r in candidates.get(loose(name), []) if (r.get("platform") or own) in (platform, "any")]
+            rows = [row for row in rows if "platform" not in row] or rows
+            exact = [row for row in rows if row["spelled"] == name]
+            found[platform, name] = sorted(
+                {r["node"] for r in exact or (rows if platform in ("pypi", "cargo", "nuget") else [])}
+            )
+        return found
+
+    def _matches(self, platform: str | None, spelling: str) -> list[int]:
+        packages = self._packages
+        if platform and self.has_packages:
+            packages = packages.filter(pc.equal(packages["platform"], platform))
+        tables = [packages] if platform else [self._nodes, packages]
+        searches = [(table, pc.equal, "spelled", spelling) for table in tables]
+        searches += [(table, pc.equal, "key", loose(spelling)) for table in tables]
+        searches += [] if platform else [(self._nodes, pc.ends_with, "key", "/" + loose(spelling))]
+        for table, test, column, value in searches:
+            if nodes := set(table["node"].filter(test(table[column], value)).to_pylist()):
+                return sorted(nodes)
+        return []
+
+    def _near(self, key: str) -> list[str]:
+        spellings = {}
+        for table in (self._packages, self._nodes):
+            similar = pc.or_(pc.match_substring(table["key"], key[:3]), pc.match_substring(table["key"], key[-3:]))
+            rows = table.filter(similar) if len(table) > 5000 else table
+            spellings |= dict(zip(rows["key"].to_pylist(), rows["spelled"].to_pylist(), strict=True))
+        return [repr(spellings[match]) for match in get_close_matches(key, spellings, n=3)]
+
+
+def _readings(name: str) -> list[tuple[str | None, str]]:
+    """(platform, name) for each way to read the text, the most literal first."""
+    readings: list[tuple[str | None, str]] = [(None, name)]
+    if url := re.match(r"(?:git\+)?(?:\w+://)?(?:git@|www\.)?([\w.]+\.(?:com|org))[:/]([^/]+/[^/#?]+)", name):
+        readings.append((None, _HOSTS.get(url[1].lower(), url[1] + "/") + url[2].removesuffix(".git")))
+    if package_url := re.match(r"pkg:(\w+)/(.[^@?#]*)", name):
+        platform, path = _PACKAGE_URL_TYPES.get(package_url[1], package_url[1]), unquote(package_url[2])
+        readings.append((platform, path.replace("/", ":") if platform == "maven" else path.removeprefix("debian/")))
+    bare = re.sub(r"(?<=.)(?:\s*[\[<>=!~@ (].*|:(?:any|all|amd64|arm64|i386))$", "", name)
+    readings.append((None, bare))
+    if prefixed := re.match(r"(\w+):(.+)", bare):
+        platform = prefixed[1].lower()
+        readings.append((None if platform == "github" else platform, prefixed[2]))
+    return list(dict.fromkeys(readings))

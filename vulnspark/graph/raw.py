@@ -1,0 +1,47 @@
+"""What every reader hands over: numbered nodes, and distinct pairs of them."""
+
+from dataclasses import dataclass, field
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from vulnspark.cluster.scratch import Saved, Scratch
+from vulnspark.graph.ledger import Ledger, Sifted, decide
+
+
+@dataclass(frozen=True)
+class RawGraph:
+    """`nodes` has node, name and the input's columns. `packages` has package, platform and node, where there are any.
+
+    `covariates` are those to use unless the user names others. `spelling` holds what is known of how text columns
+    write numbers.
+    """
+
+    nodes: Saved
+    pairs: Sifted
+    edge_table: str
+    covariates: list[str] = field(default_factory=list)
+    packages: DataFrame | None = None
+    spelling: dict[str, str] = field(default_factory=dict)
+    added_nodes: int = 0
+    notes: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)
+
+
+def number_nodes(scratch: Scratch, nodes: DataFrame) -> Saved:
+    """Number distinct names from 0 in sorted order, so that no result depends on the order of the input."""
+    return scratch.save(nodes.select((F.row_number().over(Window.orderBy("name")) - 1).alias("node"), "*"))
+
+
+def number_of(nodes: Saved, name_column: str, alias: str) -> DataFrame:
+    """A lookup from names, under `name_column`, to node numbers, under `alias`."""
+    return nodes.frame.select(F.col("name").alias(name_column), F.col("node").alias(alias))
+
+
+def distinct_pairs(ledger: Ledger, table: str, edges: DataFrame) -> Sifted:
+    """The distinct (source, target) numbers of the rows in play, but for self-loops."""
+    ledger.add(table, "filtered: self-loop", 0)
+    edges = edges.withColumn("fate", decide((F.col("source") == F.col("target"), "filtered: self-loop")))
+    pairs = ledger.sift(table, edges, ["source", "target"])
+    ledger.add(table, "duplicate: same edge", pairs.rows - pairs.distinct)
+    return pairs

@@ -1,0 +1,1 @@
+"""Network formation models: arrays in, arrays out."""

@@ -1,0 +1,131 @@
+"""Networks drawn from the paper's model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.compiled import counter_from
+from vulnspark.arrays.network import Network
+from vulnspark.errors import InputError, RunawayError
+from vulnspark.model import chain
+from vulnspark.model.blocks import IndependentLinks, PatternBlocks, pattern_blocks
+from vulnspark.model.terms import PaperModel
+
+# An edge outlives about 2E proposals, so these leave e^-10 of the start and e^-3 of the last draw.
+_BURN_IN_LIFETIMES = 10
+_INTERVAL_LIFETIMES = 3
+MAX_MEETINGS = 5_000_000_000
+
+
+@dataclass(frozen=True)
+class ChainPlan:
+    """How a chain runs. Without step counts, they scale with the time that an edge lasts."""
+
+    sampler: str = "metropolis"
+    meetings: str = "uniform"
+    start: str = "independent"
+    burn_in: int | None = None
+    interval: int | None = None
+
+
+class PaperSampler:
+    """One chain: between-type links afresh for each draw, and within-type links by MCMC unless γ = 0."""
+
+    def __init__(
+        self, model: PaperModel, plan: ChainPlan, rng: np.random.Generator, observed: Network | None = None
+    ) -> None:
+        self.model, self.plan, self.rng = model, plan, rng
+        self.proposed = self.accepted = 0
+        cells, utility = model.cells, model.within_utility()
+        within, between = pattern_blocks(cells, model.types)
+        self.between = IndependentLinks(
+            between.rectangles, model.between_utility()[between.subset], cells, between.subset
+        )
+        self.within = IndependentLinks(within.rectangles, utility[within.kind, within.subset], cells, within.subset)
+        self.independent = len(within.kind) == 0 or (model.externality == 0 and plan.sampler == "metropolis")
+        if self.independent:
+            return
+
+        seen = observed.where(model.is_within(observed)) if observed else None
+        start = seen if seen and plan.start == "observed" else self.within.draw(rng)
+        self.links = chain.Links.of(start, model.types)
+        usual = (self._pairs(within) * expit(utility)).sum(axis=1)
+        lifetime = max(2 * usual.sum(), 2 * start.edges, 200)
+        if seen:
+            usual = np.maximum(usual, np.bincount(model.types[seen.source], minlength=len(usual)))
+        limits = np.minimum(10 * usual, (usual + model.sizes * (model.sizes - 1.0)) / 2).astype(np.int64) + 100
+        self.game = chain.Game(model.types, cells.of_node, cells.levels, utility, model.externality, limits)
+        if plan.sampler == "metropolis":
+            self.kernel, self.moves = chain.metropolis, self._proposals(within, utility)
+        else:
+            mismatches = len(cells.names) - cells.bits.sum(axis=1)
+            self.kernel, self.moves = chain.formation, np.exp(-1.0 * mismatches * (plan.meetings == "distance"))
+            lifetime = self._meetings_per_pair()
+        self.interval = plan.interval or int(_INTERVAL_LIFETIMES * lifetime)
+        self.run(int(_BURN_IN_LIFETIMES * lifetime) if plan.burn_in is None else plan.burn_in)
+
+    def draw(self) -> Network:
+        return self.draw_within().plus(self.between.draw(self.rng))
+
+    def draw_within(self) -> Network:
+        if self.independent:
+            return self.within.draw(self.rng)
+        self.run(self.interval)
+        return self.links.network()
+
+    def run(self, steps: int) -> None:
+        while steps > 0:
+            status, taken, accepted = self.kernel(self.links, self.game, self.moves, steps, counter_from(self.rng))
+            steps -= taken
+            self.proposed += taken
+            self.accepted += accepted
+            if status == chain.RAN_AWAY:
+                raise RunawayError(self._runaway())
+            if status == chain.FULL:
+                self.links = chain.Links.of(self.links.network(), self.model.types)
+
+    def _pairs(self, within: PatternBlocks) -> Array:
+        """`[k, m]`: the pairs of type k and pattern m."""
+        at_least = np.zeros((len(self.model.sizes), self.model.cells.patterns))
+        np.add.at(at_least, (within.kind, within.subset), within.rectangles.areas - within.rectangles.spans[:, 1])
+        return at_least @ self.model.cells.exactly.T
+
+    def _proposals(self, within: PatternBlocks, utility: Array) -> chain.Proposals:
+        """Propose each pair about as often as it would be linked were γ zero, so that nearly every step moves.
+
+        A pair lies in the rectangles of every subset of its pattern. Each subset gets the weight that the smaller
+        ones leave short of its link probability.
+        """
+        utility = np.clip(utility, -200, 200)
+        weights, reached = np.zeros_like(utility), np.zeros_like(utility)
+        patterns = np.arange(utility.shape[1])
+        for subset in patterns:
+            weights[:, subset] = np.maximum(expit(utility[:, subset]) - reached[:, subset], 0)
+            reached[:, patterns & subset == subset] += weights[:, [subset]]
+        mass = weights[within.kind, within.subset] * within.rectangles.areas
+        factors = np.exp(np.clip(self.model.externality * np.arange(chain.TABULATED), -400, 400))
+        odds = np.exp(utility) * mass.sum() / reached
+        used = mass > 0
+        spans = within.rectangles.spans[used]
+        return chain.Proposals(within.rectangles.nodes, spans, *chain.alias_table(mass[used]), odds, factors)
+
+    def _meetings_per_pair(self) -> float:
+        """At most how many steps pass before a given pair meets."""
+        steps = self.model.cells.size**2 / self.moves.min()
+        if _BURN_IN_LIFETIMES * steps > MAX_MEETINGS and not (self.plan.interval and self.plan.burn_in is not None):
+            raise InputError(
+                f"The formation process meets pairs one by one, and {self.model.cells.size:,} nodes need about "
+                f"{_BURN_IN_LIFETIMES * steps:.1e} meetings to settle. Use --sampler metropolis, which has the same "
+                "equilibrium, or set --burn-in and --interval yourself."
+            )
+        return float(steps)
+
+    def _runaway(self) -> str:
+        kind = int(np.argmax(self.links.counts[:-1] - self.game.limits))
+        return (
+            f"a chain ran away: with the externality (twopath) at {self.model.externality:+.4g}, links bred links until "
+            f"type {kind + 1} ({self.model.sizes[kind]:,} nodes) passed its limit of {self.game.limits[kind]:,} edges. "
+            "The model has no sparse equilibrium there. Refit with --no-externality."
+        )

@@ -1,0 +1,100 @@
+"""The sums over edges that a type update needs, for a whole graph or for one partition of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.compiled import inline, kernel
+from vulnspark.arrays.network import Network
+from vulnspark.model.cells import Cells
+
+_CHUNK = 256  # rows per matrix product: both buffers stay in the first-level cache
+
+
+@dataclass(frozen=True)
+class EdgeShard:
+    """Every edge end at some of the nodes, in runs that share a side and a node.
+
+    The side of an end is its edge's pattern, plus the number of patterns if the node is the edge's target. An edge
+    appears once at each of its ends, so a shard holds all that its nodes' rows of Ω need.
+    """
+
+    side_starts: Array
+    node: Array
+    starts: Array
+    other: Array
+
+    @classmethod
+    def of_ends(cls, node: Array, other: Array, side: Array, patterns: int) -> "EdgeShard":
+        order = np.lexsort((other, node, side))
+        run = side[order].astype(np.int64) << 32 | node[order]
+        starts = np.flatnonzero(np.diff(run, prepend=-1))
+        side_starts = np.searchsorted(run[starts] >> 32, np.arange(2 * patterns + 1))
+        unsigned = (array.astype(np.uint32) for array in (run[starts], np.append(starts, len(run)), other[order]))
+        return cls(side_starts, *unsigned)
+
+    @classmethod
+    def of(cls, network: Network, cells: Cells) -> "EdgeShard":
+        source, target, pattern = network.source, network.target, cells.pattern(network.source, network.target)
+        sides = np.append(pattern, pattern + cells.patterns)
+        return cls.of_ends(np.append(source, target), np.append(target, source), sides, cells.patterns)
+
+    def links(self, memberships: Array) -> Array:
+        """`[m, k, l]`: the sum of ξ_ik ξ_jl over the edges i -> j of pattern m."""
+        by_target = self.side_starts[len(self.side_starts) // 2 :]  # hubs make these runs the fewer
+        return _links(by_target, self.node, self.starts, self.other, memberships)
+
+    def links_between(self, start: Array, goal: Array, start_links: Array) -> Callable[[float, Array], Array]:
+        """`links` of the memberships that lie a step of the way from `start` to `goal`."""
+        return lambda step, memberships: self.links(memberships)
+
+    def add_pull(self, memberships: Array, log_odds: Array, into: Array) -> None:
+        """Add the edges' part of Ω: Σ_{i->j} Σ_l ξ_jl W[m, k, l] + Σ_{j->i} Σ_l ξ_jl W[m, l, k]."""
+        by_side = np.ascontiguousarray(np.concatenate([log_odds.transpose(0, 2, 1), log_odds]))
+        _pull(self.side_starts, self.node, self.starts, self.other, memberships, by_side, into)
+
+
+@inline
+def _sum_runs(first: int, last: int, starts: Array, other: Array, memberships: Array, sums: Array) -> None:
+    sums.reshape(-1)[:] = 0
+    for run in range(first, last):
+        row = np.uint32(run - first)
+        for at in range(starts[run], starts[run + 1]):
+            neighbour = other[at]
+            for column in range(memberships.shape[1]):
+                sums[row, column] += memberships[neighbour, column]
+
+
+@kernel
+def _links(side_starts: Array, node: Array, starts: Array, other: Array, memberships: Array) -> Array:
+    types = memberships.shape[1]
+    links = np.zeros((len(side_starts) - 1, types, types))
+    sums, own = np.empty((_CHUNK, types)), np.empty((_CHUNK, types))
+    for side in range(len(links)):
+        for first in range(side_starts[side], side_starts[side + 1], _CHUNK):
+            rows = min(_CHUNK, side_starts[side + 1] - first)
+            _sum_runs(first, first + rows, starts, other, memberships, sums)
+            for row in range(rows):
+                for column in range(types):
+                    own[row, column] = memberships[node[first + row], column]
+            links[side] += np.dot(sums[:rows].T, own[:rows])
+    return links
+
+
+@kernel
+def _pull(
+    side_starts: Array, node: Array, starts: Array, other: Array, memberships: Array, weights: Array, into: Array
+) -> None:
+    types = memberships.shape[1]
+    sums, pulls = np.empty((_CHUNK, types)), np.empty((_CHUNK, types))
+    for side in range(len(weights)):
+        for first in range(side_starts[side], side_starts[side + 1], _CHUNK):
+            rows = min(_CHUNK, side_starts[side + 1] - first)
+            _sum_runs(first, first + rows, starts, other, memberships, sums)
+            np.dot(sums[:rows], weights[side], pulls[:rows])
+            for row in range(rows):
+                owner = node[first + row]
+                for column in range(types):
+                    into[owner, column] += pulls[row, column]

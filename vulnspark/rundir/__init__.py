@@ -1,0 +1,1 @@
+"""The run directory: Parquet tables and the manifest that lists them."""

@@ -1,0 +1,210 @@
+"""A file or folder: on the local disk, which needs no JVM, or on any file system that Hadoop can reach."""
+
+import io
+import os
+import re
+import shutil
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote, urlsplit
+
+from vulnspark.errors import InputError
+
+
+class Entry(NamedTuple):
+    name: str
+    is_folder: bool
+    size: int
+    modified: float
+
+
+class Location(ABC):
+    """No method renames across a commit, since on an object store a rename is a copy."""
+
+    name: str
+    uri: str
+
+    @abstractmethod
+    def __truediv__(self, name: str) -> "Location": ...
+
+    @abstractmethod
+    def status(self) -> Entry | None:
+        """None if there is nothing here."""
+
+    @abstractmethod
+    def entries(self) -> list[Entry]:
+        """A folder's contents, by name."""
+
+    @abstractmethod
+    def open(self) -> Any:
+        """A seekable binary file to read."""
+
+    @abstractmethod
+    def local_copy(self) -> AbstractContextManager[Path]:
+        """A local path to read the whole file from."""
+
+    @abstractmethod
+    def creating(self) -> AbstractContextManager[Path]:
+        """A local path to write; the file is here once the block ends without error."""
+
+    @abstractmethod
+    def delete(self) -> None: ...
+
+    def read(self) -> bytes:
+        with self.open() as file:
+            return bytes(file.read())
+
+    def write(self, data: bytes) -> None:
+        with self.creating() as path:
+            path.write_bytes(data)
+
+    def files(self) -> list["Location"]:
+        """This file, or the files below this folder, but for hidden ones and Spark's markers."""
+        status = self.status()
+        if status is None:
+            raise InputError(f"There is no file or folder {self}. Check the path.")
+        if not status.is_folder:
+            return [self]
+        visible = (entry for entry in self.entries() if not entry.name.startswith((".", "_", "~$")))
+        return [file for e in visible for file in ((self / e.name).files() if e.is_folder else [self / e.name])]
+
+    @property
+    def pattern(self) -> str:
+        """The URI for Spark's readers, which expand wildcards."""
+        return re.sub(r"([*?\[\]{}\\])", r"\\\1", self.uri)
+
+
+class LocalLocation(Location):
+    def __init__(self, path: Path) -> None:
+        self.path, self.name, self.uri = path, path.name, "file:" + path.absolute().as_posix()
+
+    def __str__(self) -> str:
+        return str(self.path)
+
+    def __truediv__(self, name: str) -> "LocalLocation":
+        return LocalLocation(self.path / name)
+
+    def status(self) -> Entry | None:
+        try:
+            stat = self.path.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        return Entry(self.name, self.path.is_dir(), stat.st_size, stat.st_mtime)
+
+    def entries(self) -> list[Entry]:
+        names = sorted(os.listdir(self.path)) if self.path.is_dir() else []
+        return [entry for name in names if (entry := (self / name).status())]
+
+    def open(self) -> Any:
+        return self.path.open("rb")
+
+    @contextmanager
+    def local_copy(self) -> Iterator[Path]:
+        yield self.path
+
+    @contextmanager
+    def creating(self) -> Iterator[Path]:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        partial = self.path.with_name(f".{self.name}.partial")
+        try:
+            yield partial
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
+            partial.replace(self.path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def delete(self) -> None:
+        if self.path.is_dir() and not self.path.is_symlink():
+            shutil.rmtree(self.path, ignore_errors=True)
+        else:
+            self.path.unlink(missing_ok=True)
+
+
+class HadoopLocation(Location):
+    def __init__(self, uri: str, spark: Any) -> None:
+        self.uri, self.name, self.spark = uri.rstrip("/"), uri.rstrip("/").rpartition("/")[2], spark
+        self._path_of = spark.sparkContext._jvm.org.apache.hadoop.fs.Path
+        self.path = self._path_of(uri)
+        try:
+            self.system = self.path.getFileSystem(spark.sparkContext._jsc.hadoopConfiguration())
+        except Exception as error:
+            cause = str(getattr(error, "java_exception", error)).splitlines()[0]
+            raise InputError(f"Spark cannot reach {uri} ({cause}). Give it that file system's connector.") from None
+
+    def __str__(self) -> str:
+        return self.uri
+
+    def __truediv__(self, name: str) -> "HadoopLocation":
+        return HadoopLocation(f"{self.uri}/{name}", self.spark)
+
+    def status(self) -> Entry | None:
+        return _entry(self.system.getFileStatus(self.path)) if self.system.exists(self.path) else None
+
+    def entries(self) -> list[Entry]:
+        return sorted(map(_entry, self.system.listStatus(self.path))) if self.system.exists(self.path) else []
+
+    def open(self) -> Any:
+        size = self.system.getFileStatus(self.path).getLen()
+        return io.BufferedReader(_HadoopReader(self.system.open(self.path), size), 1 << 20)
+
+    @contextmanager
+    def local_copy(self) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory(prefix="vulnspark-") as folder:
+            self.system.copyToLocalFile(False, self.path, self._path_of(f"file:{folder}/copy"), True)
+            yield Path(folder, "copy")
+
+    @contextmanager
+    def creating(self) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory(prefix="vulnspark-") as folder:
+            yield Path(folder, "copy")
+            self.system.copyFromLocalFile(False, True, self._path_of(f"file:{folder}/copy"), self.path)
+
+    def delete(self) -> None:
+        self.system.delete(self.path, True)
+
+
+def _entry(status: Any) -> Entry:
+    return Entry(status.getPath().getName(), status.isDirectory(), status.getLen(), status.getModificationTime() / 1e3)
+
+
+class _HadoopReader(io.RawIOBase):
+    def __init__(self, stream: Any, size: int) -> None:
+        self.stream, self.size = stream, size
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.stream.readNBytes(min(len(buffer), 1 << 24))
+        buffer[: len(data)] = data
+        return len(data)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        position: int = offset + (0, self.stream.getPos(), self.size)[whence]
+        self.stream.seek(position)
+        return position
+
+    def close(self) -> None:
+        if not self.closed:
+            self.stream.close()
+        super().close()
+
+
+def locate(place: str | os.PathLike[str], spark: Callable[[], Any]) -> Location:
+    """A path without a scheme is local. `spark` is called only for other file systems."""
+    text = os.fspath(place)
+    if not text:
+        raise InputError("A path is empty. Name a file or folder.")
+    if text.startswith("file:/"):
+        return LocalLocation(Path(unquote(urlsplit(text).path)))
+    if re.match(r"[A-Za-z][\w+.-]+:/", text):
+        return HadoopLocation(text, spark())
+    return LocalLocation(Path(text).expanduser())

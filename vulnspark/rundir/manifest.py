@@ -1,0 +1,86 @@
+"""The manifest: the one file that says which tables make up a run."""
+
+import json
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from vulnspark.errors import InputError
+from vulnspark.rundir.location import LocalLocation, Location
+
+FORMAT = "vulnspark-run"
+FORMAT_VERSION = 1
+NAME = "manifest.json"
+PENDING = "manifest.pending.json"
+
+
+class TableRecord(BaseModel):
+    """`files` has the size in bytes of each Parquet file in the folder `path`."""
+
+    path: str
+    rows: int
+    fingerprint: str
+    files: dict[str, int]
+
+
+class StageRecord(BaseModel):
+    """`key` digests all that the results depend on; `inputs` has the fingerprints of the tables that were read.
+
+    `warnings` are keyed by topic, so that two stages which find the same fault say it once.
+    """
+
+    key: str
+    settings: dict[str, Any]
+    seed: int
+    versions: dict[str, str]
+    seconds: float
+    inputs: dict[str, str]
+    facts: dict[str, Any]
+    notes: list[str]
+    warnings: dict[str, str]
+    tables: dict[str, TableRecord]
+
+
+class Manifest(BaseModel):
+    format: str = FORMAT
+    format_version: int = FORMAT_VERSION
+    stages: dict[str, StageRecord] = {}
+
+
+def read_manifest(root: Location) -> Manifest | None:
+    """None if the folder is not a run."""
+    for name in (NAME, PENDING):
+        if (root / name).status() is None:
+            continue
+        data = (root / name).read()
+        try:
+            document = json.loads(data)
+        except ValueError:
+            if FORMAT.encode() in data and (name == PENDING or (root / PENDING).status() is None):
+                raise _damaged(root / name) from None
+            continue
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            return None
+        if document.get("format_version") != FORMAT_VERSION:
+            raise InputError(
+                f"{root} has format version {document.get('format_version')}, and this release reads up to version "
+                f"{FORMAT_VERSION}. Upgrade vulnspark."
+            )
+        try:
+            return Manifest.model_validate(document)
+        except ValidationError:
+            raise _damaged(root / name) from None
+    return None
+
+
+def write_manifest(root: Location, manifest: Manifest) -> None:
+    """Where a file cannot be replaced in one step, a whole copy stands beside it meanwhile."""
+    data = manifest.model_dump_json(indent=1).encode()
+    if not isinstance(root, LocalLocation):
+        (root / PENDING).write(data)
+    (root / NAME).write(data)
+    (root / PENDING).delete()
+
+
+def _damaged(file: Location) -> InputError:
+    return InputError(f"{file} is damaged. Restore it from a copy, or run the study into a new folder.")

@@ -1,0 +1,106 @@
+"""Read a run's tables, with Arrow alone."""
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from vulnspark.errors import InputError, suggest
+from vulnspark.rundir.location import Location
+from vulnspark.rundir.manifest import Manifest, StageRecord, TableRecord, read_manifest
+
+ORDER = ("ingest", "fit", "simulate", "risk", "policy")
+_MADE_BY = {
+    "ingest": ("nodes", "edges", "summary"),
+    "fit": ("types", "bound", "estimates"),
+    "simulate": ("draws", "checks"),
+    "risk": ("systemicness", "risk"),
+    "policy": ("protect", "policy"),
+}
+
+
+def read_parquet(files: list[Location], columns: list[str] | None = None) -> pa.Table:
+    parts = []
+    for file in files:
+        with file.local_copy() as path, pq.ParquetFile(path, page_checksum_verification=True) as parquet:
+            parts.append(parquet.read(columns))
+    return pa.concat_tables(parts)
+
+
+class RunReader:
+    def __init__(self, root: Location, manifest: Manifest | None = None) -> None:
+        manifest = manifest or read_manifest(root)
+        if manifest is None:
+            raise InputError(f"{root} is not a vulnspark run. Make one with: vulnspark ingest INPUT --out {root}")
+        self.root, self.manifest = root, manifest
+
+    @property
+    def stages(self) -> dict[str, StageRecord]:
+        return {stage: self.manifest.stages[stage] for stage in ORDER if stage in self.manifest.stages}
+
+    @property
+    def tables(self) -> dict[str, TableRecord]:
+        return {name: table for stage in self.stages.values() for name, table in stage.tables.items()}
+
+    def warnings(self, *stages: str) -> dict[str, str]:
+        """The warnings of the given stages, or of all, by topic."""
+        records = [record for stage, record in self.stages.items() if stage in stages or not stages]
+        return {topic: text for record in records for topic, text in record.warnings.items()}
+
+    def require(self, stage: str) -> StageRecord:
+        if stage not in self.stages:
+            raise InputError(f"{self.root} has no {stage} results yet. Run vulnspark {stage} first.")
+        return self.stages[stage]
+
+    def record(self, name: str) -> TableRecord:
+        if name not in self.tables:
+            for stage, names in _MADE_BY.items():
+                if name in names:
+                    self.require(stage)
+            raise InputError(f"{self.root} has no table {name!r}. {suggest(name, self.tables)}")
+        return self.tables[name]
+
+    def damage(self, name: str) -> str | None:
+        """What is wrong with a table's files, if anything."""
+        record = self.record(name)
+        folder = self.root / record.path
+        sizes = {entry.name: entry.size for entry in folder.entries()}
+        for file, size in record.files.items():
+            if sizes.get(file) != size:
+                return f"{folder / file} " + (f"has {sizes[file]:,} of {size:,} bytes" if file in sizes else "is lost")
+        return None
+
+    def files(self, name: str) -> list[Location]:
+        if damage := self.damage(name):
+            raise InputError(f"The table {name} is damaged: {damage}. Run vulnspark {self.stage_of(name)} again.")
+        return [self.root / self.record(name).path / file for file in self.record(name).files]
+
+    def columns(self, name: str) -> list[str]:
+        with self.files(name)[0].open() as file:
+            return list(pq.read_schema(file).names)
+
+    def arrow(self, name: str, columns: list[str] | None = None) -> pa.Table:
+        """A table as stored, with `nodes` in the order of their numbers."""
+        files = self.files(name)
+        try:
+            table = read_parquet(files, columns and list(dict.fromkeys([*columns, *["node"] * (name == "nodes")])))
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(
+                f"The table {name} is damaged ({error}). Delete {self.root / self.record(name).path} and run "
+                f"vulnspark {self.stage_of(name)} again."
+            ) from None
+        return table.sort_by("node") if name == "nodes" else table
+
+    def named(self, name: str) -> pa.Table:
+        """A table as users see it: `edges` with names, and rows in an order that no partitioning changes."""
+        table = self.arrow(name)
+        if name in ("packages", "rejected"):
+            return table.sort_by([(column, "ascending") for column in table.column_names])
+        if name != "edges":
+            return table
+        table = table.sort_by([("source", "ascending"), ("target", "ascending")])
+        names = self.arrow("nodes", ["name"])["name"].cast(pa.large_string())
+        for at, end in enumerate(("source", "target")):
+            table = table.set_column(at, end, names.take(table[end]))
+        return table
+
+    def stage_of(self, table: str) -> str:
+        return next(name for name, stage in self.stages.items() if table in stage.tables)

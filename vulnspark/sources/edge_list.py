@@ -1,0 +1,160 @@
+"""Edge lists, with an optional table of nodes."""
+
+from functools import partial
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from vulnspark.config.settings import Ingest
+from vulnspark.errors import InputError
+from vulnspark.graph.build import find_column
+from vulnspark.graph.ledger import KEPT, Ledger, decide
+from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
+from vulnspark.sources.files import InputFile
+from vulnspark.sources.tables import Part, find_parts, read_parts
+from vulnspark.text.layout import Layout, column_key, find_layout, first_row, headless_layout
+
+USUAL_NAMES = (("source", "target"), ("src", "dst"), ("from", "to"), ("package", "dependency"))
+USUAL_KEYS = ("id", "name")
+_RESERVED = ("node", "name", "cell")
+
+
+def read_edge_list(
+    files: list[InputFile], node_files: list[InputFile] | None, settings: Ingest, ledger: Ledger, label: str
+) -> RawGraph:
+    if (settings.source_column is None) != (settings.target_column is None):
+        raise InputError("Name both --source-column and --target-column, or neither.")
+    parts = find_parts(files, partial(_edge_layout, settings))
+    if not parts:
+        raise InputError(f"{label} is empty, so the graph has no edges. Check the path.")
+    node_parts = None if node_files is None else find_parts(node_files, partial(_node_layout, settings))
+    if node_parts == []:
+        raise InputError(f"{settings.nodes} is empty. Check the path.")
+    ends = {id(part): _ends(part, settings) for part in parts}
+
+    listed, columns = _read_nodes(node_parts, settings, ledger) if node_parts else (None, [])
+    rows = read_parts(ledger, "edges", parts, lambda part: ends[id(part)])
+    rows = rows.withColumn("fate", decide((F.col("from").isNull(), "malformed: no source")))
+    named = ledger.sift("edges", rows, ["from", "to"]).frame
+    # A row with no target, as a left join exports it, is a node without dependencies.
+    names = named.select(F.explode(F.array("from", "to")).alias("name")).dropna().distinct()
+    everyone = names if listed is None else listed.join(names, "name", "full")
+    nodes = number_nodes(ledger.scratch, everyone.toDF("name", *columns))
+    numbered = named.join(number_of(nodes, "from", "source"), "from", "inner").join(
+        number_of(nodes, "to", "target"), "to", "left"
+    )
+    pairs = distinct_pairs(
+        ledger, "edges", numbered.withColumn("fate", decide((F.col("to").isNull(), "filtered: no target")))
+    )
+
+    notes = [
+        f"{part.label} has no header, so its first two columns are source and target."
+        for part in parts
+        if part.layout and not part.layout.has_header
+    ]
+    if columns and settings.covariates is None:
+        notes.append(f"No covariates are used. Pick some with --covariates from: {', '.join(columns)}.")
+    warnings = {}
+    if added := 0 if listed is None else nodes.frame.count() - ledger.counts["nodes"][KEPT]:
+        warnings["added nodes"] = (
+            f"{added:,} nodes are in the edges but not in {settings.nodes}; they were added, with no values."
+        )
+    layout = node_parts[0].layout if node_parts else None
+    spelling = {"delimiter": layout.delimiter} if layout else {"decimal": "point"}
+    return RawGraph(nodes, pairs, "edges", spelling=spelling, added_nodes=added, notes=notes, warnings=warnings)
+
+
+def _name_pairs(settings: Ingest) -> tuple[tuple[str, str], ...]:
+    if settings.source_column and settings.target_column:
+        return ((column_key(settings.source_column), column_key(settings.target_column)),)
+    return USUAL_NAMES
+
+
+def _edge_layout(settings: Ingest, text: str, label: str) -> Layout:
+    pairs = _name_pairs(settings)
+    if settings.header and (
+        layout := find_layout(text, lambda keys: any(set(p) <= set(keys) for p in pairs), settings.delimiter)
+    ):
+        return layout
+    if headless := headless_layout(text, settings.delimiter):
+        layout, (first, *rest) = headless
+        # A first row whose names come up again as nodes is data; any other might be a header of unusual names.
+        later = {name for row in rest if row != first for name in row[:2]}
+        familiar = {column_key(name) for name in first} & {name for pair in USUAL_NAMES for name in pair}
+        if not settings.header or (later & set(first[:2]) and not familiar and pairs == USUAL_NAMES):
+            return layout
+    raise _no_ends(label, first_row(text), settings)
+
+
+def _no_ends(label: str, found: str, settings: Ingest) -> InputError:
+    if settings.source_column:
+        wanted = f"{settings.source_column} and {settings.target_column}"
+    else:
+        wanted = "source and target (or src and dst, from and to, package and dependency)"
+    return InputError(
+        f"{label} has no columns {wanted}; it starts with {found}. Name them with --source-column and "
+        "--target-column, or pass --no-header if there is no header, or --delimiter if the separator is unusual."
+    )
+
+
+def _ends(part: Part, settings: Ingest) -> dict[str, int | None]:
+    keys = [column_key(name) for name in part.columns]
+    if part.layout and not part.layout.has_header:
+        return {"from": 0, "to": 1}
+    for source, target in _name_pairs(settings):
+        if source in keys and target in keys and source != target:
+            if keys.count(source) > 1 or keys.count(target) > 1:
+                raise InputError(f"{part.label} has two columns named {source} or {target}. Rename one.")
+            return {"from": keys.index(source), "to": keys.index(target)}
+    raise _no_ends(part.label, repr(", ".join(part.columns)), settings)
+
+
+def _keys(settings: Ingest) -> tuple[str, ...]:
+    return (column_key(settings.key_column),) if settings.key_column else USUAL_KEYS
+
+
+def _node_layout(settings: Ingest, text: str, label: str) -> Layout:
+    if layout := find_layout(text, lambda keys: bool(set(keys) & set(_keys(settings))), settings.delimiter):
+        return layout
+    raise InputError(
+        f"{label} has no column {settings.key_column or 'id or name'}; it starts with {first_row(text)}. It needs a "
+        "header; name the column of node names with --key-column."
+    )
+
+
+def _read_nodes(parts: list[Part], settings: Ingest, ledger: Ledger) -> tuple[DataFrame, list[str]]:
+    """A row per listed node, and the names for its columns after `name`."""
+
+    def key_of(part: Part) -> int:
+        usual = (name for key in _keys(settings) for name in part.columns if column_key(name) == key)
+        name = next(usual, settings.key_column or "id")
+        return part.columns.index(find_column(name, list(part.columns), "node names (see --key-column)", part.label))
+
+    def others(part: Part) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for at, name in enumerate(part.columns):
+            name = name.strip().lstrip("_")
+            if name and at != key_of(part):
+                while name.lower() in (*_RESERVED, *map(str.lower, found)):
+                    name += "_input"
+                found[name] = at
+        return found
+
+    columns = list({name.lower(): name for part in reversed(parts) for name in others(part)}.values())
+
+    def choose(part: Part) -> dict[str, int | None]:
+        here = {name.lower(): at for name, at in others(part).items()}
+        return {"name": key_of(part)} | {f"c{n}": here.get(name.lower()) for n, name in enumerate(columns)}
+
+    aliases = list(choose(parts[0]))
+    rows = read_parts(ledger, "nodes", parts, choose)
+    listed = ledger.sift(
+        "nodes", rows.withColumn("fate", decide((F.col("name").isNull(), "malformed: no name"))), aliases
+    )
+    if clash := listed.frame.groupBy("name").count().where(F.col("count") > 1).agg(F.min("name")).collect()[0][0]:
+        raise InputError(
+            f"{parts[0].label} lists the node {clash!r} more than once, with different values. Keep one row."
+        )
+    ledger.add("nodes", KEPT, listed.distinct)
+    ledger.add("nodes", "duplicate: same row", listed.rows - listed.distinct)
+    return listed.frame.select(*aliases), columns

@@ -1,0 +1,103 @@
+"""Make a text file readable by Spark, which takes UTF-8 under a plain name, in gzip, bzip2 or no compression."""
+
+import hashlib
+import re
+import shutil
+from dataclasses import dataclass
+from functools import cached_property
+
+from vulnspark.cluster.scratch import Scratch
+from vulnspark.errors import InputError
+from vulnspark.rundir.location import Location
+from vulnspark.text.decode import compression_of, decoded_chunks, encoding_of, unpacked
+from vulnspark.text.layout import MAX_RECORD
+
+_SPARK_CODECS = {"gzip": ".gz", "bzip2": ".bz2", None: ""}
+_CODEC_SUFFIX = re.compile(r"\.(gz|gzip|bz2|deflate|lz4|snappy|zst|zstd)$", re.IGNORECASE)
+_HASHED_BYTES = 256 << 20
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """One file of the user's. `label` names it in messages, whichever copy of it is read."""
+
+    location: Location
+    label: str
+    encoding: str | None = None
+
+    @cached_property
+    def magic(self) -> bytes:
+        with self.location.open() as raw:
+            return bytes(raw.read(16))
+
+    @cached_property
+    def first_bytes(self) -> bytes:
+        """The first bytes once decompressed."""
+        with self.location.open() as raw, unpacked(raw, self.label) as stream:
+            return bytes(stream.read(2048))
+
+    @property
+    def is_parquet(self) -> bool:
+        return self.magic.startswith(b"PAR1")
+
+    @property
+    def is_tar(self) -> bool:
+        return self.first_bytes[257:262] == b"ustar"
+
+    def head(self) -> str:
+        """The whole lines of the first few megabytes."""
+        with self.location.open() as raw, unpacked(raw, self.label) as stream:
+            text = next(decoded_chunks(stream, self.label, self.encoding)).lstrip("\ufeff")
+            if not stream.read(1):
+                return text
+        end = max(text.rfind("\n"), text.rfind("\r"))
+        if len(text) - end > MAX_RECORD:
+            raise too_long(self.label, text.count("\n") + 1)
+        return text[: end + 1]
+
+    def for_spark(self, scratch: Scratch) -> Location:
+        """The file itself if Spark can read it as it is, else a copy that it can."""
+        plain_name = not self.location.name.startswith(("_", ".")) and not re.search("[:,]", self.location.name)
+        if self.is_parquet:
+            return self.location if plain_name else self._copied(scratch)
+        suffix = _CODEC_SUFFIX.search(self.location.name)
+        as_named = _SPARK_CODECS.get(compression_of(self.magic)) == (suffix[0] if suffix else "")
+        if plain_name and as_named and encoding_of(self.first_bytes, self.encoding) in ("utf-8", "utf-8-sig"):
+            return self.location
+        copy = scratch.place(".txt")
+        with (
+            self.location.local_copy() as path,
+            path.open("rb") as raw,
+            unpacked(raw, self.label) as stream,
+            copy.creating() as target,
+            target.open("w", encoding="utf-8", newline="") as text,
+        ):
+            text.writelines(decoded_chunks(stream, self.label, self.encoding))
+        return copy
+
+    def _copied(self, scratch: Scratch) -> Location:
+        copy = scratch.place(".parquet")
+        with self.location.local_copy() as path, copy.creating() as target:
+            shutil.copyfile(path, target)
+        return copy
+
+
+def input_files(location: Location, encoding: str | None) -> list[InputFile]:
+    return [InputFile(file, str(file), encoding) for file in location.files()]
+
+
+def too_long(label: str, line: int) -> InputError:
+    return InputError(f"{label}, line {line}: a row is over the limit of {MAX_RECORD:,} bytes. Shorten or remove it.")
+
+
+def fingerprint(location: Location) -> str:
+    """A digest of the files' contents or, past 256 MB in all, of their sizes and modification times."""
+    files = {file: status for file in location.files() if (status := file.status())}
+    small = sum(status.size for status in files.values()) <= _HASHED_BYTES
+    digest = hashlib.sha256()
+    for file, status in files.items():
+        digest.update(repr((file.name, status.size, None if small else status.modified)).encode())
+        if small:
+            with file.local_copy() as path, path.open("rb") as raw:
+                digest.update(hashlib.file_digest(raw, "sha256").digest())
+    return digest.hexdigest()

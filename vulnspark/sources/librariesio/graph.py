@@ -1,0 +1,185 @@
+"""From a dump's projects and dependency rows to a graph of repositories or packages."""
+
+from collections.abc import Callable
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from vulnspark.config.settings import Ingest
+from vulnspark.errors import InputError
+from vulnspark.graph.ledger import KEPT, Ledger, decide
+from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
+from vulnspark.sources.files import InputFile
+from vulnspark.sources.librariesio.dump import COMBINED, Dump, open_dump
+from vulnspark.sources.librariesio.projects import Small, package_key, read_projects, timestamp
+
+COVARIATES = ["maturity", "popularity", "size"]
+_FROM_RELEASES = "release_maturity"
+
+
+def read_dump(
+    files: list[InputFile], settings: Ingest, ledger: Ledger, label: str, fits: Callable[[int], bool]
+) -> RawGraph:
+    if settings.level == "package" and settings.edges_from == "manifests":
+        raise InputError("Manifests belong to repositories, so --level package needs --edges-from releases.")
+    origin = "releases" if settings.level == "package" else settings.edges_from
+    dated = _FROM_RELEASES in (settings.covariates or [])
+    unneeded = {
+        "manifests": {"dependencies", *([] if dated else ["versions"])},
+        "releases": {"repository_dependencies"},
+    }
+    dump = open_dump(files, label, ledger.scratch, unneeded.get(origin or "", set()))
+    origin = origin or ("manifests" if "repository_dependencies" in dump.files else "releases")
+    edge_table = "repository_dependencies" if origin == "manifests" else "dependencies"
+    dump.require(edge_table, f"the edges from {origin}")
+
+    table, projects, platforms, small = read_projects(dump, settings, ledger, fits)
+    if not ledger.counts[table][KEPT]:
+        dropped = ", ".join(f"{rows:,} {fate}" for fate, rows in ledger.counts[table].items() if rows)
+        raise InputError(f"No project of {label} passes the filters ({dropped or 'no rows'}). Loosen them.")
+    projects = projects.withColumn("first_release", F.lit(None).cast("string"))
+    if dated or (origin == "releases" and projects.where(_undated()).take(1)):
+        projects = _with_versions(dump, ledger, projects, dated, small)
+    projects = _named(projects, settings.level)
+    day = settings.reference_date or dump.day or projects.agg(F.to_date(F.max("created"))).collect()[0][0]
+    nodes = number_nodes(ledger.scratch, _nodes(projects, day, dated))
+    projects = projects.join(number_of(nodes, "name", "node"), "name", "left")
+    projects = ledger.scratch.save(
+        projects.select("id", "platform", "package", "key", "latest", "repository_id", "node")
+    ).frame
+
+    rows = (_manifest_rows if origin == "manifests" else _release_rows)(dump, ledger, projects, small)
+    fate = decide((~F.coalesce(F.col("on").isin(platforms), F.lit(False)), "filtered: dependency on another platform"))
+    rows = rows.withColumn("fate", fate)
+    if settings.kinds:
+        kind = F.coalesce(F.lower("kind"), F.lit(""))
+        rows = rows.withColumn(
+            "fate", decide((~kind.isin([k.lower() for k in settings.kinds]), "filtered: other kind"))
+        )
+    pairs = distinct_pairs(
+        ledger, edge_table, _resolved(rows, projects.where(F.col("platform").isin(platforms)), small)
+    )
+    packages = projects.where(F.col("node").isNotNull()).select("package", "platform", "node").distinct()
+    covariates = COVARIATES if dump.files.keys() & {"repositories", COMBINED} else []
+    notes = [
+        f"Read {', '.join(platforms)} at {settings.level} level, with edges from {origin} and maturity up to {day}."
+    ]
+    return RawGraph(nodes, pairs, edge_table, covariates, packages, notes=notes)
+
+
+def _undated() -> Column:
+    """The chosen projects that have a release, but do not say which is the latest."""
+    return F.col("fate").isNull() & F.col("latest").isNull() & F.col("released")
+
+
+def _with_versions(dump: Dump, ledger: Ledger, projects: DataFrame, all_of_them: bool, small: Small) -> DataFrame:
+    """Fill in the first release's time, and the last published version where the latest is not given."""
+    dump.require(
+        "versions", "the release dates" if all_of_them else "the last version of projects that name no latest release"
+    )
+    rows = dump.read(ledger, "versions", {"id": "Project ID", "number": "Number", "published": "Published Timestamp"})
+    wanted = projects.where(F.col("fate").isNull() if all_of_them else _undated()).select(
+        "id", F.lit(True).alias("wanted")
+    )
+    rows = rows.withColumns({"id": F.col("id").cast("long"), "published": timestamp("published")})
+    rows = rows.join(small(wanted), "id", "left").withColumn(
+        "fate", decide((F.col("wanted").isNull(), "filtered: not needed"))
+    )
+    versions = ledger.sift("versions", rows, ["id", "number", "published"])
+    ledger.add("versions", KEPT, versions.rows)
+    # Versions published in one second go by their numbers, in which 3.22.0 follows 3.9.1.
+    digits = F.regexp_extract_all("number", F.lit(r"(\d{1,18})")).cast("array<bigint>")
+    last = F.max(F.struct("published", digits.alias("digits"), "number"))["number"]
+    found = versions.frame.groupBy("id").agg(last.alias("last"), F.min("published").alias("first"))
+    return projects.join(found, "id", "left").withColumns(
+        {"latest": F.coalesce("latest", "last"), "first_release": F.col("first")}
+    )
+
+
+def _named(projects: DataFrame, level: str) -> DataFrame:
+    """Give each chosen project its node's name. Of projects that share a key, the oldest names the node."""
+    chosen = F.col("fate").isNull()
+    if level == "repository":
+        return projects.withColumn("name", F.when(chosen, F.col("repository")))
+    several = projects.where(chosen).select("platform").distinct().count() > 1
+    oldest = F.min(F.when(chosen, F.struct("id", "package"))).over(Window.partitionBy("platform", "key"))["package"]
+    return projects.withColumn("name", F.when(chosen, F.concat("platform", F.lit(":"), oldest) if several else oldest))
+
+
+def _nodes(projects: DataFrame, day: object, dated: bool) -> DataFrame:
+    def days_since(time: str) -> Column:
+        return F.datediff(F.lit(day).cast("date"), F.to_date(F.min(time))).cast("double")
+
+    columns = [
+        F.concat_ws(",", F.sort_array(F.collect_set("platform"))).alias("platform"),
+        F.min("language").alias("language"),
+        days_since("created").alias("maturity"),
+        F.max("stars").alias("popularity"),
+        F.max("size").alias("size"),
+        F.max("contributors").alias("contributors"),
+        *([days_since("first_release").alias(_FROM_RELEASES)] if dated else []),
+    ]
+    return projects.where(F.col("name").isNotNull()).groupBy("name").agg(*columns)
+
+
+def _manifest_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small) -> DataFrame:
+    required = {"owner": "Repository ID", "on": "Manifest Platform", "wanted": "Dependency Project Name"}
+    rows = dump.read(
+        ledger, "repository_dependencies", required, {"kind": "Dependency Kind", "wanted_id": "Dependency Project ID"}
+    )
+    owners = (
+        projects.where(F.col("node").isNotNull())
+        .groupBy(F.col("repository_id").alias("owner"))
+        .agg(F.min("node").alias("source"))
+    )
+    return _owned(rows, small(owners), "Repository").withColumn("on", F.lower("on"))
+
+
+def _release_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small) -> DataFrame:
+    required = {"owner": "Project ID", "version": "Version Number", "wanted": "Dependency Name"}
+    optional = {"on": "Dependency Platform", "kind": "Dependency Kind", "wanted_id": "Dependency Project ID"}
+    owners = projects.where(F.col("node").isNotNull()).select(
+        F.col("id").alias("owner"), F.col("node").alias("source"), "latest", "platform"
+    )
+    rows = _owned(dump.read(ledger, "dependencies", required, optional), small(owners), "Project")
+    latest = F.coalesce(F.col("version") == F.col("latest"), F.lit(False))
+    return rows.withColumns(
+        {"fate": decide((~latest, "filtered: not the latest release")), "on": F.coalesce(F.lower("on"), "platform")}
+    )
+
+
+def _owned(rows: DataFrame, owners: DataFrame, noun: str) -> DataFrame:
+    fate = decide(
+        (F.col("owner").isNull(), f"malformed: {noun} ID is not a number"),
+        (F.col("source").isNull(), f"filtered: {noun.lower()} is not in the graph"),
+    )
+    return rows.withColumn("owner", F.col("owner").cast("long")).join(owners, "owner", "left").withColumn("fate", fate)
+
+
+def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
+    """By platform and name, and failing that by project ID on that platform.
+
+    Where PyPI projects share a normalised name, the ID picks among them, or else the oldest in the graph stands.
+    """
+    best = F.min(F.struct(F.col("node").isNull(), "id", "node"))["node"]
+    by_name = projects.groupBy(F.col("platform").alias("on"), "key").agg(F.coalesce(best, F.lit(-1)).alias("by_name"))
+    by_id = projects.select(
+        F.col("id").alias("wanted_id"),
+        F.col("platform").alias("id_platform"),
+        F.col("key").alias("id_key"),
+        F.coalesce("node", F.lit(-1)).alias("by_id"),
+    )
+    in_play = F.col("fate").isNull()
+    keys = {
+        "key": F.when(in_play, package_key(F.col("on"), F.col("wanted"))),
+        "wanted_id": F.when(in_play, F.col("wanted_id").cast("long")),
+    }
+    rows = rows.withColumns(keys).join(small(by_name), ["on", "key"], "left").join(small(by_id), "wanted_id", "left")
+    identified = F.when(F.col("id_platform") == F.col("on"), F.col("by_id"))
+    agreed = F.when((F.col("id_key") == F.col("key")) & (F.col("by_id") >= 0), identified)
+    rows = rows.withColumn("target", F.coalesce(agreed, "by_name", identified))
+    fate = decide(
+        (F.col("target").isNull(), "unresolved: no such project"),
+        (F.col("target") < 0, "filtered: dependency is not in the graph"),
+    )
+    return rows.select("source", "target", fate.alias("fate"), "origin")

@@ -1,0 +1,109 @@
+"""`ingest`: from the user's files to the nodes and edges tables, their description and the account of every row."""
+
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from vulnspark.errors import InputError
+from vulnspark.rundir.location import Location
+from vulnspark.rundir.writer import write_parquet
+from vulnspark.stages.study import Results, Study
+
+if TYPE_CHECKING:
+    from vulnspark.graph.build import BuiltGraph
+    from vulnspark.graph.ledger import Ledger
+
+LOUVAIN_EDGES = 2_000_000
+
+
+def ingest(
+    study: Study,
+    source: Any,
+    node_frame: Any = None,
+    label: str | None = None,
+    accept: Callable[["BuiltGraph"], None] | None = None,
+) -> None:
+    """`source` is a path or a DataFrame. `accept` may refuse the new graph before it replaces anything."""
+    from vulnspark.graph.bins import check_count
+    from vulnspark.sources.files import fingerprint
+
+    settings = study.settings.ingest
+    check_count(settings.covariates or [])
+    label = label or (os.fspath(source) if isinstance(source, str | os.PathLike) else "The edges DataFrame")
+    if node_frame is not None:
+        settings = settings.model_copy(update={"nodes": "The nodes DataFrame"})
+    edges = _as_file(study, source, "edges")
+    nodes = _as_file(study, settings.nodes if node_frame is None else node_frame, "nodes") if settings.nodes else None
+
+    def compute(results: Results) -> None:
+        from vulnspark.graph.build import build_graph
+        from vulnspark.graph.ledger import Ledger
+        from vulnspark.sources.read import read_graph
+
+        ledger = Ledger(study.scratch, settings.max_malformed)
+        study.cluster.progress("ingest: reading", 0, 3)
+        raw = read_graph(edges, nodes, settings, ledger, label, study.cluster.fits_broadcast)
+        study.cluster.progress("ingest: building", 1, 3)
+        graph = build_graph(raw, settings, study.settings.common, study.scratch, ledger, label)
+        if accept:
+            accept(graph)
+        study.cluster.progress("ingest: describing", 2, 3)
+        results.spark_tables = graph.tables | {"rejected": ledger.rejected()}
+        results.facts = {"input": label, "covariates": graph.covariates}
+        results.notes, results.warnings = list(raw.notes), dict(raw.warnings)
+        _account(results, graph, ledger, raw.added_nodes)
+        _describe(results, graph, study.seed)
+
+    study.perform("ingest", [], compute, [fingerprint(place) for place in (edges, nodes) if place])
+
+
+def _as_file(study: Study, source: Any, name: str) -> Location:
+    """A DataFrame is written to the run's scratch folder, and read from there like any other Parquet."""
+    if isinstance(source, str | os.PathLike):
+        return study.locate(source)
+    place = study.run.root / f"scratch/given_{name}.parquet"
+    if isinstance(source, pd.DataFrame):
+        frame = source.reset_index() if any(source.index.names) else source
+        text = frame.select_dtypes(["object", "category"]).columns
+        write_parquet(place, pa.Table.from_pandas(frame.astype(dict.fromkeys(text, "string")), preserve_index=False))
+    elif hasattr(source, "sparkSession"):
+        source.write.parquet(place.uri)
+    else:
+        raise InputError(f"The {name} are a {type(source).__name__}. Pass a path, or a pandas or Spark DataFrame.")
+    return place
+
+
+def _account(results: Results, graph: "BuiltGraph", ledger: "Ledger", added_nodes: int) -> None:
+    summary = graph.shape._asdict()
+    if graph.whole != graph.shape:
+        summary |= {f"{name}_before_component": getattr(graph.whole, name) for name in ("nodes", "edges", "components")}
+    summary |= {"nodes_added_from_edges": added_nodes} if added_nodes else {}
+    for name in graph.covariates:
+        summary[f"missing_{name}"] = missing = int(graph.values[name].isna().sum())
+        if missing:
+            results.notes.append(f"{missing:,} nodes have no {name}; they share a level of their own.")
+    accounts = ledger.accounts()
+    results.tables |= {
+        "summary": pd.DataFrame((summary | ledger.dropped()).items(), columns=["statistic", "value"]),
+        "accounts": accounts,
+        "bins": graph.bins,
+    }
+    if malformed := accounts.loc[accounts["outcome"] == "malformed", "rows"].sum():
+        results.warnings["malformed"] = f"{malformed:,} malformed rows were left out. The table `rejected` has them."
+
+
+def _describe(results: Results, graph: "BuiltGraph", seed: int) -> None:
+    from vulnspark.arrays.compiled import generator
+    from vulnspark.graph.describe import describe
+    from vulnspark.model.starts import communities
+
+    if graph.network is None:
+        results.notes.append("The graph is past --driver-edges, so it has no descriptive tables.")
+        return
+    method = "louvain" if graph.network.edges <= LOUVAIN_EDGES else "leiden"
+    results.facts["communities"] = method
+    community = communities(graph.network, method, generator(seed, "communities"))
+    results.tables |= describe(graph.network, graph.values, graph.covariates, community)

@@ -1,0 +1,112 @@
+"""`simulate`: draw networks from the models, and check them against the observed graph."""
+
+import numpy as np
+import pandas as pd
+
+from vulnspark.contagion.reach import mean_systemicness
+from vulnspark.errors import RunawayError
+from vulnspark.experiments.checks import Checks, Measure, Measured, check_chain, misfit
+from vulnspark.experiments.draws import DRAWN_WORK, OBSERVED_WORK, Simulation, sampling_of, share_out, usual_draws
+from vulnspark.model.diagnostics import summarise, troubled
+from vulnspark.model.terms import PaperModel
+from vulnspark.stages import stored
+from vulnspark.stages.study import Results, Study
+
+USUAL_DRAWS = 100
+_PARTS = ("within", "between")
+_QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
+_COLUMNS = {
+    "draws": ["model", "draw", "part", "term", "value", "chain"],
+    "checks": ["model", "check", "item", "observed", "mean", "std_error", "std_dev", "z", *_QUANTILES],
+    "diagnostics": ["model", "draws", "chains", "acceptance_rate", "ess", "r_hat", "trustworthy"],
+}
+
+
+def simulate(study: Study, allow_none: bool = False) -> None:
+    """A model whose chain runs away is left out with a warning. If none is left, that is an error unless `allow_none`."""
+    run, settings = study.run, study.settings.simulate
+    run.require("fit")
+    names: list[str] = [*settings.models] or stored.fitted_models(run)
+    stored.require_models(run, [*names, *["paper"] * (settings.rivals or settings.estimates is not None)])
+    if settings.rivals:
+        names = list(dict.fromkeys([*names, *run.arrow("coefficients")["model"].to_pylist()]))
+    given = stored.given_coefficients(study, settings)
+
+    def compute(results: Results) -> None:
+        network, cells = stored.network_of(study, "simulate"), stored.cells_of(run)
+        models = stored.load_models(run, cells, names, given)
+        plain = (
+            stored.paper_model(run, cells)
+            if "types" in run.tables
+            else PaperModel(cells, np.zeros(cells.size, np.int32), {})
+        )
+        yardsticks = {name: model if isinstance(model, PaperModel) else plain for name, model in models.items()}
+        simulation = Simulation(network, models, stored.chain_plan(settings), study.seed)
+        checks = Checks(simulation, yardsticks, settings.steps, sampling_of(settings.sample, DRAWN_WORK))
+        draws = settings.draws or usual_draws(USUAL_DRAWS, network.edges)
+        chains = [chain for name in names for chain in share_out(name, 0, draws, settings.chains)]
+        outcomes = study.cluster.map("simulate", check_chain, checks, chains, 1000.0 * draws * len(names))
+
+        systemicness = mean_systemicness(
+            network, settings.steps, sampling_of(settings.sample, OBSERVED_WORK), study.seed
+        )[0]
+        rows: dict[str, list[tuple]] = {table: [] for table in _COLUMNS}
+        for name in names:
+            mine = [outcome for chain, outcome in zip(chains, outcomes, strict=True) if chain.network == name]
+            if failures := [outcome for outcome in mine if isinstance(outcome, str)]:
+                results.warnings[f"runaway {name}"] = f"The {name} model's draws are missing, since {failures[0]}"
+            else:
+                measured = [outcome for outcome in mine if not isinstance(outcome, str)]
+                _summarise(results, rows, name, checks.measure(name, network, systemicness), measured, settings.steps)
+        if not rows["draws"] and not allow_none:
+            raise RunawayError(next(iter(results.warnings.values())))
+        results.tables = {table: pd.DataFrame(rows[table], columns=columns) for table, columns in _COLUMNS.items()}
+
+    study.perform(
+        "simulate", [*stored.GRAPH_TABLES, *stored.MODEL_TABLES, "rival_types"], compute, sorted((given or {}).items())
+    )
+
+
+def _summarise(
+    results: Results,
+    rows: dict[str, list[tuple]],
+    model: str,
+    observed: dict[Measure, float],
+    chains: list[Measured],
+    steps: int,
+) -> None:
+    values, independent = np.concatenate([chain.values for chain in chains]), chains[0].independent
+    chain_of = np.repeat(np.arange(1, len(chains) + 1), [len(chain.values) for chain in chains])
+    means = {}
+    for at, (measure, seen) in enumerate(observed.items()):
+        column = values[:, at]
+        mean = means[measure] = summarise([chain.values[:, at] for chain in chains], independent)
+        spread = column.std(ddof=1) if len(column) > 1 else np.nan
+        z = (mean.value - seen) / spread if spread > 0 else np.nan
+        quantiles = np.quantile(column, list(_QUANTILES.values()))
+        rows["checks"].append((model, *measure, float(seen), mean.value, mean.std_error, spread, z, *quantiles))
+    statistics = [(at, measure) for at, measure in enumerate(observed) if measure[0] in _PARTS]
+    rows["draws"] += [
+        (model, draw + 1, *measure, values[draw, at], chain_of[draw])
+        for draw in range(len(values))
+        for at, measure in statistics
+    ]
+
+    watched = [
+        means[measure] for measure in observed if measure[0] == "within" or measure == ("systemicness", f"k{steps}")
+    ]
+    proposed, trouble = sum(chain.proposed for chain in chains), any(troubled(mean, len(values)) for mean in watched)
+    rate = sum(chain.accepted for chain in chains) / proposed if proposed else np.nan
+    ess, r_hat = min(mean.ess for mean in watched), np.fmax.reduce([mean.r_hat for mean in watched])
+    short = not independent and np.isnan(r_hat) and min(len(chain.values) for chain in chains) < 4
+    rows["diagnostics"].append((model, len(values), len(chains), rate, ess, r_hat, not trouble and not short))
+    if trouble:
+        results.warnings[f"chains {model}"] = (
+            f"The {model} model's draws are not trustworthy: R-hat is {r_hat:.2f}, and {len(values)} draws are worth "
+            f"{ess:.0f} independent ones. Raise --burn-in and --interval."
+        )
+    elif short:
+        results.notes.append(f"The {model} model's chains are too short to diagnose; that takes 4 draws a chain.")
+    risk, hub = ("systemicness", f"k{steps}"), ("hubs", "max_in_degree")
+    if warning := misfit(model, steps, (means[risk].value, observed[risk]), (means[hub].value, observed[hub])):
+        results.warnings[f"misfit {model}"] = warning

@@ -1,0 +1,118 @@
+"""What every stage shares: the run being written, Spark, and the rule that a stage appears whole or not at all."""
+
+import hashlib
+import json
+import logging
+import os
+import platform
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib.metadata import PackageNotFoundError, version
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from vulnspark.cluster.tasks import Cluster
+from vulnspark.config.settings import Settings
+from vulnspark.rundir.location import Location, locate
+from vulnspark.rundir.manifest import StageRecord
+from vulnspark.rundir.writer import RunWriter
+from vulnspark.version import VERSION
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+    from vulnspark.cluster.scratch import Scratch
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Results:
+    """What a stage delivers. `key` names this computation, for checkpoints."""
+
+    key: str
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    spark_tables: dict[str, "DataFrame"] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Study:
+    run: RunWriter
+    cluster: Cluster
+    settings: Settings
+
+    @property
+    def seed(self) -> int:
+        return self.settings.common.seed
+
+    @property
+    def scratch(self) -> "Scratch":
+        from vulnspark.cluster.scratch import Scratch
+
+        return Scratch(self.cluster.spark, self.run.root / "scratch")
+
+    def locate(self, place: str | os.PathLike[str]) -> Location:
+        return locate(place, lambda: self.cluster.spark)
+
+    def spark_table(self, name: str) -> "DataFrame":
+        return self.cluster.spark.read.parquet(*(file.pattern for file in self.run.files(name)))
+
+    def perform(self, stage: str, reads: list[str], compute: Callable[[Results], None], also: object = None) -> None:
+        """Compute and commit a stage, unless its settings, the tables that it `reads` and `also` are unchanged."""
+        inputs = {name: self.run.tables[name].fingerprint for name in reads if name in self.run.tables}
+        settings = getattr(self.settings, stage).model_dump(mode="json")
+        settings |= self.settings.common.model_dump(include={"graphframes", "driver_edges"})
+        identity = json.dumps([VERSION, self.seed, settings, inputs, also], sort_keys=True, default=repr)
+        results = Results(hashlib.sha256(identity.encode()).hexdigest()[:16])
+        if self.run.is_current(stage, results.key):
+            log.info("%s: up to date", stage)
+            return
+        began = time.monotonic()
+        self.cluster.progress(stage, 0, 0)
+        compute(results)
+        folder = self.run.new_folder(stage)
+        tables = self._write_spark_tables(folder, results.spark_tables)
+        tables |= {name: self.run.write_table(f"{folder}/{name}", frame) for name, frame in results.tables.items()}
+        record = StageRecord(
+            key=results.key,
+            settings=settings,
+            seed=self.seed,
+            versions=_versions(),
+            seconds=round(time.monotonic() - began, 1),
+            inputs=inputs,
+            facts=results.facts,
+            notes=results.notes,
+            warnings=results.warnings,
+            tables=tables,
+        )
+        self.run.commit(stage, record)
+        for note in results.notes:
+            log.info("%s: %s", stage, note)
+        log.info("%s: done in %.1f s", stage, record.seconds)
+
+    def _write_spark_tables(self, folder: str, frames: dict[str, "DataFrame"]) -> dict[str, Any]:
+        if not frames:
+            return {}
+        from vulnspark.cluster.scratch import fingerprints, save
+
+        saved = {name: save(frame, self.run.root / f"{folder}/{name}").frame for name, frame in frames.items()}
+        return {
+            name: self.run.describe_table(f"{folder}/{name}", *found) for name, found in fingerprints(saved).items()
+        }
+
+
+def _versions() -> dict[str, str]:
+    import pyspark
+
+    found = {"vulnspark": VERSION, "python": platform.python_version(), "pyspark": pyspark.__version__}
+    for package in ("numpy", "scipy", "numba", "igraph", "pandas", "pyarrow"):
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            found[package] = "unknown"
+    return found

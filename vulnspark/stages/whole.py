@@ -1,0 +1,46 @@
+"""`run` and `demo`: every stage in order."""
+
+from importlib.resources import as_file, files
+from typing import TYPE_CHECKING, Any
+
+from vulnspark.stages import stored
+from vulnspark.stages.fit import check_fit, fit
+from vulnspark.stages.ingest import ingest
+from vulnspark.stages.policy import policy
+from vulnspark.stages.protection import levels_of
+from vulnspark.stages.report import report
+from vulnspark.stages.risk import risk
+from vulnspark.stages.simulate import simulate
+from vulnspark.stages.study import Study
+
+if TYPE_CHECKING:
+    from vulnspark.graph.build import BuiltGraph
+
+BUNDLED = "debian-12-main-amd64.Packages.xz"
+BUNDLED_LABEL = "Debian 12.15 main, amd64 (index of 2026-07-11)"
+
+
+def run(study: Study, source: Any, node_frame: Any = None, label: str | None = None) -> None:
+    """A model that cannot be simulated costs only its own results."""
+
+    def accept(graph: "BuiltGraph") -> None:
+        """Settings that a later stage would refuse are refused now, while an earlier run is still whole."""
+        shape, settings = graph.shape, study.settings
+        check_fit(settings, shape.nodes, shape.edges, graph.tables["nodes"].columns, len(graph.covariates))
+        levels_of(settings.policy, shape.nodes, 0)
+        for drawing in (settings.simulate, settings.policy):
+            stored.given_coefficients(study, drawing, tuple(graph.covariates))
+
+    ingest(study, source, node_frame, label, accept)
+    for drawing in (study.settings.simulate, study.settings.policy):
+        stored.given_coefficients(study, drawing)
+    fit(study)
+    simulate(study, allow_none=True)
+    risk(study)
+    policy(study, allow_none=True)
+    report(study)
+
+
+def demo(study: Study) -> None:
+    with as_file(files("vulnspark") / "data" / BUNDLED) as path:
+        run(study, path, label=BUNDLED_LABEL)

@@ -1,0 +1,139 @@
+"""From a file's bytes to text: compression, byte-order marks and encodings."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from vulnspark.errors import InputError
+
+SMALL_FILE = 64 << 20
+_CHUNK = 1 << 22
+_MAGIC = {
+    b"\x1f\x8b": "gzip",
+    b"BZh91AY&SY": "bzip2",
+    b"\xfd7zXZ\x00": "xz",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"\x04\x22\x4d\x18": "lz4",
+    b"PK\x03\x04": "zip",
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NAME_THE_ENCODING = "Name its encoding, as in --encoding cp1252 (Western Windows), or save it as UTF-8."
+
+
+def compression_of(head: bytes) -> str | None:
+    if head.startswith(b"BZh"):
+        head = b"BZh9" + head[4:]  # the fourth byte is a block size
+    return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None)
+
+
+@contextmanager
+def unpacked(raw: Any, label: str) -> Iterator[Any]:
+    """The bytes of a seekable binary file, whichever way it is compressed."""
+    kind = compression_of(raw.read(10))
+    raw.seek(0)
+    try:
+        with ExitStack() as stack:
+            yield raw if kind is None else stack.enter_context(_decompressor(kind, raw, label))
+    except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError) as error:
+        if isinstance(error, OSError) and error.errno is not None:
+            raise  # the disk's fault, not the file's
+        raise InputError(f"{label} is truncated or damaged ({error}). Download or copy it again.") from None
+
+
+def _decompressor(kind: str, raw: Any, label: str) -> Any:
+    if kind in ("zstd", "lz4"):
+        import pyarrow as pa
+
+        return pa.CompressedInputStream(raw, kind)
+    if kind != "zip":
+        return {"gzip": gzip, "bzip2": bz2, "xz": lzma}[kind].open(raw)
+    archive = zipfile.ZipFile(raw)
+    members = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
+    if "[Content_Types].xml" in members or "mimetype" in members:
+        raise InputError(f"{label} is a spreadsheet workbook. Save the sheet as CSV (UTF-8).")
+    if len(members) != 1:
+        raise InputError(f"{label} holds {len(members)} files. Unpack it, and pass the file or folder that you mean.")
+    return archive.open(members[0])
+
+
+def encoding_of(head: bytes, declared: str | None = None) -> str:
+    """What the bytes themselves say, else the declared encoding, else UTF-8. A code page is never guessed."""
+    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    if marked:
+        return marked
+    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
+    if max(even, odd) > len(head[:2000]) / 4 and min(even, odd) < max(even, odd) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        "".encode(declared or "utf-8")
+        return codecs.lookup(declared or "utf-8").name
+    except LookupError:
+        raise InputError(f"There is no encoding {declared!r}. Try cp1252, cp1250, latin-1 or shift_jis.") from None
+
+
+def decoded_chunks(
+    stream: Any, label: str, declared: str | None = None, remedy: str = _NAME_THE_ENCODING
+) -> Iterator[str]:
+    """The stream's text, piece by piece."""
+    chunk = stream.read(_CHUNK)
+    encoding = encoding_of(chunk, declared)
+    if declared and not encoding.startswith("utf") and _is_utf8(chunk):
+        encoding = "utf-8"  # the setting is for another file of the same command
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    while True:
+        try:
+            text = decoder.decode(chunk, final=not chunk)
+        except UnicodeError as error:
+            line += chunk[: getattr(error, "start", 0)].count(b"\n")
+            raise InputError(f"{label}, line {line}: this is not {encoding.upper()} text. {remedy}") from None
+        if "\0" in text:
+            raise InputError(f"{label} holds NUL bytes, so it is not text. Pass a text file or Parquet.")
+        yield text
+        if not chunk:
+            return
+        line += text.count("\n")
+        chunk = stream.read(_CHUNK)
+
+
+def _is_utf8(chunk: bytes) -> bool:
+    """Whether there are bytes past ASCII, and all of them form UTF-8. Text in a code page hardly ever does."""
+    try:
+        return not codecs.getincrementaldecoder("utf-8")().decode(chunk).isascii()
+    except UnicodeError:
+        return False
+
+
+def decode(data: bytes, label: str, declared: str | None = None, remedy: str = _NAME_THE_ENCODING) -> str:
+    return "".join(decoded_chunks(io.BytesIO(data), label, declared, remedy)).lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_small(path: Path) -> bytes:
+    """A local file that is meant to be small, decompressed."""
+    try:
+        with path.open("rb") as raw:
+            return read_bounded(raw, str(path))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def read_bounded(raw: Any, label: str) -> bytes:
+    with unpacked(raw, label) as stream:
+        data: bytes = stream.read(SMALL_FILE + 1)
+    if len(data) > SMALL_FILE:
+        raise InputError(f"{label} is over {SMALL_FILE >> 20} MB, too large for what it should hold. Check the path.")
+    return data

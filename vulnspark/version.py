@@ -1,0 +1,3 @@
+"""The release number, which `setup.cfg` and each manifest read."""
+
+VERSION = "0.1.0"
