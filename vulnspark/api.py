@@ -48,9 +48,9 @@ class Run:
 
     @property
     def figures(self) -> list[str]:
-        from vulnspark.reporting.figures import available
+        from vulnspark.reporting.figures import catalogue
 
-        return available(self._reader())
+        return list(catalogue(self._reader()))
 
     @property
     def warnings(self) -> list[str]:

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -71,8 +72,15 @@ def _working(
             command.cluster.stop()
 
 
+def _is_small(place: str) -> bool:
+    """Whether a local file or folder holds under 50 MB."""
+    path = Path(place)
+    return "://" not in place and sum(f.stat().st_size for f in (path, *path.rglob("*")) if f.is_file()) < 50 << 20
+
+
 def _perform(name: str, place: str, options: dict[str, Any], *inputs: str) -> None:
     with _working(options, stages_of(name), DEMO_SETTINGS if name == "demo" else None) as command:
+        command.cluster.brief = all(map(_is_small, inputs or [place]))
         run = command.perform(name, place, *inputs)
         from vulnspark.reporting.terminal import summary
 

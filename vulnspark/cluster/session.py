@@ -22,8 +22,11 @@ _JAVA_REMEDY = "Install it (Debian or Ubuntu: sudo apt install default-jre-headl
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def open_session(settings: Common, borrowed: "SparkSession | None") -> "SparkSession":
-    """A session of our own, so that its SQL settings touch nobody else's, on the one Spark context of this process."""
+def open_session(settings: Common, borrowed: "SparkSession | None", brief: bool) -> "SparkSession":
+    """A session of our own, so that its SQL settings touch nobody else's, on the one Spark context of this process.
+
+    `brief` says that a JVM started now will have little data to handle.
+    """
     from pyspark import SparkContext
     from pyspark.sql import SparkSession
 
@@ -34,7 +37,7 @@ def open_session(settings: Common, borrowed: "SparkSession | None") -> "SparkSes
     elif SparkContext._active_spark_context or "PYSPARK_GATEWAY_PORT" in os.environ:  # a notebook, or spark-submit
         parent = SparkSession.builder.getOrCreate()
     else:
-        parent = _start(settings)
+        parent = _start(settings, brief)
     spark = parent.newSession()
     cores = spark.sparkContext.defaultParallelism
     for key, value in {
@@ -55,7 +58,7 @@ def graphframes_package(spark_version: str) -> str:
     return f"io.graphframes:graphframes-{flavour}:{version('graphframes-py')}"
 
 
-def _start(settings: Common) -> "SparkSession":
+def _start(settings: Common, brief: bool) -> "SparkSession":
     import pyspark
     from pyspark.sql import SparkSession
 
@@ -73,10 +76,14 @@ def _start(settings: Common) -> "SparkSession":
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         options |= {
             "spark.ui.enabled": "false",
+            "spark.python.daemon.module": "vulnspark.cluster.daemon",
             "spark.driver.host": "127.0.0.1",
             "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
             "spark.sql.autoBroadcastJoinThreshold": "32m",
-            "spark.driver.extraJavaOptions": "-XX:+UseParallelGC",
+            "spark.buffer.pageSize": "4m",  # else every sort and aggregation of every task clears 64 MB first
+            # The optimising compiler takes a core for a minute, which a brief JVM never earns back.
+            "spark.driver.extraJavaOptions": "-XX:+UseParallelGC -XX:+IgnoreUnrecognizedVMOptions "
+            f"-XX:+UseTransparentHugePages -XX:ReservedCodeCacheSize=256m{' -XX:TieredStopAtLevel=1' * brief}",
         }
     if settings.graphframes_jars:
         for jar in settings.graphframes_jars:

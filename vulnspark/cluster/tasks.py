@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
+from zipimport import zipimporter
 
 from vulnspark.cluster.session import open_session
 from vulnspark.config.settings import Common
@@ -32,7 +33,7 @@ class Cluster:
     def __init__(
         self, settings: Common, borrowed: "SparkSession | None" = None, progress: Progress | None = None
     ) -> None:
-        self.settings, self.borrowed = settings, borrowed
+        self.settings, self.borrowed, self.brief = settings, borrowed, False
         self.progress: Progress = progress or (lambda label, done, total: None)
 
     @cached_property
@@ -40,7 +41,7 @@ class Cluster:
         from pyspark import SparkContext
 
         self._started_here = self.borrowed is None and SparkContext._active_spark_context is None
-        return open_session(self.settings, self.borrowed)
+        return open_session(self.settings, self.borrowed, self.brief)
 
     def stop(self) -> None:
         """End Spark, but only if it was started for this object."""
@@ -82,6 +83,7 @@ class Cluster:
                     except VulnsparkError as error:
                         result = error  # raised on the driver, with its message whole and no retry
                     yield pa.record_batch({"result": pa.array([pickle.dumps(result, 5)], pa.binary())})
+            _forget_zip_importers()
 
         try:
             with self._drivers_python(), self._watched(label):
@@ -159,3 +161,10 @@ class Cluster:
 def _run_task(job: tuple[Callable[[Any, Any], Any], Any, list[Any]], number: int) -> tuple[int, Any]:
     function, shared, tasks = job
     return number, function(shared, tasks[number])
+
+
+def _forget_zip_importers() -> None:
+    """Before each task Spark has every cached importer reread its zip or jar, which takes a third of a second."""
+    for path, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimporter):
+            del sys.path_importer_cache[path]

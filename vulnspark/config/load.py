@@ -114,6 +114,9 @@ def _located(key: str, value: Any, base: Path | None) -> Any:
 
 
 def _validate(section: str, values: dict[str, _Given]) -> Section:
+    for key, (value, origin) in values.items():
+        if isinstance(value, bool) and SECTIONS[section].model_fields[key].annotation is not bool:
+            raise InputError(f"{origin or 'Options'}: {key} cannot be {value}: it is not a switch.")
     try:
         return SECTIONS[section].model_validate({key: given.value for key, given in values.items()})
     except ValidationError as error:

@@ -63,8 +63,11 @@ class PaperSampler:
             mismatches = len(cells.names) - cells.bits.sum(axis=1)
             self.kernel, self.moves = chain.formation, np.exp(-1.0 * mismatches * (plan.meetings == "distance"))
             lifetime = self._meetings_per_pair()
-        self.interval = plan.interval or int(_INTERVAL_LIFETIMES * lifetime)
         self.run(int(_BURN_IN_LIFETIMES * lifetime) if plan.burn_in is None else plan.burn_in)
+        while plan.burn_in is None and 2 * self.links.counts[-1] > 1.25 * lifetime:  # still growing, so not settled
+            lifetime = 2 * self.links.counts[-1]
+            self.run(int(_BURN_IN_LIFETIMES * lifetime))
+        self.interval = plan.interval or int(_INTERVAL_LIFETIMES * lifetime)
 
     def draw(self) -> Network:
         return self.draw_within().plus(self.between.draw(self.rng))

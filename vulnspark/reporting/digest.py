@@ -40,16 +40,29 @@ def graph_sentence(run: RunReader) -> str:
     return f"{run.require('ingest').facts['input']}: {shape['nodes']:,} nodes and {shape['edges']:,} edges in {parts}."
 
 
+def percent_change(mean: float, change: float) -> str:
+    """A change against the value before it. A fall of 99.6% is not shown as 100%."""
+    if mean - change <= 0:
+        return "+0%"
+    share = change / (mean - change)
+    return f"{max(share, -0.999):+.1%}" if 0 < abs(share) < 0.01 or -1 < share < -0.99 else f"{share:+.0%}"
+
+
 def estimates(run: RunReader) -> pd.DataFrame:
     """A row per term, within beside between. The error is Godambe's where there is one."""
     table = frame(run, "estimates")
-    errors = table["godambe_std_error"].combine(
-        table["std_error"], lambda sandwich, naive: naive if pd.isna(sandwich) else sandwich
-    )
-    cells = [
-        with_error(v, e) if pd.notna(v) else "not identified" for v, e in zip(table["estimate"], errors, strict=True)
-    ]
-    return _spread(table.assign(cell=cells), "term", "part")
+    errors = table["godambe_std_error"].where(table["godambe_std_error"].notna(), table["std_error"])
+    return _spread(table.assign(cell=_estimate_cells(table["estimate"], errors)), "term", "part")
+
+
+def rivals(run: RunReader) -> pd.DataFrame:
+    table = frame(run, "comparison")
+    cells = _estimate_cells(table["estimate"], table["std_error"])
+    return _spread(table.assign(term=table["part"] + " " + table["term"], cell=cells), "term", "model")
+
+
+def _estimate_cells(values: pd.Series, errors: pd.Series) -> list[str]:
+    return [with_error(v, e) if pd.notna(v) else "not identified" for v, e in zip(values, errors, strict=True)]
 
 
 def estimates_caption(run: RunReader) -> str:
@@ -85,13 +98,13 @@ def policies(run: RunReader) -> pd.DataFrame:
     table = table[table["k"] == table["k"].max()]
     scenarios, cells = [], []
     for row in table.itertuples():
-        name, before = POLICY_NAMES[row.policy], row.mean - row.change
+        name = POLICY_NAMES[row.policy]
         scenarios.append(
             {"none": name, "cost": f"cost +{row.level:g}%"}.get(
                 row.policy, f"protect {row.level:.3g}% ({row.protected:,}), {name}"
             )
         )
-        change = f" ({row.change / before:+.0%})" if row.policy != "none" and before > 0 else ""
+        change = "" if row.policy == "none" else f" ({percent_change(row.mean, row.change)})"
         cells.append(with_error(row.mean, row.std_error) + change)
     order = table["level"] + 1e6 * (table["policy"] == "cost")
     return _spread(
@@ -104,84 +117,3 @@ def policies(run: RunReader) -> pd.DataFrame:
 def _spread(table: pd.DataFrame, rows: str, columns: str) -> pd.DataFrame:
     wide = table.drop_duplicates([rows, columns]).pivot(index=rows, columns=columns, values="cell")
     return wide.reindex(index=table[rows].unique(), columns=table[columns].unique()).fillna("").reset_index()
-
-
-def findings(run: RunReader) -> dict[str, str]:
-    """Plain answers by question, for the stages that exist."""
-    answers = {"How exposed is it?": _exposure, "Which packages matter most?": _key_nodes}
-    answers |= {"What should be protected?": _protection, "Which model can be trusted?": _trust}
-    return {question: text for question, answer in answers.items() if (text := answer(run))}
-
-
-def _exposure(run: RunReader) -> str | None:
-    if "risk" not in run.tables:
-        return None
-    risk, transmission = frame(run, "risk"), run.require("risk").settings["transmission"]
-    first, last = risk.iloc[0], risk.iloc[-1]
-    reach = run.arrow("systemicness", [f"k{last['k']}"]).column(0).to_numpy()
-    condition = "" if transmission == 1 else f", if each dependency passes it on with probability {transmission:g}"
-    return (
-        f"A flaw in a random node reaches {with_error(last['mean'], last['std_error'])} others within {last['k']} steps on "
-        f"average, and {number(first['mean'])} directly{condition}. {(reach == 0).mean():.0%} of the nodes reach none, and "
-        f"{(reach > len(reach) / 10).sum():,} reach more than a tenth of the graph."
-    )
-
-
-def _key_nodes(run: RunReader) -> str | None:
-    if "systemicness" not in run.tables:
-        return None
-    steps, size = run.require("risk").settings["steps"], run.record("nodes").rows
-    top = (
-        run.arrow("systemicness", ["name", "in_degree", f"k{steps}"])
-        .slice(0, 20)
-        .to_pandas()
-        .set_axis(["name", "direct", "reach"], axis=1)
-    )
-    text = (
-        "The most systemic are "
-        + ", ".join(f"{r.name} ({number(r.reach)} nodes, {r.reach / size:.0%})" for r in top[:3].itertuples())
-        + "."
-    )
-    quiet = top.loc[top["direct"].idxmin()]
-    if quiet["reach"] > 20 * quiet["direct"] > 0:
-        text += f" Direct dependents can mislead: {quiet['name']} has {quiet['direct']:,}, yet reaches {number(quiet['reach'])}."
-    return text
-
-
-def _protection(run: RunReader) -> str | None:
-    if "policy" not in run.tables:
-        return None
-    table = frame(run, "policy")
-    table = table[(table["k"] == table["k"].max()) & (table["protected"] > 0)]
-    if (observed := table[table["network"] == "observed"]).empty:
-        return None
-    best = observed[observed["level"] == observed["level"].min()].sort_values("mean", kind="stable").iloc[0]
-    before, listed = best["mean"] - best["change"], frame(run, "protect")
-    source = next(
-        name for name in (f"{best['policy']}@{best['level']:g}", best["policy"]) if (listed["policy"] == name).any()
-    )
-    first = listed.loc[listed["policy"] == source, "name"][: min(5, best["protected"])]
-    text = (
-        f"Protecting {best['protected']:,} of the nodes ({best['level']:.3g}%) lowers mean {best['k']}-step systemicness from "
-        f"{number(before)} to {number(best['mean'])}{f', by {-best.change / before:.0%}' if before else ''}. The best list there "
-        f"({POLICY_NAMES[best['policy']]}) starts with {', '.join(first)}."
-    )
-    shifted = table[
-        (table["network"] == "layered") & (table["policy"] == best["policy"]) & (table["level"] == best["level"])
-    ]
-    for row in shifted[shifted["mean"] > shifted["change"]].itertuples():
-        text += f" When dependencies shift, as in the layered model's networks, that policy removes {-row.change / (row.mean - row.change):.0%}."
-    return text
-
-
-def _trust(run: RunReader) -> str | None:
-    if "checks" not in run.tables:
-        return None
-    checks, warnings = frame(run, "checks"), run.warnings("simulate")
-    sentences = []
-    for row in checks[checks["check"] == "systemicness"].drop_duplicates("model", keep="last").itertuples():
-        doubts = [warnings[topic] for topic in (f"misfit {row.model}", f"chains {row.model}") if topic in warnings]
-        resembles = f"The {row.model} model resembles this graph: mean {row.item[1:]}-step systemicness is {number(row.mean)} in its networks and {number(row.observed)} observed."
-        sentences += (doubts or [resembles]) if row.model in ("paper", "layered") else []
-    sentences += [text for topic, text in warnings.items() if topic in ("runaway paper", "runaway layered")]
-    return " ".join([*sentences, "Results on the observed graph need no model."])

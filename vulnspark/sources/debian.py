@@ -14,6 +14,7 @@ from vulnspark.rundir.location import Location
 from vulnspark.sources.files import InputFile
 from vulnspark.text.decode import decoded_chunks, unpacked
 
+_FIELDS = ("Package", "Source", "Section", "Installed-Size", "Depends", "Pre-Depends", "Provides")
 _NAME = r"^\s*([^\s(\[<:|]+)"  # of a relation's first alternative, without version, architecture or profile
 
 
@@ -64,13 +65,13 @@ def read_debian(files: list[InputFile], settings: Ingest, ledger: Ledger, label:
 
 def _stanzas(file: InputFile, scratch: Scratch) -> DataFrame:
     def field(name: str) -> Column:
-        text = F.trim(F.regexp_extract("unfolded", f"(?imd)^{name}:[ \t]*(.*)$", 1))
+        text = F.trim(F.element_at("fields", F.lit(name)))
         return F.when(text != "", text)
 
-    paragraphs = scratch.spark.read.text(_tidied(file, scratch).pattern, lineSep="\n\n").where(
-        F.btrim("value", F.lit("\n")) != ""
-    )
-    fields = paragraphs.withColumn("unfolded", F.regexp_replace("value", "\n[ \t]+", " ")).select(
+    scratch.spark.conf.set("spark.sql.mapKeyDedupPolicy", "LAST_WIN")
+    paragraphs = scratch.spark.read.text(_tidied(file, scratch).pattern, lineSep="\n\n").where(F.col("value") != "")
+    unfolded = F.replace("value", F.lit("\n "), F.lit(" "))
+    fields = paragraphs.withColumn("fields", F.str_to_map(unfolded, F.lit("\n"), F.lit(":"))).select(
         field("Package").alias("package"),
         F.substring_index(F.coalesce(field("Source"), field("Package")), " ", 1).alias("source"),
         field("Section").alias("section"),
@@ -80,32 +81,28 @@ def _stanzas(file: InputFile, scratch: Scratch) -> DataFrame:
         F.struct(
             F.lit(file.label).alias("file"), F.lit(None).cast("long").alias("line"), F.col("value").alias("text")
         ).alias("origin"),
-        F.regexp_count("unfolded", F.lit("(?imd)^Package:")).alias("names"),
+        (F.size(F.split(F.concat(F.lit("\n"), "value"), "\nPackage:")) > 2).alias("fused"),
     )
     size = F.col("stated_size").cast("double")
     fate = (
         F.when(F.col("package").isNull(), "malformed: no Package field")
-        .when(F.col("names") > 1, "malformed: no empty line between two packages")
+        .when(F.col("fused"), "malformed: no empty line between two packages")
         .when(F.col("stated_size").isNotNull() & size.isNull(), "malformed: Installed-Size is not a number")
     )
     return fields.withColumns({"size": size, "fate": fate})
 
 
 def _tidied(file: InputFile, scratch: Scratch) -> Location:
-    """A UTF-8 copy with plain newlines and no trailing blanks, so that two newlines part the paragraphs."""
-    copy, unfinished = scratch.place(".txt"), ""
-    with (
-        file.location.local_copy() as path,
-        path.open("rb") as raw,
-        unpacked(raw, file.label) as stream,
-        copy.creating() as target,
-        target.open("w", encoding="utf-8", newline="") as text,
-    ):
-        for chunk in decoded_chunks(stream, file.label, file.encoding):
-            chunk = unfinished + chunk.replace("\ufeff", "").replace("\u00a0", " ").replace("\x1a", "")
-            unfinished = chunk[len(chunk.rstrip(" \t\r")) :]
-            whole = re.sub(r"\r+\n?", "\n", chunk.removesuffix(unfinished))
-            text.write("\n".join(line.rstrip(" \t") for line in whole.split("\n")))
+    """A copy with plain newlines, blanks and field names, so that exactly two newlines part the paragraphs."""
+    with file.location.open() as raw, unpacked(raw, file.label) as stream:
+        text = "".join(decoded_chunks(stream, file.label, file.encoding))  # the largest indexes have 100 MB
+    for odd, plain in (("\r\n", "\n"), ("\r", "\n"), ("\t", " "), ("\u00a0", " "), ("\ufeff", ""), ("\x1a", "")):
+        text = text.replace(odd, plain)
+    text = re.sub(r"\n(?: *\n)+", "\n\n", f"\n{text}\n")
+    for name in _FIELDS:
+        text = re.sub(f"\n(?!{name}:)(?i:{name}) *:", f"\n{name}:", text)
+    copy = scratch.place(".txt")
+    copy.write(text.strip("\n").encode())
     return copy
 
 

@@ -50,6 +50,7 @@ def find_layout(text: str, is_header: Callable[[list[str]], bool], delimiter: st
     for candidate in _candidates(text, delimiter):
         rows = list(islice(records(text, candidate), _SEARCHED_ROWS))
         for at, (line, fields) in enumerate(rows):
+            fields = fields[1:] if candidate == " " and fields[:1] == ["#"] else fields  # a header in a comment
             names = [fields[0].lstrip("# "), *fields[1:]] if fields else []
             if is_header([column_key(name) for name in names]):
                 full = sum(len(above) == len(fields) > 1 and all(above) for _, above in rows[:at])

@@ -136,12 +136,14 @@ def _manifest_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small
 
 
 def _release_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small) -> DataFrame:
-    required = {"owner": "Project ID", "version": "Version Number", "wanted": "Dependency Name"}
+    required = {"owner": "Project ID", "owner_name": "Project Name", "version": "Version Number", "wanted": "Dependency Name"}
     optional = {"on": "Dependency Platform", "kind": "Dependency Kind", "wanted_id": "Dependency Project ID"}
     owners = projects.where(F.col("node").isNotNull()).select(
         F.col("id").alias("owner"), F.col("node").alias("source"), "latest", "platform"
     )
-    rows = _owned(dump.read(ledger, "dependencies", required, optional), small(owners), "Project")
+    rows = dump.read(ledger, "dependencies", required, optional)
+    rows = rows.withColumn("fate", decide((F.col("owner_name").isNull(), "malformed: no project name")))
+    rows = _owned(rows, small(owners), "Project")
     latest = F.coalesce(F.col("version") == F.col("latest"), F.lit(False))
     return rows.withColumns(
         {"fate": decide((~latest, "filtered: not the latest release")), "on": F.coalesce(F.lower("on"), "platform")}

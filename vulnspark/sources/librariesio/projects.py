@@ -15,7 +15,6 @@ Small = Callable[[DataFrame], DataFrame]
 
 _PROJECT = {"id": "ID", "platform": "Platform", "package": "Name"}
 _PROJECT_EXTRAS = {
-    "description": "Description",
     "versions": "Versions Count",
     "latest": "Latest Release Number",
     "repository_id": "Repository ID",
@@ -27,8 +26,9 @@ _REPOSITORY_EXTRAS = {
     "stars": "Stars Count",
     "contributors": "Contributors Count",
     "language": "Language",
+    "description": "Description",
 }
-_FACTS = ["repository", "created", "size", "stars", "contributors", "language"]
+_FACTS = ["repository", "created", "size", "stars", "contributors", "language", "described"]
 
 
 def package_key(platform: Column, name: Column) -> Column:
@@ -57,8 +57,7 @@ def read_projects(
     typed = {
         "id": F.col("id").cast("long"),
         "platform": F.lower("platform"),
-        "package": F.coalesce("package", F.lit("")),
-        "described": F.coalesce(F.trim("description") != "", F.lit(False)),
+        "package": F.coalesce("package", F.concat(F.lit("(project "), F.col("id").cast("long"), F.lit(")"))),
         "released": F.coalesce(F.col("versions").cast("long") > 0, F.col("latest").isNotNull()),
         "repository_id": F.col("repository_id").cast("long"),
     }
@@ -102,7 +101,7 @@ def _with_facts(rows: DataFrame) -> DataFrame:
     host = F.coalesce(F.lower("host"), F.lit("github"))
     name = F.when(host == "github", F.col("path")).otherwise(F.concat(host, F.lit(":"), "path"))
     numbers = {column: F.col(column).cast("double") for column in ("size", "stars", "contributors")}
-    return rows.withColumns({"repository": name, "created": timestamp("created"), **numbers})
+    return rows.withColumns({"repository": name, "created": timestamp("created"), "described": F.trim("description") != "", **numbers})
 
 
 def _repositories(dump: Dump, ledger: Ledger, wanted: DataFrame) -> DataFrame:

@@ -1,0 +1,85 @@
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+import vulnspark
+from tests.support import ODD_NAMES, REFERENCE
+from vulnspark.cli import main
+from vulnspark.cluster.tasks import Cluster
+from vulnspark.config.settings import Common
+from vulnspark.rundir.location import LocalLocation
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    cluster = Cluster(Common(master="local[2]", graphframes_jars=os.environ.get("VULNSPARK_JARS", "")))
+    cluster.brief = True
+    assert cluster.spark
+    yield cluster
+    cluster.stop()
+
+
+@pytest.fixture
+def ledger(cluster, tmp_path):
+    from vulnspark.cluster.scratch import Scratch
+    from vulnspark.graph.ledger import Ledger
+
+    return Ledger(Scratch(cluster.spark, LocalLocation(tmp_path / "scratch")), max_malformed=100)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("VULNSPARK_REAL_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set VULNSPARK_REAL_DATA to the folder of real data sets")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def finished(cluster, tmp_path_factory):
+    """A whole study of synth300. Tests only read it; `copied` gives one to change."""
+    folder = REFERENCE / "synth300"
+    options = {"covariates": "maturity,popularity,size", "types": [3, 5, 8], "draws": 16, "chains": 2, "cost": [10, 30]}
+    out = tmp_path_factory.mktemp("finished") / "run"
+    return vulnspark.run(folder / "edges.csv", out, nodes=folder / "nodes.csv", **options)
+
+
+@pytest.fixture
+def copied(finished, tmp_path):
+    return vulnspark.Run(shutil.copytree(finished.path, tmp_path / "run"))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process: (exit status, standard output, standard error)."""
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return (ended.value.code, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def oddly_named(cluster, tmp_path_factory):
+    """A whole study of ten nodes whose names could be read as markup, from DataFrames on the caller's session."""
+    links = [(1, 0), (2, 0), (3, 0), (4, 1), (5, 1), (6, 2), (7, 3), (8, 3), (9, 8), (9, 4), (5, 4), (0, 7)]
+    edges = pd.DataFrame([(ODD_NAMES[i], ODD_NAMES[j]) for i, j in links], columns=["source", "target"])
+    nodes = pd.DataFrame({"name": ODD_NAMES, ODD_NAMES[1]: [0, 1] * 5, ODD_NAMES[2]: list("aaaaabbbbb")})
+    spark = cluster.spark.newSession()
+    spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
+    before = {row.key: row.value for row in spark.sql("set").collect()}
+    options = {"covariates": ODD_NAMES[1:3], "types": 2, "draws": 4, "chains": 1, "protect": 20, "cost": 10}
+    run = vulnspark.run(spark.createDataFrame(edges), tmp_path_factory.mktemp("odd") / "run", nodes=nodes, **options)
+    assert {row.key: row.value for row in spark.sql("set").collect()} == before
+    return run

@@ -1,0 +1,79 @@
+import csv
+import io
+import json
+import re
+from pathlib import Path
+from xml.etree import ElementTree
+
+import igraph
+import pytest
+
+import vulnspark
+from tests.support import ODD_NAMES
+from vulnspark.reporting import page
+from vulnspark.reporting.digest import percent_change, with_error
+from vulnspark.text.escape import printable, spreadsheet_text
+
+
+def ranking_in(html):
+    return json.loads(re.search(r'<script id="rows" type="application/json">(.*?)</script>', html)[1])
+
+
+def test_the_page_states_the_tables_numbers_and_needs_nothing_else(finished):
+    html, top = Path(finished.path, "report.html").read_text(), finished.table("systemicness").iloc[0]
+    assert f"reaches {finished.table('risk')['mean'].iloc[-1]:.4g} others within 5 steps" in html
+    assert ranking_in(html)[0] == [1, *top]
+    assert html.count("<figure>") == len(finished.figures) > 20
+    assert set(re.findall(r'(?:src|href)="(#|\w+:)', html)) == {"#", "data:"}
+    files = {path.name for path in Path(finished.path, "figures").iterdir()}
+    assert files == {f"{name}.{kind}" for name in finished.figures for kind in ("png", "svg")}
+    assert finished.figure("bound")._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("stages", [["ingest"], ["ingest", "risk"]])
+def test_the_page_is_made_from_whichever_stages_exist_and_keeps_to_its_size(copied, monkeypatch, stages):
+    monkeypatch.setattr(page, "RANKING_BYTES", 2000)
+    manifest = json.loads((path := Path(copied.path, "manifest.json")).read_text())
+    path.write_text(json.dumps(manifest | {"stages": {stage: manifest["stages"][stage] for stage in stages}}))
+    html = Path(vulnspark.report(copied).path, "report.html").read_text()
+    assert "The account of every input row" in html
+    assert "Which model can be trusted" not in html
+    assert 20 < len(ranking_in(html)) < 100 if "risk" in stages else "No findings yet" in html
+
+
+def test_names_stay_text_in_the_page_figures_and_latex(oddly_named):
+    html = Path(oddly_named.path, "report.html").read_text()
+    assert "<b>" not in html
+    assert "&lt;/script&gt;&lt;b&gt;" in html
+    assert "</script><b>" not in oddly_named._repr_html_()
+    assert sorted(row[1] for row in ranking_in(html)) == sorted(ODD_NAMES)
+    for figure in ("most_systemic", "communities"):
+        assert set(ODD_NAMES) <= set(ElementTree.parse(Path(oddly_named.path, f"figures/{figure}.svg")).getroot().itertext())
+    latex = Path(oddly_named.path, "estimates.tex").read_text()
+    assert r"Same a\_b\% &" in latex
+    assert r"Same \$\textbackslash{}x\{\$ &" in latex
+
+
+def test_names_stay_text_in_the_terminal_a_spreadsheet_and_graphml(oddly_named, cli, tmp_path):
+    for shown in (cli("show", oddly_named.path, "systemicness")[1], cli("risk", oddly_named.path)[1]):
+        assert all(name in shown for name in ODD_NAMES)
+    rows = csv.DictReader(io.StringIO(cli("show", oddly_named.path, "systemicness", "--format", "csv")[1]))
+    assert {row["name"] for row in rows} == {*ODD_NAMES, "'=1+1"} - {"=1+1"}
+    oddly_named.to_graphml(tmp_path / "g.graphml")
+    graph, edges = igraph.Graph.Read_GraphML(str(tmp_path / "g.graphml")), oddly_named.table("edges")
+    assert [tuple(graph.vs[edge.tuple]["name"]) for edge in graph.es] == list(zip(edges["source"], edges["target"], strict=True))
+    assert graph.vs["k1"] == graph.indegree()
+    assert cli("show", oddly_named.path, "--format", "graphml")[1] == (tmp_path / "g.graphml").read_text()
+
+
+def test_escapes():
+    for formula in ("=1+1", "+1", "-2+3", "@SUM(A1)", " =A1", "\tx", "@a/b|c"):
+        assert spreadsheet_text(formula) == "'" + formula
+    for ordinary in ("@types/node", "g++", "a=b", "007"):
+        assert spreadsheet_text(ordinary) == ordinary
+    assert printable("a\x1b[2J\nb") == r"a\x1b[2J\nb"
+
+
+def test_rounding_never_overstates():
+    assert (percent_change(0.1, -999.9), percent_change(0, -5), percent_change(50, -50)) == ("-99.9%", "-100%", "-50%")
+    assert (with_error(1234.567, 12.3), with_error(0.5, 0)) == ("1,235 ± 12", "0.5")

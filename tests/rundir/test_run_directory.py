@@ -1,0 +1,121 @@
+import errno
+import json
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import vulnspark
+from tests.support import ROOT, assert_same_tables
+from vulnspark import InputError, VulnsparkError
+from vulnspark.rundir import lock, manifest, writer
+from vulnspark.rundir.location import LocalLocation
+from vulnspark.rundir.reader import RunReader
+
+
+def reader(run):
+    return RunReader(LocalLocation(ROOT / run.path))
+
+
+def folders(run):
+    return {stage: next(iter(record.tables.values())).path for stage, record in reader(run).stages.items()}
+
+
+def redone(before, run):
+    return [stage for stage, folder in before.items() if folders(run).get(stage) != folder]
+
+
+def test_a_rerun_skips_what_is_unchanged_and_a_change_removes_what_followed_from_it(copied):
+    before = folders(copied)
+    vulnspark.risk(vulnspark.fit(copied, types=[3, 5, 8]))
+    assert redone(before, copied) == []
+    vulnspark.fit(copied, types=2, models="paper", godambe_draws=0)
+    assert redone(before, copied) == ["fit", "simulate", "policy"]
+    assert list(folders(copied)) == ["ingest", "fit", "risk"]
+    assert len(list((ROOT / copied.path / "tables").iterdir())) == 3
+    assert not (ROOT / copied.path / "report.html").exists()
+
+
+@pytest.mark.parametrize("step", ["write_parquet", "write_manifest"])
+def test_a_full_disk_is_named_and_leaves_the_run_as_it_was(finished, copied, monkeypatch, step):
+    def fail(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(writer, step, fail)
+    with pytest.raises(VulnsparkError, match="disk is full"):
+        vulnspark.risk(copied, steps=2)
+    assert_same_tables(copied, finished)
+    assert len(list((ROOT / copied.path / "tables").iterdir())) == 5
+
+
+@pytest.mark.parametrize("harm", ["lost", "truncated", "overwritten"])
+def test_a_damaged_table_is_named_and_a_rerun_mends_it(finished, copied, harm):
+    part = reader(copied).files("systemicness")[0].path
+    data = part.read_bytes()
+    part.write_bytes(data[:100] if harm == "truncated" else data[:200] + bytes(8) + data[208:])
+    if harm == "lost":
+        part.unlink()
+    with pytest.raises(InputError, match=r"systemicness is damaged.*vulnspark risk again"):
+        copied.table("systemicness")
+    if harm == "overwritten":
+        shutil.rmtree(part.parent)
+    pd.testing.assert_frame_equal(vulnspark.risk(copied).table("systemicness"), finished.table("systemicness"))
+
+
+def test_a_newer_format_or_a_cut_manifest_is_refused(copied):
+    path = ROOT / copied.path / manifest.NAME
+    text = path.read_text()
+    for changed, message in ((json.dumps(json.loads(text) | {"format_version": 2}), "version 2.*Upgrade"), (text[:99], "damaged")):
+        path.write_text(changed)
+        with pytest.raises(InputError, match=message):
+            vulnspark.risk(copied)
+        assert path.read_text() == changed
+    path.with_name(manifest.PENDING).write_text(text)  # as a writer killed on an object store leaves it
+    assert "policy" in copied.tables
+
+
+def test_a_folder_that_is_not_a_run_is_left_alone(tmp_path):
+    (tmp_path / "manifest.json").write_text('{"name": "my web app"}')
+    with pytest.raises(InputError, match="not a vulnspark run"):
+        vulnspark.ingest(tmp_path / "manifest.json", tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["manifest.json"]
+
+
+def test_a_second_writer_is_refused_until_the_first_dies(copied):
+    script = "import sys, pathlib\nfrom vulnspark.rundir import location, writer\n"
+    script += "with writer.writing(location.LocalLocation(pathlib.Path(sys.argv[1])), False): print(flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", script, copied.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as first:
+        first.stdout.readline()
+        with pytest.raises(InputError, match="Another vulnspark is writing"):
+            vulnspark.risk(copied, steps=2)
+        first.kill()
+    assert len(vulnspark.risk(copied, steps=2).table("risk")) == 2
+
+
+def test_a_lease_refuses_while_it_beats_and_yields_once_it_stops(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.05)
+    root = LocalLocation(tmp_path)
+    with lock._Lease(root).held() as check:
+        with pytest.raises(InputError, match="Another vulnspark"), lock._Lease(root).held():
+            pass
+        check()
+    with (stalled := lock._Lease(root)).held() as stalled_check:
+        stalled.done.set()
+        with lock._Lease(root).held(), pytest.raises(VulnsparkError, match="took over"):
+            stalled_check()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_run_of_format_version_1_opens_whole_and_can_be_continued(cluster, tmp_path):
+    """The archive was written by the first release. It must never be written again."""
+    shutil.unpack_archive(ROOT / "tests/data/run-format-1.tar.gz", tmp_path)
+    run = vulnspark.Run(tmp_path / "run")
+    stored = json.loads((tmp_path / "run/manifest.json").read_text())["stages"]
+    assert {name: len(run.table(name)) for name in run.tables} == {
+        name: table["rows"] for stage in stored.values() for name, table in stage["tables"].items()
+    }
+    assert set(stored) == {"ingest", "fit", "simulate", "risk", "policy"}
+    assert vulnspark.impact(vulnspark.report(run), "1")["reach"]["k1"][0] == (run.table("edges")["target"] == "1").sum()
+    assert set(vulnspark.simulate(run, draws=2, chains=1).table("draws")["model"]) == {"paper", "layered"}

@@ -1,0 +1,48 @@
+import json
+import zipfile
+
+import pytest
+
+from vulnspark.errors import InputError
+from vulnspark.rundir.location import LocalLocation
+from vulnspark.sources.advisories import read_advisories
+
+YAML = """\
+id: TEST-1
+published: 2020-01-02T00:00:00Z
+aliases: [CVE-1]
+affected:
+- package: {ecosystem: PyPI, name: Foo_Bar}
+"""
+VECTOR = {"type": "CVSS_V3", "score": "CVSS:3.1/AV:N/AC:L/PR:N/UI:N/S:U/C:H/I:H/A:H"}
+
+
+def advisory(name, ecosystem, package, **rest):
+    return json.dumps({"id": name, "affected": [{"package": {"ecosystem": ecosystem, "name": package}}], **rest})
+
+
+def test_aliases_merge_and_every_document_is_counted(tmp_path):
+    files = {
+        "a.yaml": YAML,
+        "b.json": advisory("TEST-2", "crates.io", "foo", aliases=["CVE-2"], severity=[VECTOR]),
+        "c.json": advisory("TEST-3", "PyPI", "bar", aliases=["CVE-1", "CVE-2"]),
+        "d.json": advisory("TEST-4", "Debian:12", "zlib", database_specific={"severity": "MODERATE"}),
+        "e.yml": YAML.replace("TEST-1", "TEST-5") + "withdrawn: 2021-01-01\n",
+        "f.json": "{broken",
+        "g.json": '{"no": "id"}',
+        "LICENSE": "not an advisory",
+    }
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        for name, text in files.items():
+            archive.writestr(f"osv/{name}", text.encode("utf-16" if name == "b.json" else "utf-8"))
+    found = read_advisories(LocalLocation(tmp_path / "all.zip"))
+    assert (found.read, found.withdrawn, len(found.malformed)) == (7, 1, 2)
+    merged, single = found.advisories
+    assert (merged.ids, merged.rating, merged.score) == (["TEST-1", "TEST-2", "TEST-3"], "critical", 9.8)
+    assert merged.packages == {("pypi", "Foo_Bar"), ("cargo", "foo"), ("pypi", "bar")}
+    assert (single.packages, single.rating, single.score) == ({("debian", "zlib")}, "medium", None)
+
+
+def test_a_folder_without_advisories_is_an_error(tmp_path):
+    with pytest.raises(InputError, match="no JSON or YAML"):
+        read_advisories(LocalLocation(tmp_path))

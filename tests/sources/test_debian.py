@@ -1,0 +1,71 @@
+import lzma
+import re
+
+from tests.sources.reading import named_edges, read
+from tests.support import ROOT
+
+INDEX = """\
+Package: app
+Source: suite (1:2.0-1)
+Section: net
+Installed-Size: 10
+Depends: libz1 (>= 1.2) | other, python3:any,
+ mailer, app-data, awk, gone
+Recommends: other
+Description: an example
+ Depends: other
+ .
+
+package: app-data
+source: suite
+section: doc
+installed-size: 5
+ \t
+Package: app-doc
+Source: suite
+Section: doc
+
+
+Package: libz1
+Source: zlib
+Pre-Depends: python3
+Provides: python3
+
+Package: python3
+Provides: awk
+
+Package: python3
+Depends: libz1
+
+Package: postbox
+Provides: mailer (= 1), awk
+
+Package: other
+
+Version: 1
+"""
+
+
+def test_the_rules_of_the_index(ledger, tmp_path):
+    (tmp_path / "Packages").write_bytes(INDEX.replace("\n", "\r\n").encode("utf-16"))
+    raw = read(ledger, tmp_path / "Packages")
+    links = [("python3", "zlib"), ("suite", "postbox"), ("suite", "python3"), ("suite", "zlib"), ("zlib", "python3")]
+    assert named_edges(raw) == links
+    nodes = raw.nodes.arrow().to_pandas().set_index("name")
+    assert list(nodes.loc["suite", raw.covariates]) == [15, "doc", 3]
+    assert {name: rows for name, rows in ledger.dropped().items() if rows} == {
+        "packages_malformed_no_package_field": 1,
+        "packages_duplicate_same_package": 1,
+        "dependencies_filtered_self_loop": 1,
+        "dependencies_unresolved_no_such_package": 1,
+        "dependencies_unresolved_virtual_package_with_several_providers": 1,
+    }
+
+
+def test_the_bundled_index_is_small_and_names_nobody():
+    [path] = (ROOT / "vulnspark/data").glob("*.xz")
+    text = lzma.decompress(path.read_bytes()).decode()
+    assert path.stat().st_size < 2_500_000
+    assert not re.search("@|://", text)
+    fields = {"Package", "Source", "Section", "Installed-Size", "Depends", "Pre-Depends", "Provides"}
+    assert set(re.findall(r"(?m)^([^:\n]+):", text)) == fields

@@ -1,0 +1,72 @@
+import gzip
+import lzma
+
+import pandas as pd
+import pytest
+
+from tests.sources.reading import named_edges, read
+from vulnspark.errors import InputError
+
+EDGES = [("007", "null"), ("nan", "null"), ("größe", "007"), ("1e5", "NA")]
+
+
+def test_every_way_of_saving_gives_the_same_edges(ledger, tmp_path):
+    """One folder holds them all. Each file's names carry its number, so that a file read wrongly stands out."""
+
+    def lines(number, shape, end="\n"):
+        return "".join(shape.format(f"{source}{number}", target) + end for source, target in EDGES)
+
+    files = {
+        "bom.csv": ("Source,Target\r\n" + lines(0, "{},{}", "\r\n")).encode("utf-8-sig"),
+        "unicode.txt": ("FROM\tTO\r\n" + lines(1, "{}\t{}", "\r\n")).encode("utf-16"),
+        "title [1].csv": ("My export, May;;\n;;\n dependency ; Package ;\n" + lines(2, '{1}; "{0}" ;') + ";;\n\n").encode(),
+        "bare.csv": lines(3, "{},{}").encode(),
+        "page.csv": ("sep=|\rsrc|dst\r" + lines(4, "{}|{}", "\r")).encode("cp1252"),
+        "packed.csv.gz": gzip.compress(("weight,source,target\n" + lines(5, '1,"{}",{}')).encode()),
+        "misnamed.gz": lzma.compress(("# from to\n" + lines(6, "{} {}")).encode()),
+        "objects.jsonl": lines(7, '{{"source": "{}", "target": "{}"}}').encode(),
+        "empty.csv": b"",
+    }
+    (folder := tmp_path / "edges").mkdir()
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+    pd.DataFrame([(f"{source}8", target) for source, target in EDGES], columns=["src", "dst"]).to_parquet(folder / "t.parquet")
+    found = named_edges(read(ledger, folder, encoding="cp1252"))
+    assert found == sorted((f"{source}{number}", target) for number in range(9) for source, target in EDGES)
+    assert {name: rows for name, rows in ledger.dropped().items() if rows} == {"edges_filtered_above_the_header": 3, "edges_filtered_empty_row": 2}
+
+
+def test_a_node_file_and_the_account_of_rows(ledger, tmp_path):
+    (tmp_path / "e.csv").write_text("who,needs\na,b\na,b\nb,b\nb,c\nd,\n,a\n")
+    (tmp_path / "n.csv").write_text("ID,name,stars.total\na,Alpha,1\na,Alpha,1\nb,Beta,\nz,Zeta,3\n")
+    raw = read(ledger, tmp_path / "e.csv", tmp_path / "n.csv", source_column="Who", target_column="needs")
+    assert named_edges(raw) == [("a", "b"), ("b", "c")]
+    assert raw.nodes.arrow().sort_by("node").drop_columns("node").to_pydict() == {
+        "name": ["a", "b", "c", "d", "z"],
+        "name_input": ["Alpha", "Beta", None, None, "Zeta"],
+        "stars.total": ["1", None, None, None, "3"],
+    }
+    fates = ["edges_duplicate_same_edge", "edges_filtered_self_loop", "edges_filtered_no_target", "edges_malformed_no_source"]
+    assert ledger.dropped() == dict.fromkeys([*fates, "nodes_duplicate_same_row"], 1)
+    assert raw.warnings["added nodes"].startswith("2 nodes")
+    assert raw.notes == ["No covariates are used. Pick some with --covariates from: name_input, stars.total."]
+
+
+@pytest.mark.parametrize(
+    ("edges", "nodes", "message"),
+    [
+        ("who,needs\na,b\n", None, "no columns source and target.*'who,needs'.*--source-column"),
+        ("source,other\nsource,b\n", None, "no columns source and target"),
+        ("a,b\nc,d\n", None, "--no-header"),
+        ("", None, "is empty"),
+        ('[{"source": "a", "target": "b"}]', None, "not JSON Lines"),
+        ("source,target,Source\na,b,c\n", None, "two columns named source"),
+        ("source,target\na,b\n", "package,stars\na,1\n", "no column id or name.*--key-column"),
+        ("source,target\na,b\n", "id,stars\na,1\na,2\n", "lists the node 'a' more than once"),
+    ],
+)
+def test_what_cannot_be_read_is_named(ledger, tmp_path, edges, nodes, message):
+    (tmp_path / "e.csv").write_text(edges)
+    (tmp_path / "n.csv").write_text(nodes or "")
+    with pytest.raises(InputError, match=message):
+        read(ledger, tmp_path / "e.csv", nodes and tmp_path / "n.csv")

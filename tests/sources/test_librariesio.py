@@ -1,0 +1,140 @@
+import csv
+import io
+import tarfile
+
+import pandas as pd
+import pytest
+
+from tests.sources.reading import named_edges, read
+from vulnspark.errors import InputError
+from vulnspark.sources.librariesio.synthetic import HEADERS, RELEASE
+
+PROJECTS = [  # ID, platform, name, latest release, repository
+    (1, "Pypi", "Foo_Bar", "3.22.0", 10),
+    (2, "pypi", "foo.bar", "1", 10),
+    (3, "NPM", "Foo_Bar", "1", 11),
+    (4, "NPM", "foo.bar", "1", 12),
+    (5, "Pypi", "null", "", 13),
+    (6, "Pypi", "nan", "1", 14),
+    (7, "Pypi", "007", "1", ""),
+    (8, "NPM", "nan", "1", 14),
+]
+DEPENDENCIES = [  # project, version, name, its platform, its ID, kind
+    (1, "3.22.0", "null", "Pypi", "", "runtime"),
+    (1, "3.9.1", "nan", "Pypi", 6, "runtime"),
+    (1, "3.9.1\n", "nan", "Pypi", 6, "runtime"),
+    (2, "1", "007", "pypi", 999, "test"),
+    (5, "3.22.0", "FOO-bar", "Pypi", "", "runtime"),
+    (5, "3.9.1", "007", "Pypi", 7, "runtime"),
+    (6, "1", "renamed", "Pypi", 5, "runtime"),
+    (6, "1", "elsewhere", "Pypi", 4, "runtime"),
+    (3, "1", "foo.bar", "NPM", 2, "runtime"),
+    (4, "1", "nan", "npm", 6, "runtime"),
+    (4, "1", "foo-bar", "NPM", "", "runtime"),
+]
+MANIFESTS = [(10, "pypi", "NULL", "runtime"), (10, "Pypi", "null", "runtime"), (10, "pypi", "007", "runtime")]
+MANIFESTS += [(13, "pypi", "nan", "test"), (11, "npm", "nan", "runtime"), (99, "pypi", "nan", "runtime")]
+
+
+def tables():
+    def rows(headers, values, **shared):
+        return [dict(zip(headers.split(","), row, strict=True)) | shared for row in values]
+
+    words = {"Description": 'a "b", c\\', "Versions Count": 2}
+    facts = {"Homepage URL": "https://example.org/\nx", "Description": "ends in \\", "Created Timestamp": "2020-01-02 03:04:05 UTC"}
+    repositories = [(n, "GitLab" if n == 13 else "GitHub", f"o/r{n}", 7 * n, n) for n in range(10, 16)]
+    return {
+        "projects": [row | words for row in rows("ID,Platform,Name,Latest Release Number,Repository ID", PROJECTS)],
+        "repositories": [row | facts for row in rows("ID,Host Type,Name with Owner,Size,Stars Count", repositories)],
+        "versions": rows("Project ID,Number,Published Timestamp", [(5, v, "2019-01-01 00:00:00 UTC") for v in ("3.22.0", "3.9.1")]),
+        "dependencies": rows("Project ID,Version Number,Dependency Name,Dependency Platform,Dependency Project ID,Dependency Kind", DEPENDENCIES, **{"Project Name": "x"}),
+        "repository_dependencies": rows("Repository ID,Manifest Platform,Dependency Project Name,Dependency Kind", MANIFESTS),
+    }
+
+
+@pytest.fixture
+def dump(tmp_path):
+    (folder := tmp_path / "dump").mkdir()
+    for table, rows in tables().items():
+        header = HEADERS[table].split(",")
+        with (folder / f"{table}-{RELEASE}.csv").open("w", newline="") as file:
+            wider = [""] * (table == "repositories")
+            csv.writer(file).writerows([header, *([row.get(name, "") for name in header] + wider for row in rows)])
+    return folder
+
+
+def archive_of(folder, *extras):
+    with tarfile.open(path := folder.with_suffix(".tar.gz"), "w:gz") as archive:
+        for member, data in extras:
+            member.size = len(data)
+            archive.addfile(member, io.BytesIO(data))
+        archive.add(folder, "libraries-1.6.0-2020-01-12")
+    return path
+
+
+def test_packages_of_several_platforms_from_releases(ledger, dump):
+    raw = read(ledger, dump, level="package")
+    assert named_edges(raw) == [
+        ("npm:Foo_Bar", "npm:foo.bar"),
+        ("npm:foo.bar", "npm:nan"),
+        ("pypi:Foo_Bar", "pypi:007"),
+        ("pypi:Foo_Bar", "pypi:null"),
+        ("pypi:nan", "pypi:null"),
+        ("pypi:null", "pypi:Foo_Bar"),
+    ]
+    assert len(raw.nodes.arrow()) == 7
+    assert ledger.dropped()["dependencies_unresolved_no_such_project"] == 2
+    assert ledger.counts["dependencies"].total() + raw.pairs.distinct == len(DEPENDENCIES)
+
+
+def test_repositories_from_the_manifests_in_an_archive_whose_members_stay_inside(ledger, dump, tmp_path):
+    versions, link = dump / f"versions-{RELEASE}.csv", tarfile.TarInfo(f"dependencies-{RELEASE}.csv")
+    link.type, link.linkname = tarfile.SYMTYPE, str(tmp_path / "linked")
+    climbing = [(tarfile.TarInfo(f"{place}/{versions.name}"), versions.read_bytes()) for place in ("..", tmp_path)]
+    raw = read(ledger, archive_of(dump, (link, b""), *climbing), platform="PyPI", kinds="runtime")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["dump", "dump.tar.gz", "scratch"]
+    assert named_edges(raw) == [("o/r10", "gitlab:o/r13")]
+    nodes = raw.nodes.arrow().to_pandas().set_index("name")
+    assert list(nodes.index) == ["gitlab:o/r13", "o/r10", "o/r14"]
+    assert list(nodes.loc["o/r10", ["maturity", "popularity", "size"]]) == [10, 10, 70]
+    assert sorted(row.package for row in raw.packages.collect()) == ["Foo_Bar", "foo.bar", "nan", "null"]
+    assert +ledger.counts["repository_dependencies"] == {
+        "duplicate: same edge": 1,
+        "filtered: dependency is not in the graph": 1,
+        "filtered: other kind": 1,
+        "filtered: repository is not in the graph": 2,
+    }
+
+
+def test_bigquerys_parquet_with_repository_fields(ledger, tmp_path):
+    frames = {table: pd.DataFrame(rows).replace("", None) for table, rows in tables().items()}
+    repositories = frames["repositories"].add_prefix("Repository ")
+    repositories["Repository Created Timestamp"] = pd.to_datetime(repositories["Repository Created Timestamp"])
+    combined = frames["projects"].astype({"Repository ID": float}).merge(repositories, "left", "Repository ID")
+    for table, frame in (("projects_with_repository_fields", combined), ("repository_dependencies", frames["repository_dependencies"])):
+        (tmp_path / "export" / table).mkdir(parents=True)
+        frame.rename(columns=lambda name: name.lower().replace(" ", "_")).to_parquet(tmp_path / "export" / table / "000.parquet")
+    raw = read(ledger, tmp_path / "export", reference_date="2020-01-13")
+    assert named_edges(raw) == [("gitlab:o/r13", "o/r14"), ("o/r10", "gitlab:o/r13"), ("o/r11", "o/r14")]
+    assert list(raw.nodes.arrow().to_pandas().set_index("name").loc["o/r14", ["platform", "maturity"]]) == ["npm,pypi", 11]
+
+
+def test_what_is_wrong_with_a_dump_is_named(ledger, dump):
+    with pytest.raises(InputError, match=r"no platform 'pipy'.*npm, pypi"):
+        read(ledger, dump, platform="pipy")
+    with pytest.raises(InputError, match="--edges-from releases"):
+        read(ledger, dump, level="package", edges_from="manifests")
+    whole = (archive := archive_of(dump)).read_bytes()
+    for kept in (len(whole) // 2, len(whole) - 4):
+        archive.write_bytes(whole[:kept])
+        with pytest.raises(InputError, match=r"dump\.tar\.gz is truncated"):
+            read(ledger, archive)
+    for table in ("repositories", "dependencies"):
+        (dump / f"{table}-{RELEASE}.csv").unlink()
+        with pytest.raises(InputError, match=f"has no {table} table"):
+            read(ledger, dump, edges_from="releases")
+
+
+def test_synthetic_headers_are_the_real_ones(real_data):
+    lines = (real_data / "librariesio-rows/headers.txt").read_text().splitlines()
+    assert {table: lines[lines.index(f"{table}-{RELEASE}.csv") + 1] for table in HEADERS} == HEADERS

@@ -1,0 +1,78 @@
+import csv
+import io
+import random
+
+import pytest
+
+from vulnspark.errors import InputError
+from vulnspark.rundir.location import LocalLocation
+from vulnspark.sources.files import InputFile, input_files
+from vulnspark.sources.librariesio.dump import Dump, table_of
+from vulnspark.sources.tables import find_parts, read_parts
+from vulnspark.text.layout import find_layout
+
+
+def read(ledger, path):
+    parts = find_parts(input_files(LocalLocation(path), None), lambda text, _: find_layout(text, lambda keys: "a" in keys))
+    return read_parts(ledger, "t", parts, lambda _: {"a": 0, "b": 1, "c": 2}, trim=False)
+
+
+def test_any_rows_parse_as_pythons_csv_does_wherever_the_splits_fall(ledger, tmp_path):
+    rng, pieces = random.Random(0), ["x", "", ",", '"', '","', "\n", "\n\n", "\\", " ", "é速", "null", '""\n']
+    rows = [[str(n), *("".join(rng.choices(pieces, k=rng.randint(0, 4))) for _ in "bc")] for n in range(300)]
+    csv.writer(text := io.StringIO(), lineterminator="\r\n").writerows([["a", "b", "c"], *rows])
+    (tmp_path / "t.csv").write_bytes(text.getvalue().encode())
+    conf = ledger.scratch.spark.conf
+    conf.set("spark.sql.files.maxPartitionBytes", "257")
+    try:
+        frame = read(ledger, tmp_path / "t.csv")
+        found, tasks = frame.collect(), frame.rdd.getNumPartitions()
+    finally:
+        conf.unset("spark.sql.files.maxPartitionBytes")
+    assert tasks > 15
+    assert sorted([row.a, row.b or "", row.c or ""] for row in found) == sorted(rows)
+    assert {row.fate for row in found} == {None}
+    lines = text.getvalue().splitlines()
+    assert all(lines[row.origin.line - 1].startswith(f"{row.a},") for row in found)
+
+
+def test_malformed_rows_are_kept_with_their_line_and_reason(ledger, tmp_path):
+    (tmp_path / "t.csv").write_bytes(b'a,b,c\n1,5" disk,x\n2,x\n\n3,x,y,z\na,b,c\n4,"x"y,z\n5,x,y\n')
+    assert sorted(row.b for row in ledger.sift("t", read(ledger, tmp_path / "t.csv"), ["b"]).frame.collect()) == ['5" disk', "x"]
+    assert sorted((row.line, row.text, row.reason) for row in ledger.rejected().collect()) == [
+        (3, "2,x", "not 3 fields"),
+        (5, "3,x,y,z", "not 3 fields"),
+        (7, '4,"x"y,z', "a misplaced quote"),
+    ]
+    assert ledger.dropped()["t_filtered_empty_row"] == ledger.dropped()["t_filtered_repeated_header"] == 1
+    ledger.max_malformed = 40
+    with pytest.raises(InputError, match=r"t.csv, line 3: not 3 fields.* 3 of 7 rows.*--max-malformed"):
+        ledger.sift("t", read(ledger, tmp_path / "t.csv"), ["b"])
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ('1,x,y\n2,"open,y\n3,x,y\n', "line 3: a quote opens here"),
+        ('1,"open,y\n2,"whole",y\n3,"two\nlines",y\n', "line 2: a quote opens here"),
+        ("1,x,y\n2," + "x" * (1 << 20) + ",y\n", "line 3: a row is over the limit of 1,048,576 bytes"),
+    ],
+    ids=["at the end", "before another quote", "too long"],
+)
+def test_an_unclosed_quote_or_a_huge_row_is_named(ledger, tmp_path, rows, message):
+    (tmp_path / "t.csv").write_text("a,b,c\n" + rows)
+    with pytest.raises(InputError, match=message):
+        read(ledger, tmp_path / "t.csv")
+
+
+def test_the_real_rows_parse_field_for_field(ledger, real_data):
+    for path in sorted((real_data / "librariesio-rows").glob("*.csv")):
+        with path.open(newline="", encoding="utf-8") as file:
+            header, *rows = csv.reader(file)
+        for row in rows:
+            if len(row) > len(header):
+                del row[header.index("Repository SourceRank") + 1]
+        dump = Dump("rows", {table_of(path.name): [InputFile(LocalLocation(path), path.name)]}, None)
+        found = dump.read(ledger, table_of(path.name), {f"c{at}": name for at, name in enumerate(header)}).collect()
+        assert {row.fate for row in found} == {None}
+        assert sorted([value or "" for value in row[: len(header)]] for row in found) == sorted(rows)

@@ -1,0 +1,77 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import vulnspark
+from tests.support import REFERENCE, adjusted_rand
+from vulnspark.cluster.shards import DistributedEdges
+from vulnspark.stages import fit_types
+
+
+def test_icl_picks_the_planted_types_and_the_rivals_are_compared(finished):
+    assert list(finished.table("selection").query("chosen")["types"]) == [5]
+    assert adjusted_rand(finished.table("types")["type"], finished.table("nodes")["block"]) > 0.9
+    assert finished.table("types")["type"].value_counts().index.tolist() == [1, 2, 3, 4, 5]
+    assert set(finished.table("comparison")["model"]) == {"paper", "one_type", "no_externality", "types_3", "types_8"}
+    assert (finished.table("bound").groupby("types")["lower_bound"].diff().dropna() >= 0).all()
+    errors = finished.table("estimates").set_index(["part", "term"])
+    assert errors.loc["between", "godambe_std_error"].equals(errors.loc["between", "std_error"].rename("godambe_std_error"))
+    assert errors["godambe_std_error"]["within", "twopath"] > errors["std_error"]["within", "twopath"]
+
+
+@pytest.mark.parametrize("schedule", ["task", "distributed"])
+def test_known_types_give_ergms_estimates(copied, schedule):
+    run = vulnspark.fit(copied, known_types="block", models="paper", godambe_draws=0, schedule=schedule)
+    found = run.table("comparison").query("model in ('paper', 'one_type')")
+    found = found.assign(model=found["part"].where(found["model"] == "paper", "k1"))
+    both = found.merge(pd.read_csv(REFERENCE / "synth300/reference.csv"), "outer", ["model", "term"], suffixes=("", "_r"))
+    np.testing.assert_allclose(both[["estimate", "std_error"]], both[["glm_estimate", "glm_se"]], atol=1e-6)
+    assert run.table("types")["label"].equals(run.table("nodes")["block"].astype(object).rename("label"))
+
+
+def test_the_highest_bound_wins_and_the_user_can_choose(copied):
+    options = {"init": "random,column:block", "starts": 2, "choose": 3, "iterations": 2, "externality": False}
+    run = vulnspark.fit(copied, types=[3, 5], models="paper", **options)
+    selection = run.table("selection")
+    assert list(selection["init"]) == ["random", "random", "column:block"] * 2
+    assert selection["lower_bound"].nunique() == 6
+    assert selection.query("chosen")[["types", "init"]].to_numpy().tolist() == [[3, "column:block"]]
+    assert "twopath" not in set(run.table("estimates")["term"])
+    assert any("hit its cap" in warning for warning in run.warnings)
+
+
+def test_types_of_one_node_each_can_be_fitted_and_simulated(copied):
+    run = vulnspark.fit(copied, known_types="name", models="paper")
+    assert set(run.table("estimates")["part"]) == {"between"}
+    edges = vulnspark.simulate(run, draws=4, chains=1).table("draws").query("term == 'edges'").groupby("part")["value"].mean()
+    assert dict(edges) == pytest.approx({"within": 0, "between": 1669}, rel=0.06)
+
+
+def test_a_distributed_fit_takes_two_jobs_an_update_resumes_and_equals_the_task(copied, cluster, monkeypatch):
+    options = {"types": 4, "init": "random", "iterations": 3, "models": "paper", "godambe_draws": 0}
+    expected = {name: vulnspark.fit(copied, **options).table(name) for name in ("bound", "types", "estimates")}
+    pulls, jobs, add_pull = [], [], DistributedEdges.add_pull
+
+    def failing_once(self, *arguments):
+        pulls.append(None)
+        jobs.append(cluster.spark.sparkContext._jsc.sc().dagScheduler().nextJobId())
+        if len(pulls) == 3:
+            raise KeyboardInterrupt
+        add_pull(self, *arguments)
+
+    monkeypatch.setattr(DistributedEdges, "add_pull", failing_once)
+    monkeypatch.setattr(fit_types, "CHECKPOINT_SECONDS", 0)
+    with pytest.raises(KeyboardInterrupt):
+        vulnspark.fit(copied, schedule="distributed", **options)
+    assert list(np.diff(jobs)) == [2, 2]
+    vulnspark.fit(copied, schedule="distributed", **options)
+    assert len(pulls) == 4
+    for name, table in expected.items():
+        pd.testing.assert_frame_equal(copied.table(name), table)
+
+
+def test_each_limit_says_what_to_change(copied, cluster):
+    with pytest.raises(vulnspark.InputError, match="--driver-edges 1669"):
+        vulnspark.risk(copied, driver_edges=1000)
+    with pytest.raises(vulnspark.InputError, match=r"--conf spark\.driver\.maxResultSize"):
+        cluster.map("counting", max, 1, [2], result_bytes=1e13)

@@ -1,0 +1,42 @@
+import pytest
+
+import vulnspark
+from vulnspark.experiments.checks import misfit
+
+RUNAWAY = "part,term,estimate\nwithin,edges,-3\nwithin,twopath,0.5\nbetween,edges,-5\n"
+
+
+def test_draws_of_a_right_model_pass_the_checks(finished):
+    draws, checks = finished.table("draws"), finished.table("checks").set_index(["model", "check", "item"])
+    assert draws.groupby("model")["draw"].nunique().to_dict() == {"paper": 16, "layered": 16}
+    paper = checks.loc["paper"]
+    assert paper["mean"]["within", "twopath"] == pytest.approx(draws.query("model == 'paper' and term == 'twopath'")["value"].mean())
+    assert paper.loc[["within", "between", "systemicness"], "z"].abs().max() < 3
+    assert list(paper.loc["systemicness", "observed"]) == pytest.approx(list(finished.table("risk")["mean"]))
+    assert paper.loc["in_degree", "mean"].sum() == paper.loc["out_degree", "observed"].sum() == 300
+    assert finished.table("diagnostics")["trustworthy"].all()
+    assert finished.warnings == []
+
+
+def test_rivals_are_simulated_and_chains_that_barely_move_are_flagged(copied):
+    run = vulnspark.simulate(copied, models="paper", rivals=True, draws=24, chains=2, interval=5)
+    trusted = run.table("diagnostics").set_index("model")["trustworthy"].to_dict()
+    assert trusted == {"paper": False, "types_3": False, "types_8": False, "one_type": False, "no_externality": True}
+    assert any("not trustworthy" in warning for warning in run.warnings)
+
+
+def test_a_runaway_costs_only_the_results_that_need_that_model(copied, tmp_path, cli):
+    (estimates := tmp_path / "estimates.csv").write_text(RUNAWAY)
+    status, _, errors = cli("simulate", copied.path, "--models", "paper", "--estimates", estimates, "--draws", 1)
+    assert (status, "externality" in errors, "Traceback" in errors) == (1, True, False)
+    options = {"estimates": estimates, "draws": 2, "chains": 1}
+    run = vulnspark.policy(vulnspark.simulate(copied, **options), policies="in_degree,cost", cost=30, **options)
+    assert set(run.table("draws")["model"]) == {"layered"}
+    assert set(run.table("policy")["network"]) == {"observed", "layered"}
+    assert any("paper model's policy results are missing" in warning for warning in run.warnings)
+
+
+def test_a_bad_miss_is_put_in_plain_words():
+    assert misfit("paper", 5, (56, 49), (900, 991)) is None
+    assert "overstates it 20.8 times" in misfit("paper", 5, (1019, 49), (900, 991))
+    assert "no hubs" in misfit("paper", 5, (49, 49), (14, 991))

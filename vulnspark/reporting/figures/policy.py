@@ -1,0 +1,60 @@
+"""Figures of the policies."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from vulnspark.reporting.digest import POLICY_NAMES, frame
+from vulnspark.reporting.figures.style import INK, PALETTE, colour, plain_ticks, titled
+from vulnspark.rundir.reader import RunReader
+
+
+def risk_left(run: RunReader, axes: Axes) -> None:
+    table = frame(run, "protect")
+    for name, rows in table[table["policy"].isin(POLICY_NAMES)].groupby("policy", sort=False):
+        shape = "o-" if len(rows) < 20 else "-"
+        axes.plot(rows["rank"], rows["risk_left"], shape, markersize=4, color=colour(str(name)), label=POLICY_NAMES[str(name)])
+    if table["rank"].max() >= 20:
+        axes.set(xscale="log", yscale="log" if table["risk_left"].min() > 0 else "linear")
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.set_ylim(bottom=0)
+    plain_ticks(axes.xaxis)
+    plain_ticks(axes.yaxis)
+    axes.legend()
+    steps = run.require("policy").settings["steps"]
+    titled(axes, "What protection buys", "nodes protected", f"mean {steps}-step systemicness")
+
+
+def protection(network: str, level: float, run: RunReader, axes: Axes) -> None:
+    table = frame(run, "policy")
+    table = table[(table["network"] == network) & (table["policy"] != "cost") & table["level"].isin([0, level])]
+    for name, rows in table.groupby("policy", sort=False):
+        _curve(axes, rows, colour(str(name)), POLICY_NAMES[str(name)])
+    _finish(run, axes, table, f"Protecting {level:.3g}%", network)
+
+
+def cost(network: str, run: RunReader, axes: Axes) -> None:
+    table = frame(run, "policy")
+    table = table[(table["network"] == network) & table["policy"].isin(["none", "cost"])]
+    for at, (level, rows) in enumerate(table.groupby("level")):
+        _curve(axes, rows, PALETTE[(at - 1) % len(PALETTE)] if level else INK, f"+{level:g}%" if level else "no policy")
+    _finish(run, axes, table, "Costlier dependencies", network)
+
+
+def _curve(axes: Axes, rows: pd.DataFrame, shade: str, name: str) -> None:
+    axes.plot(rows["k"], rows["mean"], ".-", color=shade, label=name)
+    margin = 1.96 * rows["std_error"]
+    axes.fill_between(rows["k"], rows["mean"] - margin, rows["mean"] + margin, color=shade, alpha=0.2, lw=0)
+
+
+def _finish(run: RunReader, axes: Axes, table: pd.DataFrame, title: str, network: str) -> None:
+    if table["mean"].max() > 30 * table["mean"].min() > 0:
+        axes.set(yscale="log", ylim=(table["mean"].min() / 1.5, table["mean"].max() * 3))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    plain_ticks(axes.yaxis)
+    axes.legend(loc="upper left", labelspacing=0.2, ncols=1 + (len(axes.lines) > 5), columnspacing=1, handlelength=1.4)
+    titled(axes, f"{title}: {'observed graph' if network == 'observed' else f'{network} model'}", "steps", "mean systemicness")
+    if f"misfit {network}" in run.warnings():
+        axes.figure.text(0.02, 0.89, "This model does not resemble the observed graph.", color=PALETTE[1], fontsize=8.5)
+        axes.figure.subplots_adjust(top=0.87)

@@ -1,0 +1,182 @@
+"""The report: one HTML page that needs nothing but itself."""
+
+import base64
+import json
+from functools import cache
+from typing import Any, NamedTuple
+
+import jinja2
+import pandas as pd
+
+from vulnspark.reporting import digest
+from vulnspark.reporting.digest import frame
+from vulnspark.reporting.export import number
+from vulnspark.reporting.findings import findings
+from vulnspark.rundir.reader import RunReader
+from vulnspark.text.escape import printable
+from vulnspark.version import VERSION
+
+RANKING_BYTES = 2_500_000
+_LISTED = 15
+_LONGEST_NAME = 200
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    numeric: list[bool]
+    folded: bool
+
+
+class Picture(NamedTuple):
+    name: str
+    section: str
+    caption: str
+    svg: bytes
+
+    @property
+    def source(self) -> str:
+        """As an image, an SVG runs no script and fetches nothing."""
+        return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
+
+
+def render(run: RunReader, pictures: list[Picture]) -> str:
+    sections = {
+        "ranking": ("Ranking and lists", _lists(run)),
+        "policy": ("Policies", _policies(run)),
+        "checks": ("Do the models fit?", _checks(run)),
+        "estimates": ("Estimates", _estimates(run)),
+        "graph": ("The graph", _graph(run)),
+        "method": ("Settings and dropped rows", _method(run)),
+    }
+    return _template("report.html").render(
+        **_opening(run),
+        title=printable(run.require("ingest").facts["input"]),
+        sections=sections,
+        pictures=pictures,
+        ranking=_ranking(run),
+        doubts=[printable(text) for topic, text in run.warnings().items() if topic.startswith(("misfit", "runaway"))],
+        notes=[printable(f"{stage}: {note}") for stage, record in run.stages.items() for note in record.notes],
+        version=VERSION,
+    )
+
+
+def notebook_summary(run: RunReader) -> str:
+    return _template("summary.html").render(**_opening(run), tables=list(run.tables))
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("vulnspark.reporting", "assets")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template(name)
+
+
+def _opening(run: RunReader) -> dict[str, Any]:
+    told = ("misfit paper", "misfit layered", "runaway paper", "runaway layered") if "checks" in run.tables else ()
+    return {
+        "graph": printable(digest.graph_sentence(run)),
+        "findings": {question: printable(answer) for question, answer in findings(run).items()},
+        "warnings": [printable(text) for topic, text in run.warnings().items() if topic not in told or topic not in run.warnings("simulate")],
+    }
+
+
+def _table(title: str, rows: pd.DataFrame, folded: bool = False, spread: bool = False) -> Table:
+    """With `spread`, the cells after the first column are numbers that were already written out."""
+    numeric = [at > 0 if spread else kind.kind in "iuf" for at, kind in enumerate(rows.dtypes)]
+    cells = [[printable(number(None if pd.isna(value) else value))[:_LONGEST_NAME] for value in row] for row in rows.astype(object).to_numpy()]
+    return Table(title, [printable(str(name).replace("_", " ")) for name in rows.columns], cells, numeric, folded)
+
+
+def _stored(run: RunReader, titles: dict[str, str], folded: bool = False, limit: int = 400) -> list[Table]:
+    present = [name for name in titles if name in run.tables and run.record(name).rows]
+    return [
+        _table(titles[name] + (f" (first {limit} rows)" if run.record(name).rows > limit else ""), frame(run, name)[:limit], folded)
+        for name in present
+    ]
+
+
+def _ranking(run: RunReader) -> dict[str, Any] | None:
+    """The most systemic nodes, as many as `RANKING_BYTES` holds."""
+    if "systemicness" not in run.tables:
+        return None
+    steps = range(1, run.require("risk").settings["steps"] + 1)
+    shown = [k for k in steps if k <= 4 or k == steps[-1]]
+    table = run.arrow("systemicness", ["name", "in_degree", *(f"k{k}" for k in shown)]).slice(0, RANKING_BYTES // 20).to_pandas().round(2)
+    table.insert(0, "rank", table.iloc[:, -1].rank(method="min", ascending=False).astype(int))
+    rows, room = [], RANKING_BYTES
+    for rank, name, *counts in table.itertuples(index=False):
+        row = [rank, printable(name)[:_LONGEST_NAME], *counts]
+        text = json.dumps(row, separators=(",", ":"))
+        if (room := room - len(text) - 1 - 5 * sum(map(text.count, "<>&'"))) < 0:
+            break
+        rows.append(row)
+    header = ["Rank", "Name", "In-degree", *(f"{k} step{'s' * (k > 1)}" for k in shown)]
+    return {"header": header, "rows": rows, "total": run.record("nodes").rows}
+
+
+def _lists(run: RunReader) -> list[Table]:
+    if "protect" not in run.tables or not run.record("protect").rows:
+        return []
+    listed = frame(run, "protect")
+    listed = listed[listed["rank"] <= _LISTED]
+    cells = listed["name"].str.slice(0, _LONGEST_NAME) + " (" + listed["risk_left"].map(number) + ")"
+    wide = listed.assign(cell=cells).pivot(index="rank", columns="policy", values="cell")
+    wide = wide[sorted(wide.columns, key=lambda policy: policy != "greedy")].rename(columns=digest.POLICY_NAMES)
+    return [_table("What to protect first, with the mean systemicness left after each", wide.reset_index())]
+
+
+def _policies(run: RunReader) -> list[Table]:
+    if "policy" not in run.tables or not run.record("policy").rows:
+        return []
+    steps = run.require("policy").settings["steps"]
+    tests = frame(run, "policy").query("k == @steps and policy != 'none' and std_error > 0")
+    tests = tests[["network", "policy", "level", "change", "change_std_error", "p_value", "draws", "ess"]]
+    return [
+        _table(f"Mean {steps}-step systemicness (± standard error)", digest.policies(run), spread=True),
+        *([_table("t-tests against no policy", tests, folded=True)] if len(tests) else []),
+        *_stored(run, {"welfare": "Potential and welfare under the paper's model, by cost rise"}, folded=True),
+    ]
+
+
+def _checks(run: RunReader) -> list[Table]:
+    if "checks" not in run.tables or not run.record("checks").rows:
+        return []
+    return [_table("Means over the draws", digest.model_fit(run), spread=True), *_stored(run, {"diagnostics": "Chain diagnostics"})]
+
+
+def _estimates(run: RunReader) -> list[Table]:
+    tables = []
+    if "estimates" in run.tables:
+        tables.append(_table(digest.estimates_caption(run), digest.estimates(run), spread=True))
+        tables.append(_table("Rival models (± naive standard errors)", digest.rivals(run), folded=True, spread=True))
+    titles = {"estimates": "Both kinds of standard error", "selection": "Starts and numbers of types"}
+    return tables + _stored(run, titles | {"layered_fit": "Groupings tried for the layered model"}, folded=True)
+
+
+def _graph(run: RunReader) -> list[Table]:
+    if "overview" not in run.tables:
+        return []
+    titles = {"distributions": "Degrees and covariates", "top_nodes": "The most depended-on nodes", "communities": "The largest communities"}
+    frames = {title: frame(run, name).groupby("platform", sort=False).head(10) for name, title in titles.items()}
+    whole = [_table(title, rows.query("platform == 'all'").drop(columns="platform")) for title, rows in frames.items()]
+    apart = {f"{title}, by platform": rows.query("platform != 'all'") for title, rows in frames.items()}
+    return [
+        *_stored(run, {"overview": "Nodes, edges and weak components (lcc: the largest)"}),
+        *whole,
+        *(_table(title, rows, folded=True) for title, rows in apart.items() if len(rows)),
+        *_stored(run, {"bins": "Covariate bins (bin 0 is a missing value)"}, folded=True),
+    ]
+
+
+def _method(run: RunReader) -> list[Table]:
+    rows = [
+        (stage, key, ", ".join(map(str, value)) if isinstance(value, list) else str(value))
+        for stage, record in run.stages.items()
+        for key, value in ({"seed": record.seed} | record.settings).items()
+        if value not in (None, [], {})
+    ]
+    settings = _table("Settings", pd.DataFrame(rows, columns=["stage", "setting", "value"]), folded=True)
+    return [settings, *_stored(run, {"accounts": "The account of every input row"})]
