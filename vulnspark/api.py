@@ -1,7 +1,7 @@
 """The Python API. Keywords are the command line's flags, with underscores; docs/commands.md lists them."""
 
 import os
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
 
 from vulnspark.config.options import (
     CommonOptions,
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
     from vulnspark.rundir.reader import RunReader
 
-    Table = Path | pd.DataFrame | DataFrame
+    Table: TypeAlias = Path | pd.DataFrame | DataFrame
 
 
 class Run:

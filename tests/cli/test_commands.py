@@ -33,7 +33,9 @@ EDGES = REFERENCE / "synth60/edges.csv"
         (["synth", "graph", "--out", "{run}"], "is not empty"),
     ],
 )
-def test_bad_input_gets_one_message_and_status_2_and_changes_nothing(finished, copied, cli, tmp_path, arguments, message):
+def test_bad_input_gets_one_message_and_status_2_and_changes_nothing(
+    finished, copied, cli, tmp_path, arguments, message
+):
     for name, text in {"other.csv": "a,b\n1,2\n", "header.csv": "source,target\n", "study.toml": "stepz = 3"}.items():
         (tmp_path / name).write_text(text)
     status, output, errors = cli(*(str(argument).format(tmp=tmp_path, run=copied.path) for argument in arguments))
@@ -50,7 +52,9 @@ def test_show_prints_every_row_at_full_precision(finished, cli):
         table = finished.table(name)
         assert len(json.loads(cli("show", finished.path, name, "--format", "json")[1])) == len(table)
         assert list(table.columns) == cli("show", finished.path, name)[1].splitlines()[0].split()
-    printed = pd.read_csv(io.StringIO(cli("show", finished.path, "estimates", "--format", "csv")[1]), float_precision="round_trip")
+    printed = pd.read_csv(
+        io.StringIO(cli("show", finished.path, "estimates", "--format", "csv")[1]), float_precision="round_trip"
+    )
     assert list(printed["estimate"]) == list(finished.table("estimates")["estimate"])
     assert "systemicness" in cli("show", finished.path)[1]
 
@@ -72,7 +76,12 @@ def test_reading_needs_no_java_and_writing_says_how_to_get_it(copied):
 def test_a_synthetic_graph_is_seeded_and_follows_its_coefficients(cli, tmp_path):
     (estimates := tmp_path / "e.csv").write_text("part,term,estimate\nwithin,edges,-2.2\nbetween,edges,-inf\n")
     for out, seed in (("a", 1), ("b", 1), ("c", 2)):
-        assert cli("synth", "graph", "--out", tmp_path / out, "--sizes", "100,50", "--estimates", estimates, "--seed", seed)[0] == 0
+        assert (
+            cli(
+                "synth", "graph", "--out", tmp_path / out, "--sizes", "100,50", "--estimates", estimates, "--seed", seed
+            )[0]
+            == 0
+        )
     a, b, c = (pd.read_csv(tmp_path / out / "edges.csv") for out in "abc")
     types = pd.read_csv(tmp_path / "a/nodes.csv", index_col="id")["type"]
     assert (a.equals(b), a.equals(c), list(types.value_counts())) == (True, False, [100, 50])

@@ -19,7 +19,12 @@ def load(tmp_path, text, flags=None, encoding="utf-8", **rest):
 def test_flags_beat_the_file_and_the_file_beats_the_preset(tmp_path):
     text = "draws = 7\nseed = 1\n[policy]\ndraws = 9\n[fit]\ntypes = 4\n"
     settings = load(tmp_path, text, {"types": "5,6", "seed": None}, preset="paper")
-    assert (settings.fit.types, settings.common.seed, settings.simulate.draws, settings.policy.draws) == ([5, 6], 1, 7, 9)
+    assert (settings.fit.types, settings.common.seed, settings.simulate.draws, settings.policy.draws) == (
+        [5, 6],
+        1,
+        7,
+        9,
+    )
     assert (settings.fit.init, settings.policy.burn_in, settings.simulate.interval) == (["walktrap"], 500_000, 50_000)
     assert load(tmp_path, text, {"draws": "3"}).policy.draws == 3
     preset = load(tmp_path, "preset = 'paper'")
@@ -30,7 +35,11 @@ def test_flags_beat_the_file_and_the_file_beats_the_preset(tmp_path):
 def test_a_config_as_windows_saves_it(tmp_path, encoding):
     text = "[Ingest]\r\nNodes = 'größe.csv'\r\nedges-from = 'releases'\r\n[Ingest.bins]\r\nStars = [1, 10]\r\n"
     ingest = load(tmp_path, text, encoding=encoding).ingest
-    assert (ingest.nodes, ingest.edges_from, ingest.bins) == (str(tmp_path / "größe.csv"), "releases", {"Stars": [1, 10]})
+    assert (ingest.nodes, ingest.edges_from, ingest.bins) == (
+        str(tmp_path / "größe.csv"),
+        "releases",
+        {"Stars": [1, 10]},
+    )
 
 
 @pytest.mark.parametrize(

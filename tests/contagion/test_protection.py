@@ -5,7 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support import as_igraph, hub_network, igraph_systemicness, matrix_of, networks, random_network, real_network, seeds
+from tests.support import (
+    as_igraph,
+    hub_network,
+    igraph_systemicness,
+    matrix_of,
+    networks,
+    random_network,
+    real_network,
+    seeds,
+)
 from vulnspark.contagion.greedy import greedy_order, risk_left
 from vulnspark.contagion.rankings import RULES, best_first, betweenness, scores
 from vulnspark.contagion.reach import Sampling
@@ -23,7 +32,9 @@ def everyone(network):
 def test_rules_equal_their_definitions(network):
     matrix, central = matrix_of(network), np.array(as_igraph(network).betweenness())
     dependents = matrix.sum(axis=0)
-    fatality = np.array([sum(1 / dependents[j] for j in np.flatnonzero(column) if dependents[j]) for column in matrix.T])
+    fatality = np.array(
+        [sum(1 / dependents[j] for j in np.flatnonzero(column) if dependents[j]) for column in matrix.T]
+    )
     np.testing.assert_allclose(betweenness(network)[0], central)
     np.testing.assert_allclose(scores(network, "fatality")[0], fatality)
     np.testing.assert_allclose(scores(network, "mixed")[0], sum(s / (s.max() or 1) / 2 for s in (fatality, central)))
@@ -57,7 +68,10 @@ def test_each_greedy_pick_cuts_the_most_shortest_paths(network, steps):
 
     for pick in order:
         before = distances(picked)
-        gains = [-1 if v in picked else ((before <= steps) & (distances([*picked, v]) != before)).sum() for v in range(network.size)]
+        gains = [
+            -1 if v in picked else ((before <= steps) & (distances([*picked, v]) != before)).sum()
+            for v in range(network.size)
+        ]
         assert pick == np.argmax(gains)
         picked.append(pick)
 

@@ -5,7 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support import as_igraph, from_matrix, hub_network, igraph_systemicness, networks, random_network, real_network
+from tests.support import (
+    as_igraph,
+    from_matrix,
+    hub_network,
+    igraph_systemicness,
+    networks,
+    random_network,
+    real_network,
+)
 from vulnspark.contagion.reach import Reach, Sampling, mean_systemicness
 from vulnspark.contagion.spread import Spread, within_steps
 from vulnspark.experiments.risk import Repeats, repeat_counts
@@ -13,7 +21,10 @@ from vulnspark.experiments.risk import Repeats, repeat_counts
 
 @given(networks, st.integers(1, 6), st.sets(st.integers(0, 1)))
 def test_every_kernel_equals_igraph_with_cycles_and_protection(network, steps, protected):
-    expected, reach = igraph_systemicness(network, steps, protected), Reach(network.without(np.array([*protected], int)), steps)
+    expected, reach = (
+        igraph_systemicness(network, steps, protected),
+        Reach(network.without(np.array([*protected], int)), steps),
+    )
     for queue_depth in (None, *range(1, steps + 1)):
         assert np.array_equal(reach.counts(queue_depth=queue_depth), expected)
 
@@ -62,7 +73,10 @@ def test_one_flaws_spread_equals_igraphs(network):
 
 @pytest.mark.parametrize(
     ("name", "means"),
-    [("cargo", [2.885520, 11.372215, 21.779239, 31.350248, 39.596535]), ("pypi-2023", [2.538454, 6.575798, 9.043363, 10.027994, 10.375693])],
+    [
+        ("cargo", [2.885520, 11.372215, 21.779239, 31.350248, 39.596535]),
+        ("pypi-2023", [2.538454, 6.575798, 9.043363, 10.027994, 10.375693]),
+    ],
 )
 def test_real_graphs_give_their_known_means(real_data, name, means):
     assert mean_systemicness(real_network(real_data / name), 5)[0] == pytest.approx(means, abs=1e-6)

@@ -82,7 +82,11 @@ def test_a_covariate_that_never_matches_on_an_edge_is_named():
     side = np.arange(300) % 2
     crossing, cells = network.where(side[network.source] != side[network.target]), Cells(("side",), side[:, None])
     found = estimates(crossing, cells, types)
-    assert set(unidentified(found)) == {("within", "match_side"), ("within", "logn_match_side"), ("between", "match_side")}
+    assert set(unidentified(found)) == {
+        ("within", "match_side"),
+        ("within", "logn_match_side"),
+        ("between", "match_side"),
+    }
     assert "never matches on an edge" in found["between", "match_side"].note
     model = PaperModel(cells, types, {key: term.value for key, term in found.items()})
     drawn = PaperSampler(model, ChainPlan(), generator(0)).draw()
@@ -94,7 +98,9 @@ def test_collinear_terms_are_named_and_leave_the_rest_as_they_were():
     network, cells, types = reference("synth300")
     size = cells.levels[cells.of_node, 2]
     alone = estimates(network, Cells(("size",), size[:, None]), types)
-    found = estimates(network, Cells(("size", "copy", "same", "unique"), np.c_[size, size, 0 * size, np.arange(300)]), types)
+    found = estimates(
+        network, Cells(("size", "copy", "same", "unique"), np.c_[size, size, 0 * size, np.arange(300)]), types
+    )
     assert found["between", "match_copy"].note == "not identified: collinear with match_size"
     assert found["between", "match_same"].note == "not identified: collinear with edges"
     assert found["between", "match_unique"].note == "not identified: it is zero for every pair"

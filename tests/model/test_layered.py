@@ -57,7 +57,9 @@ def test_any_small_graph_has_a_layered_model(network):
     assert probabilities(model).sum() == pytest.approx(network.edges, rel=0.02)
 
 
-@pytest.mark.parametrize(("name", "factor"), [("cargo", 1.5), pytest.param("pypi-2023", 2, marks=pytest.mark.integration)])
+@pytest.mark.parametrize(
+    ("name", "factor"), [("cargo", 1.5), pytest.param("pypi-2023", 2, marks=pytest.mark.integration)]
+)
 def test_real_systemicness_comes_back_without_copying(real_data, name, factor):
     network = real_network(real_data / name)
     model, rng = fit_groupings((network, communities(network, "leiden", generator(0))), 0)[1], generator(5)

@@ -62,8 +62,13 @@ def test_independent_draws_have_each_pairs_probability(graph, seed):
 @pytest.mark.parametrize("case", ["within_negative", "within_positive", "k1", "between"])
 def test_simulated_means_equal_ergms(case):
     network, cells, types = reference("synth300")
-    expected, part = json.loads((REFERENCE / "synth300/simulation.json").read_text())[case], "between" if case == "between" else "within"
-    coefficients = {("within", "edges"): -9.0, ("between", "edges"): -9.0} | {(part, row["term"]): row["coef"] for row in expected}
+    expected, part = (
+        json.loads((REFERENCE / "synth300/simulation.json").read_text())[case],
+        "between" if case == "between" else "within",
+    )
+    coefficients = {("within", "edges"): -9.0, ("between", "edges"): -9.0} | {
+        (part, row["term"]): row["coef"] for row in expected
+    }
     model = PaperModel(cells, 0 * types if case == "k1" else types, coefficients)
     sampler = PaperSampler(model, ChainPlan(), generator(0), network)
     draws = pd.DataFrame([model.statistics(sampler.draw()) for _ in range(600)])
@@ -77,7 +82,9 @@ def test_simulated_means_equal_ergms(case):
 def test_a_chain_that_outgrows_its_room_keeps_its_books():
     network, cells, types = reference("synth300")
     model = PaperModel(cells, types, {("within", "edges"): -2.0, TWOPATH: -0.01})
-    sampler = PaperSampler(model, ChainPlan(start="observed", burn_in=0), generator(0), network.where(network.source < 5))
+    sampler = PaperSampler(
+        model, ChainPlan(start="observed", burn_in=0), generator(0), network.where(network.source < 5)
+    )
     assert sampler.links.network().edges < 50
     drawn = [sampler.draw_within() for _ in range(3)][-1]
     assert drawn.edges > 1500
@@ -106,7 +113,9 @@ def test_a_links_change_in_its_owners_utility_is_its_change_in_the_potential(gra
     model, matrix = random_model(cells, types, seed), matrix_of(network)
     before = payoffs(model, network)
     assert before.potential == pytest.approx(literal_potential(matrix, model), abs=1e-9)
-    assert before.welfare == pytest.approx(before.potential + model.externality * model.statistics(network)[TWOPATH], abs=1e-9)
+    assert before.welfare == pytest.approx(
+        before.potential + model.externality * model.statistics(network)[TWOPATH], abs=1e-9
+    )
     for i, j in itertools.islice(pairs(network.size), 0, None, 7):
         flipped = matrix.copy()
         flipped[i, j] ^= 1

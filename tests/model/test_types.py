@@ -6,7 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from tests.support import REFERENCE, adjusted_rand, from_matrix, literal_pattern, matrix_of, pairs, reference, seeds, typed_networks
+from tests.support import (
+    REFERENCE,
+    adjusted_rand,
+    from_matrix,
+    literal_pattern,
+    matrix_of,
+    pairs,
+    reference,
+    seeds,
+    typed_networks,
+)
 from vulnspark.arrays.compiled import generator
 from vulnspark.errors import InputError
 from vulnspark.model.cells import Cells
@@ -20,7 +30,9 @@ def blockmodel(network, cells, *floors):
 
 
 def fitted(network, cells, types, method="leiden"):
-    return blockmodel(network, cells).fit(soften(start_labels(network, method, types, generator(0)), types), "fast", 200, 1e-6)
+    return blockmodel(network, cells).fit(
+        soften(start_labels(network, method, types, generator(0)), types), "fast", 200, 1e-6
+    )
 
 
 @given(typed_networks(), st.integers(1, 6), seeds)
@@ -91,7 +103,9 @@ def test_planted_types_come_back(method):
 
 def test_icl_picks_the_planted_number_of_types():
     planted = np.repeat(np.arange(4), 50)
-    network = from_matrix(np.random.default_rng(1).random((200, 200)) < np.where(planted[:, None] == planted, 0.2, 0.01))
+    network = from_matrix(
+        np.random.default_rng(1).random((200, 200)) < np.where(planted[:, None] == planted, 0.2, 0.01)
+    )
     cells = Cells(("size",), np.arange(200)[:, None] % 4)
     for method in ("leiden", "spectral"):
         assert max((2, 3, 4, 6, 9), key=lambda types: round(fitted(network, cells, types, method).icl, 4)) == 4
@@ -108,7 +122,9 @@ def test_a_capped_fit_says_so_and_resumes_to_the_same_end():
     model, start, saved = blockmodel(network, cells), soften(start_labels(network, "random", 5, generator(0)), 5), []
     capped = model.fit(start, "fast", 3, 1e-6, after_update=lambda xi, bounds: saved.append((xi, list(bounds))))
     assert (capped.converged, len(capped.bounds)) == (False, 4)
-    assert model.fit(saved[-1][0], "fast", 9, 1e-6, saved[-1][1]).bounds == pytest.approx(model.fit(start, "fast", 9, 1e-6).bounds)
+    assert model.fit(saved[-1][0], "fast", 9, 1e-6, saved[-1][1]).bounds == pytest.approx(
+        model.fit(start, "fast", 9, 1e-6).bounds
+    )
 
 
 def test_a_start_keeps_the_largest_communities():

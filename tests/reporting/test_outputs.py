@@ -48,7 +48,9 @@ def test_names_stay_text_in_the_page_figures_and_latex(oddly_named):
     assert "</script><b>" not in oddly_named._repr_html_()
     assert sorted(row[1] for row in ranking_in(html)) == sorted(ODD_NAMES)
     for figure in ("most_systemic", "communities"):
-        assert set(ODD_NAMES) <= set(ElementTree.parse(Path(oddly_named.path, f"figures/{figure}.svg")).getroot().itertext())
+        assert set(ODD_NAMES) <= set(
+            ElementTree.parse(Path(oddly_named.path, f"figures/{figure}.svg")).getroot().itertext()
+        )
     latex = Path(oddly_named.path, "estimates.tex").read_text()
     assert r"Same a\_b\% &" in latex
     assert r"Same \$\textbackslash{}x\{\$ &" in latex
@@ -61,7 +63,9 @@ def test_names_stay_text_in_the_terminal_a_spreadsheet_and_graphml(oddly_named, 
     assert {row["name"] for row in rows} == {*ODD_NAMES, "'=1+1"} - {"=1+1"}
     oddly_named.to_graphml(tmp_path / "g.graphml")
     graph, edges = igraph.Graph.Read_GraphML(str(tmp_path / "g.graphml")), oddly_named.table("edges")
-    assert [tuple(graph.vs[edge.tuple]["name"]) for edge in graph.es] == list(zip(edges["source"], edges["target"], strict=True))
+    assert [tuple(graph.vs[edge.tuple]["name"]) for edge in graph.es] == list(
+        zip(edges["source"], edges["target"], strict=True)
+    )
     assert graph.vs["k1"] == graph.indegree()
     assert cli("show", oddly_named.path, "--format", "graphml")[1] == (tmp_path / "g.graphml").read_text()
 

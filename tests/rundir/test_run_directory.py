@@ -67,7 +67,10 @@ def test_a_damaged_table_is_named_and_a_rerun_mends_it(finished, copied, harm):
 def test_a_newer_format_or_a_cut_manifest_is_refused(copied):
     path = ROOT / copied.path / manifest.NAME
     text = path.read_text()
-    for changed, message in ((json.dumps(json.loads(text) | {"format_version": 2}), "version 2.*Upgrade"), (text[:99], "damaged")):
+    for changed, message in (
+        (json.dumps(json.loads(text) | {"format_version": 2}), "version 2.*Upgrade"),
+        (text[:99], "damaged"),
+    ):
         path.write_text(changed)
         with pytest.raises(InputError, match=message):
             vulnspark.risk(copied)
@@ -85,8 +88,12 @@ def test_a_folder_that_is_not_a_run_is_left_alone(tmp_path):
 
 def test_a_second_writer_is_refused_until_the_first_dies(copied):
     script = "import sys, pathlib\nfrom vulnspark.rundir import location, writer\n"
-    script += "with writer.writing(location.LocalLocation(pathlib.Path(sys.argv[1])), False): print(flush=True); input()"
-    with subprocess.Popen([sys.executable, "-c", script, copied.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as first:
+    script += (
+        "with writer.writing(location.LocalLocation(pathlib.Path(sys.argv[1])), False): print(flush=True); input()"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script, copied.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as first:
         first.stdout.readline()
         with pytest.raises(InputError, match="Another vulnspark is writing"):
             vulnspark.risk(copied, steps=2)

@@ -12,6 +12,7 @@ def read(ledger, path, nodes=None, **settings):
 
 def named_edges(raw):
     names = raw.nodes.arrow().sort_by("node")["name"].to_pylist()
-    return sorted((names[row["source"]], names[row["target"]]) for row in raw.pairs.saved.arrow(["source", "target"]).drop_null().to_pylist())
-
-
+    return sorted(
+        (names[row["source"]], names[row["target"]])
+        for row in raw.pairs.saved.arrow(["source", "target"]).drop_null().to_pylist()
+    )

@@ -19,7 +19,9 @@ def test_every_way_of_saving_gives_the_same_edges(ledger, tmp_path):
     files = {
         "bom.csv": ("Source,Target\r\n" + lines(0, "{},{}", "\r\n")).encode("utf-8-sig"),
         "unicode.txt": ("FROM\tTO\r\n" + lines(1, "{}\t{}", "\r\n")).encode("utf-16"),
-        "title [1].csv": ("My export, May;;\n;;\n dependency ; Package ;\n" + lines(2, '{1}; "{0}" ;') + ";;\n\n").encode(),
+        "title [1].csv": (
+            "My export, May;;\n;;\n dependency ; Package ;\n" + lines(2, '{1}; "{0}" ;') + ";;\n\n"
+        ).encode(),
         "bare.csv": lines(3, "{},{}").encode(),
         "page.csv": ("sep=|\rsrc|dst\r" + lines(4, "{}|{}", "\r")).encode("cp1252"),
         "packed.csv.gz": gzip.compress(("weight,source,target\n" + lines(5, '1,"{}",{}')).encode()),
@@ -30,10 +32,15 @@ def test_every_way_of_saving_gives_the_same_edges(ledger, tmp_path):
     (folder := tmp_path / "edges").mkdir()
     for name, data in files.items():
         (folder / name).write_bytes(data)
-    pd.DataFrame([(f"{source}8", target) for source, target in EDGES], columns=["src", "dst"]).to_parquet(folder / "t.parquet")
+    pd.DataFrame([(f"{source}8", target) for source, target in EDGES], columns=["src", "dst"]).to_parquet(
+        folder / "t.parquet"
+    )
     found = named_edges(read(ledger, folder, encoding="cp1252"))
     assert found == sorted((f"{source}{number}", target) for number in range(9) for source, target in EDGES)
-    assert {name: rows for name, rows in ledger.dropped().items() if rows} == {"edges_filtered_above_the_header": 3, "edges_filtered_empty_row": 2}
+    assert {name: rows for name, rows in ledger.dropped().items() if rows} == {
+        "edges_filtered_above_the_header": 3,
+        "edges_filtered_empty_row": 2,
+    }
 
 
 def test_a_node_file_and_the_account_of_rows(ledger, tmp_path):
@@ -46,7 +53,12 @@ def test_a_node_file_and_the_account_of_rows(ledger, tmp_path):
         "name_input": ["Alpha", "Beta", None, None, "Zeta"],
         "stars.total": ["1", None, None, None, "3"],
     }
-    fates = ["edges_duplicate_same_edge", "edges_filtered_self_loop", "edges_filtered_no_target", "edges_malformed_no_source"]
+    fates = [
+        "edges_duplicate_same_edge",
+        "edges_filtered_self_loop",
+        "edges_filtered_no_target",
+        "edges_malformed_no_source",
+    ]
     assert ledger.dropped() == dict.fromkeys([*fates, "nodes_duplicate_same_row"], 1)
     assert raw.warnings["added nodes"].startswith("2 nodes")
     assert raw.notes == ["No covariates are used. Pick some with --covariates from: name_input, stars.total."]

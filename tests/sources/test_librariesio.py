@@ -41,14 +41,26 @@ def tables():
         return [dict(zip(headers.split(","), row, strict=True)) | shared for row in values]
 
     words = {"Description": 'a "b", c\\', "Versions Count": 2}
-    facts = {"Homepage URL": "https://example.org/\nx", "Description": "ends in \\", "Created Timestamp": "2020-01-02 03:04:05 UTC"}
+    facts = {
+        "Homepage URL": "https://example.org/\nx",
+        "Description": "ends in \\",
+        "Created Timestamp": "2020-01-02 03:04:05 UTC",
+    }
     repositories = [(n, "GitLab" if n == 13 else "GitHub", f"o/r{n}", 7 * n, n) for n in range(10, 16)]
     return {
         "projects": [row | words for row in rows("ID,Platform,Name,Latest Release Number,Repository ID", PROJECTS)],
         "repositories": [row | facts for row in rows("ID,Host Type,Name with Owner,Size,Stars Count", repositories)],
-        "versions": rows("Project ID,Number,Published Timestamp", [(5, v, "2019-01-01 00:00:00 UTC") for v in ("3.22.0", "3.9.1")]),
-        "dependencies": rows("Project ID,Version Number,Dependency Name,Dependency Platform,Dependency Project ID,Dependency Kind", DEPENDENCIES, **{"Project Name": "x"}),
-        "repository_dependencies": rows("Repository ID,Manifest Platform,Dependency Project Name,Dependency Kind", MANIFESTS),
+        "versions": rows(
+            "Project ID,Number,Published Timestamp", [(5, v, "2019-01-01 00:00:00 UTC") for v in ("3.22.0", "3.9.1")]
+        ),
+        "dependencies": rows(
+            "Project ID,Version Number,Dependency Name,Dependency Platform,Dependency Project ID,Dependency Kind",
+            DEPENDENCIES,
+            **{"Project Name": "x"},
+        ),
+        "repository_dependencies": rows(
+            "Repository ID,Manifest Platform,Dependency Project Name,Dependency Kind", MANIFESTS
+        ),
     }
 
 
@@ -111,12 +123,20 @@ def test_bigquerys_parquet_with_repository_fields(ledger, tmp_path):
     repositories = frames["repositories"].add_prefix("Repository ")
     repositories["Repository Created Timestamp"] = pd.to_datetime(repositories["Repository Created Timestamp"])
     combined = frames["projects"].astype({"Repository ID": float}).merge(repositories, "left", "Repository ID")
-    for table, frame in (("projects_with_repository_fields", combined), ("repository_dependencies", frames["repository_dependencies"])):
+    for table, frame in (
+        ("projects_with_repository_fields", combined),
+        ("repository_dependencies", frames["repository_dependencies"]),
+    ):
         (tmp_path / "export" / table).mkdir(parents=True)
-        frame.rename(columns=lambda name: name.lower().replace(" ", "_")).to_parquet(tmp_path / "export" / table / "000.parquet")
+        frame.rename(columns=lambda name: name.lower().replace(" ", "_")).to_parquet(
+            tmp_path / "export" / table / "000.parquet"
+        )
     raw = read(ledger, tmp_path / "export", reference_date="2020-01-13")
     assert named_edges(raw) == [("gitlab:o/r13", "o/r14"), ("o/r10", "gitlab:o/r13"), ("o/r11", "o/r14")]
-    assert list(raw.nodes.arrow().to_pandas().set_index("name").loc["o/r14", ["platform", "maturity"]]) == ["npm,pypi", 11]
+    assert list(raw.nodes.arrow().to_pandas().set_index("name").loc["o/r14", ["platform", "maturity"]]) == [
+        "npm,pypi",
+        11,
+    ]
 
 
 def test_what_is_wrong_with_a_dump_is_named(ledger, dump):

@@ -41,6 +41,8 @@ def test_bad_estimates_name_their_line(tmp_path, rows, message):
         read_coefficients(saved(tmp_path, f"part,term,estimate\n{rows}\n"), ("size",), None, None)
 
 
-@pytest.mark.parametrize("text", ["six\n007\n", '# mine\r\n six \r\n\r\n"007"', "rank;Name\n1;six\n2;007\n", "name\nsix\n007"])
+@pytest.mark.parametrize(
+    "text", ["six\n007\n", '# mine\r\n six \r\n\r\n"007"', "rank;Name\n1;six\n2;007\n", "name\nsix\n007"]
+)
 def test_names_as_lines_or_a_table(tmp_path, text):
     assert read_names(saved(tmp_path, text, "utf-16"), None) == ["six", "007"]

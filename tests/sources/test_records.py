@@ -13,7 +13,9 @@ from vulnspark.text.layout import find_layout
 
 
 def read(ledger, path):
-    parts = find_parts(input_files(LocalLocation(path), None), lambda text, _: find_layout(text, lambda keys: "a" in keys))
+    parts = find_parts(
+        input_files(LocalLocation(path), None), lambda text, _: find_layout(text, lambda keys: "a" in keys)
+    )
     return read_parts(ledger, "t", parts, lambda _: {"a": 0, "b": 1, "c": 2}, trim=False)
 
 
@@ -38,7 +40,10 @@ def test_any_rows_parse_as_pythons_csv_does_wherever_the_splits_fall(ledger, tmp
 
 def test_malformed_rows_are_kept_with_their_line_and_reason(ledger, tmp_path):
     (tmp_path / "t.csv").write_bytes(b'a,b,c\n1,5" disk,x\n2,x\n\n3,x,y,z\na,b,c\n4,"x"y,z\n5,x,y\n')
-    assert sorted(row.b for row in ledger.sift("t", read(ledger, tmp_path / "t.csv"), ["b"]).frame.collect()) == ['5" disk', "x"]
+    assert sorted(row.b for row in ledger.sift("t", read(ledger, tmp_path / "t.csv"), ["b"]).frame.collect()) == [
+        '5" disk',
+        "x",
+    ]
     assert sorted((row.line, row.text, row.reason) for row in ledger.rejected().collect()) == [
         (3, "2,x", "not 3 fields"),
         (5, "3,x,y,z", "not 3 fields"),

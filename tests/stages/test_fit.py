@@ -15,7 +15,9 @@ def test_icl_picks_the_planted_types_and_the_rivals_are_compared(finished):
     assert set(finished.table("comparison")["model"]) == {"paper", "one_type", "no_externality", "types_3", "types_8"}
     assert (finished.table("bound").groupby("types")["lower_bound"].diff().dropna() >= 0).all()
     errors = finished.table("estimates").set_index(["part", "term"])
-    assert errors.loc["between", "godambe_std_error"].equals(errors.loc["between", "std_error"].rename("godambe_std_error"))
+    assert errors.loc["between", "godambe_std_error"].equals(
+        errors.loc["between", "std_error"].rename("godambe_std_error")
+    )
     assert errors["godambe_std_error"]["within", "twopath"] > errors["std_error"]["within", "twopath"]
 
 
@@ -24,7 +26,9 @@ def test_known_types_give_ergms_estimates(copied, schedule):
     run = vulnspark.fit(copied, known_types="block", models="paper", godambe_draws=0, schedule=schedule)
     found = run.table("comparison").query("model in ('paper', 'one_type')")
     found = found.assign(model=found["part"].where(found["model"] == "paper", "k1"))
-    both = found.merge(pd.read_csv(REFERENCE / "synth300/reference.csv"), "outer", ["model", "term"], suffixes=("", "_r"))
+    both = found.merge(
+        pd.read_csv(REFERENCE / "synth300/reference.csv"), "outer", ["model", "term"], suffixes=("", "_r")
+    )
     np.testing.assert_allclose(both[["estimate", "std_error"]], both[["glm_estimate", "glm_se"]], atol=1e-6)
     assert run.table("types")["label"].equals(run.table("nodes")["block"].astype(object).rename("label"))
 
@@ -43,7 +47,13 @@ def test_the_highest_bound_wins_and_the_user_can_choose(copied):
 def test_types_of_one_node_each_can_be_fitted_and_simulated(copied):
     run = vulnspark.fit(copied, known_types="name", models="paper")
     assert set(run.table("estimates")["part"]) == {"between"}
-    edges = vulnspark.simulate(run, draws=4, chains=1).table("draws").query("term == 'edges'").groupby("part")["value"].mean()
+    edges = (
+        vulnspark.simulate(run, draws=4, chains=1)
+        .table("draws")
+        .query("term == 'edges'")
+        .groupby("part")["value"]
+        .mean()
+    )
     assert dict(edges) == pytest.approx({"within": 0, "between": 1669}, rel=0.06)
 
 

@@ -22,27 +22,47 @@ def test_counts_ranks_spreaders_and_chain_equal_igraphs(finished, steps):
     assert joint["k2"] == ((distance > 0) & (distance <= 2)).sum()
     top = answer["spreaders"].iloc[0]
     assert distance[node[top["name"]]] == 1
-    assert top["passes_on_to"] == len(set(graph.neighborhood(node[top["name"]], steps - 1, "in", 1)) - {node["7"], node["42"]})
+    assert top["passes_on_to"] == len(
+        set(graph.neighborhood(node[top["name"]], steps - 1, "in", 1)) - {node["7"], node["42"]}
+    )
     assert list(answer["chain"]["steps_away"]) == list(range(int(distance[node["300"]]), -1, -1))
 
 
 def index_of(nodes, packages=()):
     tables = {"nodes": pa.table({"name": nodes})}
     if packages:
-        tables["packages"] = pa.table([list(values) for values in zip(*packages, strict=True)], ["package", "platform", "name"])
+        tables["packages"] = pa.table(
+            [list(values) for values in zip(*packages, strict=True)], ["package", "platform", "name"]
+        )
     return NameIndex(SimpleNamespace(tables=tables, arrow=lambda name, columns=None: tables[name]))
 
 
 INDEX = index_of(
     ["Own/Py-Lib", "gitlab:g/tool", "js/lib", "t/types"],
-    [("Foo_Bar", "pypi", "Own/Py-Lib"), ("twin", "pypi", "gitlab:g/tool"), ("twin", "npm", "js/lib"), ("@types/node", "npm", "t/types")],
+    [
+        ("Foo_Bar", "pypi", "Own/Py-Lib"),
+        ("twin", "pypi", "gitlab:g/tool"),
+        ("twin", "npm", "js/lib"),
+        ("@types/node", "npm", "t/types"),
+    ],
 )
 
 
 @pytest.mark.parametrize(
     ("node", "spellings"),
     [
-        (0, ["Own/Py-Lib", "own/py_lib", "py-lib", "foo.bar", " FOO-BAR[x]>=1.2", "pkg:pypi/foo-bar@1.0", "github:own/py-lib"]),
+        (
+            0,
+            [
+                "Own/Py-Lib",
+                "own/py_lib",
+                "py-lib",
+                "foo.bar",
+                " FOO-BAR[x]>=1.2",
+                "pkg:pypi/foo-bar@1.0",
+                "github:own/py-lib",
+            ],
+        ),
         (0, ["https://github.com/Own/Py-Lib/tree/main", "git@github.com:own/py-lib.git"]),
         (1, ["https://gitlab.com/g/tool", "PyPI:twin"]),
         (2, ["npm:twin"]),
@@ -61,7 +81,13 @@ def test_an_unknown_or_ambiguous_name_gets_suggestions():
 
 
 def test_advisories_match_within_their_ecosystem():
-    expected = {("pypi", "foo.bar"): [0], ("npm", "Foo_Bar"): [], ("npm", "twin"): [2], ("npm", "Twin"): [], ("go", "js/lib"): []}
+    expected = {
+        ("pypi", "foo.bar"): [0],
+        ("npm", "Foo_Bar"): [],
+        ("npm", "twin"): [2],
+        ("npm", "Twin"): [],
+        ("go", "js/lib"): [],
+    }
     assert INDEX.published(set(expected), None) == expected
     debian = index_of(["xz-utils", "zlib"], [("liblzma5", "debian", "xz-utils"), ("zlib1g", "debian", "zlib")])
     expected = {("debian", "zlib"): [1], ("debian", "liblzma5"): [0], ("npm", "zlib"): []}
@@ -70,8 +96,15 @@ def test_advisories_match_within_their_ecosystem():
 
 def test_advisories_are_ranked_by_reach_and_all_are_counted(finished, tmp_path):
     ranking = list(finished.table("systemicness")["name"])
-    for name, ecosystem, package in (("LOW", "PyPI", ranking[-1]), ("HIGH", "PyPI", ranking[0]), ("GO", "Go", ranking[0]), ("X", "PyPI", "x")):
-        (tmp_path / f"{name}.json").write_text(json.dumps({"id": name, "affected": [{"package": {"ecosystem": ecosystem, "name": package}}]}))
+    for name, ecosystem, package in (
+        ("LOW", "PyPI", ranking[-1]),
+        ("HIGH", "PyPI", ranking[0]),
+        ("GO", "Go", ranking[0]),
+        ("X", "PyPI", "x"),
+    ):
+        (tmp_path / f"{name}.json").write_text(
+            json.dumps({"id": name, "affected": [{"package": {"ecosystem": ecosystem, "name": package}}]})
+        )
     answer = vulnspark.impact(finished, advisories=tmp_path, ecosystem="pypi")
     assert (list(answer["advisories"]["id"]), list(answer["not_matched"]["id"])) == (["HIGH", "LOW"], ["GO", "X"])
     assert answer["advisories"]["k5"][0] == finished.table("systemicness")["k5"][0]

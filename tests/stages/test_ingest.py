@@ -7,8 +7,14 @@ from tests.support import COVARIATES, REFERENCE, as_igraph, network_of
 
 
 def test_nodes_edges_and_patterns_are_the_inputs(finished):
-    given, nodes, edges = pd.read_csv(REFERENCE / "synth300/edges.csv", dtype=str), finished.table("nodes"), finished.table("edges")
-    assert sorted(zip(edges["source"], edges["target"], strict=True)) == sorted(zip(given["src"], given["dst"], strict=True))
+    given, nodes, edges = (
+        pd.read_csv(REFERENCE / "synth300/edges.csv", dtype=str),
+        finished.table("nodes"),
+        finished.table("edges"),
+    )
+    assert sorted(zip(edges["source"], edges["target"], strict=True)) == sorted(
+        zip(given["src"], given["dst"], strict=True)
+    )
     levels = pd.read_csv(REFERENCE / "synth300/nodes.csv", dtype={"id": str}).set_index("id")[list(COVARIATES)]
     assert np.array_equal(nodes[[f"{name}_bin" for name in COVARIATES]], levels.loc[nodes["name"]])
     same = levels.loc[edges["source"]].to_numpy() == levels.loc[edges["target"]].to_numpy()
@@ -22,7 +28,9 @@ def test_the_descriptive_tables_equal_igraphs(finished):
     assert list(finished.table("summary")["value"][:5]) == list(finished.table("overview").iloc[0, 1:]) == shape
     spread = finished.table("distributions").set_index("variable").loc["in_degree"]
     degree = np.array(graph.indegree())
-    assert list(spread[["mean", "std_dev", "median", "max"]]) == pytest.approx([degree.mean(), degree.std(ddof=1), np.median(degree), degree.max()])
+    assert list(spread[["mean", "std_dev", "median", "max"]]) == pytest.approx(
+        [degree.mean(), degree.std(ddof=1), np.median(degree), degree.max()]
+    )
     assert finished.table("top_nodes")["name"][0] == names[degree.argmax()]
     assert finished.table("communities")["nodes"].sum() == 300
     assert graph.modularity(finished.table("node_communities")["community"], directed=False) > 0.35

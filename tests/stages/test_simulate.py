@@ -6,16 +6,19 @@ from vulnspark.experiments.checks import misfit
 RUNAWAY = "part,term,estimate\nwithin,edges,-3\nwithin,twopath,0.5\nbetween,edges,-5\n"
 
 
-def test_draws_of_a_right_model_pass_the_checks(finished):
+def test_draws_match_the_statistics_but_not_the_hub(finished):
     draws, checks = finished.table("draws"), finished.table("checks").set_index(["model", "check", "item"])
     assert draws.groupby("model")["draw"].nunique().to_dict() == {"paper": 16, "layered": 16}
     paper = checks.loc["paper"]
-    assert paper["mean"]["within", "twopath"] == pytest.approx(draws.query("model == 'paper' and term == 'twopath'")["value"].mean())
+    assert paper["mean"]["within", "twopath"] == pytest.approx(
+        draws.query("model == 'paper' and term == 'twopath'")["value"].mean()
+    )
     assert paper.loc[["within", "between", "systemicness"], "z"].abs().max() < 3
     assert list(paper.loc["systemicness", "observed"]) == pytest.approx(list(finished.table("risk")["mean"]))
     assert paper.loc["in_degree", "mean"].sum() == paper.loc["out_degree", "observed"].sum() == 300
     assert finished.table("diagnostics")["trustworthy"].all()
-    assert finished.warnings == []
+    [warning] = finished.warnings  # synth300 has a planted hub, which the paper's model cannot have
+    assert "no hubs: its largest in-degree is 13, against 54" in warning
 
 
 def test_rivals_are_simulated_and_chains_that_barely_move_are_flagged(copied):

@@ -64,7 +64,9 @@ def test_missing_values_and_text():
         assert read(text) == text
 
 
-@pytest.mark.parametrize(("values", "odd"), [([*"123456789", "1O"], "1O"), (["31/01/2020"] * 9 + ["01/31/2020"], "01/31/2020")])
+@pytest.mark.parametrize(
+    ("values", "odd"), [([*"123456789", "1O"], "1O"), (["31/01/2020"] * 9 + ["01/31/2020"], "01/31/2020")]
+)
 def test_a_stray_value_is_named(values, odd):
     with pytest.raises(InputError, match=f"'{odd}' is not one"):
         read(values)

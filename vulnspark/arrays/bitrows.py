@@ -6,9 +6,12 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba import extending
+from numba.extending import models, register_model
 
 from vulnspark.arrays import Array
+
+intrinsic: Any = extending.intrinsic  # its callers leave out the first argument, which type checkers cannot know
 
 WORDS = 8
 BITS = 64 * WORDS

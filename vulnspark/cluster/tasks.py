@@ -126,7 +126,7 @@ class Cluster:
         """A borrowed local session would start whichever `python3` is first on the PATH."""
         context = self.spark.sparkContext
         original = context.pythonExec
-        if context.master.startswith("local") and "PYSPARK_PYTHON" not in os.environ:
+        if str(context.master).startswith("local") and "PYSPARK_PYTHON" not in os.environ:
             context.pythonExec = sys.executable
         try:
             yield

@@ -75,7 +75,7 @@ class Ingest(_Text):
 
 
 class Fit(Section):
-    types: Many[Annotated[int, Field(ge=1, le=200)]] = _setting(
+    types: Many[Count] = _setting(
         [], "Number of types, 10 by default; of several, ICL picks one.", "K,..."
     )
     choose: Count | None = _setting(None, "Use this one of --types, whatever ICL says.", "K")

@@ -1,6 +1,7 @@
 """Fit checks: the same measures on the observed graph and on each draw."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,7 @@ Measure = tuple[str, str]  # (check, item); a sufficient statistic is (part, ter
 
 _DEGREE_EDGES = np.array([*range(11), 16, 32, 64, 256, 1024])
 _DEGREE_BINS = [
-    *(
-        str(low) if high == low + 1 else f"{low}-{high - 1}"
-        for low, high in zip(_DEGREE_EDGES, _DEGREE_EDGES[1:], strict=False)
-    ),
+    *(str(low) if high == low + 1 else f"{low}-{high - 1}" for low, high in pairwise(_DEGREE_EDGES)),
     f"{_DEGREE_EDGES[-1]}+",
 ]
 BADLY = 2.0

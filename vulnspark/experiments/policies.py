@@ -92,34 +92,38 @@ class Trial:
 
 
 def run_scenarios(trial: Trial, task: tuple[Chain, list[Scenario]]) -> Outcome | str:
+    """A chain that runs away gives its reason instead."""
+    try:
+        return measure_scenarios(trial, *task)
+    except RunawayError as error:
+        return str(error)
+
+
+def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> Outcome:
     """The scenarios of one task share each draw, its transmitting edges and its sample, so they can be paired."""
-    chain, scenarios = task
     ranker, rng = trial.ranker, trial.simulation.stream(chain, "counts")
     sampling = trial.observed_sampling if chain.network == OBSERVED else trial.drawn_sampling
     means, exact = np.empty((chain.draws, len(scenarios), ranker.steps)), np.ones(len(scenarios), bool)
     hubs, welfare, utilities = [], [], np.zeros(())
-    try:
-        sampler = trial.simulation.sampler(chain)
-        for draw in range(chain.draws):
-            whole, seed = sampler.draw(), fresh_seed(rng)
-            hubs.append(whole.in_degree().max())
-            if isinstance(sampler, PaperSampler):
-                paid = payoffs(sampler.model, whole)
-                welfare.append((paid.potential, paid.welfare))
-                utilities = utilities + paid.utilities
-            network, lists = whole.without(ranker.protected), trial.lists
-            if trial.rank_in_draws and chain.network != OBSERVED:
-                policies = {scenario.policy for scenario in scenarios if scenario.nodes}
-                orders = {policy: ranker.order(network, policy, sampling, seed + 1)[0] for policy in policies}
-                lists = lists | {s: orders[s.policy][: s.nodes] for s in scenarios if s.nodes}
-            network = transmitting(network, trial.transmission, rng)
-            for at, scenario in enumerate(scenarios):
-                means[draw, at], whole_count = mean_systemicness(
-                    network.without(lists[scenario]), ranker.steps, sampling, seed
-                )
-                exact[at] &= whole_count
-    except RunawayError as error:
-        return str(error)
+    sampler = trial.simulation.sampler(chain)
+    for draw in range(chain.draws):
+        whole, seed = sampler.draw(), fresh_seed(rng)
+        hubs.append(whole.in_degree().max())
+        if isinstance(sampler, PaperSampler):
+            paid = payoffs(sampler.model, whole)
+            welfare.append((paid.potential, paid.welfare))
+            utilities = utilities + paid.utilities
+        network, lists = whole.without(ranker.protected), trial.lists
+        if trial.rank_in_draws and chain.network != OBSERVED:
+            policies = {scenario.policy for scenario in scenarios if scenario.nodes}
+            orders = {policy: ranker.order(network, policy, sampling, seed + 1)[0] for policy in policies}
+            lists = lists | {s: orders[s.policy][: s.nodes] for s in scenarios if s.nodes}
+        network = transmitting(network, trial.transmission, rng)
+        for at, scenario in enumerate(scenarios):
+            means[draw, at], whole_count = mean_systemicness(
+                network.without(lists[scenario]), ranker.steps, sampling, seed
+            )
+            exact[at] &= whole_count
     return Outcome(
         means, exact, np.array(hubs), sampler.independent, np.array(welfare), np.asarray(utilities, np.float32)
     )

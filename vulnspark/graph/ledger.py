@@ -89,7 +89,7 @@ class Ledger:
 
     def accounts(self) -> pd.DataFrame:
         """Per table, the rows read and then each fate, in the order in which the rules applied."""
-        rows = []
+        rows: list[tuple] = []
         for table, counts in self.counts.items():
             rows.append((table, "read", "", counts.total()))
             fates = sorted(counts, key=lambda fate: OUTCOMES.index(fate.partition(":")[0]))

@@ -110,7 +110,7 @@ class NameIndex:
         return []
 
     def _near(self, key: str) -> list[str]:
-        spellings = {}
+        spellings: dict[str, str] = {}
         for table in (self._packages, self._nodes):
             similar = pc.or_(pc.match_substring(table["key"], key[:3]), pc.match_substring(table["key"], key[-3:]))
             rows = table.filter(similar) if len(table) > 5000 else table

@@ -42,6 +42,13 @@ def troubled(mean: Mean, draws: int) -> bool:
     return mean.r_hat > MAX_R_HAT + 10 / draws or mean.ess < MIN_EFFECTIVE_SHARE * draws
 
 
+def distrust(which: str, r_hat: float, ess: float, draws: int) -> str:
+    return (
+        f"The {which} are not trustworthy: R-hat is {r_hat:.2f}, and {draws} draws are worth {ess:.0f} independent "
+        "ones. Raise --burn-in and --interval."
+    )
+
+
 def t_test(policy: list[Array], baseline: list[Array], paired: bool, independent: bool) -> tuple[Mean, float]:
     """The change that a policy makes, and its two-sided p-value: paired on shared draws, else Welch's."""
     if paired:

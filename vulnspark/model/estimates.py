@@ -67,7 +67,7 @@ def _regression(part: str, design: Design) -> list[Estimate]:
 
 def _redundant(design: Design) -> dict[str, str]:
     """The terms that earlier ones already span, each with its reason."""
-    triangle = np.linalg.qr(design.rows, mode="r")  # the same linear relations, in a few rows
+    triangle = np.asarray(np.linalg.qr(design.rows, mode="r"))  # the same linear relations, in a few rows
     kept: list[int] = []
     notes = {}
     for at, term in enumerate(design.terms):

@@ -61,8 +61,8 @@ class PaperSampler:
             self.kernel, self.moves = chain.metropolis, self._proposals(within, utility)
         else:
             mismatches = len(cells.names) - cells.bits.sum(axis=1)
-            self.kernel, self.moves = chain.formation, np.exp(-1.0 * mismatches * (plan.meetings == "distance"))
-            lifetime = self._meetings_per_pair()
+            affinity = np.exp(-1.0 * mismatches * (plan.meetings == "distance"))
+            self.kernel, self.moves, lifetime = chain.formation, affinity, self._meetings_per_pair(affinity)
         self.run(int(_BURN_IN_LIFETIMES * lifetime) if plan.burn_in is None else plan.burn_in)
         while plan.burn_in is None and 2 * self.links.counts[-1] > 1.25 * lifetime:  # still growing, so not settled
             lifetime = 2 * self.links.counts[-1]
@@ -111,12 +111,12 @@ class PaperSampler:
         factors = np.exp(np.clip(self.model.externality * np.arange(chain.TABULATED), -400, 400))
         odds = np.exp(utility) * mass.sum() / reached
         used = mass > 0
-        spans = within.rectangles.spans[used]
-        return chain.Proposals(within.rectangles.nodes, spans, *chain.alias_table(mass[used]), odds, factors)
+        spans, (threshold, alias) = within.rectangles.spans[used], chain.alias_table(mass[used])
+        return chain.Proposals(within.rectangles.nodes, spans, threshold, alias, odds, factors)
 
-    def _meetings_per_pair(self) -> float:
+    def _meetings_per_pair(self, affinity: Array) -> float:
         """At most how many steps pass before a given pair meets."""
-        steps = self.model.cells.size**2 / self.moves.min()
+        steps = self.model.cells.size**2 / affinity.min()
         if _BURN_IN_LIFETIMES * steps > MAX_MEETINGS and not (self.plan.interval and self.plan.burn_in is not None):
             raise InputError(
                 f"The formation process meets pairs one by one, and {self.model.cells.size:,} nodes need about "

@@ -15,7 +15,9 @@ def findings(run: RunReader) -> dict[str, str]:
         "What should be protected?": ("policy", _protection),
         "Which model can be trusted?": ("simulate", _trust),
     }
-    return {asked: text for asked, (stage, answer) in questions.items() if stage in run.stages and (text := answer(run))}
+    return {
+        asked: text for asked, (stage, answer) in questions.items() if stage in run.stages and (text := answer(run))
+    }
 
 
 def _exposure(run: RunReader) -> str:

@@ -23,14 +23,24 @@ def write_graphml(run: RunReader, file: TextIO) -> None:
             columns |= {column: table[column] for column in table.column_names if column not in ("name", "label")}
     file.write('<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n')
     for key, (name, values) in enumerate(columns.items()):
-        kind = "long" if pa.types.is_integer(values.type) else "double" if pa.types.is_floating(values.type) else "string"
+        kind = (
+            "long" if pa.types.is_integer(values.type) else "double" if pa.types.is_floating(values.type) else "string"
+        )
         file.write(f'<key id="d{key}" for="node" attr.name={quoteattr(_legal(name))} attr.type="{kind}"/>\n')
     file.write('<graph edgedefault="directed">\n')
     for batch in pa.table([nodes["node"], *columns.values()], ["", *columns]).to_batches(50_000):
         for node, *row in zip(*(values.to_pylist() for values in batch.columns), strict=True):
-            data = "".join(f'<data key="d{key}">{escape(_legal(value))}</data>' for key, value in enumerate(row) if value is not None)
+            data = "".join(
+                f'<data key="d{key}">{escape(_legal(value))}</data>'
+                for key, value in enumerate(row)
+                if value is not None
+            )
             file.write(f'<node id="n{node}">{data}</node>\n')
-    for batch in run.arrow("edges", ["source", "target"]).sort_by([("source", "ascending"), ("target", "ascending")]).to_batches(50_000):
+    for batch in (
+        run.arrow("edges", ["source", "target"])
+        .sort_by([("source", "ascending"), ("target", "ascending")])
+        .to_batches(50_000)
+    ):
         ends = zip(batch["source"].to_pylist(), batch["target"].to_pylist(), strict=True)
         file.writelines(f'<edge source="n{source}" target="n{target}"/>\n' for source, target in ends)
     file.write("</graph>\n</graphml>\n")

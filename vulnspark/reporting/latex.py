@@ -21,10 +21,14 @@ def estimates_table(estimates: pd.DataFrame) -> str:
 
 
 def _value(present: bool, value: float) -> str:
-    return "" if not present else "not identified" if pd.isna(value) else f"${value:.{3 if abs(value) >= 0.01 else 5}f}$"
+    return (
+        "" if not present else "not identified" if pd.isna(value) else f"${value:.{3 if abs(value) >= 0.01 else 5}f}$"
+    )
 
 
 def _name(term: str) -> str:
     if term.startswith("logn_"):
         return r"$\log(n) \times$ " + _name(term.removeprefix("logn_"))
-    return {"edges": "Edges", "twopath": r"Externality ($\gamma$)"}.get(term) or "Same " + latex_text(term.removeprefix("match_"))
+    return {"edges": "Edges", "twopath": r"Externality ($\gamma$)"}.get(term) or "Same " + latex_text(
+        term.removeprefix("match_")
+    )

@@ -79,21 +79,32 @@ def _opening(run: RunReader) -> dict[str, Any]:
     return {
         "graph": printable(digest.graph_sentence(run)),
         "findings": {question: printable(answer) for question, answer in findings(run).items()},
-        "warnings": [printable(text) for topic, text in run.warnings().items() if topic not in told or topic not in run.warnings("simulate")],
+        "warnings": [
+            printable(text)
+            for topic, text in run.warnings().items()
+            if topic not in told or topic not in run.warnings("simulate")
+        ],
     }
 
 
 def _table(title: str, rows: pd.DataFrame, folded: bool = False, spread: bool = False) -> Table:
     """With `spread`, the cells after the first column are numbers that were already written out."""
     numeric = [at > 0 if spread else kind.kind in "iuf" for at, kind in enumerate(rows.dtypes)]
-    cells = [[printable(number(None if pd.isna(value) else value))[:_LONGEST_NAME] for value in row] for row in rows.astype(object).to_numpy()]
+    cells = [
+        [printable(number(None if pd.isna(value) else value))[:_LONGEST_NAME] for value in row]
+        for row in rows.astype(object).to_numpy()
+    ]
     return Table(title, [printable(str(name).replace("_", " ")) for name in rows.columns], cells, numeric, folded)
 
 
 def _stored(run: RunReader, titles: dict[str, str], folded: bool = False, limit: int = 400) -> list[Table]:
     present = [name for name in titles if name in run.tables and run.record(name).rows]
     return [
-        _table(titles[name] + (f" (first {limit} rows)" if run.record(name).rows > limit else ""), frame(run, name)[:limit], folded)
+        _table(
+            titles[name] + (f" (first {limit} rows)" if run.record(name).rows > limit else ""),
+            frame(run, name)[:limit],
+            folded,
+        )
         for name in present
     ]
 
@@ -104,7 +115,12 @@ def _ranking(run: RunReader) -> dict[str, Any] | None:
         return None
     steps = range(1, run.require("risk").settings["steps"] + 1)
     shown = [k for k in steps if k <= 4 or k == steps[-1]]
-    table = run.arrow("systemicness", ["name", "in_degree", *(f"k{k}" for k in shown)]).slice(0, RANKING_BYTES // 20).to_pandas().round(2)
+    table = (
+        run.arrow("systemicness", ["name", "in_degree", *(f"k{k}" for k in shown)])
+        .slice(0, RANKING_BYTES // 20)
+        .to_pandas()
+        .round(2)
+    )
     table.insert(0, "rank", table.iloc[:, -1].rank(method="min", ascending=False).astype(int))
     rows, room = [], RANKING_BYTES
     for rank, name, *counts in table.itertuples(index=False):
@@ -144,7 +160,10 @@ def _policies(run: RunReader) -> list[Table]:
 def _checks(run: RunReader) -> list[Table]:
     if "checks" not in run.tables or not run.record("checks").rows:
         return []
-    return [_table("Means over the draws", digest.model_fit(run), spread=True), *_stored(run, {"diagnostics": "Chain diagnostics"})]
+    return [
+        _table("Means over the draws", digest.model_fit(run), spread=True),
+        *_stored(run, {"diagnostics": "Chain diagnostics"}),
+    ]
 
 
 def _estimates(run: RunReader) -> list[Table]:
@@ -159,7 +178,11 @@ def _estimates(run: RunReader) -> list[Table]:
 def _graph(run: RunReader) -> list[Table]:
     if "overview" not in run.tables:
         return []
-    titles = {"distributions": "Degrees and covariates", "top_nodes": "The most depended-on nodes", "communities": "The largest communities"}
+    titles = {
+        "distributions": "Degrees and covariates",
+        "top_nodes": "The most depended-on nodes",
+        "communities": "The largest communities",
+    }
     frames = {title: frame(run, name).groupby("platform", sort=False).head(10) for name, title in titles.items()}
     whole = [_table(title, rows.query("platform == 'all'").drop(columns="platform")) for title, rows in frames.items()]
     apart = {f"{title}, by platform": rows.query("platform != 'all'") for title, rows in frames.items()}

@@ -86,7 +86,8 @@ def read_records(scratch: Scratch, files: list[InputFile], layout: Layout | None
     if not spans:
         return whole
     inner = [number for file, first, last in spans for number in file.ids(first + 1, last - 1)]
-    middles = dict(_having(scratch, lines, inner, wanted=True).select("id", "value").collect()) if inner else {}
+    fetched = _having(scratch, lines, inner, wanted=True).select("id", "value").collect() if inner else []
+    middles = {row.id: row.value for row in fetched}
     joined = [
         (file.label, first, _joined(file, first, last, [middles[n] for n in file.ids(first + 1, last - 1)], layout))
         for file, first, last in spans

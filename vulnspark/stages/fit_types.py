@@ -24,6 +24,7 @@ METHODS = ("leiden", "walktrap", "infomap", "label_propagation", "spectral", "ra
 USUAL_TYPES = 10
 TASK_EDGES = 5_000_000
 MAX_RATES = 20_000_000
+MAX_MEMBERSHIPS = 250_000_000  # 2 GB, and an update sends two such arrays to each task
 CHECKPOINT_SECONDS = 60.0
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,8 @@ def plan_starts(
     counts = settings.types or [min(USUAL_TYPES, nodes)]
     if max(counts) > nodes:
         raise InputError(f"--types {max(counts)} is more than the graph's {nodes:,} nodes. Ask for fewer types.")
+    if max(counts) * nodes > MAX_MEMBERSHIPS:
+        raise InputError(f"--types is limited to {MAX_MEMBERSHIPS // nodes} for {nodes:,} nodes. Ask for fewer types.")
     if max(counts) ** 2 << covariates > MAX_RATES:
         raise InputError(
             f"--types {max(counts)} with {covariates} covariates is too many link rates. Use fewer of either."
@@ -79,7 +82,6 @@ def search_types(study: Study, starts: list[Start], network: Network | None, cel
     settings, common, edges = study.settings.fit, study.settings.common, study.run.record("edges").rows
     distributed, size = is_distributed(settings, common, edges), 8.0 * cells.size * max(start.types for start in starts)
     if distributed:
-        study.cluster.check_broadcast("A type update", 2 * size, "Ask for fewer types, or ingest fewer platforms.")
         study.cluster.check_collect("A type update", size)
     labels = {
         m: column_labels(study, m.removeprefix("column:"))[0] for m in {s.method for s in starts} if m not in METHODS

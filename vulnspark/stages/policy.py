@@ -1,6 +1,5 @@
 """`policy`: what protection and costlier dependencies achieve, on the observed graph and on each model's draws."""
 
-
 import numpy as np
 import pandas as pd
 
@@ -19,9 +18,9 @@ from vulnspark.experiments.draws import (
     share_out,
     usual_draws,
 )
-from vulnspark.experiments.policies import BASELINE, Outcome, Scenario, Trial, run_scenarios
+from vulnspark.experiments.policies import BASELINE, Outcome, Scenario, Trial, measure_scenarios, run_scenarios
 from vulnspark.experiments.risk import observed_starts
-from vulnspark.model.diagnostics import summarise, t_test, troubled
+from vulnspark.model.diagnostics import distrust, summarise, t_test, troubled
 from vulnspark.model.economics import payoffs
 from vulnspark.model.terms import PaperModel
 from vulnspark.stages import protection, stored
@@ -134,16 +133,11 @@ def _table(results: Results, outcomes: Outcomes, scenarios: list[Scenario], cert
                 mean = summarise(series, independent)
                 change, p_value = t_test(series, [c.means[:, 0, k] for c in baseline], not cost, independent)
                 errors = (0.0, 0.0) if network == OBSERVED and certain else (mean.std_error, change.std_error)
-                rows.append(
-                    (network, scenario.policy, float(scenario.level), k + 1, mean.value, errors[0], scenario.nodes)
-                    + (change.value, errors[1], p_value, draws, float(mean.ess), exact)
-                )
+                row = (network, scenario.policy, float(scenario.level), k + 1, mean.value, errors[0], scenario.nodes)
+                rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact))
             if at == 0 and troubled(mean, draws):
-                results.warnings.setdefault(
-                    f"policy chains {network}",
-                    f"The {network} model's policy draws{f' at a cost rise of {cost:g}%' if cost else ''} are not trustworthy: "
-                    f"R-hat is {mean.r_hat:.2f}, and {draws} draws are worth {mean.ess:.0f}. Raise --burn-in and --interval.",
-                )
+                which = f"{network} model's policy draws" + (f" at a cost rise of {cost:g}%" if cost else "")
+                results.warnings.setdefault(f"policy chains {network}", distrust(which, mean.r_hat, mean.ess, draws))
     table = pd.DataFrame(rows, columns=_COLUMNS)
     if sampled := list(table.loc[~table["exact"].astype(bool), "network"].unique()):
         results.notes.append(
@@ -155,8 +149,9 @@ def _table(results: Results, outcomes: Outcomes, scenarios: list[Scenario], cert
 def _judge(results: Results, outcomes: Outcomes, trial: Trial) -> None:
     """Warn of a model whose networks, with no policy, are far from the observed graph."""
     steps, observed = trial.ranker.steps, trial.simulation.observed
-    baseline = outcomes.get((OBSERVED, 0)) or [run_scenarios(trial, (Chain(OBSERVED, 0, 0, 1), [BASELINE]))]
-    seen = float(np.mean([chain.means[:, 0, -1] for chain in baseline if not isinstance(chain, str)]))
+    baseline = outcomes[OBSERVED, 0][0] if (OBSERVED, 0) in outcomes else None
+    baseline = baseline or measure_scenarios(trial, Chain(OBSERVED, 0, 0, 1), [BASELINE])
+    seen = float(baseline.means[:, 0, -1].mean())
     for (network, cost), chains in outcomes.items():
         if network != OBSERVED and not cost:
             risk = float(np.concatenate([chain.means[:, 0, -1] for chain in chains]).mean())

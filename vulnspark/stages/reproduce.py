@@ -40,7 +40,7 @@ def reproduce(study: Study) -> pd.DataFrame:
     policy(study)
     table = study.run.arrow("policy").to_pandas()
     direct = table.query("policy == 'none' and k == 1").iloc[0]
-    rows = [("edges", direct["mean"] * len(nodes), direct["std_error"] * len(nodes), None, "52,897")]
+    rows: list[tuple] = [("edges", direct["mean"] * len(nodes), direct["std_error"] * len(nodes), None, "52,897")]
     for row in table[table["k"] == table["k"].max()].itertuples():
         kind = row.policy if row.policy in ("none", "cost") else "protect"
         label = {"none": f"{row.k}-step systemicness", "cost": f"  cost +{row.level:g}%"}

@@ -57,7 +57,7 @@ def _exactly(study: Study, network: Network, work: float) -> Array:
     size = 4 * steps * network.size
     tasks = int(max(1, min(work // _TASK_WORK, _RESULT_BYTES // size)))
     batches = [range(task, network.size, tasks) for task in range(tasks)]
-    return sum(study.cluster.map("risk", count_batch, (network, steps), batches, size * tasks), np.int64(0))
+    return np.sum(study.cluster.map("risk", count_batch, (network, steps), batches, size * tasks), axis=0)
 
 
 def _repeatedly(study: Study, shared: Repeats) -> tuple[Array, Array, Array]:
@@ -67,5 +67,5 @@ def _repeatedly(study: Study, shared: Repeats) -> tuple[Array, Array, Array]:
     parts = study.cluster.map(
         "risk", repeat_counts, shared, [range(t, repeats, tasks) for t in range(tasks)], size * tasks
     )
-    mean, square = (sum(part[side] for part in parts) / repeats for side in (0, 1))
+    mean, square = (np.sum([part[side] for part in parts], axis=0) / repeats for side in (0, 1))
     return mean, np.sqrt(np.maximum(square - mean**2, 0) / (repeats - 1)), np.concatenate([part[2] for part in parts])

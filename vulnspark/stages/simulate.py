@@ -7,7 +7,7 @@ from vulnspark.contagion.reach import mean_systemicness
 from vulnspark.errors import RunawayError
 from vulnspark.experiments.checks import Checks, Measure, Measured, check_chain, misfit
 from vulnspark.experiments.draws import DRAWN_WORK, OBSERVED_WORK, Simulation, sampling_of, share_out, usual_draws
-from vulnspark.model.diagnostics import summarise, troubled
+from vulnspark.model.diagnostics import distrust, summarise, troubled
 from vulnspark.model.terms import PaperModel
 from vulnspark.stages import stored
 from vulnspark.stages.study import Results, Study
@@ -101,10 +101,7 @@ def _summarise(
     short = not independent and np.isnan(r_hat) and min(len(chain.values) for chain in chains) < 4
     rows["diagnostics"].append((model, len(values), len(chains), rate, ess, r_hat, not trouble and not short))
     if trouble:
-        results.warnings[f"chains {model}"] = (
-            f"The {model} model's draws are not trustworthy: R-hat is {r_hat:.2f}, and {len(values)} draws are worth "
-            f"{ess:.0f} independent ones. Raise --burn-in and --interval."
-        )
+        results.warnings[f"chains {model}"] = distrust(f"{model} model's draws", r_hat, ess, len(values))
     elif short:
         results.notes.append(f"The {model} model's chains are too short to diagnose; that takes 4 draws a chain.")
     risk, hub = ("systemicness", f"k{steps}"), ("hubs", "max_in_degree")

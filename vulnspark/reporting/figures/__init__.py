@@ -45,7 +45,9 @@ def catalogue(run: RunReader) -> dict[str, Entry]:
         table, caption = frame(run, "policy"), "Bands are 95% intervals of the mean."
         for level in sorted(table.loc[table["protected"] > 0, "level"].unique()):
             for network in table["network"].unique():
-                entries[f"protect_{level:.6g}_{network}"] = Entry("policy", caption, partial(policy.protection, network, level))
+                entries[f"protect_{level:.6g}_{network}"] = Entry(
+                    "policy", caption, partial(policy.protection, network, level)
+                )
         for network in table.loc[table["policy"] == "cost", "network"].unique():
             entries[f"cost_{network}"] = Entry("policy", caption, partial(policy.cost, network))
     return entries

@@ -74,6 +74,9 @@ def degrees(model: str, check: str, run: RunReader, axes: Axes) -> None:
 
 
 def _boxes(axes: Axes, rows: pd.DataFrame, model: str, orientation: Any) -> None:
-    boxes, line = [{key: row[name] for key, name in _BOX.items()} for _, row in rows.iterrows()], {"color": colour(model)}
+    boxes, line = (
+        [{key: row[name] for key, name in _BOX.items()} for _, row in rows.iterrows()],
+        {"color": colour(model)},
+    )
     parts = dict.fromkeys(("boxprops", "whiskerprops", "capprops", "medianprops"), line)
     axes.bxp(boxes, range(len(rows)), widths=0.6, showfliers=False, orientation=orientation, **parts)  # type: ignore[arg-type]

@@ -58,7 +58,13 @@ def communities(run: RunReader, axes: Axes) -> None:
         place = np.argsort(nodes.index.to_numpy())
         edges = frame(run, "edges").sort_values(["source", "target"])
         links = np.column_stack([place[edges["source"]], place[edges["target"]], np.full(len(edges), 0.15)])
-        _ring(axes, [label(name, 14) for name in nodes["name"]], np.full(len(nodes), 110.0), nodes["community"].to_numpy() - 1, links)
+        _ring(
+            axes,
+            [label(name, 14) for name in nodes["name"]],
+            np.full(len(nodes), 110.0),
+            nodes["community"].to_numpy() - 1,
+            links,
+        )
         titled(axes, "The graph, by community")
         return
     top = frame(run, "communities").query(f"platform == 'all' and community <= {_BUBBLES}")
@@ -77,12 +83,26 @@ def _ring(axes: Axes, names: list[str], areas: Array, colours: Array, links: Arr
         i, j = int(source), int(target)
         shape = {"connectionstyle": "arc3,rad=0.15", "shrinkA": radii[i], "shrinkB": radii[j] + 1}
         axes.add_patch(
-            FancyArrowPatch(points[i], points[j], arrowstyle="-|>", mutation_scale=8, lw=0.4 + 3 * weight, color=GREY, alpha=0.75, **shape)
+            FancyArrowPatch(
+                points[i],
+                points[j],
+                arrowstyle="-|>",
+                mutation_scale=8,
+                lw=0.4 + 3 * weight,
+                color=GREY,
+                alpha=0.75,
+                **shape,
+            )
         )
-    axes.scatter(*points.T, s=areas, c=[PALETTE[shade % len(PALETTE)] for shade in colours], zorder=3)
+    axes.scatter(points[:, 0], points[:, 1], s=areas, c=[PALETTE[shade % len(PALETTE)] for shade in colours], zorder=3)
     for name, point, radius in zip(names, points, radii, strict=True):
-        side, offset = "left" if point[0] > -1e-9 else "right", (radius + 3) * np.array([np.sign(point[0] + 1e-9), point[1] / 2])
-        axes.annotate(name, point, offset, textcoords="offset points", ha=side, va="center", fontsize=8, parse_math=False)
+        side, offset = (
+            "left" if point[0] > -1e-9 else "right",
+            (radius + 3) * np.array([np.sign(point[0] + 1e-9), point[1] / 2]),
+        )
+        axes.annotate(
+            name, point, offset, textcoords="offset points", ha=side, va="center", fontsize=8, parse_math=False
+        )
     axes.set(xlim=(-2.3, 2.3), ylim=(-1.25, 1.25))
     axes.figure.subplots_adjust(0, 0, 1, 0.9)
     axes.set_axis_off()

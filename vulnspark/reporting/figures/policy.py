@@ -13,7 +13,9 @@ def risk_left(run: RunReader, axes: Axes) -> None:
     table = frame(run, "protect")
     for name, rows in table[table["policy"].isin(POLICY_NAMES)].groupby("policy", sort=False):
         shape = "o-" if len(rows) < 20 else "-"
-        axes.plot(rows["rank"], rows["risk_left"], shape, markersize=4, color=colour(str(name)), label=POLICY_NAMES[str(name)])
+        axes.plot(
+            rows["rank"], rows["risk_left"], shape, markersize=4, color=colour(str(name)), label=POLICY_NAMES[str(name)]
+        )
     if table["rank"].max() >= 20:
         axes.set(xscale="log", yscale="log" if table["risk_left"].min() > 0 else "linear")
     else:
@@ -54,7 +56,12 @@ def _finish(run: RunReader, axes: Axes, table: pd.DataFrame, title: str, network
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     plain_ticks(axes.yaxis)
     axes.legend(loc="upper left", labelspacing=0.2, ncols=1 + (len(axes.lines) > 5), columnspacing=1, handlelength=1.4)
-    titled(axes, f"{title}: {'observed graph' if network == 'observed' else f'{network} model'}", "steps", "mean systemicness")
+    titled(
+        axes,
+        f"{title}: {'observed graph' if network == 'observed' else f'{network} model'}",
+        "steps",
+        "mean systemicness",
+    )
     if f"misfit {network}" in run.warnings():
         axes.figure.text(0.02, 0.89, "This model does not resemble the observed graph.", color=PALETTE[1], fontsize=8.5)
         axes.figure.subplots_adjust(top=0.87)

@@ -111,7 +111,7 @@ def _unpack(archive: InputFile, scratch: Scratch, unneeded: set[str]) -> list[In
                 if member.isreg() and table_of(member.name) not in (None, *unneeded):
                     copy = scratch.place(".gz" if member.name.endswith(".gz") else "")
                     with copy.creating() as target, target.open("wb") as file:
-                        shutil.copyfileobj(members.extractfile(member), file, 1 << 16)  # type: ignore[misc, arg-type]
+                        shutil.copyfileobj(members.extractfile(member), file, 1 << 16)  # type: ignore[arg-type]
                     files.append(InputFile(copy, f"{archive.label}/{member.name}", archive.encoding))
         while stream.read(1 << 20):  # to the checksum, which tells a whole archive from a cut one
             pass

@@ -136,7 +136,12 @@ def _manifest_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small
 
 
 def _release_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small) -> DataFrame:
-    required = {"owner": "Project ID", "owner_name": "Project Name", "version": "Version Number", "wanted": "Dependency Name"}
+    required = {
+        "owner": "Project ID",
+        "owner_name": "Project Name",
+        "version": "Version Number",
+        "wanted": "Dependency Name",
+    }
     optional = {"on": "Dependency Platform", "kind": "Dependency Kind", "wanted_id": "Dependency Project ID"}
     owners = projects.where(F.col("node").isNotNull()).select(
         F.col("id").alias("owner"), F.col("node").alias("source"), "latest", "platform"

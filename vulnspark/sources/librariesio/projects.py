@@ -82,7 +82,7 @@ def read_projects(
     rest = [name for name in projects.columns if name != "id"]
     projects = projects.groupBy("id").agg(F.min(F.struct(*rest)).alias("row")).select("id", "row.*")
     projects = _filtered(ledger, table, projects, settings, platforms)
-    counts = dict(projects.groupBy("fate").count().collect())
+    counts = {row.fate: row["count"] for row in projects.groupBy("fate").count().collect()}
     ledger.add(table, "duplicate: same ID", sifted.rows - sum(counts.values()))
     for outcome, count in counts.items():
         ledger.add(table, outcome or KEPT, count)
@@ -101,7 +101,9 @@ def _with_facts(rows: DataFrame) -> DataFrame:
     host = F.coalesce(F.lower("host"), F.lit("github"))
     name = F.when(host == "github", F.col("path")).otherwise(F.concat(host, F.lit(":"), "path"))
     numbers = {column: F.col(column).cast("double") for column in ("size", "stars", "contributors")}
-    return rows.withColumns({"repository": name, "created": timestamp("created"), "described": F.trim("description") != "", **numbers})
+    return rows.withColumns(
+        {"repository": name, "created": timestamp("created"), "described": F.trim("description") != "", **numbers}
+    )
 
 
 def _repositories(dump: Dump, ledger: Ledger, wanted: DataFrame) -> DataFrame:

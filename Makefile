@@ -1,0 +1,68 @@
+PYTHON ?= python3
+BIN := .venv/bin
+JAVA := $(if $(JAVA_HOME),$(JAVA_HOME)/bin/java,java)
+
+.PHONY: demo test lint integration bench bench-scale install java jars debian-graph clean
+
+demo: install  ## The whole study on the bundled Debian graph
+	$(BIN)/vulnspark demo --out runs/demo
+
+test: install  ## The quick tests
+	$(BIN)/pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+integration: install jars .venv/.integration .venv-airflow/.installed .venv-spark35/.installed  ## Needs Maven and Chromium
+	$(BIN)/pytest -m integration --durations=15
+
+bench: install  ## Each kernel and stage beside its baseline
+	$(BIN)/python -m benchmarks
+
+bench-scale: install  ## 100 million dependency rows, and a tenth of that
+	$(BIN)/python -m benchmarks.scale
+
+install: java .venv/.installed
+
+java:
+	@"$(JAVA)" -version 2>&1 | awk -F '[".]' '/version "/ { ok = $$2 + 0 >= 17 } END { exit !ok }' || { echo "vulnspark needs \
+	Java 17 or later. Debian or Ubuntu: sudo apt install default-jre-headless; macOS: brew install openjdk@17"; exit 1; }
+
+.venv/.installed: setup.cfg
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("vulnspark needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[test,lint]'
+	$(BIN)/python -m vulnspark.experiments.warm_up
+	touch $@
+
+.venv/.integration: .venv/.installed
+	$(BIN)/pip install --quiet --editable '.[integration]'
+	touch $@
+
+# Airflow's Spark provider would replace pyspark with pyspark-client, so it has an environment of its own.
+.venv-airflow/.installed: | .venv/.integration
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-airflow
+	$(BIN)/uv pip install --quiet --python .venv-airflow 'apache-airflow>=3.1,<4' 'apache-airflow-providers-apache-spark>=6,<7'
+	touch $@
+
+.venv-spark35/.installed: setup.cfg | .venv/.integration
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-spark35
+	$(BIN)/uv pip install --quiet --python .venv-spark35 'pyspark==3.5.*' --editable '.[test]'
+	touch $@
+
+jars: install  ## GraphFrames for the installed Spark, into .jars/
+	@package=$$($(BIN)/python -c 'import pyspark, vulnspark.cluster.session as s; print(s.graphframes_package(pyspark.__version__))'); \
+	for artifact in $$package $$(echo $$package | sed s/-spark/-graphx-spark/); do \
+	  mvn --quiet --batch-mode dependency:copy -Dartifact=$$artifact -DoutputDirectory=.jars || exit 1; \
+	done
+
+debian-graph:  ## Remake the bundled graph, on Debian 12 after apt-get update
+	/usr/lib/apt/apt-helper cat-file "$$(apt-get indextargets --format '$$(FILENAME)' 'Created-By: Packages' \
+	  'Codename: bookworm' 'Component: main' 'Architecture: amd64')" \
+	  | $(PYTHON) tools/bundle_debian.py > vulnspark/data/debian-12-main-amd64.Packages.xz
+
+clean:  ## Forget compiled kernels
+	find vulnspark -name __pycache__ -prune -exec rm -r {} +

@@ -1,0 +1,33 @@
+"""`make bench`, or `python -m benchmarks PART...` for some of it."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+import vulnspark
+from benchmarks import jobs, kernels
+from benchmarks.measure import Row, command, machine, print_table
+from tests.support import ROOT, network_of
+
+
+def on_one_core(folder: Path) -> Iterator[Row]:
+    if not (folder / "demo").exists():
+        command("ingest", next((ROOT / "vulnspark/data").glob("*.xz")), "--out", folder / "demo")
+    with threadpool_limits(1):
+        yield from kernels.rows(network_of(vulnspark.Run(folder / "demo")))
+
+
+PARTS = {"kernels": on_one_core, "study": jobs.policy_study, "cores": jobs.core_speed_up}
+PARTS |= {"joins": jobs.against_joins, "ingest": jobs.ingest}
+
+if __name__ == "__main__":
+    asked = sys.argv[1:] or ["fixed", *PARTS]
+    print(machine())
+    with tempfile.TemporaryDirectory(prefix="vulnspark-bench-") as scratch:
+        if "fixed" in asked:
+            print_table(["Command", "Measured"], jobs.fixed_costs(Path(scratch)))
+        rows = (row.cells() for part in asked if part != "fixed" for row in PARTS[part](Path(scratch)))
+        print_table(["Work", "vulnspark", "Baseline", "Its time", "Times faster", "Target"], rows)

@@ -1,0 +1,43 @@
+"""`python -m benchmarks.coverage`: bias, and the coverage of both 95% intervals, over networks of known coefficients."""
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.measure import print_table
+from tests.support import reference
+from vulnspark.arrays.compiled import generator
+from vulnspark.experiments.draws import Chain, Simulation
+from vulnspark.experiments.fitting import simulated_scores
+from vulnspark.model.design import designs, tally
+from vulnspark.model.estimates import estimate, godambe_errors
+from vulnspark.model.sampler import ChainPlan, PaperSampler
+from vulnspark.model.terms import PaperModel, within_terms
+
+NETWORKS = 200
+WITHIN = [1.0, 1.0, 0.8, 0.5, -0.8, -0.1, -0.08, -0.05, -0.1]
+BETWEEN = {"edges": -5.3, "match_maturity": -0.2, "match_popularity": 0.1, "match_size": 0.3}
+
+if __name__ == "__main__":
+    _, cells, types = reference("synth300")
+    terms = within_terms(cells.names)
+    truth = {("within", t): v for t, v in zip(terms, WITHIN, strict=True)} | {("between", t): v for t, v in BETWEEN.items()}
+    sampler, found = PaperSampler(PaperModel(cells, types, truth), ChainPlan(), generator(0)), []
+    with threadpool_limits(1):
+        for number in range(NETWORKS):
+            network = sampler.draw()
+            fit = estimate(designs(tally(network, cells, types), cells))
+            model = PaperModel(cells, types, {term.key: term.value for term in fit})
+            scores = simulated_scores((Simulation(network, {"fit": model}, ChainPlan(), number), terms), Chain("fit", 0, 0, 100))
+            naive = [term.std_error for term in fit]
+            found.append([[term.value for term in fit], naive, [*godambe_errors(*scores), *naive[len(terms) :]]])
+    values, naive, sandwich = np.array(found).transpose(1, 2, 0)
+    print_table(
+        ["Term", "Truth", "Mean estimate", "Its standard error", "Naive coverage", "Godambe coverage"],
+        (
+            [
+                *(" ".join(term), f"{true:g}", f"{values[at].mean():.3f}", f"{values[at].std() / NETWORKS**0.5:.3f}"),
+                *(f"{np.mean(np.abs(values[at] - true) <= 1.96 * errors[at]):.1%}" for errors in (naive, sandwich)),
+            ]
+            for at, (term, true) in enumerate(truth.items())
+        ),
+    )

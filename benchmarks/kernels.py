@@ -1,0 +1,103 @@
+"""Kernels on one core, after compilation."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import igraph
+import numpy as np
+import pandas as pd
+
+from benchmarks.baselines import Appendix
+from benchmarks.measure import Row, best_time, real_data, timed
+from tests.support import COVARIATES, REFERENCE, as_igraph, real_network, reference
+from vulnspark.arrays import Array
+from vulnspark.arrays.compiled import generator
+from vulnspark.arrays.network import Network
+from vulnspark.contagion.reach import Reach, mean_systemicness
+from vulnspark.graph.bins import cut
+from vulnspark.model.cells import Cells
+from vulnspark.model.design import designs, tally
+from vulnspark.model.estimates import estimate
+from vulnspark.model.sampler import ChainPlan, PaperSampler
+from vulnspark.model.shard import EdgeShard
+from vulnspark.model.starts import communities
+from vulnspark.model.terms import PaperModel
+from vulnspark.model.types import Blockmodel, soften
+from vulnspark.rundir.location import LocalLocation
+from vulnspark.sources.lists import read_coefficients
+from vulnspark.stages.synth import PAPER_SIZES, paper_estimates
+from vulnspark.text.values import interpret
+
+
+@cache
+def published_model(shrink: int = 1) -> PaperModel:
+    """The paper's coefficients at our calibration of its types, or with every type `shrink` times smaller."""
+    rng = generator(0, "benchmark")
+    types = rng.permutation(np.repeat(np.arange(10, dtype=np.int32), np.array(PAPER_SIZES) // shrink))
+    with paper_estimates() as path:
+        coefficients = read_coefficients(LocalLocation(Path(path)), COVARIATES, None, None)
+    between = ("between", "edges")  # as many between-type links a node at any size
+    coefficients[between] += np.log(shrink)
+    return PaperModel(Cells(COVARIATES, rng.integers(4, size=(len(types), 3))), types, coefficients)
+
+
+def neighbourhoods(graph: igraph.Graph) -> Array:
+    return np.array([graph.neighborhood_size(order=k, mode="in", mindist=1) for k in range(1, 6)])
+
+
+def rows(debian: Network) -> Iterator[Row]:
+    sampler = PaperSampler(published_model(), ChainPlan(), generator(0))
+    drawn = sampler.draw()
+    graph = as_igraph(drawn)
+    assert np.array_equal(mean_systemicness(drawn, 5)[0], neighbourhoods(graph).mean(axis=1))
+    unit = best_time(lambda: neighbourhoods(graph), 3)
+    yield Row("Mean systemicness, k = 1..5, of a simulated network", "igraph (T)", best_time(lambda: mean_systemicness(drawn, 5), 21), unit, 15)
+    yield _per_node("Debian", debian)
+    if folder := real_data("pypi-2023"):
+        yield _per_node("pypi-2023", real_network(folder))
+
+    network, cells, types = reference("paper-size")
+    model = Blockmodel(EdgeShard.of(network, cells), cells)
+    state = model.state(soften(types, 10))
+    assert model.update(state, "fast")[0].bound > state.bound
+    yield Row("One type update", "T", best_time(lambda: model.update(state, "fast"), 21), unit, 60)
+    yield _against_the_appendix()
+    if folder := real_data("cargo"):
+        yield _against_mm(folder)
+
+    found = {term.key: term.value for term in estimate(designs(tally(network, cells, types), cells))}
+    theirs = pd.read_csv(REFERENCE / "paper-size/mple_within.csv", index_col=0)["estimate"]
+    assert abs(found["within", "twopath"] - theirs["twopath"]) < 1e-6
+    yield Row("Both regressions, design matrix included", "T", best_time(lambda: estimate(designs(tally(network, cells, types), cells))), unit, 3)
+    yield Row("A million sampler proposals", "T", best_time(lambda: sampler.run(1_000_000)), unit, 9)
+
+
+def _per_node(name: str, network: Network) -> Row:
+    graph = as_igraph(network)
+    assert np.array_equal(Reach(network, 5).counts(), neighbourhoods(graph))
+    ours, theirs = best_time(lambda: Reach(network, 5).counts()), best_time(lambda: neighbourhoods(graph), 2)
+    return Row(f"Per-node systemicness, {name}", "igraph", ours, theirs, 3)
+
+
+def _against_the_appendix() -> Row:
+    small = published_model(4)
+    network = PaperSampler(small, ChainPlan(), generator(0)).draw()
+    model, appendix = Blockmodel(EdgeShard.of(network, small.cells), small.cells), Appendix(network, small.cells)
+    state = model.state(soften(small.types, 10))
+    np.testing.assert_allclose(model.field(state), appendix.field(state.memberships), rtol=1e-7)
+    ours, theirs = best_time(lambda: model.update(state, "fast"), 21), best_time(lambda: appendix.field(state.memberships), 3)
+    return Row(f"One type update, {network.size:,} nodes", "the appendix's π and Ω, in SciPy", ours, theirs, 200)
+
+
+def _against_mm(folder: Path) -> Row:
+    network, nodes = real_network(folder), pd.read_csv(folder / "nodes.csv.gz", dtype=str).sort_values("id")
+    names = ("repo_created", "stars", "size_kb")
+    cells = Cells(names, np.column_stack([cut(name, interpret(nodes[name], name))[0] for name in names]))
+    model, start = Blockmodel(EdgeShard.of(network, cells), cells), soften(communities(network, "leiden", generator(0)), 10)
+    model.fit(start, "mm", 1, 0)
+    theirs, slow = timed(lambda: model.fit(start, "mm", 300, 0))
+    needed = int(np.searchsorted(model.fit(start, "fast", 300, 0).bounds, slow.bounds[-1]))
+    assert needed <= 300
+    ours = best_time(lambda: model.fit(start, "fast", needed, 0))
+    return Row(f"The bound of 300 MM steps on Cargo ({needed} fast updates)", "`--update mm`", ours, theirs, 20)

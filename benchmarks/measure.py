@@ -1,0 +1,97 @@
+"""Timing, memory and the table that they go into."""
+
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+
+
+class Row(NamedTuple):
+    """`target` is the least that baseline / ours should be."""
+
+    work: str
+    baseline: str
+    ours: float
+    theirs: float
+    target: float
+
+    def cells(self) -> list[str]:
+        ratio = self.theirs / self.ours
+        verdict = f"{self.target:.3g}" + ("" if ratio >= self.target else ", **missed**")
+        return [self.work, duration(self.ours), self.baseline, duration(self.theirs), f"{ratio:.3g}", verdict]
+
+
+class Usage(NamedTuple):
+    """Peaks in bytes: of all the command's processes together, and of its largest Python process."""
+
+    seconds: float
+    memory: int
+    python_memory: int
+    log: str
+
+
+def best_time(work: Callable[[], Any], repeats: int = 7) -> float:
+    """The shortest of several runs, after one that compiles."""
+    work()
+    return min(timed(work)[0] for _ in range(repeats))
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    began = time.perf_counter()
+    result = work()
+    return time.perf_counter() - began, result
+
+
+def command(*arguments: object, pause: float = 0.25) -> Usage:
+    """Run `vulnspark` in a process of its own, and sample the resident memory of it and its descendants."""
+    memory = python_memory = 0
+    with tempfile.TemporaryFile("w+") as log:
+        began = time.perf_counter()
+        process = psutil.Popen([sys.executable, "-m", "vulnspark", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=log)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                sizes = [(p.name(), p.memory_info().rss) for p in (process, *process.children(recursive=True))]
+                memory = max(memory, sum(size for _, size in sizes))
+                python_memory = max([python_memory, *(size for name, size in sizes if name.startswith("python"))])
+            time.sleep(pause)
+        seconds = time.perf_counter() - began
+        log.seek(0)
+        if process.returncode:
+            raise RuntimeError(log.read())
+        return Usage(seconds, memory, python_memory, log.read())
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s" if seconds < 999 else f"{seconds:,.0f} s"
+
+
+def gigabytes(size: float) -> str:
+    return f"{size / 1e9:.2g} GB" if size < 9.95e9 else f"{size / 1e9:.1f} GB"
+
+
+def print_table(header: list[str], rows: Iterable[list[str]]) -> None:
+    """Markdown, a row as soon as it is measured."""
+    print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def machine() -> str:
+    memory = psutil.virtual_memory().total / 2**30
+    return f"{platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}"
+
+
+def real_data(name: str) -> Path | None:
+    """A real data set, which is not part of the repository; rows that need one are left out without it."""
+    folder = Path(os.environ.get("VULNSPARK_REAL_DATA", "unset"), name)
+    if not folder.is_dir():
+        print(f"{name} is left out: VULNSPARK_REAL_DATA has no such folder.", file=sys.stderr)
+    return folder if folder.is_dir() else None

@@ -1,0 +1,32 @@
+import pandas as pd
+import pytest
+
+import vulnspark
+from tests.integration.programs import BIN, call
+from tests.support import REFERENCE, ROOT, adjusted_rand
+
+pytestmark = pytest.mark.integration
+
+
+def test_past_the_drivers_limit_components_equal_scipys_and_labels_start_a_fit(cluster, tmp_path):
+    jars = sorted((ROOT / ".jars").glob("graphframes*.jar"))
+    assert jars, "run `make jars`"
+    edges, nodes = (pd.read_csv(REFERENCE / f"synth300/{name}.csv") for name in ("edges", "nodes"))
+    islands = pd.DataFrame([(400, 401), (402, 401), (403, 402), (500, 501)], columns=edges.columns)
+    pd.concat([edges, islands]).to_csv(tmp_path / "edges.csv", index=False)
+    pd.concat([nodes, nodes[:1].assign(id=600)]).to_csv(tmp_path / "nodes.csv", index=False)
+    options = {"nodes": tmp_path / "nodes.csv", "component": "largest"}
+    expected = vulnspark.ingest(tmp_path / "edges.csv", tmp_path / "scipy", **options)
+    with pytest.raises(vulnspark.InputError, match=r"--packages io\.graphframes:graphframes-spark4_2\.13:\d"):
+        vulnspark.ingest(tmp_path / "edges.csv", tmp_path / "run", driver_edges=100, **options)
+
+    beyond = ["--driver-edges", 100, "--graphframes-jars", ",".join(map(str, jars))]
+    flags = [f"--{key}={value}" for key, value in options.items()]
+    call(BIN / "vulnspark", "ingest", tmp_path / "edges.csv", "--out", tmp_path / "run", *flags, *beyond)
+    call(BIN / "vulnspark", "fit", tmp_path / "run", "--types", 5, "--models", "paper", *beyond)
+    run = vulnspark.Run(tmp_path / "run")
+    for name in ("summary", "nodes", "edges"):
+        pd.testing.assert_frame_equal(run.table(name), expected.table(name))
+    assert run.table("summary").set_index("statistic")["value"]["components_before_component"] == 4
+    assert list(run.table("selection")["init"]) == ["label_propagation"]
+    assert adjusted_rand(run.table("types")["type"], run.table("nodes")["block"]) > 0.8

@@ -1,0 +1,38 @@
+"""Compile the kernels ahead of their first use, on a tiny graph: `python -m vulnspark.experiments.warm_up`."""
+
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from vulnspark.arrays.network import Network
+from vulnspark.contagion.reach import EXACT, Reach
+from vulnspark.experiments.draws import Chain, Simulation
+from vulnspark.experiments.fitting import Start, TypeSearch, fit_in_task, simulated_scores
+from vulnspark.experiments.grouping import fit_groupings
+from vulnspark.experiments.policies import Ranker, rank_observed
+from vulnspark.model.cells import Cells
+from vulnspark.model.sampler import ChainPlan
+from vulnspark.model.terms import PaperModel
+
+_NODES = np.arange(12, dtype=np.int32)
+_NETWORK = Network.of(12, _NODES[1:], _NODES[1:] // 2)
+
+
+def _models() -> None:
+    cells = Cells(("size",), _NODES[:, None] % 2)
+    fit_in_task(TypeSearch(_NETWORK, cells, {}, "fast", 2, 0, 0), Start(2, 1, "random"))
+    model = PaperModel(cells, _NODES % 3, {("within", "edges"): -1, ("within", "twopath"): -0.1})
+    simulated_scores((Simulation(_NETWORK, {"paper": model}, ChainPlan(), 0), ["edges"]), Chain("paper", 0, 0, 1))
+
+
+def _contagion() -> None:
+    Reach(_NETWORK, 3).counts(queue_depth=1)
+    for policy in ("greedy", "mixed"):
+        rank_observed((Ranker(2, _NODES > 0, _NODES[:1], _NODES[:0], 3), _NETWORK, EXACT, 0), policy)
+    fit_groupings((_NETWORK, _NODES % 2), 0)
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor(2) as pool:
+        for compiling in [pool.submit(_models), pool.submit(_contagion)]:
+            compiling.result()
