@@ -1,4 +1,4 @@
-"""`python -m benchmarks.coverage`: bias, and the coverage of both 95% intervals, over networks of known coefficients."""
+"""`python -m benchmarks.coverage`: bias, and the coverage of both 95% intervals, at known coefficients."""
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -20,14 +20,18 @@ BETWEEN = {"edges": -5.3, "match_maturity": -0.2, "match_popularity": 0.1, "matc
 if __name__ == "__main__":
     _, cells, types = reference("synth300")
     terms = within_terms(cells.names)
-    truth = {("within", t): v for t, v in zip(terms, WITHIN, strict=True)} | {("between", t): v for t, v in BETWEEN.items()}
+    truth = {("within", t): v for t, v in zip(terms, WITHIN, strict=True)} | {
+        ("between", t): v for t, v in BETWEEN.items()
+    }
     sampler, found = PaperSampler(PaperModel(cells, types, truth), ChainPlan(), generator(0)), []
     with threadpool_limits(1):
         for number in range(NETWORKS):
             network = sampler.draw()
             fit = estimate(designs(tally(network, cells, types), cells))
             model = PaperModel(cells, types, {term.key: term.value for term in fit})
-            scores = simulated_scores((Simulation(network, {"fit": model}, ChainPlan(), number), terms), Chain("fit", 0, 0, 100))
+            scores = simulated_scores(
+                (Simulation(network, {"fit": model}, ChainPlan(), number), terms), Chain("fit", 0, 0, 100)
+            )
             naive = [term.std_error for term in fit]
             found.append([[term.value for term in fit], naive, [*godambe_errors(*scores), *naive[len(terms) :]]])
     values, naive, sandwich = np.array(found).transpose(1, 2, 0)

@@ -47,7 +47,10 @@ def policy_study(folder: Path) -> Iterator[Row]:
 
 def core_speed_up(folder: Path) -> Iterator[Row]:
     """The policy stage alone, as its own log reports it."""
-    logs = [command("reproduce", "--out", folder / f"cores{n}", "--draws", 300, "--master", f"local[{n}]").log for n in (1, 2)]
+    logs = [
+        command("reproduce", "--out", folder / f"cores{n}", "--draws", 300, "--master", f"local[{n}]").log
+        for n in (1, 2)
+    ]
     one, two = (float(re.findall(r"policy: done in ([\d.]+)", log)[0]) for log in logs)
     assert vulnspark.Run(folder / "cores1").table("policy").equals(vulnspark.Run(folder / "cores2").table("policy"))
     yield Row("Its policy stage at 300 draws, on two cores", "one core", two, one, 1.7)
@@ -71,7 +74,9 @@ def against_joins(folder: Path) -> Iterator[Row]:
     theirs, pairs = timed(lambda: reach_by_joins(cluster.spark.read.parquet(str(folder / "networks.parquet")), 5))
     np.testing.assert_allclose(ours(), [pairs[n] / observed.size for n in range(100)])
     cluster.stop()
-    yield Row(f"Systemicness of 100 networks of {observed.size:,} nodes in one job", "DataFrame joins", seconds, theirs, 100)
+    yield Row(
+        f"Systemicness of 100 networks of {observed.size:,} nodes in one job", "DataFrame joins", seconds, theirs, 100
+    )
 
 
 def ingest(folder: Path) -> Iterator[Row]:
@@ -101,8 +106,12 @@ def ingest(folder: Path) -> Iterator[Row]:
     whole = scratch.spark.read.csv(str(source / "dependencies-*.csv"), header=True, escape='"', multiLine=True).count()
     assert run.table("accounts").query("table == 'dependencies'")["rows"].iloc[0] == whole
     cluster.stop()
-    yield Row("Ingest of 10 million dependency rows", "Spark parsing the columns used", seconds[10_000_000], theirs, 0.4)
-    yield Row("The same, for linear growth", "ten ingests of 1 million", seconds[10_000_000], 10 * seconds[1_000_000], 1)
+    yield Row(
+        "Ingest of 10 million dependency rows", "Spark parsing the columns used", seconds[10_000_000], theirs, 0.4
+    )
+    yield Row(
+        "The same, for linear growth", "ten ingests of 1 million", seconds[10_000_000], 10 * seconds[1_000_000], 1
+    )
 
 
 def fixed_costs(folder: Path) -> Iterator[list[str]]:
@@ -117,4 +126,7 @@ def fixed_costs(folder: Path) -> Iterator[list[str]]:
     edges, nodes = (REFERENCE / f"paper-size/{name}.csv.gz" for name in ("edges", "nodes"))
     command("ingest", edges, "--nodes", nodes, "--covariates", ",".join(COVARIATES), "--out", folder / "size")
     fit = command("fit", folder / "size", pause=0.05)
-    yield ["`fit` at the paper's size", f"{duration(fit.seconds)}; the largest Python process has {gigabytes(fit.python_memory)}"]
+    yield [
+        "`fit` at the paper's size",
+        f"{duration(fit.seconds)}; the largest Python process has {gigabytes(fit.python_memory)}",
+    ]

@@ -1,6 +1,6 @@
 """Kernels on one core, after compilation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.baselines import Appendix
-from benchmarks.measure import Row, best_time, real_data, timed
+from benchmarks.measure import Row, best_time, race, real_data, timed
 from tests.support import COVARIATES, REFERENCE, as_igraph, real_network, reference
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
@@ -22,7 +22,7 @@ from vulnspark.model.estimates import estimate
 from vulnspark.model.sampler import ChainPlan, PaperSampler
 from vulnspark.model.shard import EdgeShard
 from vulnspark.model.starts import communities
-from vulnspark.model.terms import PaperModel
+from vulnspark.model.terms import PaperModel, Term
 from vulnspark.model.types import Blockmodel, soften
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.sources.lists import read_coefficients
@@ -51,8 +51,12 @@ def rows(debian: Network) -> Iterator[Row]:
     drawn = sampler.draw()
     graph = as_igraph(drawn)
     assert np.array_equal(mean_systemicness(drawn, 5)[0], neighbourhoods(graph).mean(axis=1))
-    unit = best_time(lambda: neighbourhoods(graph), 3)
-    yield Row("Mean systemicness, k = 1..5, of a simulated network", "igraph (T)", best_time(lambda: mean_systemicness(drawn, 5), 21), unit, 15)
+
+    def against_t(work: str, ours: Callable[[], object], target: float, baseline: str = "T") -> Row:
+        return Row(work, baseline, *race(ours, lambda: neighbourhoods(graph)), target)
+
+    work = "Mean systemicness, k = 1..5, of a simulated network"
+    yield against_t(work, lambda: mean_systemicness(drawn, 5), 15, "igraph's `neighborhood_size` for each k: T")
     yield _per_node("Debian", debian)
     if folder := real_data("pypi-2023"):
         yield _per_node("pypi-2023", real_network(folder))
@@ -61,22 +65,24 @@ def rows(debian: Network) -> Iterator[Row]:
     model = Blockmodel(EdgeShard.of(network, cells), cells)
     state = model.state(soften(types, 10))
     assert model.update(state, "fast")[0].bound > state.bound
-    yield Row("One type update", "T", best_time(lambda: model.update(state, "fast"), 21), unit, 60)
+    yield against_t("One type update", lambda: model.update(state, "fast"), 60)
     yield _against_the_appendix()
     if folder := real_data("cargo"):
         yield _against_mm(folder)
 
-    found = {term.key: term.value for term in estimate(designs(tally(network, cells, types), cells))}
+    def regressions() -> dict[Term, float]:
+        return {term.key: term.value for term in estimate(designs(tally(network, cells, types), cells))}
+
     theirs = pd.read_csv(REFERENCE / "paper-size/mple_within.csv", index_col=0)["estimate"]
-    assert abs(found["within", "twopath"] - theirs["twopath"]) < 1e-6
-    yield Row("Both regressions, design matrix included", "T", best_time(lambda: estimate(designs(tally(network, cells, types), cells))), unit, 3)
-    yield Row("A million sampler proposals", "T", best_time(lambda: sampler.run(1_000_000)), unit, 9)
+    assert abs(regressions()["within", "twopath"] - theirs["twopath"]) < 1e-6
+    yield against_t("Both regressions, design matrix included", regressions, 3)
+    yield against_t("A million sampler proposals", lambda: sampler.run(1_000_000), 9)
 
 
 def _per_node(name: str, network: Network) -> Row:
     graph = as_igraph(network)
     assert np.array_equal(Reach(network, 5).counts(), neighbourhoods(graph))
-    ours, theirs = best_time(lambda: Reach(network, 5).counts()), best_time(lambda: neighbourhoods(graph), 2)
+    ours, theirs = race(lambda: Reach(network, 5).counts(), lambda: neighbourhoods(graph), 3)
     return Row(f"Per-node systemicness, {name}", "igraph", ours, theirs, 3)
 
 
@@ -86,7 +92,7 @@ def _against_the_appendix() -> Row:
     model, appendix = Blockmodel(EdgeShard.of(network, small.cells), small.cells), Appendix(network, small.cells)
     state = model.state(soften(small.types, 10))
     np.testing.assert_allclose(model.field(state), appendix.field(state.memberships), rtol=1e-7)
-    ours, theirs = best_time(lambda: model.update(state, "fast"), 21), best_time(lambda: appendix.field(state.memberships), 3)
+    ours, theirs = race(lambda: model.update(state, "fast"), lambda: appendix.field(state.memberships))
     return Row(f"One type update, {network.size:,} nodes", "the appendix's π and Ω, in SciPy", ours, theirs, 200)
 
 
@@ -94,7 +100,10 @@ def _against_mm(folder: Path) -> Row:
     network, nodes = real_network(folder), pd.read_csv(folder / "nodes.csv.gz", dtype=str).sort_values("id")
     names = ("repo_created", "stars", "size_kb")
     cells = Cells(names, np.column_stack([cut(name, interpret(nodes[name], name))[0] for name in names]))
-    model, start = Blockmodel(EdgeShard.of(network, cells), cells), soften(communities(network, "leiden", generator(0)), 10)
+    model, start = (
+        Blockmodel(EdgeShard.of(network, cells), cells),
+        soften(communities(network, "leiden", generator(0)), 10),
+    )
     model.fit(start, "mm", 1, 0)
     theirs, slow = timed(lambda: model.fit(start, "mm", 300, 0))
     needed = int(np.searchsorted(model.fit(start, "fast", 300, 0).bounds, slow.bounds[-1]))

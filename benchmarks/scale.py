@@ -29,7 +29,10 @@ def measure(folder: Path, rows: int) -> tuple[str, dict[str, Usage]]:
     shape, accounts = (vulnspark.Run(run).table(name) for name in ("summary", "accounts"))
     read = accounts.query("table == 'dependencies'")["rows"].iloc[0]
     page = (run / "report.html").stat().st_size
-    return f"{read:,} rows, {shape['value'][0]:,} nodes, {shape['value'][1]:,} edges; a page of {page / 1e6:.1f} MB", usage
+    return (
+        f"{read:,} rows, {shape['value'][0]:,} nodes, {shape['value'][1]:,} edges; a page of {page / 1e6:.1f} MB",
+        usage,
+    )
 
 
 if __name__ == "__main__":
@@ -38,7 +41,9 @@ if __name__ == "__main__":
     rows = parser.parse_args().rows
     with tempfile.TemporaryDirectory(prefix="vulnspark-scale-") as scratch:
         if (free := shutil.disk_usage(scratch).free) < BYTES_PER_ROW * rows:
-            sys.exit(f"This needs {gigabytes(BYTES_PER_ROW * rows)} of disk, and {gigabytes(free)} is free. Set TMPDIR.")
+            sys.exit(
+                f"This needs {gigabytes(BYTES_PER_ROW * rows)} of disk, and {gigabytes(free)} is free. Set TMPDIR."
+            )
         (small_shape, small), (large_shape, large) = (measure(Path(scratch), size) for size in (rows // 10, rows))
     for usage in (small, large):
         usage["all"] = Usage(sum(u.seconds for u in usage.values()), max(u.memory for u in usage.values()), 0, "")

@@ -112,7 +112,7 @@ def run(
     spark: "SparkSession | None" = None,
     **options: Unpack[RunOptions],
 ) -> Run:
-    """Every stage in order, and the report. `source` is a dump, a Debian index or an edge list, or a DataFrame of edges.
+    """Every stage in order, and the report. `source` is the path of any input, or a DataFrame of edges.
 
     A given or already running Spark session is used, and is neither stopped nor reconfigured.
     """

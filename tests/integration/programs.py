@@ -32,7 +32,9 @@ def environment(**extra):
 
 
 def call(*command, cwd=None, status=0, **variables):
-    done = subprocess.run(list(map(str, command)), cwd=cwd, env=environment(**variables), capture_output=True, text=True, timeout=1200)
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=environment(**variables), capture_output=True, text=True, timeout=1200
+    )
     assert done.returncode == status, done.stdout[-6000:] + done.stderr[-6000:]
     return done
 

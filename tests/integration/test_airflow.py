@@ -11,7 +11,9 @@ pytestmark = pytest.mark.integration
 
 
 def test_the_dag_submits_every_stage_into_a_dated_run(cluster, cli, tmp_path):
-    assert cli("synth", "dump", "--out", tmp_path / "a dump", "--dependencies", 20_000, "--platform", "Pypi,NPM")[0] == 0
+    assert (
+        cli("synth", "dump", "--out", tmp_path / "a dump", "--dependencies", 20_000, "--platform", "Pypi,NPM")[0] == 0
+    )
     (tmp_path / "study.toml").write_text(STUDY)
     places = {"input": "a dump", "output": "runs", "config": "study.toml"}
     parameters = {key: str(tmp_path / name) for key, name in places.items()}

@@ -30,33 +30,58 @@ def standalone(tmp_path_factory):
 
         url = start("Master", "master.log", r"spark://127\.0\.0\.1:\d+")[1][0]
         size = ["--cores", "1", "--memory", "2g", url]
-        yield url, [start("Worker", f"{n}.log", "Successfully registered", "--work-dir", folder / n, *size)[0] for n in "ab"]
+        yield (
+            url,
+            [start("Worker", f"{n}.log", "Successfully registered", "--work-dir", folder / n, *size)[0] for n in "ab"],
+        )
 
 
 def submission(url, *options):
-    settings = ["spark.ui.enabled=false", "spark.driver.host=127.0.0.1", "spark.sql.shuffle.partitions=3", "spark.log.level=WARN"]
-    return [BIN / "spark-submit", "--master", url, *(f"--conf={setting}" for setting in settings), *options, ROOT / "jobs/run.py"]
+    settings = [
+        "spark.ui.enabled=false",
+        "spark.driver.host=127.0.0.1",
+        "spark.sql.shuffle.partitions=3",
+        "spark.log.level=WARN",
+    ]
+    return [
+        BIN / "spark-submit",
+        "--master",
+        url,
+        *(f"--conf={setting}" for setting in settings),
+        *options,
+        ROOT / "jobs/run.py",
+    ]
 
 
 def test_the_distributed_study_on_another_file_system_equals_the_embedded_one(standalone, study, embedded, tmp_path):
     """viewfs stands in for HDFS: only Hadoop can resolve its URIs."""
     mounts = {"in": study[0].parent, "out": tmp_path}
-    links = [f"--conf=spark.hadoop.fs.viewfs.mounttable.test.link./{name}={path.as_uri()}" for name, path in mounts.items()]
+    links = [
+        f"--conf=spark.hadoop.fs.viewfs.mounttable.test.link./{name}={path.as_uri()}" for name, path in mounts.items()
+    ]
     arguments = ["run", "viewfs://test/in/edges.csv", "--nodes", "viewfs://test/in/nodes.csv", *study[-2:]]
-    done = call(*submission(standalone[0], *links), *arguments, "--out", "viewfs://test/out/run", "--schedule", "distributed")
+    done = call(
+        *submission(standalone[0], *links), *arguments, "--out", "viewfs://test/out/run", "--schedule", "distributed"
+    )
     assert "protect 5% (15), greedy" in done.stdout
     assert_same_tables(vulnspark.Run(tmp_path / "run"), embedded)
 
 
 def test_losing_an_executor_mid_job_changes_nothing(standalone, study, embedded, tmp_path):
     url, workers = standalone
-    command, log = [*submission(url), "run", *study, "--out", tmp_path / "run", "--schedule", "distributed"], tmp_path / "log"
+    command, log = (
+        [*submission(url), "run", *study, "--out", tmp_path / "run", "--schedule", "distributed"],
+        tmp_path / "log",
+    )
 
     def busy_executor():
         """One whose Python worker is in a task of the fit, which is the first stage to need one."""
         for executor in (child for worker in workers for child in worker.children()):
             try:
-                if any(p.status() == psutil.STATUS_RUNNING and "pyspark.daemon" in p.cmdline() for p in executor.children(True)):
+                if any(
+                    p.status() == psutil.STATUS_RUNNING and "pyspark.daemon" in p.cmdline()
+                    for p in executor.children(True)
+                ):
                     return executor
             except psutil.NoSuchProcess:
                 continue
@@ -72,11 +97,22 @@ def test_losing_an_executor_mid_job_changes_nothing(standalone, study, embedded,
 
 def test_an_archive_brings_the_package_to_executors_that_lack_it(standalone, finished, copied, tmp_path):
     call(sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare")
-    pythons = {"PYSPARK_PYTHON": tmp_path / "bare/bin/python", "PYSPARK_DRIVER_PYTHON": sys.executable, "SPARK_HOME": SPARK_HOME}
+    pythons = {
+        "PYSPARK_PYTHON": tmp_path / "bare/bin/python",
+        "PYSPARK_DRIVER_PYTHON": sys.executable,
+        "SPARK_HOME": SPARK_HOME,
+    }
     call(BIN / "uv", "pip", "install", "--python", sys.executable, "--target", tmp_path / "deps", ROOT)
     with tarfile.open(tmp_path / "deps.tar", "w") as archive:
-        archive.add(tmp_path / "deps", ".", filter=lambda member: None if member.name.startswith("./pyspark") else member)
-    shipping = ["--archives", f"{tmp_path}/deps.tar#deps", "--conf=spark.executorEnv.PYTHONPATH=deps", "--total-executor-cores=1"]
+        archive.add(
+            tmp_path / "deps", ".", filter=lambda member: None if member.name.startswith("./pyspark") else member
+        )
+    shipping = [
+        "--archives",
+        f"{tmp_path}/deps.tar#deps",
+        "--conf=spark.executorEnv.PYTHONPATH=deps",
+        "--total-executor-cores=1",
+    ]
     lacking = call(*submission(standalone[0], shipping[-1]), "risk", copied.path, "--steps", 2, status=1, **pythons)
     assert "Ship vulnspark to them" in lacking.stdout + lacking.stderr
     call(*submission(standalone[0], *shipping), "risk", copied.path, "--steps", 2, **pythons)

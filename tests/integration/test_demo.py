@@ -19,7 +19,9 @@ def demo(tmp_path_factory):
     call(BIN / "uv", "pip", "install", "--compile-bytecode", "--python", folder / "env", *folder.glob("*.whl"))
     done = call(folder / "env/bin/vulnspark", "demo", cwd=folder)
     assert "34,169 nodes and 157,571 edges" in done.stdout
-    assert all(line.startswith(("ingest", "fit", "simulate", "risk", "policy", "report")) for line in done.stderr.splitlines())
+    assert all(
+        line.startswith(("ingest", "fit", "simulate", "risk", "policy", "report")) for line in done.stderr.splitlines()
+    )
     return vulnspark.Run(folder / "runs/demo")
 
 
@@ -39,4 +41,7 @@ def test_systemicness_and_impact_equal_igraphs(demo):
     names, counts = demo.table("nodes")["name"], igraph_systemicness(network_of(demo), 5)
     assert np.array_equal(demo.table("systemicness").set_index("name").loc[names].iloc[:, 1:].T, counts)
     for asked in ("xz-utils", "liblzma5"):
-        assert list(vulnspark.impact(demo, asked)["reach"].iloc[0, 1:7]) == ["xz-utils", *counts[:, names == "xz-utils"].ravel()]
+        assert list(vulnspark.impact(demo, asked)["reach"].iloc[0, 1:7]) == [
+            "xz-utils",
+            *counts[:, names == "xz-utils"].ravel(),
+        ]

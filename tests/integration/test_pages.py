@@ -15,7 +15,9 @@ def test_the_ranking_searches_and_sorts_in_a_browser(oddly_named):
 
     address, faults, requests = Path(oddly_named.path, "report.html").as_uri(), [], []
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium") or shutil.which("chromium-browser"))
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
+        )
         page = browser.new_page(viewport={"width": 390, "height": 800})
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", faults.append)

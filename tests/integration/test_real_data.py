@@ -24,7 +24,9 @@ def dumps(real_data, tmp_path_factory):
             archive.add(plain, f"libraries-1.6.0-2020-01-12/{plain.name}")
             with plain.open(newline="", encoding="utf-8") as file:
                 header, *rows = csv.reader(file)
-            frame = pd.DataFrame([row[: len(header)] for row in rows], columns=[n.lower().replace(" ", "_") for n in header])
+            frame = pd.DataFrame(
+                [row[: len(header)] for row in rows], columns=[n.lower().replace(" ", "_") for n in header]
+            )
             frame.to_parquet(folder / "parquet" / f"{plain.name.partition('-')[0]}.parquet")
     return {"folder": source, "archive": folder / "dump.tar.gz", "parquet": folder / "parquet"}
 
@@ -37,7 +39,10 @@ def test_the_cargo_dump_gives_its_known_graphs(cluster, cli, dumps, tmp_path, fo
     assert cli(*whole, dumps[form], "--out", tmp_path / "run", *expected.pop("options").split())[0] == 0
     run = vulnspark.Run(tmp_path / "run")
     assert mean_systemicness(network_of(run), 5)[0] == pytest.approx(expected.pop("mean_systemicness"), abs=1e-6)
-    assert dict(run.table("summary")[:5].to_numpy()) | {"max_in_degree": run.table("top_nodes")["in_degree"][0]} == expected
+    assert (
+        dict(run.table("summary")[:5].to_numpy()) | {"max_in_degree": run.table("top_nodes")["in_degree"][0]}
+        == expected
+    )
 
 
 def test_the_study_completes_on_cargo(cluster, real_data, tmp_path):

@@ -16,14 +16,14 @@ def test_draws_match_the_statistics_but_not_the_hub(finished):
     assert paper.loc[["within", "between", "systemicness"], "z"].abs().max() < 3
     assert list(paper.loc["systemicness", "observed"]) == pytest.approx(list(finished.table("risk")["mean"]))
     assert paper.loc["in_degree", "mean"].sum() == paper.loc["out_degree", "observed"].sum() == 300
-    assert finished.table("diagnostics")["trustworthy"].all()
+    assert finished.table("diagnostics")["well_mixed"].all()
     [warning] = finished.warnings  # synth300 has a planted hub, which the paper's model cannot have
     assert "no hubs: its largest in-degree is 13, against 54" in warning
 
 
 def test_rivals_are_simulated_and_chains_that_barely_move_are_flagged(copied):
     run = vulnspark.simulate(copied, models="paper", rivals=True, draws=24, chains=2, interval=5)
-    trusted = run.table("diagnostics").set_index("model")["trustworthy"].to_dict()
+    trusted = run.table("diagnostics").set_index("model")["well_mixed"].to_dict()
     assert trusted == {"paper": False, "types_3": False, "types_8": False, "one_type": False, "no_externality": True}
     assert any("not trustworthy" in warning for warning in run.warnings)
 

@@ -14,12 +14,17 @@ import numpy as np
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first call, and keep the machine code on disk where there is a writable place for it."""
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
     except RuntimeError:
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, nogil=True, error_model="numpy", **options)
+
+
+def hot_loop(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so can do without the atomic reference counts on its arrays."""
+    return kernel(function, _nrt=False)
 
 
 def inline(function: Callable[..., Any]) -> Any:

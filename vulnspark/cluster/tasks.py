@@ -112,13 +112,15 @@ class Cluster:
         if 0 < limit < size:
             raise InputError(
                 f"{what} would return {size / 2**20:,.0f} MB to the driver, and spark.driver.maxResultSize allows "
-                f"{limit / 2**20:,.0f} MB. Pass spark-submit --conf spark.driver.maxResultSize={int(size) // 2**30 + 1}g."
+                f"{limit / 2**20:,.0f} MB. Pass spark-submit "
+                f"--conf spark.driver.maxResultSize={int(size) // 2**30 + 1}g."
             )
 
     def check_broadcast(self, what: str, size: float, remedy: str) -> None:
         if size > MAX_BROADCAST:
             raise InputError(
-                f"{what} would send {size / 2**30:.1f} GB to each task, and the limit is {MAX_BROADCAST >> 30} GB. {remedy}"
+                f"{what} would send {size / 2**30:.1f} GB to each task, and the limit is "
+                f"{MAX_BROADCAST >> 30} GB. {remedy}"
             )
 
     @contextmanager

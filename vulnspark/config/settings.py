@@ -75,9 +75,7 @@ class Ingest(_Text):
 
 
 class Fit(Section):
-    types: Many[Count] = _setting(
-        [], "Number of types, 10 by default; of several, ICL picks one.", "K,..."
-    )
+    types: Many[Count] = _setting([], "Number of types, 10 by default; of several, ICL picks one.", "K,...")
     choose: Count | None = _setting(None, "Use this one of --types, whatever ICL says.", "K")
     known_types: str | None = _setting(None, "Take the types from this node column.", "COLUMN")
     externality: bool = _setting(True, "Leave out the two-path term, which gives a blockmodel.")

@@ -73,7 +73,8 @@ def misfit(model: str, steps: int, risks: tuple[float, float], hubs: tuple[float
     if max(risks) > BADLY * min(risks):
         way = f"overstates it {risks[0] / risks[1]:,.1f} times" if risks[0] > risks[1] > 0 else "misses it"
         faults.append(
-            f"mean {steps}-step systemicness is {risks[0]:,.1f} in its networks and {risks[1]:,.1f} observed, so it {way}"
+            f"mean {steps}-step systemicness is {risks[0]:,.1f} in its networks and "
+            f"{risks[1]:,.1f} observed, so it {way}"
         )
     if hubs[1] > HUBS_BADLY * hubs[0] + 5:
         faults.append(f"it has no hubs: its largest in-degree is {hubs[0]:,.0f}, against {hubs[1]:,.0f} observed")

@@ -17,7 +17,7 @@ CLOSE_ENOUGH = 1.2
 MOST_REPEATED = 0.45
 _STEPS = 5
 _MAX_LAYERS = 64
-_SAMPLING = Sampling(1e9)
+_SAMPLING = Sampling(1e8)
 
 # Each rung: communities kept apart, then the ratio of the classes of systemicness and of exposure (0 for none).
 # A node's exposure is its number of dependencies within five steps.
@@ -81,7 +81,7 @@ def _judged(
 
 
 def _reach(network: Network, seed: int) -> Array:
-    count = Sampling(8e9).size(network.size, Reach(network, _STEPS).work_per_start)
+    count = Sampling(2e9).size(network.size, Reach(network, _STEPS).work_per_start)
     return node_systemicness(network, _STEPS, count, seed)[-1]
 
 

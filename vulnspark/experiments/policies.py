@@ -68,7 +68,7 @@ def rank_observed(shared: tuple[Ranker, Network, Sampling, int], policy: str) ->
 
 
 class Outcome(NamedTuple):
-    """`means[draw, scenario, k - 1]`; and under the paper's model, each draw's (potential, welfare) and summed utilities."""
+    """`means[draw, scenario, k - 1]`; for the paper's model also (potential, welfare) by draw, and summed utilities."""
 
     means: Array
     exact: Array

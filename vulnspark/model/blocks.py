@@ -58,7 +58,7 @@ def pattern_blocks(cells: Cells, types: Array) -> tuple[PatternBlocks, PatternBl
 
 
 class IndependentLinks:
-    """Links with one log-odds per rectangle. With `patterns`, a rectangle holds only its pairs of exactly that pattern."""
+    """Links with one log-odds per rectangle. With `patterns`, each holds only its pairs of exactly that pattern."""
 
     def __init__(self, rectangles: Rectangles, log_odds: Array, cells: Cells, patterns: Array | None = None) -> None:
         self.rectangles, self.cells = rectangles, cells

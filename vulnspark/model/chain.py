@@ -5,20 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.arrays.compiled import STRIDE, below, inline, kernel, scramble, unit
+from vulnspark.arrays.compiled import STRIDE, below, hot_loop, inline, kernel, scramble, unit
 from vulnspark.arrays.network import Network
 from vulnspark.model.cells import pattern_of
 
 RUNNING, FULL, RAN_AWAY = 0, 1, 2
 TABULATED = 2048  # change statistics up to this have exp(γ δ) ready
-_EMPTY = -1
+_FLAGS = 3
 _SPARSITY = 4  # hash slots per edge of capacity
 
 
 class Links(NamedTuple):
-    """A changing set of edges, each held as `i << 32 | j`: in a list for uniform picks, and in a hash table.
+    """A changing set of edges: in a list of `i << 32 | j` for uniform picks, and in a hash table.
 
-    `counts` has the edges of each type, and last those of all types.
+    The table has one entry for both directions of a pair, so that one probe gives g_ij and g_ji: the pair's key,
+    with a flag for each direction in its two lowest bits. `counts` has the edges of each type, and last of all types.
     """
 
     keys: Array
@@ -80,45 +81,49 @@ def alias_table(weights: Array) -> tuple[Array, Array]:
 
 
 @inline
-def _home(table: Array, key: int) -> np.uint64:
-    return (np.uint64(key) * STRIDE >> np.uint64(32)) & np.uint64(len(table) - 1)
+def _pair(i: int, j: int) -> tuple[int, int]:
+    """The key of the pair, and the flag of the direction i -> j."""
+    return np.int64(min(i, j)) << 32 | np.int64(max(i, j)) << 2, 1 + (i > j)
+
+
+@inline
+def _home(table: Array, entry: int) -> np.uint64:
+    return (np.uint64(entry >> 2) * STRIDE >> np.uint64(32)) & np.uint64(len(table) - 1)
 
 
 @inline
 def _slot(table: Array, key: int) -> np.uint64:
-    """Where the key is, or else the empty slot where it belongs."""
+    """Where the pair is, or else the empty slot where it belongs. An empty slot is 0, so it has no flags."""
     slot = _home(table, key)
-    while (table[slot] != key) & (table[slot] != _EMPTY):
+    while (table[slot] & ~_FLAGS != key) & (table[slot] != 0):
         slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
     return slot
 
 
 @inline
-def _erase(table: Array, hole: np.uint64) -> None:
-    """Empty a slot, and move back the keys that probed past it."""
-    mask = np.uint64(len(table) - 1)
-    slot = (hole + np.uint64(1)) & mask
-    while table[slot] != _EMPTY:
-        if (slot - _home(table, table[slot])) & mask >= (slot - hole) & mask:
-            table[hole], hole = table[slot], slot
-        slot = (slot + np.uint64(1)) & mask
-    table[hole] = _EMPTY
+def _clear(table: Array, hole: np.uint64, flag: int) -> None:
+    """Remove an edge. If that empties its slot, move back the entries that probed past it."""
+    table[hole] &= ~flag
+    if table[hole] & _FLAGS == 0:
+        mask = np.uint64(len(table) - 1)
+        slot = (hole + np.uint64(1)) & mask
+        while table[slot] != 0:
+            if (slot - _home(table, table[slot])) & mask >= (slot - hole) & mask:
+                table[hole], hole = table[slot], slot
+            slot = (slot + np.uint64(1)) & mask
+        table[hole] = 0
 
 
 @kernel
 def _hashed(keys: Array, slots: int) -> Array:
-    table = np.full(slots, _EMPTY, np.int64)
-    for key in keys:
-        table[_slot(table, key)] = key
+    table = np.zeros(slots, np.int64)
+    for edge in keys:
+        key, flag = _pair(edge >> 32, edge & 0xFFFFFFFF)
+        table[_slot(table, key)] |= key | flag
     return table
 
 
-@inline
-def _key(i: np.uint32, j: np.uint32) -> np.int64:
-    return np.int64(i) << 32 | np.int64(j)
-
-
-@kernel
+@hot_loop
 def metropolis(links: Links, game: Game, proposals: Proposals, steps: int, counter: np.uint64) -> tuple[int, int, int]:
     """Metropolis-Hastings: propose to add a pair or to remove a uniform edge, with equal chances.
 
@@ -136,7 +141,7 @@ def metropolis(links: Links, game: Game, proposals: Proposals, steps: int, count
         if adding:
             spot = unit(choice) * len(alias)
             block = int(spot)
-            block = block if spot - block < threshold[block] else alias[block]
+            block = np.uint32(block + (alias[block] - block) * (spot - block >= threshold[block]))  # no branch to miss
             counter += STRIDE
             i = np.uint32(nodes[np.uint32(spans[block, 0] + below(scramble(counter), spans[block, 1]))])
             counter += STRIDE
@@ -148,21 +153,24 @@ def metropolis(links: Links, game: Game, proposals: Proposals, steps: int, count
         else:
             continue
         kind = np.uint32(types[i])
-        change = in_degree[i] + out_degree[j] - 2 * (table[_slot(table, _key(j, i))] != _EMPTY)
+        key, flag = _pair(i, j)
+        slot = _slot(table, key)
+        change = in_degree[i] + out_degree[j] - 2 * (table[slot] & (_FLAGS - flag) != 0)
         factor = externality_factor[np.uint32(change)] if change < TABULATED else np.exp(externality * change)
         weight = odds[kind, np.uint32(pattern_of(levels, cell[i], cell[j]))] * factor
         counter += STRIDE
-        chance, slot = unit(scramble(counter)), _slot(table, _key(i, j))
+        chance = unit(scramble(counter))
         if adding:
-            if (i == j) | (table[slot] != _EMPTY) | (chance * (edges + 1) >= weight):
+            if (i == j) | (table[slot] & flag != 0) | (chance * (edges + 1) >= weight):
                 continue
-            keys[edges] = table[slot] = _key(i, j)
+            keys[edges] = np.int64(i) << 32 | j
+            table[slot] |= key | flag
             sign = 1
         else:
             if chance * weight >= edges:
                 continue
             keys[position] = keys[edges - 1]
-            _erase(table, slot)
+            _clear(table, slot, flag)
             sign = -1
         edges += sign
         out_degree[i] += sign
@@ -174,7 +182,7 @@ def metropolis(links: Links, game: Game, proposals: Proposals, steps: int, count
     return status, step, accepted
 
 
-@kernel
+@hot_loop
 def formation(links: Links, game: Game, affinity: Array, steps: int, counter: np.uint64) -> tuple[int, int, int]:
     """The paper's formation process: i meets j, and keeps a link by a logit choice on its change in utility.
 
@@ -197,15 +205,16 @@ def formation(links: Links, game: Game, affinity: Array, steps: int, counter: np
         kind = types[i]
         if i == j or types[j] != kind:
             continue
-        change = in_degree[i] + out_degree[j] - 2 * (table[_slot(table, _key(j, i))] != _EMPTY)
+        key, flag = _pair(i, j)
+        slot = _slot(table, key)
+        change = in_degree[i] + out_degree[j] - 2 * (table[slot] & (_FLAGS - flag) != 0)
         counter += STRIDE
         wanted = unit(scramble(counter)) * (1 + np.exp(-utility[kind, pattern] - externality * change)) < 1
-        slot = _slot(table, _key(i, j))
-        sign = int(wanted) - int(table[slot] != _EMPTY)
+        sign = int(wanted) - int(table[slot] & flag != 0)
         if sign > 0:
-            table[slot] = _key(i, j)
+            table[slot] |= key | flag
         elif sign < 0:
-            _erase(table, slot)
+            _clear(table, slot, flag)
         edges += sign
         out_degree[i] += sign
         in_degree[j] += sign
@@ -213,5 +222,11 @@ def formation(links: Links, game: Game, affinity: Array, steps: int, counter: np
         changed += sign != 0
         status = RAN_AWAY if counts[kind] > limits[kind] else FULL if edges == len(keys) else RUNNING
     counts[-1] = edges
-    keys[:edges] = table[table != _EMPTY]  # this chain never picks from the list, so it is written once
+    listed = 0
+    for entry in table:  # this chain never picks from the list, so it is written once
+        low, high = entry >> 32, (entry & 0xFFFFFFFF) >> 2
+        for flag, edge in ((1, low << 32 | high), (2, high << 32 | low)):
+            if entry & flag:
+                keys[listed] = edge
+                listed += 1
     return status, step, changed

@@ -38,7 +38,7 @@ def summarise(chains: list[Array], independent: bool = False) -> Mean:
 
 
 def troubled(mean: Mean, draws: int) -> bool:
-    """Whether the chains disagree or barely move. R-hat of short chains exceeds 1.1 by chance, so the bar allows for that."""
+    """Whether the chains disagree or barely move. The bar allows for the chance R-hat of short chains."""
     return mean.r_hat > MAX_R_HAT + 10 / draws or mean.ess < MIN_EFFECTIVE_SHARE * draws
 
 

@@ -128,7 +128,7 @@ class PaperSampler:
     def _runaway(self) -> str:
         kind = int(np.argmax(self.links.counts[:-1] - self.game.limits))
         return (
-            f"a chain ran away: with the externality (twopath) at {self.model.externality:+.4g}, links bred links until "
-            f"type {kind + 1} ({self.model.sizes[kind]:,} nodes) passed its limit of {self.game.limits[kind]:,} edges. "
-            "The model has no sparse equilibrium there. Refit with --no-externality."
+            f"a chain ran away: with the externality (twopath) at {self.model.externality:+.4g}, type {kind + 1} "
+            f"({self.model.sizes[kind]:,} nodes) grew past its limit of {self.game.limits[kind]:,} edges, and the "
+            "model has no sparse equilibrium there. Refit with --no-externality."
         )

@@ -75,8 +75,8 @@ class Blockmodel:
         """Ω_ik: the expected log-likelihood of node i's links and non-links, were it of type k."""
         absent = np.log1p(-state.link_rates)
         both_absent = absent + absent.transpose(0, 2, 1)
-        field = self.cells.partner_sums(state.totals, both_absent).take(self.cells.of_node, axis=0)
-        field -= state.memberships @ both_absent[-1]
+        field = state.memberships @ -both_absent[-1]
+        _add_rows(field, self.cells.partner_sums(state.totals, both_absent), self.cells.of_node)
         self.edges.add_pull(state.memberships, np.log(state.link_rates) - absent, field)
         return field
 
@@ -87,7 +87,8 @@ class Blockmodel:
         realises, it is small only near a fixed point.
         """
         field = self.field(state)
-        goal, goal_entropy, gain = _best_responses(field, np.log(state.shares), state.memberships)
+        goal = field.copy() if method == "mm" else field
+        goal_entropy, gain = _best_responses(goal, np.log(state.shares), state.memberships)
         gain -= state.entropy
         if method == "mm":
             return self.state(_minorizer_peak(field, state.memberships, state.shares, self.membership_floor)), gain
@@ -160,26 +161,34 @@ def soften(labels: Array, types: int) -> Array:
 
 
 @kernel
-def _best_responses(field: Array, log_shares: Array, memberships: Array) -> tuple[Array, float, float]:
-    """softmax(Ω + log η) by row, its entropy, and Σ_i [logsumexp_i - ξ_i · (Ω_i + log η)]."""
-    best = np.empty_like(field)
+def _add_rows(into: Array, rows: Array, which: Array) -> None:
+    for node in range(len(into)):
+        row = np.uint32(which[node])
+        for k in range(into.shape[1]):
+            into[node, k] += rows[row, k]
+
+
+@kernel
+def _best_responses(field: Array, log_shares: Array, memberships: Array) -> tuple[float, float]:
+    """Turn each row of Ω into softmax(Ω + log η). Returns its entropy, and Σ_i [logsumexp_i - ξ_i · (Ω_i + log η)]."""
     entropy = gain = 0.0
     for node in range(len(field)):
         top = -np.inf
         for k in range(field.shape[1]):
             top = max(top, field[node, k] + log_shares[k])
-        total = weighted = 0.0
+        total = weighted = held = 0.0
         for k in range(field.shape[1]):
             score = field[node, k] + log_shares[k] - top
-            gain -= memberships[node, k] * score
-            best[node, k] = weight = np.exp(max(score, -100.0))  # products of smaller ones would be slow denormals
+            held += memberships[node, k] * score
+            field[node, k] = weight = np.exp(max(score, -100.0))  # products of smaller ones would be slow denormals
             total += weight
             weighted += weight * score
+        log_total, scale = np.log(total), 1 / total
         for k in range(field.shape[1]):
-            best[node, k] *= 1 / total
-        entropy += np.log(total) - weighted / total
-        gain += np.log(total)
-    return best, entropy, gain
+            field[node, k] *= scale
+        entropy += log_total - weighted * scale
+        gain += log_total - held
+    return entropy, gain
 
 
 @kernel

@@ -92,6 +92,13 @@ def model_fit(run: RunReader) -> pd.DataFrame:
     return _spread(pd.concat(cells), "measure", "model")
 
 
+def policies_caption(run: RunReader) -> str:
+    settings = run.require("policy").settings
+    caption = f"Mean {settings['steps']}-step systemicness under each policy (± standard error)"
+    caption += f", at transmission {settings['transmission']:g}" * (settings["transmission"] < 1)
+    return caption + ", beyond the nodes already protected" * bool(settings["protected"])
+
+
 def policies(run: RunReader) -> pd.DataFrame:
     """A row per scenario and a column per network, at the largest k."""
     table = frame(run, "policy")

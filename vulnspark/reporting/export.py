@@ -6,6 +6,7 @@ import math
 import shutil
 import sys
 from datetime import datetime
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, TextIO
 
 import pyarrow as pa
@@ -28,7 +29,7 @@ def number(value: Any) -> str:
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, int) or (isinstance(value, float) and 1000 <= abs(value) < 1e15):
+    if isinstance(value, Integral) or (isinstance(value, float) and 1000 <= abs(value) < 1e15):
         return f"{value:,.0f}"
     return f"{value:.4g}" if isinstance(value, float) else str(value).removesuffix("+00:00")
 

@@ -69,7 +69,7 @@ def _protection(run: RunReader) -> str | None:
 def _trust(run: RunReader) -> str:
     checks, warnings, sentences = frame(run, "checks"), run.warnings("simulate"), []
     checks = checks[(checks["check"] == "systemicness") & checks["model"].isin(_MODELS)]
-    for row in checks.drop_duplicates("model", keep="last").itertuples():
+    for row in checks.drop_duplicates("model", keep="last")[::-1].itertuples():
         resembles = (
             f"The {row.model} model resembles this graph: mean {row.item[1:]}-step systemicness is "
             f"{number(row.mean)} in its networks and {number(row.observed)} observed."

@@ -147,11 +147,10 @@ def _lists(run: RunReader) -> list[Table]:
 def _policies(run: RunReader) -> list[Table]:
     if "policy" not in run.tables or not run.record("policy").rows:
         return []
-    steps = run.require("policy").settings["steps"]
-    tests = frame(run, "policy").query("k == @steps and policy != 'none' and std_error > 0")
+    tests = frame(run, "policy").query("k == k.max() and policy != 'none' and std_error > 0")
     tests = tests[["network", "policy", "level", "change", "change_std_error", "p_value", "draws", "ess"]]
     return [
-        _table(f"Mean {steps}-step systemicness (± standard error)", digest.policies(run), spread=True),
+        _table(digest.policies_caption(run), digest.policies(run), spread=True),
         *([_table("t-tests against no policy", tests, folded=True)] if len(tests) else []),
         *_stored(run, {"welfare": "Potential and welfare under the paper's model, by cost rise"}, folded=True),
     ]

@@ -39,10 +39,7 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
         ]
         blocks.append(_titled("The most systemic nodes: dependents within k steps", top))
     if "policy" in stages and run.record("policy").rows:
-        steps = run.require("policy").settings["steps"]
-        blocks.append(
-            _titled(f"Mean {steps}-step systemicness under each policy (± standard error)", digest.policies(run))
-        )
+        blocks.append(_titled(digest.policies_caption(run), digest.policies(run)))
     blocks += [_wrapped(f"Warning: {text}") for text in (run.warnings(*stages).values() if stages else ())]
     return "".join(block + "\n" for block in blocks)
 

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from vulnspark.cluster.scratch import Scratch, stacked
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, Ledger, decide
+from vulnspark.graph.ledger import KEPT, Ledger, decide, origin_of
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
 from vulnspark.rundir.location import Location
 from vulnspark.sources.files import InputFile
@@ -78,9 +78,7 @@ def _stanzas(file: InputFile, scratch: Scratch) -> DataFrame:
         field("Installed-Size").alias("stated_size"),
         F.concat_ws(",", field("Depends"), field("Pre-Depends")).alias("depends"),
         field("Provides").alias("provides"),
-        F.struct(
-            F.lit(file.label).alias("file"), F.lit(None).cast("long").alias("line"), F.col("value").alias("text")
-        ).alias("origin"),
+        origin_of(F.lit(file.label), F.col("value")),
         (F.size(F.split(F.concat(F.lit("\n"), "value"), "\nPackage:")) > 2).alias("fused"),
     )
     size = F.col("stated_size").cast("double")

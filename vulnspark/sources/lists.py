@@ -33,7 +33,10 @@ def read_coefficients(
         layout = found[0]
     else:
         raise InputError(f"{file} needs the columns part, term and estimate; it starts with {first_row(text)}.")
-    rows = [(line, fields[places[0]], fields[places[1]], fields[places[2]]) for line, fields in data_rows(text, layout, str(file))]
+    rows = [
+        (line, fields[places[0]], fields[places[1]], fields[places[2]])
+        for line, fields in data_rows(text, layout, str(file))
+    ]
     written = pd.Series([row[3].removeprefix("'") for row in rows], dtype=object)
     # No coefficient has thousands, so a lone comma or point is its decimal mark.
     values = numbers(written, str(file), decimal or ("comma" if written.str.contains(",").any() else "point"))

@@ -5,18 +5,18 @@ quotes, the only ones that can open or close a record of several lines. The driv
 scan passes over their lines. Lines are identified by `monotonically_increasing_id`, which is the same in both scans.
 """
 
-import json
 import re
 from collections import defaultdict
 from dataclasses import dataclass
 from urllib.parse import unquote
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Scratch
 from vulnspark.errors import InputError
+from vulnspark.graph.ledger import Ledger, origin_of
 from vulnspark.sources.files import InputFile, too_long
 from vulnspark.text.layout import MAX_RECORD, Layout
 
@@ -58,8 +58,9 @@ class _File:
         ]
 
 
-def read_records(scratch: Scratch, files: list[InputFile], layout: Layout | None) -> DataFrame:
+def read_records(ledger: Ledger, files: list[InputFile], layout: Layout | None) -> DataFrame:
     """Columns `value` and `origin`, a row per record below the header. With no layout, each line is a record."""
+    scratch = ledger.scratch
     places = {file.for_spark(scratch): file.label for file in files}
     lines = scratch.spark.read.text([place.pattern for place in places]).select(
         F.monotonically_increasing_id().alias("id"),
@@ -68,14 +69,12 @@ def read_records(scratch: Scratch, files: list[InputFile], layout: Layout | None
         F.col("_metadata.file_block_start").alias("block"),
     )
     surveyed = _survey(lines, {place.uri: label for place, label in places.items()}, quoted=layout is not None)
-    where = {
+    ledger.splits |= {
         f"{path} {block}": {"file": file.label, "offset": split.first_line - split.first_id}
         for path, file in surveyed.items()
         for block, split in file.splits.items()
     }
-    lookup = F.from_json(F.lit(json.dumps(where)), "map<string,struct<file:string,offset:bigint>>")
-    split = F.element_at(lookup, F.concat_ws(" ", "path", "block"))
-    shape = [F.col("value"), _origin(split["file"], split["offset"] + F.col("id"))]
+    shape = [F.col("value"), origin_of(F.col("path"), F.col("value"), F.col("id"), F.col("block"))]
     if layout is None:
         return lines.select(*shape)
 
@@ -93,11 +92,7 @@ def read_records(scratch: Scratch, files: list[InputFile], layout: Layout | None
         for file, first, last in spans
     ]
     rest = scratch.upload(pa.table(list(map(list, zip(*joined, strict=True))), ["file", "line", "value"]))
-    return whole.unionByName(rest.select("value", _origin(F.col("file"), F.col("line"))))
-
-
-def _origin(file: Column, line: Column) -> Column:
-    return F.struct(file.alias("file"), line.alias("line"), F.col("value").alias("text")).alias("origin")
+    return whole.unionByName(rest.select("value", origin_of(F.col("file"), F.col("value"), F.col("line"))))
 
 
 def _having(scratch: Scratch, lines: DataFrame, ids: list[int], wanted: bool) -> DataFrame:
@@ -117,7 +112,8 @@ def _survey(lines: DataFrame, labels: dict[str, str], quoted: bool) -> dict[str,
     rows = groups.agg(F.min("id").alias("first"), F.count("*").alias("lines")).limit(MAX_ODD_LINES).collect()
     if len(rows) == MAX_ODD_LINES:
         raise InputError(
-            f"{next(iter(labels.values()))} has over {MAX_ODD_LINES:,} lines with an unpaired quote. Convert it to Parquet."
+            f"{next(iter(labels.values()))} has over {MAX_ODD_LINES:,} lines with an unpaired quote. "
+            "Convert it to Parquet."
         )
     by_split = defaultdict(list)
     for row in rows:

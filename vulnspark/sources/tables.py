@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Scratch, column, stacked
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import ORIGIN, Ledger
+from vulnspark.graph.ledger import Ledger, origin_of
 from vulnspark.sources.files import InputFile
 from vulnspark.sources.records import escaped, field_pattern, read_records
 from vulnspark.text.layout import PADDING, Layout
@@ -55,7 +55,7 @@ def read_parts(
     trim: bool = True,
     extra_after: Callable[[Part], int | None] = lambda part: None,
 ) -> DataFrame:
-    """The columns that `choose` names by position, with `fate` and `origin`. Empty values, and absent columns, are null.
+    """The columns that `choose` names by position, with `fate` and `origin`. Empty or absent values are null.
 
     A delimited row may have one unnamed field more than its header, after the position that `extra_after` gives.
     """
@@ -63,11 +63,11 @@ def read_parts(
     for part in parts:
         wanted = choose(part)
         if part.layout is not None:
-            frame, value = _delimited(ledger.scratch, part, part.layout, trim, extra_after(part))
+            frame, value = _delimited(ledger, part, part.layout, trim, extra_after(part))
             if part.layout.title_rows:
                 ledger.add(table, "filtered: above the header", part.layout.title_rows * len(part.files))
         else:
-            frame, value = (_parquet if part.kind == "parquet" else _json)(ledger.scratch, part)
+            frame, value = (_parquet if part.kind == "parquet" else _json)(ledger, part)
         texts = {alias: F.lit(None).cast("string") if at is None else value(at) for alias, at in wanted.items()}
         frame = frame.select(*(text.alias(alias) for alias, text in texts.items()), "fate", "origin")
         tidy = {alias: F.btrim(alias, F.lit(PADDING)) if trim else F.col(alias) for alias in wanted}
@@ -76,7 +76,7 @@ def read_parts(
 
 
 def _delimited(
-    scratch: Scratch, part: Part, layout: Layout, lenient: bool, extra_after: int | None
+    ledger: Ledger, part: Part, layout: Layout, lenient: bool, extra_after: int | None
 ) -> tuple[DataFrame, Callable[[int], Column]]:
     """Lines without a quote are split directly. Spark's CSV parser would hide a row's true number of fields."""
     line, separator, width = F.col("value"), escaped(layout.delimiter), len(layout.columns)
@@ -84,14 +84,14 @@ def _delimited(
         F.concat(line, F.lit(layout.delimiter)), F.lit(rf"\G({field_pattern(layout.delimiter)}){separator}"), 1
     )
     fields = F.when(line.contains('"'), tokens).otherwise(F.split(line, "," if separator == r"\," else separator))
-    frame = read_records(scratch, part.files, layout).select("value", "origin", fields.alias("fields"))
+    frame = read_records(ledger, part.files, layout).withColumns({"fields": fields, "quoted": line.contains('"')})
     count = F.size("fields")
 
     def value(at: int) -> Column:
         shifted = extra_after is not None and at > extra_after
         token = F.get("fields", F.lit(at) + (count - width) if shifted else F.lit(at))
         inner = F.replace(F.regexp_extract(token, r'(?s)^ *"(.*)" *\z', 1), F.lit('""'), F.lit('"'))
-        return F.when(F.ltrim(token).startswith('"'), inner).otherwise(token)
+        return F.when(F.col("quoted") & F.ltrim(token).startswith('"'), inner).otherwise(token)
 
     empty, fits = line == "", count.between(width, width + (extra_after is not None))
     header = F.lit(False)
@@ -109,25 +109,18 @@ def _delimited(
     covered = F.octet_length(F.concat_ws(layout.delimiter, "fields")) == F.octet_length(line)
     fate = (
         F.when(empty, _EMPTY)
-        .when(_not_utf8(scratch), "malformed: not UTF-8 (see --encoding)")
-        .when(line.contains('"') & ~covered, "malformed: a misplaced quote")
+        .when(_not_utf8(ledger.scratch), "malformed: not UTF-8 (see --encoding)")
+        .when(F.col("quoted") & ~covered, "malformed: a misplaced quote")
         .when(~fits, f"malformed: not {width} fields")
         .when(header, "filtered: repeated header")
     )
-    return frame.withColumn("fate", fate).withColumn("origin", _legible(scratch)), value
+    return frame.withColumn("fate", fate), value
 
 
 def _not_utf8(scratch: Scratch) -> Column:
     if scratch.spark.version.startswith("3."):
         return F.expr("decode(cast(value as binary), 'UTF-8') != value")
     return F.expr("not is_valid_utf8(value)")
-
-
-def _legible(scratch: Scratch) -> Column:
-    """The origin with its text made valid UTF-8, which Arrow insists on."""
-    old = scratch.spark.version.startswith("3.")
-    text = F.expr("decode(cast(value as binary), 'UTF-8')" if old else "make_valid_utf8(value)")
-    return F.col("origin").withField("text", text)
 
 
 def _json_keys(text: str, label: str) -> tuple[str, ...]:
@@ -142,15 +135,15 @@ def _json_keys(text: str, label: str) -> tuple[str, ...]:
     return tuple(keys)
 
 
-def _json(scratch: Scratch, part: Part) -> tuple[DataFrame, Callable[[int], Column]]:
+def _json(ledger: Ledger, part: Part) -> tuple[DataFrame, Callable[[int], Column]]:
     line = F.btrim("value", F.lit(PADDING))
-    frame = read_records(scratch, part.files, None).withColumn("object", F.from_json(line, "map<string,string>"))
+    frame = read_records(ledger, part.files, None).withColumn("object", F.from_json(line, "map<string,string>"))
     fate = (
         F.when(line == "", _EMPTY)
-        .when(_not_utf8(scratch), "malformed: not UTF-8 (see --encoding)")
+        .when(_not_utf8(ledger.scratch), "malformed: not UTF-8 (see --encoding)")
         .when(F.col("object").isNull() | ~line.endswith("}"), "malformed: not one JSON object")
     )
-    frame = frame.withColumn("fate", fate).withColumn("origin", _legible(scratch))
+    frame = frame.withColumn("fate", fate)
     return frame, lambda at: F.element_at("object", F.lit(part.columns[at]))
 
 
@@ -162,7 +155,8 @@ def _parquet_schema(file: InputFile) -> pa.Schema:
         raise InputError(f"{file.label} is truncated or damaged ({error}). Download or copy it again.") from None
 
 
-def _parquet(scratch: Scratch, part: Part) -> tuple[DataFrame, Callable[[int], Column]]:
+def _parquet(ledger: Ledger, part: Part) -> tuple[DataFrame, Callable[[int], Column]]:
+    scratch = ledger.scratch
     scratch.spark.conf.set("spark.sql.legacy.parquet.nanosAsLong", "true")  # pandas writes nanoseconds
     frame = scratch.spark.read.parquet(*(file.for_spark(scratch).pattern for file in part.files))
     written = _parquet_schema(part.files[0])
@@ -177,5 +171,5 @@ def _parquet(scratch: Scratch, part: Part) -> tuple[DataFrame, Callable[[int], C
         return values.cast("string")
 
     numbered = frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
-    origin = F.struct(F.lit(part.label), F.lit(None).cast("long"), F.to_json(F.struct(*numbered.columns))).cast(ORIGIN)
+    origin = origin_of(F.lit(part.label), F.concat_ws(",", *(F.col(c).cast("string") for c in numbered.columns)))
     return numbered.withColumns({"fate": F.lit(None).cast("string"), "origin": origin}), value

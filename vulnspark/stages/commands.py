@@ -1,4 +1,4 @@
-"""The one way into the stages that write, for the command line and the Python API. It imports only what is asked for."""
+"""The way into the stages, for the command line and the Python API alike. It imports only what is asked for."""
 
 import os
 from collections.abc import Iterator, Mapping

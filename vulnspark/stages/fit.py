@@ -192,7 +192,8 @@ def _fit_layered(study: Study, results: Results, network: Network, names: Array)
     results.tables["layered_fit"] = pd.DataFrame(tried)
     chosen = next(grouping for grouping in tried if grouping.chosen)
     results.notes.append(
-        f"The layered model has {chosen.groups:,} groups ({chosen.grouping}); a draw repeats {chosen.repeated:.0%} of the observed edges."
+        f"The layered model has {chosen.groups:,} groups ({chosen.grouping}); "
+        f"a draw repeats {chosen.repeated:.0%} of the observed edges."
     )
     if chosen.repeated > MOST_REPEATED + 0.05:
         results.warnings["overlap"] = (

@@ -37,7 +37,7 @@ _COLUMNS = [
 
 
 def policy(study: Study, allow_none: bool = False) -> None:
-    """A model whose chain runs away is left out with a warning. If nothing is left, that is an error unless `allow_none`."""
+    """A model whose chain runs away is left out with a warning. Nothing left is an error unless `allow_none`."""
     run, settings = study.run, study.settings.policy
     run.require("ingest")
     networks: list[str] = [*settings.networks] or [OBSERVED, *stored.fitted_models(run)]
@@ -45,7 +45,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
     stored.require_models(run, [*drawn, *["paper"] * (settings.estimates is not None)])
     if settings.policies == ["cost"] and not drawn:
         raise InputError(
-            "A cost rise changes a model, and the observed graph has none. Run vulnspark fit, or add a model to --networks."
+            "A cost rise changes a model, and the observed graph has none. Run vulnspark fit, or widen --networks."
         )
     given, named = stored.given_coefficients(study, settings), protection.named_nodes(study)
 
@@ -161,7 +161,7 @@ def _judge(results: Results, outcomes: Outcomes, trial: Trial) -> None:
 
 
 def _economics(study: Study, model: PaperModel, observed: Network, outcomes: Outcomes) -> dict[str, pd.DataFrame]:
-    """The potential, welfare and each node's utility: on the observed graph, and in each cost scenario's equilibrium."""
+    """The potential, welfare and each node's utility: in the observed graph, and at each cost's equilibrium."""
     paid = payoffs(model, observed)
     utility = {"name": stored.names_of(study.run), "observed": paid.utilities}
     rows = [(OBSERVED, 0.0, paid.potential, 0.0, paid.welfare, 0.0)]

@@ -18,12 +18,12 @@ _QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.
 _COLUMNS = {
     "draws": ["model", "draw", "part", "term", "value", "chain"],
     "checks": ["model", "check", "item", "observed", "mean", "std_error", "std_dev", "z", *_QUANTILES],
-    "diagnostics": ["model", "draws", "chains", "acceptance_rate", "ess", "r_hat", "trustworthy"],
+    "diagnostics": ["model", "draws", "chains", "acceptance_rate", "ess", "r_hat", "well_mixed"],
 }
 
 
 def simulate(study: Study, allow_none: bool = False) -> None:
-    """A model whose chain runs away is left out with a warning. If none is left, that is an error unless `allow_none`."""
+    """A model whose chain runs away is left out with a warning. None left is an error unless `allow_none`."""
     run, settings = study.run, study.settings.simulate
     run.require("fit")
     names: list[str] = [*settings.models] or stored.fitted_models(run)

@@ -34,7 +34,7 @@ def paper_estimates() -> Iterator[Path]:
 def synthetic_graph(
     sizes: list[int], covariates: list[str], estimates: Location | None, seed: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Edges and nodes drawn from the model, with covariates uniform on four levels. The paper's estimates by default."""
+    """Edges and nodes drawn from the model, by default at the paper's estimates. Covariates have four even levels."""
     check_count(covariates)
     if min(sizes, default=0) < 1 or sum(sizes) < 2:
         raise InputError("--sizes needs the number of nodes of each type, and two nodes or more in all.")

@@ -37,6 +37,7 @@ def catalogue(run: RunReader) -> dict[str, Entry]:
         entries["fit_systemicness"] = Entry("checks", "Bands hold 95% of the draws.", fit.systemicness)
         for model in frame(run, "checks")["model"].unique():
             caption = "Draws less the observed value, in standard deviations. Boxes hold 50% and whiskers 95%."
+            caption += " This model is not fitted to types or covariates." * (model == "layered")
             entries[f"fit_statistics_{model}"] = Entry("checks", caption, partial(fit.statistics, model))
             for check in ("in_degree", "out_degree") if model in ("paper", "layered") else ():
                 caption = "Nodes by degree: the draws as boxes, and the observed graph as a line."

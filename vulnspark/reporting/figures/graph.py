@@ -70,7 +70,7 @@ def communities(run: RunReader, axes: Axes) -> None:
     top = frame(run, "communities").query(f"platform == 'all' and community <= {_BUBBLES}")
     links = frame(run, "community_links").query(f"source != target and source <= {_BUBBLES} and target <= {_BUBBLES}")
     links = links.nlargest(3 * _BUBBLES, "edges")
-    names = [f"{label(row.hub, 14)}\n{row.share:.{0 if row.share >= 0.01 else 2}%}" for row in top.itertuples()]
+    names = [f"{label(row.hub, 16)}\n{row.share:.{0 if row.share >= 0.01 else 2}%}" for row in top.itertuples()]
     arrows = np.column_stack([links["source"] - 1, links["target"] - 1, links["edges"] / links["edges"].max()])
     _ring(axes, names, 1100 * (top["nodes"] / top["nodes"].max()).to_numpy(), np.arange(len(top)), arrows)
     titled(axes, f"The graph, by community ({top['share'].sum():.0%} of nodes shown)")

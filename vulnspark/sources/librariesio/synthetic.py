@@ -60,7 +60,7 @@ def write_synthetic_dump(spark: SparkSession, out: Location, dependencies: int, 
 
 
 class _Ecosystem:
-    """Project p is on platform p % platforms. It depends on older projects, mostly the oldest and those of its topic."""
+    """Project p is on platform p % platforms. It depends on older ones, mostly the oldest and those of its topic."""
 
     def __init__(self, spark: SparkSession, count: int, platforms: list[str], seed: int) -> None:
         self.count, self.platforms, self.seed = count, platforms, seed
