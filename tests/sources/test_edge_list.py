@@ -45,13 +45,13 @@ def test_every_way_of_saving_gives_the_same_edges(ledger, tmp_path):
 
 def test_a_node_file_and_the_account_of_rows(ledger, tmp_path):
     (tmp_path / "e.csv").write_text("who,needs\na,b\na,b\nb,b\nb,c\nd,\n,a\n")
-    (tmp_path / "n.csv").write_text("ID,name,stars.total\na,Alpha,1\na,Alpha,1\nb,Beta,\nz,Zeta,3\n")
+    (tmp_path / "n.csv").write_text("ID,name,stars.total\na,Alpha,1\na,Alpha,1\nb,Beta,\nA,Zeta,3\n")
     raw = read(ledger, tmp_path / "e.csv", tmp_path / "n.csv", source_column="Who", target_column="needs")
     assert named_edges(raw) == [("a", "b"), ("b", "c")]
     assert raw.nodes.arrow().sort_by("node").drop_columns("node").to_pydict() == {
-        "name": ["a", "b", "c", "d", "z"],
-        "name_input": ["Alpha", "Beta", None, None, "Zeta"],
-        "stars.total": ["1", None, None, None, "3"],
+        "name": ["A", "a", "b", "c", "d"],
+        "name_input": ["Zeta", "Alpha", "Beta", None, None],
+        "stars.total": ["3", "1", None, None, None],
     }
     fates = [
         "edges_duplicate_same_edge",
@@ -61,6 +61,7 @@ def test_a_node_file_and_the_account_of_rows(ledger, tmp_path):
     ]
     assert ledger.dropped() == dict.fromkeys([*fates, "nodes_duplicate_same_row"], 1)
     assert raw.warnings["added nodes"].startswith("2 nodes")
+    assert "such as 'A' and 'a'" in raw.warnings["look-alike names"]
     assert raw.notes == ["No covariates are used. Pick some with --covariates from: name_input, stars.total."]
 
 

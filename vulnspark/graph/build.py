@@ -25,6 +25,8 @@ from vulnspark.model.types import by_size
 from vulnspark.text.layout import column_key
 from vulnspark.text.values import interpret
 
+MAX_NODES = 50_000_000
+
 
 @dataclass(frozen=True)
 class BuiltGraph:
@@ -61,11 +63,16 @@ def build_graph(
             f"{label} gives a graph with no edges ({dropped or 'no rows'}). Check the file and the filters."
         )
 
+    if (size := raw.nodes.frame.count()) > MAX_NODES:
+        raise InputError(
+            f"{label} has {size:,} nodes, and the driver holds at most {MAX_NODES:,}. Ingest fewer platforms."
+        )
+
     described = ["name", *(["platform"] if raw.packages is not None else []), *covariates]
     values = raw.nodes.arrow(["node", *dict.fromkeys(described)]).sort_by("node").to_pandas()
     if raw.packages is not None:
         values[PLATFORMS] = values["platform"]
-    network, component, out_degree = _components(raw, len(values), common, scratch)
+    network, component, out_degree = _components(raw, size, common, scratch)
     whole = shape = shape_of(component, out_degree)
     if settings.component == "largest":
         keep = component == 0

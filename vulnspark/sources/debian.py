@@ -19,7 +19,9 @@ _NAME = r"^\s*([^\s(\[<:|]+)"  # of a relation's first alternative, without vers
 
 
 def looks_like_index(file: InputFile) -> bool:
-    return not file.is_parquet and bool(re.search(r"(?im)^Package:[ \t]*\S+\s*$", file.head()[:20_000]))
+    return not file.is_parquet and bool(
+        re.search(r"(?im)^Package:[ \t]*\S+\s*$", file.head()[:20_000].replace("\r", "\n"))
+    )
 
 
 def read_debian(files: list[InputFile], settings: Ingest, ledger: Ledger, label: str) -> RawGraph:

@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -16,6 +18,7 @@ from vulnspark.text.layout import Layout, column_key, find_layout, first_row, he
 
 USUAL_NAMES = (("source", "target"), ("src", "dst"), ("from", "to"), ("package", "dependency"))
 USUAL_KEYS = ("id", "name")
+_TOTALS = ["total", "totals", "grand total", "sum"]
 _RESERVED = ("node", "name", "cell")
 
 
@@ -59,9 +62,28 @@ def read_edge_list(
         warnings["added nodes"] = (
             f"{added:,} nodes are in the edges but not in {settings.nodes}; they were added, with no values."
         )
+    if twins := _look_alikes(nodes.arrow(["name"])["name"]):
+        warnings["look-alike names"] = (
+            f"{len(twins):,} names differ from another only in case or Unicode form, such as {twins[0]!r} and "
+            f"{twins[1]!r}. They are separate nodes; if they should not be, spell them alike."
+        )
+    if listed is not None and (
+        totals := listed.where(F.lower("name").isin(_TOTALS)).join(names, "name", "anti").take(1)
+    ):
+        warnings["total row"] = (
+            f"{settings.nodes} has a node {totals[0][0]!r} without edges. If it is a sum, remove it."
+        )
     layout = node_parts[0].layout if node_parts else None
     spelling = {"delimiter": layout.delimiter} if layout else {"decimal": "point"}
     return RawGraph(nodes, pairs, "edges", spelling=spelling, added_nodes=added, notes=notes, warnings=warnings)
+
+
+def _look_alikes(names: pa.ChunkedArray) -> list[str]:
+    table = pa.table({"key": pc.utf8_lower(pc.utf8_normalize(names, "NFKC")), "name": names})
+    counts = table.group_by("key").aggregate([("name", "count")])
+    shared = counts.filter(pc.field("name_count") > 1)["key"]
+    twins = table.filter(pc.is_in(table["key"], shared.combine_chunks()))
+    return list(twins.sort_by([("key", "ascending"), ("name", "ascending")])["name"].to_pylist())
 
 
 def _name_pairs(settings: Ingest) -> tuple[tuple[str, str], ...]:

@@ -18,7 +18,10 @@ def read_text(file: Location, encoding: str | None) -> str:
     if file.files() != [file]:
         raise InputError(f"{file} is a folder. Name a file.")
     with file.open() as raw:
-        return decode(read_bounded(raw, str(file)), str(file), encoding)
+        text = decode(read_bounded(raw, str(file)), str(file), encoding)
+    if not text.strip():
+        raise InputError(f"{file} is empty. Check the path.")
+    return text
 
 
 def read_coefficients(

@@ -93,10 +93,10 @@ def _delimited(
         inner = F.replace(F.regexp_extract(token, r'(?s)^ *"(.*)" *\z', 1), F.lit('""'), F.lit('"'))
         return F.when(F.col("quoted") & F.ltrim(token).startswith('"'), inner).otherwise(token)
 
-    empty, fits = line == "", count.between(width, width + (extra_after is not None))
+    empty = F.btrim(line, F.lit(PADDING + layout.delimiter + '"')) == ""
+    fits = count.between(width, width + (extra_after is not None))
     header = F.lit(False)
-    if lenient:  # as spreadsheets write them: rows of bare separators, and stray separators at the end of a row
-        empty = F.btrim(line, F.lit(PADDING + layout.delimiter + '"')) == ""
+    if lenient:  # as spreadsheets write them, with stray separators at the end of a row
         named = max(at for at, name in enumerate(layout.columns) if name) + 1
         overflow = F.btrim(F.concat_ws("", F.slice("fields", width + 1, 1 << 20)), F.lit(PADDING + '"'))
         fits = (count == width) | ((count >= named) & (overflow == ""))

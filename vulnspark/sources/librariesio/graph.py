@@ -132,7 +132,7 @@ def _manifest_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small
         .groupBy(F.col("repository_id").alias("owner"))
         .agg(F.min("node").alias("source"))
     )
-    return _owned(rows, small(owners), "Repository").withColumn("on", F.lower("on"))
+    return _owned(rows, small(owners), "Repository").withColumn("on", F.lower(F.trim("on")))
 
 
 def _release_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small) -> DataFrame:
@@ -151,7 +151,10 @@ def _release_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small)
     rows = _owned(rows, small(owners), "Project")
     latest = F.coalesce(F.col("version") == F.col("latest"), F.lit(False))
     return rows.withColumns(
-        {"fate": decide((~latest, "filtered: not the latest release")), "on": F.coalesce(F.lower("on"), "platform")}
+        {
+            "fate": decide((~latest, "filtered: not the latest release")),
+            "on": F.coalesce(F.lower(F.trim("on")), "platform"),
+        }
     )
 
 
@@ -178,7 +181,7 @@ def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
     )
     in_play = F.col("fate").isNull()
     keys = {
-        "key": F.when(in_play, package_key(F.col("on"), F.col("wanted"))),
+        "key": F.when(in_play, package_key(F.col("on"), F.trim("wanted"))),
         "wanted_id": F.when(in_play, F.col("wanted_id").cast("long")),
     }
     rows = rows.withColumns(keys).join(small(by_name), ["on", "key"], "left").join(small(by_id), "wanted_id", "left")

@@ -56,8 +56,8 @@ def read_projects(
     rows = dump.read(ledger, table, _PROJECT, _PROJECT_EXTRAS | embedded)
     typed = {
         "id": F.col("id").cast("long"),
-        "platform": F.lower("platform"),
-        "package": F.coalesce("package", F.concat(F.lit("(project "), F.col("id").cast("long"), F.lit(")"))),
+        "platform": F.lower(F.trim("platform")),
+        "package": F.coalesce(F.trim("package"), F.concat(F.lit("(project "), F.col("id").cast("long"), F.lit(")"))),
         "released": F.coalesce(F.col("versions").cast("long") > 0, F.col("latest").isNotNull()),
         "repository_id": F.col("repository_id").cast("long"),
     }
@@ -98,7 +98,7 @@ def _chosen(asked: list[str], present: list[str], label: str) -> list[str]:
 
 
 def _with_facts(rows: DataFrame) -> DataFrame:
-    host = F.coalesce(F.lower("host"), F.lit("github"))
+    host = F.coalesce(F.lower(F.trim("host")), F.lit("github"))
     name = F.when(host == "github", F.col("path")).otherwise(F.concat(host, F.lit(":"), "path"))
     numbers = {column: F.col(column).cast("double") for column in ("size", "stars", "contributors")}
     return rows.withColumns(
