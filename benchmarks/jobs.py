@@ -48,12 +48,12 @@ def policy_study(folder: Path) -> Iterator[Row]:
 def core_speed_up(folder: Path) -> Iterator[Row]:
     """The policy stage alone, as its own log reports it."""
     logs = [
-        command("reproduce", "--out", folder / f"cores{n}", "--draws", 300, "--master", f"local[{n}]").log
+        command("reproduce", "--out", folder / f"cores{n}", "--draws", 200, "--master", f"local[{n}]").log
         for n in (1, 2)
     ]
     one, two = (float(re.findall(r"policy: done in ([\d.]+)", log)[0]) for log in logs)
     assert vulnspark.Run(folder / "cores1").table("policy").equals(vulnspark.Run(folder / "cores2").table("policy"))
-    yield Row("Its policy stage at 300 draws, on two cores", "one core", two, one, 1.7)
+    yield Row("Its policy stage at 200 draws, on two cores", "one core", two, one, 1.7)
 
 
 def against_joins(folder: Path) -> Iterator[Row]:

@@ -103,13 +103,12 @@ def test_an_archive_brings_the_package_to_executors_that_lack_it(standalone, fin
         "SPARK_HOME": SPARK_HOME,
     }
     call(BIN / "uv", "pip", "install", "--python", sys.executable, "--target", tmp_path / "deps", ROOT)
-    with tarfile.open(tmp_path / "deps.tar", "w") as archive:
-        archive.add(
-            tmp_path / "deps", ".", filter=lambda member: None if member.name.startswith("./pyspark") else member
-        )
+    with tarfile.open(tmp_path / "deps.tar.gz", "w:gz", compresslevel=0) as archive:
+        for path in set((tmp_path / "deps").iterdir()) - set((tmp_path / "deps").glob("pyspark*")):
+            archive.add(path, path.name)
     shipping = [
         "--archives",
-        f"{tmp_path}/deps.tar#deps",
+        f"{tmp_path}/deps.tar.gz#deps",
         "--conf=spark.executorEnv.PYTHONPATH=deps",
         "--total-executor-cores=1",
     ]

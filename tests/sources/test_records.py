@@ -3,6 +3,7 @@ import io
 import random
 
 import pytest
+from pyspark.sql import functions as F
 
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import LocalLocation
@@ -29,13 +30,14 @@ def test_any_rows_parse_as_pythons_csv_does_wherever_the_splits_fall(ledger, tmp
     try:
         frame = read(ledger, tmp_path / "t.csv")
         found, tasks = frame.collect(), frame.rdd.getNumPartitions()
+        ledger.sift("t", frame.withColumn("fate", F.lit("malformed: to see each row's line")), [])
     finally:
         conf.unset("spark.sql.files.maxPartitionBytes")
     assert tasks > 15
     assert sorted([row.a, row.b or "", row.c or ""] for row in found) == sorted(rows)
     assert {row.fate for row in found} == {None}
     lines = text.getvalue().splitlines()
-    assert all(lines[row.origin.line - 1].startswith(f"{row.a},") for row in found)
+    assert sum(lines[row.line - 1] == row.text.split("\n")[0] for row in ledger.rejected().collect()) == len(rows)
 
 
 def test_malformed_rows_are_kept_with_their_line_and_reason(ledger, tmp_path):

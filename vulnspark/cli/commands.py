@@ -85,9 +85,9 @@ def _perform(name: str, place: str, options: dict[str, Any], *inputs: str) -> No
         from vulnspark.reporting.terminal import summary
 
         text = summary(run, stages_of(name))
+        if name in ("run", "demo", "report"):
+            text += printable(f"Report: {run.root / 'report.html'}") + "\n"
     print(text, end="")
-    if name in ("run", "demo", "report"):
-        print(printable(f"Report: {run.root / 'report.html'}"))
 
 
 @app.command()

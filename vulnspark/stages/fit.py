@@ -183,7 +183,7 @@ def _remark(results: Results, model: PaperModel, terms: list[Estimate]) -> None:
 def _fit_layered(study: Study, results: Results, network: Network, names: Array) -> None:
     if "node_communities" not in study.run.tables:
         raise InputError("The layered model needs communities. Run vulnspark ingest again with this --driver-edges.")
-    community = study.run.arrow("node_communities", ["community"])["community"].to_numpy() - 1
+    community = stored.communities_of(study.run)
     size = 40.0 * network.size + 16.0 * network.edges
     [(layer, model, tried)] = study.cluster.map(
         "fit: layered model", fit_groupings, (network, community), [study.seed], size

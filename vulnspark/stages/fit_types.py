@@ -18,6 +18,7 @@ from vulnspark.model.cells import Cells
 from vulnspark.model.starts import check_size
 from vulnspark.model.types import Blockmodel, TypeFit, by_size
 from vulnspark.rundir.location import Location
+from vulnspark.stages import stored
 from vulnspark.stages.study import Study
 
 METHODS = ("leiden", "walktrap", "infomap", "label_propagation", "spectral", "random")
@@ -90,6 +91,8 @@ def search_types(study: Study, starts: list[Start], network: Network | None, cel
         from vulnspark.cluster.frames import propagated_labels
 
         labels["label_propagation"] = by_size(propagated_labels(study.scratch, cells.size, study.spark_table("edges")))
+    if settings.starts == 1 and study.run.require("ingest").facts.get("communities") == "leiden":
+        labels["leiden"] = stored.communities_of(study.run)  # a large graph's are Leiden's, and take minutes
     search = TypeSearch(network, cells, labels, settings.update, settings.iterations, settings.tolerance, study.seed)
     if not distributed:
         return study.cluster.map("fit: types", fit_in_task, search, starts, 4.0 * cells.size * len(starts))

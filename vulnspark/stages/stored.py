@@ -24,6 +24,10 @@ def names_of(run: RunReader) -> Array:
     return run.arrow("nodes", ["name"])["name"].to_numpy()
 
 
+def communities_of(run: RunReader) -> Array:
+    return run.arrow("node_communities", ["community"])["community"].to_numpy() - 1
+
+
 def cells_of(run: RunReader) -> Cells:
     covariates = tuple(run.require("ingest").facts["covariates"])
     table = run.arrow("nodes", ["node", *(f"{name}_bin" for name in covariates)])
