@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
 from vulnspark.arrays import Array
-
-intrinsic: Any = extending.intrinsic  # its callers leave out the first argument, which type checkers cannot know
+from vulnspark.arrays.compiled import intrinsic
 
 WORDS = 8
 BITS = 64 * WORDS

@@ -10,6 +10,10 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba import extending
+
+intrinsic: Any = extending.intrinsic  # its callers leave out the first argument, which type checkers cannot know
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
@@ -49,10 +53,16 @@ def unit(bits: np.uint64) -> float:
     return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
-@inline
-def below(bits: np.uint64, limit: int) -> int:
-    """A uniform integer in [0, limit)."""
-    return int(unit(bits) * limit)
+@intrinsic
+def below(_: Any, bits: Any, limit: Any) -> Any:
+    """A uniform integer in [0, limit): the upper half of a 128-bit product."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(value, wide) for value in args))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(32))
+
+    return numba.uint32(numba.uint64, numba.uint32), emit
 
 
 def generator(seed: int, *purpose: str | int) -> np.random.Generator:

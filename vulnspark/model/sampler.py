@@ -50,13 +50,13 @@ class PaperSampler:
 
         seen = observed.where(model.is_within(observed)) if observed else None
         start = seen if seen and plan.start == "observed" else self.within.draw(rng)
-        self.links = chain.Links.of(start, model.types)
+        self.links = chain.Links.of(start)
         usual = (self._pairs(within) * expit(utility)).sum(axis=1)
         lifetime = max(2 * usual.sum(), 2 * start.edges, 200)
         if seen:
             usual = np.maximum(usual, np.bincount(model.types[seen.source], minlength=len(usual)))
-        limits = np.minimum(10 * usual, (usual + model.sizes * (model.sizes - 1.0)) / 2).astype(np.int64) + 100
-        self.game = chain.Game(model.types, cells.of_node, cells.levels, utility, model.externality, limits)
+        self.limits = np.minimum(10 * usual, (usual + model.sizes * (model.sizes - 1.0)) / 2).astype(np.int64) + 100
+        self.game = chain.Game(model.types, cells.of_node, cells.levels, utility, model.externality)
         if plan.sampler == "metropolis":
             self.kernel, self.moves = chain.metropolis, self._proposals(within, utility)
         else:
@@ -64,8 +64,8 @@ class PaperSampler:
             affinity = np.exp(-1.0 * mismatches * (plan.meetings == "distance"))
             self.kernel, self.moves, lifetime = chain.formation, affinity, self._meetings_per_pair(affinity)
         self.run(int(_BURN_IN_LIFETIMES * lifetime) if plan.burn_in is None else plan.burn_in)
-        while plan.burn_in is None and 2 * self.links.counts[-1] > 1.25 * lifetime:  # still growing, so not settled
-            lifetime = 2 * self.links.counts[-1]
+        while plan.burn_in is None and 2 * self.links.edges > 1.25 * lifetime:  # still growing, so not settled
+            lifetime = 2 * self.links.edges
             self.run(int(_BURN_IN_LIFETIMES * lifetime))
         self.interval = plan.interval or int(_INTERVAL_LIFETIMES * lifetime)
 
@@ -80,14 +80,15 @@ class PaperSampler:
 
     def run(self, steps: int) -> None:
         while steps > 0:
-            status, taken, accepted = self.kernel(self.links, self.game, self.moves, steps, counter_from(self.rng))
+            taken, accepted = self.kernel(self.links, self.game, self.moves, steps, counter_from(self.rng))
             steps -= taken
             self.proposed += taken
             self.accepted += accepted
-            if status == chain.RAN_AWAY:
-                raise RunawayError(self._runaway())
-            if status == chain.FULL:
-                self.links = chain.Links.of(self.links.network(), self.model.types)
+            excess = np.bincount(self.model.types, self.links.out_degree) - self.limits
+            if excess.max() > 0:
+                raise RunawayError(self._runaway(int(excess.argmax())))
+            if self.links.edges == len(self.links.keys):
+                self.links = chain.Links.of(self.links.network())
 
     def _pairs(self, within: PatternBlocks) -> Array:
         """`[k, m]`: the pairs of type k and pattern m."""
@@ -108,11 +109,11 @@ class PaperSampler:
             weights[:, subset] = np.maximum(expit(utility[:, subset]) - reached[:, subset], 0)
             reached[:, patterns & subset == subset] += weights[:, [subset]]
         mass = weights[within.kind, within.subset] * within.rectangles.areas
-        factors = np.exp(np.clip(self.model.externality * np.arange(chain.TABULATED), -400, 400))
+        powers = np.exp(np.clip(self.model.externality * np.outer([1, chain.DIGIT], range(chain.DIGIT)), -400, 400))
         odds = np.exp(utility) * mass.sum() / reached
         used = mass > 0
         spans, (threshold, alias) = within.rectangles.spans[used], chain.alias_table(mass[used])
-        return chain.Proposals(within.rectangles.nodes, spans, threshold, alias, odds, factors)
+        return chain.Proposals(within.rectangles.nodes, spans, threshold, alias, odds, powers, np.empty(128, np.int64))
 
     def _meetings_per_pair(self, affinity: Array) -> float:
         """At most how many steps pass before a given pair meets."""
@@ -125,10 +126,9 @@ class PaperSampler:
             )
         return float(steps)
 
-    def _runaway(self) -> str:
-        kind = int(np.argmax(self.links.counts[:-1] - self.game.limits))
+    def _runaway(self, kind: int) -> str:
         return (
             f"a chain ran away: with the externality (twopath) at {self.model.externality:+.4g}, type {kind + 1} "
-            f"({self.model.sizes[kind]:,} nodes) grew past its limit of {self.game.limits[kind]:,} edges, and the "
+            f"({self.model.sizes[kind]:,} nodes) grew past its limit of {self.limits[kind]:,} edges, and the "
             "model has no sparse equilibrium there. Refit with --no-externality."
         )

@@ -87,9 +87,7 @@ class Blockmodel:
         realises, it is small only near a fixed point.
         """
         field = self.field(state)
-        goal = field.copy() if method == "mm" else field
-        goal_entropy, gain = _best_responses(goal, np.log(state.shares), state.memberships)
-        gain -= state.entropy
+        goal, goal_entropy, gain = _best_responses(field.copy() if method == "mm" else field, state)
         if method == "mm":
             return self.state(_minorizer_peak(field, state.memberships, state.shares, self.membership_floor)), gain
         links_at = self.edges.links_between(state.memberships, goal, state.links)
@@ -168,27 +166,42 @@ def _add_rows(into: Array, rows: Array, which: Array) -> None:
             into[node, k] += rows[row, k]
 
 
+def _best_responses(scores: Array, state: State) -> tuple[Array, float, float]:
+    """softmax(Ω + log η) by rows, its entropy, and Σ_i KL(ξ_i ‖ softmax_i). `scores` is Ω, and is overwritten."""
+    held = _below_the_best(scores, np.log(state.shares), state.memberships)
+    goal = np.exp(scores)  # NumPy's is vectorised, and numba's is not
+    log_totals = np.log(_normalise(goal)).sum()
+    return goal, float(log_totals - np.vdot(goal, scores)), float(log_totals - held - state.entropy)
+
+
 @kernel
-def _best_responses(field: Array, log_shares: Array, memberships: Array) -> tuple[float, float]:
-    """Turn each row of Ω into softmax(Ω + log η). Returns its entropy, and Σ_i [logsumexp_i - ξ_i · (Ω_i + log η)]."""
-    entropy = gain = 0.0
-    for node in range(len(field)):
-        top = -np.inf
-        for k in range(field.shape[1]):
-            top = max(top, field[node, k] + log_shares[k])
-        total = weighted = held = 0.0
-        for k in range(field.shape[1]):
-            score = field[node, k] + log_shares[k] - top
-            held += memberships[node, k] * score
-            field[node, k] = weight = np.exp(max(score, -100.0))  # products of smaller ones would be slow denormals
-            total += weight
-            weighted += weight * score
-        log_total, scale = np.log(total), 1 / total
-        for k in range(field.shape[1]):
-            field[node, k] *= scale
-        entropy += log_total - weighted * scale
-        gain += log_total - held
-    return entropy, gain
+def _below_the_best(scores: Array, log_shares: Array, memberships: Array) -> float:
+    """Add log η, and move each row's maximum to 0. Returns the scores' sum, weighted by the memberships."""
+    held = 0.0
+    for node in range(len(scores)):
+        top, own = -np.inf, 0.0
+        for k in range(scores.shape[1]):
+            top = max(top, scores[node, k] + log_shares[k])
+        for k in range(scores.shape[1]):
+            score = scores[node, k] + log_shares[k] - top
+            own += memberships[node, k] * score
+            scores[node, k] = max(score, -100.0)  # products of smaller weights would be slow denormals
+        held += own
+    return held
+
+
+@kernel
+def _normalise(weights: Array) -> Array:
+    """Divide each row by its total, and return the totals."""
+    totals = np.empty(len(weights))
+    for node in range(len(weights)):
+        total = 0.0
+        for k in range(weights.shape[1]):
+            total += weights[node, k]
+        totals[node], scale = total, 1 / total
+        for k in range(weights.shape[1]):
+            weights[node, k] *= scale
+    return totals
 
 
 @kernel
