@@ -150,6 +150,8 @@ def impact(
     with _working(options) as command:
         source = None if advisories is None else command.locate(advisories)
         answer = impact(command.read(run), names or [], source, to, ecosystem, steps)
+    if format == Format.table:
+        answer.tables.pop("advisory_counts", None)  # a note says the same in one line
     print_tables(answer.tables, format)
     for note in answer.notes:
         print(printable(note), file=sys.stdout if format == Format.table else sys.stderr)

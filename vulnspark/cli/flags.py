@@ -68,20 +68,15 @@ def metavar_of(field: FieldInfo) -> str | None:
 
 def default_of(field: FieldInfo) -> str:
     default = field.default
-    return (
-        ""
-        if default in (None, [], {}) or isinstance(default, bool)
-        else ",".join(map(str, default))
-        if isinstance(default, list)
-        else str(default)
-    )
+    if default in (None, [], {}) or isinstance(default, bool):
+        return ""
+    return ",".join(map(str, default)) if isinstance(default, list) else str(default)
 
 
 def _flag(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
     text = f"{field.description}{f' Default: {default}.' if (default := default_of(field)) else ''}"
-    option = typer.Option(
-        flag_of(name, field), metavar=metavar_of(field), help=text, rich_help_panel=panel, show_default=False
-    )
+    metavar = "" if field.annotation is bool else metavar_of(field)
+    option = typer.Option(flag_of(name, field), metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
     return _parameter(name, bool if field.annotation is bool else str, option)
 
 

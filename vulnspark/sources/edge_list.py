@@ -9,17 +9,15 @@ from pyspark.sql import functions as F
 
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
-from vulnspark.graph.build import find_column
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
 from vulnspark.sources.files import InputFile
+from vulnspark.sources.node_table import node_layout, read_nodes
 from vulnspark.sources.tables import Part, find_parts, read_parts
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row, headless_layout
 
 USUAL_NAMES = (("source", "target"), ("src", "dst"), ("from", "to"), ("package", "dependency"))
-USUAL_KEYS = ("id", "name")
 _TOTALS = ["total", "totals", "grand total", "sum"]
-_RESERVED = ("node", "name", "cell")
 
 
 def read_edge_list(
@@ -30,12 +28,12 @@ def read_edge_list(
     parts = find_parts(files, partial(_edge_layout, settings))
     if not parts:
         raise InputError(f"{label} is empty, so the graph has no edges. Check the path.")
-    node_parts = None if node_files is None else find_parts(node_files, partial(_node_layout, settings))
+    node_parts = None if node_files is None else find_parts(node_files, partial(node_layout, settings))
     if node_parts == []:
         raise InputError(f"{settings.nodes} is empty. Check the path.")
     ends = {id(part): _ends(part, settings) for part in parts}
 
-    listed, columns = _read_nodes(node_parts, settings, ledger) if node_parts else (None, [])
+    listed, columns = read_nodes(node_parts, settings, ledger) if node_parts else (None, [])
     rows = read_parts(ledger, "edges", parts, lambda part: ends[id(part)])
     rows = rows.withColumn("fate", decide((F.col("from").isNull(), "malformed: no source")))
     named = ledger.sift("edges", rows, ["from", "to"]).frame
@@ -57,25 +55,31 @@ def read_edge_list(
     ]
     if columns and settings.covariates is None:
         notes.append(f"No covariates are used. Pick some with --covariates from: {', '.join(columns)}.")
+    added = 0 if listed is None else nodes.frame.count() - ledger.counts["nodes"][KEPT]
+    unlinked = None if listed is None else listed.join(names, "name", "anti")
+    warnings = _warnings(settings, nodes.arrow(["name"])["name"], added, unlinked)
+    layout = node_parts[0].layout if node_parts else None
+    spelling = {"delimiter": layout.delimiter} if layout else {"decimal": "point"}
+    return RawGraph(nodes, pairs, "edges", spelling=spelling, added_nodes=added, notes=notes, warnings=warnings)
+
+
+def _warnings(settings: Ingest, names: pa.ChunkedArray, added: int, unlinked: DataFrame | None) -> dict[str, str]:
+    """Signs that some nodes are not what the user meant. `unlinked` are the listed nodes that no edge names."""
     warnings = {}
-    if added := 0 if listed is None else nodes.frame.count() - ledger.counts["nodes"][KEPT]:
+    if added:
         warnings["added nodes"] = (
             f"{added:,} nodes are in the edges but not in {settings.nodes}; they were added, with no values."
         )
-    if twins := _look_alikes(nodes.arrow(["name"])["name"]):
+    if twins := _look_alikes(names):
         warnings["look-alike names"] = (
             f"{len(twins):,} names differ from another only in case or Unicode form, such as {twins[0]!r} and "
             f"{twins[1]!r}. They are separate nodes; if they should not be, spell them alike."
         )
-    if listed is not None and (
-        totals := listed.where(F.lower("name").isin(_TOTALS)).join(names, "name", "anti").take(1)
-    ):
+    if unlinked is not None and (totals := unlinked.where(F.lower("name").isin(_TOTALS)).take(1)):
         warnings["total row"] = (
             f"{settings.nodes} has a node {totals[0][0]!r} without edges. If it is a sum, remove it."
         )
-    layout = node_parts[0].layout if node_parts else None
-    spelling = {"delimiter": layout.delimiter} if layout else {"decimal": "point"}
-    return RawGraph(nodes, pairs, "edges", spelling=spelling, added_nodes=added, notes=notes, warnings=warnings)
+    return warnings
 
 
 def _look_alikes(names: pa.ChunkedArray) -> list[str]:
@@ -129,54 +133,3 @@ def _ends(part: Part, settings: Ingest) -> dict[str, int | None]:
                 raise InputError(f"{part.label} has two columns named {source} or {target}. Rename one.")
             return {"from": keys.index(source), "to": keys.index(target)}
     raise _no_ends(part.label, repr(", ".join(part.columns)), settings)
-
-
-def _keys(settings: Ingest) -> tuple[str, ...]:
-    return (column_key(settings.key_column),) if settings.key_column else USUAL_KEYS
-
-
-def _node_layout(settings: Ingest, text: str, label: str) -> Layout:
-    if layout := find_layout(text, lambda keys: bool(set(keys) & set(_keys(settings))), settings.delimiter):
-        return layout
-    raise InputError(
-        f"{label} has no column {settings.key_column or 'id or name'}; it starts with {first_row(text)}. It needs a "
-        "header; name the column of node names with --key-column."
-    )
-
-
-def _read_nodes(parts: list[Part], settings: Ingest, ledger: Ledger) -> tuple[DataFrame, list[str]]:
-    """A row per listed node, and the names for its columns after `name`."""
-
-    def key_of(part: Part) -> int:
-        usual = (name for key in _keys(settings) for name in part.columns if column_key(name) == key)
-        name = next(usual, settings.key_column or "id")
-        return part.columns.index(find_column(name, list(part.columns), "node names (see --key-column)", part.label))
-
-    def others(part: Part) -> dict[str, int]:
-        found: dict[str, int] = {}
-        for at, name in enumerate(part.columns):
-            name = name.strip().lstrip("_")
-            if name and at != key_of(part):
-                while name.lower() in (*_RESERVED, *map(str.lower, found)):
-                    name += "_input"
-                found[name] = at
-        return found
-
-    columns = list({name.lower(): name for part in reversed(parts) for name in others(part)}.values())
-
-    def choose(part: Part) -> dict[str, int | None]:
-        here = {name.lower(): at for name, at in others(part).items()}
-        return {"name": key_of(part)} | {f"c{n}": here.get(name.lower()) for n, name in enumerate(columns)}
-
-    aliases = list(choose(parts[0]))
-    rows = read_parts(ledger, "nodes", parts, choose)
-    listed = ledger.sift(
-        "nodes", rows.withColumn("fate", decide((F.col("name").isNull(), "malformed: no name"))), aliases
-    )
-    if clash := listed.frame.groupBy("name").count().where(F.col("count") > 1).agg(F.min("name")).collect()[0][0]:
-        raise InputError(
-            f"{parts[0].label} lists the node {clash!r} more than once, with different values. Keep one row."
-        )
-    ledger.add("nodes", KEPT, listed.distinct)
-    ledger.add("nodes", "duplicate: same row", listed.rows - listed.distinct)
-    return listed.frame.select(*aliases), columns

@@ -1,7 +1,6 @@
 """`policy`: what protection and costlier dependencies achieve, on the observed graph and on each model's draws."""
 
 import numpy as np
-import pandas as pd
 
 from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Policy
@@ -18,22 +17,15 @@ from vulnspark.experiments.draws import (
     share_out,
     usual_draws,
 )
-from vulnspark.experiments.policies import BASELINE, Outcome, Scenario, Trial, measure_scenarios, run_scenarios
+from vulnspark.experiments.policies import BASELINE, Scenario, Trial, measure_scenarios, run_scenarios
 from vulnspark.experiments.risk import observed_starts
-from vulnspark.model.diagnostics import distrust, summarise, t_test, troubled
-from vulnspark.model.economics import payoffs
 from vulnspark.model.terms import PaperModel
 from vulnspark.stages import protection, stored
+from vulnspark.stages.policy_tables import Outcomes, economics, policy_table
 from vulnspark.stages.study import Results, Study
 
 USUAL_DRAWS = 32
 Task = tuple[Chain, list[Scenario]]
-Outcomes = dict[tuple[str, float], list[Outcome]]  # the chains of each network and cost rise
-
-_COLUMNS = [
-    *("network", "policy", "level", "k", "mean", "std_error"),
-    *("protected", "change", "change_std_error", "p_value", "draws", "ess", "exact"),
-]
 
 
 def policy(study: Study, allow_none: bool = False) -> None:
@@ -54,27 +46,16 @@ def policy(study: Study, allow_none: bool = False) -> None:
         models = stored.load_models(run, stored.cells_of(run), drawn, given)
         ranker, lists = protection.choose(study, results, network, named)
         simulation = Simulation(network, models, stored.chain_plan(settings), study.seed)
-        observed_sampling, drawn_sampling = (
-            _observed_sampling(settings, network),
-            sampling_of(settings.sample, DRAWN_WORK),
-        )
-        trial = Trial(
-            simulation,
-            ranker,
-            lists,
-            settings.rank_in == "draw",
-            settings.transmission,
-            observed_sampling,
-            drawn_sampling,
-        )
+        samplings = _observed_sampling(settings, network), sampling_of(settings.sample, DRAWN_WORK)
+        trial = Trial(simulation, ranker, lists, settings.rank_in == "draw", settings.transmission, *samplings)
         outcomes = _measure(study, results, trial, networks)
         if not outcomes and not allow_none:
             raise RunawayError(next(iter(results.warnings.values())))
-        certain = observed_sampling == EXACT and settings.transmission == 1
-        results.tables["policy"] = _table(results, outcomes, list(lists), certain)
+        certain = trial.observed_sampling == EXACT and settings.transmission == 1
+        results.tables["policy"] = policy_table(results, outcomes, list(lists), certain)
         _judge(results, outcomes, trial)
         if isinstance(paper := models.get("paper"), PaperModel):
-            results.tables |= _economics(study, paper, network, outcomes)
+            results.tables |= economics(stored.names_of(run), paper, network, outcomes)
 
     reads = [*stored.GRAPH_TABLES, *(stored.MODEL_TABLES if drawn else [])]
     study.perform("policy", reads, compute, [sorted((given or {}).items()), named])
@@ -122,30 +103,6 @@ def _measure(study: Study, results: Results, trial: Trial, networks: list[str]) 
     return {key: outcomes[key] for key in sorted(kept, key=lambda key: (networks.index(key[0]), key[1]))}
 
 
-def _table(results: Results, outcomes: Outcomes, scenarios: list[Scenario], certain: bool) -> pd.DataFrame:
-    rows = []
-    for (network, cost), chains in outcomes.items():
-        baseline, independent, draws = outcomes[network, 0], chains[0].independent, sum(len(c.means) for c in chains)
-        for at, scenario in enumerate([Scenario("cost", cost, 0)] if cost else scenarios):
-            exact = all(chain.exact[at] for chain in chains)
-            for k in range(chains[0].means.shape[2]):
-                series = [chain.means[:, at, k] for chain in chains]
-                mean = summarise(series, independent)
-                change, p_value = t_test(series, [c.means[:, 0, k] for c in baseline], not cost, independent)
-                errors = (0.0, 0.0) if network == OBSERVED and certain else (mean.std_error, change.std_error)
-                row = (network, scenario.policy, float(scenario.level), k + 1, mean.value, errors[0], scenario.nodes)
-                rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact))
-            if at == 0 and troubled(mean, draws):
-                which = f"{network} model's policy draws" + (f" at a cost rise of {cost:g}%" if cost else "")
-                results.warnings.setdefault(f"policy chains {network}", distrust(which, mean.r_hat, mean.ess, draws))
-    table = pd.DataFrame(rows, columns=_COLUMNS)
-    if sampled := list(table.loc[~table["exact"].astype(bool), "network"].unique()):
-        results.notes.append(
-            f"Some counts on {', '.join(sampled)} come from samples of nodes; the standard errors include that."
-        )
-    return table
-
-
 def _judge(results: Results, outcomes: Outcomes, trial: Trial) -> None:
     """Warn of a model whose networks, with no policy, are far from the observed graph."""
     steps, observed = trial.ranker.steps, trial.simulation.observed
@@ -158,19 +115,3 @@ def _judge(results: Results, outcomes: Outcomes, trial: Trial) -> None:
             hub = float(np.concatenate([chain.largest_in_degree for chain in chains]).mean())
             if warning := misfit(network, steps, (risk, seen), (hub, observed.in_degree().max())):
                 results.warnings[f"misfit {network}"] = warning
-
-
-def _economics(study: Study, model: PaperModel, observed: Network, outcomes: Outcomes) -> dict[str, pd.DataFrame]:
-    """The potential, welfare and each node's utility: in the observed graph, and at each cost's equilibrium."""
-    paid = payoffs(model, observed)
-    utility = {"name": stored.names_of(study.run), "observed": paid.utilities}
-    rows = [(OBSERVED, 0.0, paid.potential, 0.0, paid.welfare, 0.0)]
-    for (network, cost), chains in outcomes.items():
-        if network == "paper":
-            means = [summarise([chain.welfare[:, side] for chain in chains], chains[0].independent) for side in (0, 1)]
-            rows.append((network, float(cost), *means[0][:2], *means[1][:2]))
-            utility[f"cost_{cost:g}"] = np.sum([c.utilities for c in chains], axis=0, dtype=float) / sum(
-                len(c.means) for c in chains
-            )
-    columns = ["network", "level", "potential", "potential_std_error", "welfare", "welfare_std_error"]
-    return {"welfare": pd.DataFrame(rows, columns=columns), "utility": pd.DataFrame(utility)}

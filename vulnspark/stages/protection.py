@@ -1,4 +1,4 @@
-"""The first half of `policy`: which nodes each policy protects at each level."""
+"""The first part of `policy`: which nodes each policy protects at each level."""
 
 import math
 from dataclasses import replace

@@ -1,0 +1,60 @@
+"""The last part of `policy`: from each chain's outcomes to means, tests and welfare."""
+
+import numpy as np
+import pandas as pd
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.network import Network
+from vulnspark.experiments.draws import OBSERVED
+from vulnspark.experiments.policies import Outcome, Scenario
+from vulnspark.model.diagnostics import distrust, summarise, t_test, troubled
+from vulnspark.model.economics import payoffs
+from vulnspark.model.terms import PaperModel
+from vulnspark.stages.study import Results
+
+Outcomes = dict[tuple[str, float], list[Outcome]]  # the chains of each network and cost rise
+
+_COLUMNS = [
+    *("network", "policy", "level", "k", "mean", "std_error"),
+    *("protected", "change", "change_std_error", "p_value", "draws", "ess", "exact"),
+]
+
+
+def policy_table(results: Results, outcomes: Outcomes, scenarios: list[Scenario], certain: bool) -> pd.DataFrame:
+    """`certain` says that the observed graph's counts have no sampling error."""
+    rows = []
+    for (network, cost), chains in outcomes.items():
+        baseline, independent, draws = outcomes[network, 0], chains[0].independent, sum(len(c.means) for c in chains)
+        for at, scenario in enumerate([Scenario("cost", cost, 0)] if cost else scenarios):
+            exact = all(chain.exact[at] for chain in chains)
+            for k in range(chains[0].means.shape[2]):
+                series = [chain.means[:, at, k] for chain in chains]
+                mean = summarise(series, independent)
+                change, p_value = t_test(series, [c.means[:, 0, k] for c in baseline], not cost, independent)
+                errors = (0.0, 0.0) if network == OBSERVED and certain else (mean.std_error, change.std_error)
+                row = (network, scenario.policy, float(scenario.level), k + 1, mean.value, errors[0], scenario.nodes)
+                rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact))
+            if at == 0 and troubled(mean, draws):
+                which = f"{network} model's policy draws" + (f" at a cost rise of {cost:g}%" if cost else "")
+                results.warnings.setdefault(f"policy chains {network}", distrust(which, mean.r_hat, mean.ess, draws))
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    if sampled := list(table.loc[~table["exact"].astype(bool), "network"].unique()):
+        results.notes.append(
+            f"Some counts on {', '.join(sampled)} come from samples of nodes; the standard errors include that."
+        )
+    return table
+
+
+def economics(names: Array, model: PaperModel, observed: Network, outcomes: Outcomes) -> dict[str, pd.DataFrame]:
+    """The potential, welfare and each node's utility: in the observed graph, and at each cost's equilibrium."""
+    paid = payoffs(model, observed)
+    utility = {"name": names, "observed": paid.utilities}
+    rows = [(OBSERVED, 0.0, paid.potential, 0.0, paid.welfare, 0.0)]
+    for (network, cost), chains in outcomes.items():
+        if network == "paper":
+            means = [summarise([chain.welfare[:, side] for chain in chains], chains[0].independent) for side in (0, 1)]
+            rows.append((network, float(cost), *means[0][:2], *means[1][:2]))
+            draws = sum(len(chain.means) for chain in chains)
+            utility[f"cost_{cost:g}"] = np.sum([chain.utilities for chain in chains], axis=0, dtype=float) / draws
+    columns = ["network", "level", "potential", "potential_std_error", "welfare", "welfare_std_error"]
+    return {"welfare": pd.DataFrame(rows, columns=columns), "utility": pd.DataFrame(utility)}
