@@ -93,7 +93,8 @@ def _delimited(
         inner = F.replace(F.regexp_extract(token, r'(?s)^ *"(.*)" *\z', 1), F.lit('""'), F.lit('"'))
         return F.when(F.col("quoted") & F.ltrim(token).startswith('"'), inner).otherwise(token)
 
-    empty = F.btrim(line, F.lit(PADDING + layout.delimiter + '"')) == ""
+    # ltrim stops at the first other character, where btrim would index the whole line.
+    empty = F.call_function("ltrim", F.lit(PADDING + layout.delimiter + '"'), line) == ""
     fits = count.between(width, width + (extra_after is not None))
     header = F.lit(False)
     if lenient:  # as spreadsheets write them, with stray separators at the end of a row
