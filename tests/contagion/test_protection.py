@@ -15,9 +15,10 @@ from tests.support import (
     real_network,
     seeds,
 )
+from vulnspark.arrays.network import Network
 from vulnspark.contagion.greedy import greedy_order, risk_left
 from vulnspark.contagion.rankings import RULES, best_first, betweenness, scores
-from vulnspark.contagion.reach import Sampling
+from vulnspark.contagion.reach import Reach, Sampling
 
 
 def risk(network, protected, steps=5):
@@ -94,6 +95,30 @@ def test_greedy_skips_ineligible_nodes_and_does_nearly_as_well_from_a_sample():
     assert (whole[1], sampled[1]) == (True, False)
     assert min(whole[0].min(), sampled[0].min()) > 2
     assert risk(network, sampled[0]) < 1.1 * risk(network, whole[0])
+
+
+def layers(width=400, depth=6, degree=3):
+    """Each node depends on a few of the next layer, so that no hub stands out and every search is long."""
+    source = np.repeat(np.arange(width * (depth - 1)), degree)
+    target = (source // width + 1) * width + (width * np.random.default_rng(0).random(len(source)) ** 2).astype(int)
+    return Network.of(width * depth, *np.unique([source, target], axis=1))
+
+
+def test_a_long_list_from_small_samples_protects_more_than_the_samples():
+    network = layers()
+    sampled = greedy_order(network, 5, 240, everyone(network), Sampling(starts=200))[0]
+    rules = [risk(network, best_first(scores(network, rule)[0], everyone(network))[:240]) for rule in RULES]
+    assert len(set(sampled)) == 240
+    assert risk(network, sampled) < 0.85 * min(rules)
+
+
+def test_an_exact_list_that_runs_out_of_work_goes_on_in_rounds():
+    network = layers()
+    whole = greedy_order(network, 5, 240, everyone(network))[0]
+    barely = Sampling(work=21 * network.size * Reach(network, 5).scanned[-1])
+    order, exact = greedy_order(network, 5, 240, everyone(network), barely)
+    assert (exact, len(set(order)), order[0]) == (False, 240, whole[0])
+    assert risk(network, order) < 1.1 * risk(network, whole)
 
 
 def test_greedy_beats_the_rules_on_cargo(real_data):
