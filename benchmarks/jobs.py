@@ -21,6 +21,8 @@ from vulnspark.experiments.draws import Simulation, share_out
 from vulnspark.experiments.policies import BASELINE, Ranker, Trial, run_scenarios
 from vulnspark.model.sampler import ChainPlan, PaperSampler
 from vulnspark.rundir.location import LocalLocation
+from vulnspark.rundir.reader import RunReader
+from vulnspark.stages import stored
 
 DRAWS = 1000
 _IGRAPH_DRAWS = 3
@@ -29,19 +31,20 @@ _IGRAPH_DRAWS = 3
 def policy_study(folder: Path) -> Iterator[Row]:
     """igraph's time is measured on a few draws of each scenario, scaled to all, and halved for two cores."""
     ours = command("reproduce", "--out", folder / "paper", "--draws", DRAWS, "--master", "local[2]").seconds
-    run = vulnspark.Run(folder / "paper")
-    table, lists, model = run.table("policy").query("k == 5"), run.table("protect"), published_model()
+    run, reader = vulnspark.Run(folder / "paper"), RunReader(LocalLocation(folder / "paper"))
+    table, lists = run.table("policy").query("k == 5"), run.table("protect")
+    model, names = stored.paper_model(reader, stored.cells_of(reader)), pd.Index(stored.names_of(reader))
     assert len(table) == 15
     assert table["exact"].all()
     theirs = 0.0
     for row in table.itertuples():
         sampler = PaperSampler(model.costlier(row.level if row.policy == "cost" else 0), ChainPlan(), generator(1))
-        protected = lists.loc[lists["policy"] == row.policy, "name"][: row.protected].str[1:].to_numpy(int)
+        protected = names.get_indexer(lists.loc[lists["policy"] == row.policy, "name"][: row.protected])
         for _ in range(_IGRAPH_DRAWS):
             graph = as_igraph(sampler.draw().without(protected))
             seconds, counts = timed(lambda graph=graph: neighbourhoods(graph))
             theirs += seconds * DRAWS / _IGRAPH_DRAWS / 2
-            assert abs(counts[-1].mean() / row.mean - 1) < 0.2  # other draws, so equal only within their spread
+            assert abs(counts[-1].mean() - row.mean) < 5 * row.std_error * row.ess**0.5  # the spread between draws
     yield Row(f"The paper's policy study: {DRAWS:,} draws, 15 scenarios", "igraph's counts alone", ours, theirs, 6)
 
 

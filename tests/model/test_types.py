@@ -22,7 +22,7 @@ from vulnspark.errors import InputError
 from vulnspark.model.cells import Cells
 from vulnspark.model.shard import EdgeShard
 from vulnspark.model.starts import check_size, start_labels
-from vulnspark.model.types import Blockmodel, by_size, soften
+from vulnspark.model.types import Blockmodel, by_size, exponentials, soften
 
 
 def blockmodel(network, cells, *floors):
@@ -136,3 +136,9 @@ def test_a_start_keeps_the_largest_communities():
 def test_walktrap_refuses_a_large_graph():
     with pytest.raises(InputError, match=r"25,000 nodes.*--init leiden"):
         check_size("walktrap", 30_000, 100_000)
+
+
+def test_exponentials_equal_numpys_to_13_digits():
+    values = np.linspace(-100, 0, 100_001)
+    np.testing.assert_allclose(exponentials(values), np.exp(values), rtol=1e-13)
+    assert exponentials(values)[-1] == 1

@@ -1,5 +1,6 @@
 """Step 1: latent types by variational EM on a blockmodel with covariate matches."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -13,6 +14,7 @@ from vulnspark.model.cells import Cells
 
 _SMALLEST_STEP = 2.0**-20
 _TINY = 1e-300
+_TAYLOR = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 
 
 class Edges(Protocol):
@@ -169,7 +171,7 @@ def _add_rows(into: Array, rows: Array, which: Array) -> None:
 def _best_responses(scores: Array, state: State) -> tuple[Array, float, float]:
     """softmax(Ω + log η) by rows, its entropy, and Σ_i KL(ξ_i ‖ softmax_i). `scores` is Ω, and is overwritten."""
     held = _below_the_best(scores, np.log(state.shares), state.memberships)
-    goal = np.exp(scores)  # NumPy's is vectorised, and numba's is not
+    goal = exponentials(scores.reshape(-1)).reshape(scores.shape)
     log_totals = np.log(_normalise(goal)).sum()
     return goal, float(log_totals - np.vdot(goal, scores)), float(log_totals - held - state.entropy)
 
@@ -188,6 +190,23 @@ def _below_the_best(scores: Array, log_shares: Array, memberships: Array) -> flo
             scores[node, k] = max(score, -100.0)  # products of smaller weights would be slow denormals
         held += own
     return held
+
+
+@kernel
+def exponentials(values: Array) -> Array:
+    """exp of values in [-100, 0], to 13 digits: Taylor's series at x / 256, squared eight times.
+
+    This loop is vectorised on every processor. numba's exp never is, and NumPy's only with AVX-512.
+    """
+    powers = np.empty_like(values)
+    for at in range(len(values)):
+        small, power = values[at] / 256, 0.0
+        for coefficient in _TAYLOR:
+            power = power * small + coefficient
+        for _ in range(8):
+            power *= power
+        powers[at] = power
+    return powers
 
 
 @kernel
