@@ -3,12 +3,13 @@
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.arrays.compiled import kernel
+from vulnspark.arrays.compiled import inline, kernel
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import EXACT, Reach, Sampling, sample_starts
 
 RULES = ("in_degree", "fatality", "mixed")
 _PILOT_STEPS = 40
+_UNSEEN = 2**32 - 1
 
 
 def expected_fatality(network: Network) -> Array:
@@ -50,28 +51,45 @@ def _over_max(score: Array) -> Array:
 
 @kernel
 def _brandes(starts: Array, neighbours: Array, origins: Array) -> Array:
-    """Brandes's algorithm. It resets only the nodes that a search met, so a start costs its reach and not N."""
+    """Brandes's algorithm. A search lists the edges of its shortest paths, and both sums then run along that list.
+
+    Nodes go by their place in the queue, and only those that a search met are reset, so a start costs its reach.
+    """
     size = len(starts) - 1
-    total, paths, credit = np.zeros(size), np.zeros(size), np.zeros(size)
-    distance, queue = np.full(size, -1, np.int32), np.empty(size, np.uint32)
+    total, paths, share, onward = np.zeros(size), np.empty(size), np.empty(size), np.empty(size)
+    place, queue = np.full(size, _UNSEEN, np.uint32), np.empty(size + 1, np.uint32)
+    nearer, further = np.empty(len(neighbours) + 1, np.uint32), np.empty(len(neighbours) + 1, np.uint32)
     for start in origins:
-        queue[0], distance[start], paths[start], head, tail = start, 0, 1.0, 0, 1
-        while head < tail:
-            node = queue[head]
-            head += 1
-            for neighbour in neighbours[starts[node] : starts[node + 1]]:
-                if distance[neighbour] < 0:
-                    queue[tail], distance[neighbour], paths[neighbour] = neighbour, distance[node] + 1, 0.0
-                    tail += 1
-                if distance[neighbour] == distance[node] + 1:
-                    paths[neighbour] += paths[node]
-        for position in range(tail - 1, 0, -1):
-            node, onward = queue[position], 0.0
-            for neighbour in neighbours[starts[node] : starts[node + 1]]:
-                if distance[neighbour] == distance[node] + 1:
-                    onward += credit[neighbour]
-            total[node] += paths[node] * onward
-            credit[node] = onward + 1 / paths[node]
-        for node in queue[:tail]:
-            distance[node] = -1
+        met, links = _shortest_paths(starts, neighbours, start, place, queue, nearer, further)
+        paths[0], paths[1:met] = 1.0, 0.0
+        for link in range(links):
+            paths[further[link]] += paths[nearer[link]]
+        for at in range(met):
+            share[at], onward[at] = 1 / paths[at], 0.0
+        for link in range(links - 1, -1, -1):
+            onward[nearer[link]] += onward[further[link]] + share[further[link]]
+        onward[0] = 0.0
+        for at in range(met):
+            total[queue[at]] += paths[at] * onward[at]
+            place[queue[at]] = _UNSEEN
     return total
+
+
+@inline
+def _shortest_paths(
+    starts: Array, neighbours: Array, start: int, place: Array, queue: Array, nearer: Array, further: Array
+) -> tuple[int, int]:
+    """A breadth-first search with no branch on what it finds. Returns the nodes met and the edges listed."""
+    queue[0], place[start] = start, 0
+    head, met, links = np.uint32(0), np.uint32(1), np.uint32(0)
+    while head < met:
+        tail = met
+        for position in range(head, tail):
+            node = queue[position]
+            for at in range(starts[node], starts[node + np.uint32(1)]):
+                neighbour = neighbours[at]
+                slot = min(place[neighbour], met)
+                place[neighbour], queue[met], nearer[links], further[links] = slot, neighbour, position, slot
+                met, links = np.uint32(met + (slot == met)), np.uint32(links + (slot >= tail))
+        head = tail
+    return int(met), int(links)
