@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import igraph
+import pandas as pd
 import pytest
 
 import vulnspark
@@ -81,3 +82,13 @@ def test_escapes():
 def test_rounding_never_overstates():
     assert (percent_change(0.1, -999.9), percent_change(0, -5), percent_change(50, -50)) == ("-99.9%", "-100%", "-50%")
     assert (with_error(1234.567, 12.3), with_error(0.5, 0)) == ("1,235 ± 12", "0.5")
+
+
+def test_a_small_dated_graph_reads_well(cluster, tmp_path):
+    edges = pd.DataFrame({"source": list("bcdd"), "target": list("aabc")})
+    nodes = pd.DataFrame({"name": list("abcd"), "born": ["2015-07-02", "2016-07-02", "2018-07-02", "2019-07-02"]})
+    run = vulnspark.ingest(edges, tmp_path / "run", nodes=nodes, covariates="born")
+    vulnspark.policy(run, protect=[1, 50], policies="in_degree")
+    html = Path(vulnspark.report(run).path, "report.html").read_text()
+    assert re.findall(r">(2,?01\d[.\d]*)<", html) == ["2017.5", "2015.5", "2015.5", "2017.5", "2019.5", "2019.5"]
+    assert re.findall(r">(protect \d+%)", html) == ["protect 50%"]

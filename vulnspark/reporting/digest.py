@@ -40,6 +40,14 @@ def graph_sentence(run: RunReader) -> str:
     return f"{run.require('ingest').facts['input']}: {shape['nodes']:,} nodes and {shape['edges']:,} edges in {parts}."
 
 
+def distributions(run: RunReader) -> pd.DataFrame:
+    """The table of that name, written out. A date's figures are years, which take a fraction and no separator."""
+    table, dates = frame(run, "distributions"), frame(run, "top_nodes").select_dtypes("datetimetz").columns
+    shown, dated = table.astype(object).map(number), table["variable"].isin(dates)
+    shown.loc[dated, "mean":] = table.loc[dated, "mean":].map(lambda year: "" if pd.isna(year) else f"{year:.1f}")
+    return shown
+
+
 def percent_change(mean: float, change: float) -> str:
     """A change against the value before it. A fall of 99.6% is not shown as 100%."""
     if mean - change <= 0:
@@ -100,9 +108,8 @@ def policies_caption(run: RunReader) -> str:
 
 
 def policies(run: RunReader) -> pd.DataFrame:
-    """A row per scenario and a column per network, at the largest k."""
-    table = frame(run, "policy")
-    table = table[table["k"] == table["k"].max()]
+    """A row per scenario and a column per network, at the largest k. A level that protects no node is left out."""
+    table = frame(run, "policy").query("k == k.max() and (protected > 0 or policy in ['none', 'cost'])")
     scenarios, cells = [], []
     for row in table.itertuples():
         name = POLICY_NAMES[row.policy]

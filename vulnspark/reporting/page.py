@@ -177,13 +177,16 @@ def _estimates(run: RunReader) -> list[Table]:
 def _graph(run: RunReader) -> list[Table]:
     if "overview" not in run.tables:
         return []
-    titles = {
-        "distributions": "Degrees and covariates",
-        "top_nodes": "The most depended-on nodes",
-        "communities": "The largest communities",
+    spreads = "Degrees and covariates"
+    frames = {
+        spreads: digest.distributions(run),
+        "The most depended-on nodes": frame(run, "top_nodes"),
+        "The largest communities": frame(run, "communities").groupby("platform", sort=False).head(10),
     }
-    frames = {title: frame(run, name).groupby("platform", sort=False).head(10) for name, title in titles.items()}
-    whole = [_table(title, rows.query("platform == 'all'").drop(columns="platform")) for title, rows in frames.items()]
+    whole = [
+        _table(title, rows.query("platform == 'all'").drop(columns="platform"), spread=title == spreads)
+        for title, rows in frames.items()
+    ]
     apart = {f"{title}, by platform": rows.query("platform != 'all'") for title, rows in frames.items()}
     return [
         *_stored(run, {"overview": "Nodes, edges and weak components (lcc: the largest)"}),

@@ -1,21 +1,23 @@
 """Figures of the policies."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from vulnspark.reporting.digest import POLICY_NAMES, frame
-from vulnspark.reporting.figures.style import INK, PALETTE, colour, plain_ticks, titled
+from vulnspark.reporting.figures.style import PALETTE, colour, plain_ticks, titled
 from vulnspark.rundir.reader import RunReader
+
+# Rules often tie, and a dashed line lets the one beneath it show.
+_DASHES = {"fatality": (0, (4, 2)), "mixed": (0, (1, 1.5)), "greedy": (0, (6, 3)), "own": (0, (4, 1, 1, 1))}
 
 
 def risk_left(run: RunReader, axes: Axes) -> None:
     table = frame(run, "protect")
     for name, rows in table[table["policy"].isin(POLICY_NAMES)].groupby("policy", sort=False):
-        shape = "o-" if len(rows) < 20 else "-"
-        axes.plot(
-            rows["rank"], rows["risk_left"], shape, markersize=4, color=colour(str(name)), label=POLICY_NAMES[str(name)]
-        )
+        axes.plot(rows["rank"], rows["risk_left"], marker="." if len(rows) < 20 else "", **_line(str(name)))
     if table["rank"].max() >= 20:
         axes.set(xscale="log", yscale="log" if table["risk_left"].min() > 0 else "linear")
     else:
@@ -32,7 +34,7 @@ def protection(network: str, level: float, run: RunReader, axes: Axes) -> None:
     table = frame(run, "policy")
     table = table[(table["network"] == network) & (table["policy"] != "cost") & table["level"].isin([0, level])]
     for name, rows in table.groupby("policy", sort=False):
-        _curve(axes, rows, colour(str(name)), POLICY_NAMES[str(name)])
+        _curve(axes, rows, **_line(str(name)))
     _finish(run, axes, table, f"Protecting {level:.3g}%", network)
 
 
@@ -40,14 +42,19 @@ def cost(network: str, run: RunReader, axes: Axes) -> None:
     table = frame(run, "policy")
     table = table[(table["network"] == network) & table["policy"].isin(["none", "cost"])]
     for at, (level, rows) in enumerate(table.groupby("level")):
-        _curve(axes, rows, PALETTE[(at - 1) % len(PALETTE)] if level else INK, f"+{level:g}%" if level else "no policy")
+        line = {"color": PALETTE[(at - 1) % len(PALETTE)], "label": f"+{level:g}%"} if level else _line("none")
+        _curve(axes, rows, **line)
     _finish(run, axes, table, "Costlier dependencies", network)
 
 
-def _curve(axes: Axes, rows: pd.DataFrame, shade: str, name: str) -> None:
-    axes.plot(rows["k"], rows["mean"], ".-", color=shade, label=name)
+def _line(policy: str) -> dict[str, Any]:
+    return {"color": colour(policy), "linestyle": _DASHES.get(policy, "-"), "label": POLICY_NAMES[policy]}
+
+
+def _curve(axes: Axes, rows: pd.DataFrame, **line: Any) -> None:
+    axes.plot(rows["k"], rows["mean"], marker=".", **line)
     margin = 1.96 * rows["std_error"]
-    axes.fill_between(rows["k"], rows["mean"] - margin, rows["mean"] + margin, color=shade, alpha=0.2, lw=0)
+    axes.fill_between(rows["k"], rows["mean"] - margin, rows["mean"] + margin, color=line["color"], alpha=0.2, lw=0)
 
 
 def _finish(run: RunReader, axes: Axes, table: pd.DataFrame, title: str, network: str) -> None:
