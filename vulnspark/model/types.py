@@ -14,6 +14,7 @@ from vulnspark.model.cells import Cells
 
 _SMALLEST_STEP = 2.0**-20
 _TINY = 1e-300
+_ROWS = 128
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 
 
@@ -168,28 +169,43 @@ def _add_rows(into: Array, rows: Array, which: Array) -> None:
             into[node, k] += rows[row, k]
 
 
-def _best_responses(scores: Array, state: State) -> tuple[Array, float, float]:
-    """softmax(Ω + log η) by rows, its entropy, and Σ_i KL(ξ_i ‖ softmax_i). `scores` is Ω, and is overwritten."""
-    held = _below_the_best(scores, np.log(state.shares), state.memberships)
-    goal = exponentials(scores.reshape(-1)).reshape(scores.shape)
-    log_totals = np.log(_normalise(goal)).sum()
-    return goal, float(log_totals - np.vdot(goal, scores)), float(log_totals - held - state.entropy)
+def _best_responses(field: Array, state: State) -> tuple[Array, float, float]:
+    """softmax(Ω + log η) by rows, which overwrites Ω; its entropy; and Σ_i KL(ξ_i ‖ softmax_i)."""
+    totals, held, offered = _softmax(field, np.log(state.shares), state.memberships)
+    log_totals = np.log(totals).sum()
+    return field, float(log_totals - offered), float(log_totals - held - state.entropy)
 
 
 @kernel
-def _below_the_best(scores: Array, log_shares: Array, memberships: Array) -> float:
-    """Add log η, and move each row's maximum to 0. Returns the scores' sum, weighted by the memberships."""
-    held = 0.0
-    for node in range(len(scores)):
-        top, own = -np.inf, 0.0
-        for k in range(scores.shape[1]):
-            top = max(top, scores[node, k] + log_shares[k])
-        for k in range(scores.shape[1]):
-            score = scores[node, k] + log_shares[k] - top
-            own += memberships[node, k] * score
-            scores[node, k] = max(score, -100.0)  # products of smaller weights would be slow denormals
-        held += own
-    return held
+def _softmax(field: Array, log_shares: Array, memberships: Array) -> tuple[Array, float, float]:
+    """In place, a few rows at a time so that they stay in the cache.
+
+    A score is Ω + log η less its row's maximum. Returns each row's total of exp(score), and the sum of the scores
+    weighted by the old memberships and by the new.
+    """
+    totals, held, offered, types = np.empty(len(field)), 0.0, 0.0, field.shape[1]
+    for first in range(0, len(field), _ROWS):
+        scores, old = field[first : first + _ROWS], memberships[first : first + _ROWS]
+        for row in range(len(scores)):
+            top, own = -np.inf, 0.0
+            for k in range(types):
+                top = max(top, scores[row, k] + log_shares[k])
+            for k in range(types):
+                score = scores[row, k] + log_shares[k] - top
+                own += old[row, k] * score
+                scores[row, k] = max(score, -100.0)  # products of smaller weights would be slow denormals
+            held += own
+        weights = exponentials(scores.reshape(-1)).reshape(scores.shape)
+        for row in range(len(scores)):
+            total = weighted = 0.0
+            for k in range(types):
+                total += weights[row, k]
+                weighted += weights[row, k] * scores[row, k]
+            totals[first + row], scale = total, 1 / total
+            offered += weighted * scale
+            for k in range(types):
+                scores[row, k] = weights[row, k] * scale
+    return totals, held, offered
 
 
 @kernel
@@ -207,20 +223,6 @@ def exponentials(values: Array) -> Array:
             power *= power
         powers[at] = power
     return powers
-
-
-@kernel
-def _normalise(weights: Array) -> Array:
-    """Divide each row by its total, and return the totals."""
-    totals = np.empty(len(weights))
-    for node in range(len(weights)):
-        total = 0.0
-        for k in range(weights.shape[1]):
-            total += weights[node, k]
-        totals[node], scale = total, 1 / total
-        for k in range(weights.shape[1]):
-            weights[node, k] *= scale
-    return totals
 
 
 @kernel
