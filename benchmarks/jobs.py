@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 import vulnspark
 from benchmarks.baselines import reach_by_joins
 from benchmarks.kernels import neighbourhoods, published_model
-from benchmarks.measure import Row, best_time, command, duration, gigabytes, timed
+from benchmarks.measure import Row, Usage, best_time, command, duration, gigabytes, timed
 from tests.support import COVARIATES, REFERENCE, as_igraph
 from vulnspark.arrays.compiled import generator
 from vulnspark.cluster.scratch import Scratch
@@ -28,9 +29,14 @@ DRAWS = 1000
 _IGRAPH_DRAWS = 3
 
 
+@cache
+def _reproduced(out: Path, cores: int) -> Usage:
+    return command("reproduce", "--out", out, "--draws", DRAWS, "--master", f"local[{cores}]")
+
+
 def policy_study(folder: Path) -> Iterator[Row]:
     """igraph's time is measured on a few draws of each scenario, scaled to all, and halved for two cores."""
-    ours = command("reproduce", "--out", folder / "paper", "--draws", DRAWS, "--master", "local[2]").seconds
+    ours = _reproduced(folder / "paper", 2).seconds
     run, reader = vulnspark.Run(folder / "paper"), RunReader(LocalLocation(folder / "paper"))
     table, lists = run.table("policy").query("k == 5"), run.table("protect")
     model, names = stored.paper_model(reader, stored.cells_of(reader)), pd.Index(stored.names_of(reader))
@@ -50,13 +56,10 @@ def policy_study(folder: Path) -> Iterator[Row]:
 
 def core_speed_up(folder: Path) -> Iterator[Row]:
     """The policy stage alone, as its own log reports it."""
-    logs = [
-        command("reproduce", "--out", folder / f"cores{n}", "--draws", 200, "--master", f"local[{n}]").log
-        for n in (1, 2)
-    ]
+    logs = _reproduced(folder / "single", 1).log, _reproduced(folder / "paper", 2).log
     one, two = (float(re.findall(r"policy: done in ([\d.]+)", log)[0]) for log in logs)
-    assert vulnspark.Run(folder / "cores1").table("policy").equals(vulnspark.Run(folder / "cores2").table("policy"))
-    yield Row("Its policy stage at 200 draws, on two cores", "one core", two, one, 1.7)
+    assert vulnspark.Run(folder / "single").table("policy").equals(vulnspark.Run(folder / "paper").table("policy"))
+    yield Row("Its policy stage, on two cores", "one core", two, one, 1.7)
 
 
 def against_joins(folder: Path) -> Iterator[Row]:
