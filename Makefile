@@ -17,7 +17,7 @@ lint: install
 	$(BIN)/lint-imports
 
 integration: install jars .venv/.integration .venv-airflow/.installed .venv-spark35/.installed  ## Needs Maven and Chromium
-	$(BIN)/pytest -m integration --durations=15
+	$(BIN)/pytest -m integration --numprocesses=2 --dist=loadfile --durations=15
 
 bench: install  ## Each kernel and stage beside its baseline
 	$(BIN)/python -m benchmarks
