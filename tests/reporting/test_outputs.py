@@ -92,3 +92,9 @@ def test_a_small_dated_graph_reads_well(cluster, tmp_path):
     html = Path(vulnspark.report(run).path, "report.html").read_text()
     assert re.findall(r">(2,?01\d[.\d]*)<", html) == ["2017.5", "2015.5", "2015.5", "2017.5", "2019.5", "2019.5"]
     assert re.findall(r">(protect \d+%)", html) == ["protect 50%"]
+
+
+def test_written_out_numbers_align_right_in_the_whole_graph_and_by_platform():
+    rows = pd.DataFrame({"platform": ["all", "npm"], "variable": "born", "mean": "2017.5"})
+    whole, apart = page._by_platform("Covariates", rows, labels=1)
+    assert (whole.numeric, apart.numeric) == ([False, True], [False, False, True])

@@ -87,9 +87,9 @@ def _opening(run: RunReader) -> dict[str, Any]:
     }
 
 
-def _table(title: str, rows: pd.DataFrame, folded: bool = False, spread: bool = False) -> Table:
-    """With `spread`, the cells after the first column are numbers that were already written out."""
-    numeric = [at > 0 if spread else kind.kind in "iuf" for at, kind in enumerate(rows.dtypes)]
+def _table(title: str, rows: pd.DataFrame, folded: bool = False, labels: int = 0) -> Table:
+    """With `labels`, the columns after that many are numbers that were already written out."""
+    numeric = [at >= labels if labels else kind.kind in "iuf" for at, kind in enumerate(rows.dtypes)]
     cells = [
         [printable(number(None if pd.isna(value) else value))[:_LONGEST_NAME] for value in row]
         for row in rows.astype(object).to_numpy()
@@ -150,7 +150,7 @@ def _policies(run: RunReader) -> list[Table]:
     tests = frame(run, "policy").query("k == k.max() and policy != 'none' and std_error > 0")
     tests = tests[["network", "policy", "level", "change", "change_std_error", "p_value", "draws", "ess"]]
     return [
-        _table(digest.policies_caption(run), digest.policies(run), spread=True),
+        _table(digest.policies_caption(run), digest.policies(run), labels=1),
         *([_table("t-tests against no policy", tests, folded=True)] if len(tests) else []),
         *_stored(run, {"welfare": "Potential and welfare under the paper's model, by cost rise"}, folded=True),
     ]
@@ -160,7 +160,7 @@ def _checks(run: RunReader) -> list[Table]:
     if "checks" not in run.tables or not run.record("checks").rows:
         return []
     return [
-        _table("Means over the draws", digest.model_fit(run), spread=True),
+        _table("Means over the draws", digest.model_fit(run), labels=1),
         *_stored(run, {"diagnostics": "Chain diagnostics"}),
     ]
 
@@ -168,8 +168,8 @@ def _checks(run: RunReader) -> list[Table]:
 def _estimates(run: RunReader) -> list[Table]:
     tables = []
     if "estimates" in run.tables:
-        tables.append(_table(digest.estimates_caption(run), digest.estimates(run), spread=True))
-        tables.append(_table("Rival models (± naive standard errors)", digest.rivals(run), folded=True, spread=True))
+        tables.append(_table(digest.estimates_caption(run), digest.estimates(run), labels=1))
+        tables.append(_table("Rival models (± naive standard errors)", digest.rivals(run), folded=True, labels=1))
     titles = {"estimates": "Both kinds of standard error", "selection": "Starts and numbers of types"}
     return tables + _stored(run, titles | {"layered_fit": "Groupings tried for the layered model"}, folded=True)
 
@@ -177,23 +177,27 @@ def _estimates(run: RunReader) -> list[Table]:
 def _graph(run: RunReader) -> list[Table]:
     if "overview" not in run.tables:
         return []
-    spreads = "Degrees and covariates"
-    frames = {
-        spreads: digest.distributions(run),
-        "The most depended-on nodes": frame(run, "top_nodes"),
-        "The largest communities": frame(run, "communities").groupby("platform", sort=False).head(10),
-    }
-    whole = [
-        _table(title, rows.query("platform == 'all'").drop(columns="platform"), spread=title == spreads)
-        for title, rows in frames.items()
+    communities = frame(run, "communities").groupby("platform", sort=False).head(10)
+    parts = [
+        _by_platform("Degrees and covariates", digest.distributions(run), labels=1),
+        _by_platform("The most depended-on nodes", frame(run, "top_nodes")),
+        _by_platform("The largest communities", communities),
     ]
-    apart = {f"{title}, by platform": rows.query("platform != 'all'") for title, rows in frames.items()}
     return [
         *_stored(run, {"overview": "Nodes, edges and weak components (lcc: the largest)"}),
-        *whole,
-        *(_table(title, rows, folded=True) for title, rows in apart.items() if len(rows)),
+        *(whole for whole, _ in parts),
+        *(apart for _, apart in parts if apart.rows),
         *_stored(run, {"bins": "Covariate bins (bin 0 is a missing value)"}, folded=True),
     ]
+
+
+def _by_platform(title: str, rows: pd.DataFrame, labels: int = 0) -> tuple[Table, Table]:
+    """The whole graph's rows, and each platform's. `labels` does not count the column of platforms."""
+    whole = rows["platform"] == "all"
+    return (
+        _table(title, rows[whole].drop(columns="platform"), labels=labels),
+        _table(f"{title}, by platform", rows[~whole], folded=True, labels=labels and labels + 1),
+    )
 
 
 def _method(run: RunReader) -> list[Table]:
