@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
+from scipy.special import entr, rel_entr, softmax
 
 from tests.support import (
     REFERENCE,
@@ -142,3 +143,14 @@ def test_exponentials_equal_numpys_to_13_digits():
     values = np.linspace(-100, 0, 100_001)
     np.testing.assert_allclose(exponentials(values), np.exp(values), rtol=1e-13)
     assert exponentials(values)[-1] == 1
+
+
+def test_a_full_fast_step_is_scipys_softmax_across_chunks_of_rows():
+    network, cells, types = reference("synth300")
+    model = blockmodel(network, cells)
+    state = model.state(soften(types, 5))
+    goal = softmax(model.field(state) + np.log(state.shares), axis=1)
+    moved, gain = model.update(state, "fast")
+    np.testing.assert_allclose(moved.memberships, goal, rtol=1e-9, atol=1e-40)
+    assert moved.entropy == pytest.approx(entr(goal).sum())
+    assert gain == pytest.approx(rel_entr(state.memberships, goal).sum())
