@@ -8,10 +8,10 @@ from tests.support import reference
 from vulnspark.arrays.compiled import generator
 from vulnspark.experiments.draws import Chain, Simulation
 from vulnspark.experiments.fitting import simulated_scores
-from vulnspark.model.design import designs, tally
-from vulnspark.model.estimates import estimate, godambe_errors
-from vulnspark.model.sampler import ChainPlan, PaperSampler
-from vulnspark.model.terms import PaperModel, within_terms
+from vulnspark.model.paper.design import designs, tally
+from vulnspark.model.paper.estimates import estimate, godambe_errors
+from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
+from vulnspark.model.paper.terms import PaperModel, within_terms
 
 NETWORKS = 200
 WITHIN = [1.0, 1.0, 0.8, 0.5, -0.8, -0.1, -0.08, -0.05, -0.1]

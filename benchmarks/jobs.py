@@ -20,7 +20,7 @@ from vulnspark.config.settings import Common
 from vulnspark.contagion.reach import EXACT
 from vulnspark.experiments.draws import Simulation, share_out
 from vulnspark.experiments.policies import BASELINE, Ranker, Trial, run_scenarios
-from vulnspark.model.sampler import ChainPlan, PaperSampler
+from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.rundir.reader import RunReader
 from vulnspark.stages import stored

@@ -17,13 +17,13 @@ from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.graph.bins import cut
 from vulnspark.model.cells import Cells
-from vulnspark.model.design import designs, tally
-from vulnspark.model.estimates import estimate
-from vulnspark.model.sampler import ChainPlan, PaperSampler
-from vulnspark.model.shard import EdgeShard
-from vulnspark.model.starts import communities
-from vulnspark.model.terms import PaperModel, Term
-from vulnspark.model.types import Blockmodel, soften
+from vulnspark.model.paper.design import designs, tally
+from vulnspark.model.paper.estimates import estimate
+from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
+from vulnspark.model.paper.shard import EdgeShard
+from vulnspark.model.paper.starts import communities
+from vulnspark.model.paper.terms import PaperModel, Term
+from vulnspark.model.paper.types import Blockmodel, soften
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.sources.lists import read_coefficients
 from vulnspark.stages.synth import PAPER_SIZES, paper_estimates

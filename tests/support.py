@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from vulnspark.arrays.network import Network
 from vulnspark.model.cells import Cells
-from vulnspark.model.types import by_size
+from vulnspark.model.paper.types import by_size
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests/data/reference"

@@ -10,10 +10,10 @@ from vulnspark.arrays.compiled import generator
 from vulnspark.experiments.draws import Chain, Simulation
 from vulnspark.experiments.fitting import simulated_scores
 from vulnspark.model.cells import Cells
-from vulnspark.model.design import designs, tally
-from vulnspark.model.estimates import estimate, godambe_errors
-from vulnspark.model.sampler import ChainPlan, PaperSampler
-from vulnspark.model.terms import PaperModel
+from vulnspark.model.paper.design import designs, tally
+from vulnspark.model.paper.estimates import estimate, godambe_errors
+from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
+from vulnspark.model.paper.terms import PaperModel
 
 
 def estimates(network, cells, types, **options):

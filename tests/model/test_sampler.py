@@ -13,9 +13,9 @@ from vulnspark.arrays.compiled import generator
 from vulnspark.errors import InputError, RunawayError
 from vulnspark.model.cells import Cells
 from vulnspark.model.diagnostics import summarise
-from vulnspark.model.economics import payoffs
-from vulnspark.model.sampler import ChainPlan, PaperSampler
-from vulnspark.model.terms import TWOPATH, PaperModel, all_terms
+from vulnspark.model.paper.economics import payoffs
+from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
+from vulnspark.model.paper.terms import TWOPATH, PaperModel, all_terms
 
 
 def random_model(cells, types, seed, externality=None):

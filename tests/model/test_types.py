@@ -21,9 +21,9 @@ from tests.support import (
 from vulnspark.arrays.compiled import generator
 from vulnspark.errors import InputError
 from vulnspark.model.cells import Cells
-from vulnspark.model.shard import EdgeShard
-from vulnspark.model.starts import check_size, start_labels
-from vulnspark.model.types import Blockmodel, by_size, exponentials, soften
+from vulnspark.model.paper.shard import EdgeShard
+from vulnspark.model.paper.starts import check_size, start_labels
+from vulnspark.model.paper.types import Blockmodel, by_size, exponentials, soften
 
 
 def blockmodel(network, cells, *floors):

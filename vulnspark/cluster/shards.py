@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from vulnspark.arrays import Array
 from vulnspark.cluster.scratch import Scratch
 from vulnspark.cluster.tasks import Cluster
-from vulnspark.model.shard import EdgeShard
+from vulnspark.model.paper.shard import EdgeShard
 
 ENDS_PER_SHARD = 4_000_000
 

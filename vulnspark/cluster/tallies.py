@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from vulnspark.arrays import Array
 from vulnspark.cluster.scratch import Scratch
 from vulnspark.model.cells import Cells
-from vulnspark.model.design import Tallies
+from vulnspark.model.paper.design import Tallies
 
 
 def tally_on_spark(scratch: Scratch, edges: DataFrame, cells: Cells, types: Array) -> Tallies:

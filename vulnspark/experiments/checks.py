@@ -11,7 +11,7 @@ from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import Sampling, mean_systemicness
 from vulnspark.errors import RunawayError
 from vulnspark.experiments.draws import Chain, Simulation, fresh_seed
-from vulnspark.model.terms import PaperModel
+from vulnspark.model.paper.terms import PaperModel
 
 Measure = tuple[str, str]  # (check, item); a sufficient statistic is (part, term)
 

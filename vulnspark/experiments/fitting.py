@@ -11,12 +11,12 @@ from vulnspark.arrays.network import Network
 from vulnspark.errors import RunawayError
 from vulnspark.experiments.draws import Chain, Simulation
 from vulnspark.model.cells import Cells
-from vulnspark.model.design import Design, designs, tally
-from vulnspark.model.estimates import score_and_information
-from vulnspark.model.sampler import PaperSampler
-from vulnspark.model.shard import EdgeShard
-from vulnspark.model.starts import start_labels
-from vulnspark.model.types import Blockmodel, TypeFit, soften
+from vulnspark.model.paper.design import Design, designs, tally
+from vulnspark.model.paper.estimates import score_and_information
+from vulnspark.model.paper.sampler import PaperSampler
+from vulnspark.model.paper.shard import EdgeShard
+from vulnspark.model.paper.starts import start_labels
+from vulnspark.model.paper.types import Blockmodel, TypeFit, soften
 
 
 class Start(NamedTuple):

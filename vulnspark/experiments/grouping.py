@@ -11,7 +11,7 @@ from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import Reach, Sampling, mean_systemicness, node_systemicness
 from vulnspark.model.cells import number_rows
-from vulnspark.model.layered import LayeredModel, fit_layered, layers
+from vulnspark.model.layered.model import LayeredModel, fit_layered, layers
 
 CLOSE_ENOUGH = 1.2
 MOST_REPEATED = 0.45

@@ -12,8 +12,8 @@ from vulnspark.contagion.rankings import best_first, scores
 from vulnspark.contagion.reach import Sampling, mean_systemicness, transmitting
 from vulnspark.errors import RunawayError
 from vulnspark.experiments.draws import OBSERVED, Chain, Simulation, fresh_seed
-from vulnspark.model.economics import payoffs
-from vulnspark.model.sampler import PaperSampler
+from vulnspark.model.paper.economics import payoffs
+from vulnspark.model.paper.sampler import PaperSampler
 
 OWN = "own"
 

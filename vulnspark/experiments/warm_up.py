@@ -11,8 +11,8 @@ from vulnspark.experiments.fitting import Start, TypeSearch, fit_in_task, simula
 from vulnspark.experiments.grouping import fit_groupings
 from vulnspark.experiments.policies import Ranker, rank_observed
 from vulnspark.model.cells import Cells
-from vulnspark.model.sampler import ChainPlan
-from vulnspark.model.terms import PaperModel
+from vulnspark.model.paper.sampler import ChainPlan
+from vulnspark.model.paper.terms import PaperModel
 
 _NODES = np.arange(12, dtype=np.int32)
 _NETWORK = Network.of(12, _NODES[1:], _NODES[1:] // 2)

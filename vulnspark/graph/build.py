@@ -21,7 +21,7 @@ from vulnspark.graph.describe import PLATFORMS
 from vulnspark.graph.ledger import KEPT, Ledger
 from vulnspark.graph.raw import RawGraph
 from vulnspark.model.cells import number_rows
-from vulnspark.model.types import by_size
+from vulnspark.model.paper.types import by_size
 from vulnspark.text.layout import column_key
 from vulnspark.text.values import interpret
 

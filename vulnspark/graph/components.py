@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
-from vulnspark.model.types import by_size
+from vulnspark.model.paper.types import by_size
 
 
 class Shape(NamedTuple):

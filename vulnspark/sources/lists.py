@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from vulnspark.errors import InputError, suggest
-from vulnspark.model.terms import Term, all_terms
+from vulnspark.model.paper.terms import Term, all_terms
 from vulnspark.rundir.location import Location
 from vulnspark.text.decode import decode, read_bounded
 from vulnspark.text.layout import PADDING, column_key, data_rows, find_layout, first_row, headless_layout, records

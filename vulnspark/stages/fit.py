@@ -11,11 +11,11 @@ from vulnspark.experiments.draws import Simulation, share_out
 from vulnspark.experiments.fitting import Start, design_in_task, simulated_scores
 from vulnspark.experiments.grouping import MOST_REPEATED, fit_groupings
 from vulnspark.model.cells import Cells
-from vulnspark.model.design import Design, designs
-from vulnspark.model.estimates import Estimate, estimate, godambe_errors
-from vulnspark.model.sampler import ChainPlan
-from vulnspark.model.terms import PaperModel
-from vulnspark.model.types import TypeFit
+from vulnspark.model.paper.design import Design, designs
+from vulnspark.model.paper.estimates import Estimate, estimate, godambe_errors
+from vulnspark.model.paper.sampler import ChainPlan
+from vulnspark.model.paper.terms import PaperModel
+from vulnspark.model.paper.types import TypeFit
 from vulnspark.stages import fit_types, stored
 from vulnspark.stages.study import Results, Study
 

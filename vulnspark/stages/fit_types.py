@@ -15,8 +15,8 @@ from vulnspark.errors import InputError
 from vulnspark.experiments.fitting import Start, TypeSearch, fit_in_task
 from vulnspark.graph.build import find_column
 from vulnspark.model.cells import Cells
-from vulnspark.model.starts import check_size
-from vulnspark.model.types import Blockmodel, TypeFit, by_size
+from vulnspark.model.paper.starts import check_size
+from vulnspark.model.paper.types import Blockmodel, TypeFit, by_size
 from vulnspark.rundir.location import Location
 from vulnspark.stages import stored
 from vulnspark.stages.study import Study

@@ -19,7 +19,7 @@ from vulnspark.experiments.draws import (
 )
 from vulnspark.experiments.policies import BASELINE, Scenario, Trial, measure_scenarios, run_scenarios
 from vulnspark.experiments.risk import observed_starts
-from vulnspark.model.terms import PaperModel
+from vulnspark.model.paper.terms import PaperModel
 from vulnspark.stages import protection, stored
 from vulnspark.stages.policy_tables import Outcomes, economics, policy_table
 from vulnspark.stages.study import Results, Study

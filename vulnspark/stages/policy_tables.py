@@ -8,8 +8,8 @@ from vulnspark.arrays.network import Network
 from vulnspark.experiments.draws import OBSERVED
 from vulnspark.experiments.policies import Outcome, Scenario
 from vulnspark.model.diagnostics import distrust, summarise, t_test, troubled
-from vulnspark.model.economics import payoffs
-from vulnspark.model.terms import PaperModel
+from vulnspark.model.paper.economics import payoffs
+from vulnspark.model.paper.terms import PaperModel
 from vulnspark.stages.study import Results
 
 Outcomes = dict[tuple[str, float], list[Outcome]]  # the chains of each network and cost rise

@@ -8,7 +8,7 @@ from vulnspark.errors import RunawayError
 from vulnspark.experiments.checks import Checks, Measure, Measured, check_chain, misfit
 from vulnspark.experiments.draws import DRAWN_WORK, OBSERVED_WORK, Simulation, sampling_of, share_out, usual_draws
 from vulnspark.model.diagnostics import distrust, summarise, troubled
-from vulnspark.model.terms import PaperModel
+from vulnspark.model.paper.terms import PaperModel
 from vulnspark.stages import stored
 from vulnspark.stages.study import Results, Study
 

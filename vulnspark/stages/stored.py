@@ -9,9 +9,9 @@ from vulnspark.config.settings import Drawing
 from vulnspark.errors import InputError
 from vulnspark.experiments.draws import Model
 from vulnspark.model.cells import Cells
-from vulnspark.model.layered import LayeredModel
-from vulnspark.model.sampler import ChainPlan
-from vulnspark.model.terms import PaperModel, Term
+from vulnspark.model.layered.model import LayeredModel
+from vulnspark.model.paper.sampler import ChainPlan
+from vulnspark.model.paper.terms import PaperModel, Term
 from vulnspark.rundir.reader import RunReader
 from vulnspark.sources.lists import read_coefficients
 from vulnspark.stages.study import Study

@@ -14,8 +14,8 @@ from vulnspark.cluster.tasks import Cluster
 from vulnspark.errors import InputError
 from vulnspark.graph.bins import check_count
 from vulnspark.model.cells import Cells
-from vulnspark.model.sampler import ChainPlan, PaperSampler
-from vulnspark.model.terms import PaperModel
+from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
+from vulnspark.model.paper.terms import PaperModel
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.sources.lists import read_coefficients
 

@@ -7,8 +7,8 @@ from scipy.special import expit, log_expit
 
 from vulnspark.arrays import Array
 from vulnspark.errors import VulnsparkError
-from vulnspark.model.design import Design
-from vulnspark.model.terms import Term
+from vulnspark.model.paper.design import Design
+from vulnspark.model.paper.terms import Term
 
 _ITERATIONS = 200
 _CERTAIN = 1e-7  # a row whose fitted links (or non-links) number less than this is predicted perfectly

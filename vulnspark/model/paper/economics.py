@@ -6,7 +6,7 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
-from vulnspark.model.terms import PaperModel, two_paths_through
+from vulnspark.model.paper.terms import PaperModel, two_paths_through
 
 
 class Payoffs(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
 from vulnspark.errors import InputError
-from vulnspark.model.types import by_size
+from vulnspark.model.paper.types import by_size
 
 WALKTRAP_NODES = 25_000
 INFOMAP_EDGES = 5_000_000

@@ -9,7 +9,7 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import kernel
 from vulnspark.arrays.network import Network
 from vulnspark.model.cells import Cells
-from vulnspark.model.terms import between_terms, pattern_columns, within_terms
+from vulnspark.model.paper.terms import between_terms, pattern_columns, within_terms
 
 
 class Tallies(NamedTuple):

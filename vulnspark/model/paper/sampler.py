@@ -9,9 +9,9 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import counter_from
 from vulnspark.arrays.network import Network
 from vulnspark.errors import InputError, RunawayError
-from vulnspark.model import chain
 from vulnspark.model.blocks import IndependentLinks, PatternBlocks, pattern_blocks
-from vulnspark.model.terms import PaperModel
+from vulnspark.model.paper import chain
+from vulnspark.model.paper.terms import PaperModel
 
 # An edge outlives about 2E proposals, so these leave e^-10 of the start and e^-3 of the last draw.
 _BURN_IN_LIFETIMES = 10

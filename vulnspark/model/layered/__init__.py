@@ -1,0 +1,1 @@
+"""Our layered model, which keeps hubs and depth."""

@@ -1,0 +1,1 @@
+"""The paper's model: its types, estimates, sampler and payoffs."""
