@@ -17,11 +17,11 @@ from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.graph.bins import cut
 from vulnspark.model.cells import Cells
+from vulnspark.model.communities import communities
 from vulnspark.model.paper.design import designs, tally
 from vulnspark.model.paper.estimates import estimate
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.shard import EdgeShard
-from vulnspark.model.paper.starts import communities
 from vulnspark.model.paper.terms import PaperModel, Term
 from vulnspark.model.paper.types import Blockmodel, soften
 from vulnspark.rundir.location import LocalLocation

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
+from vulnspark.arrays.labels import by_size
 from vulnspark.arrays.network import Network
 from vulnspark.model.cells import Cells
-from vulnspark.model.paper.types import by_size
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests/data/reference"

@@ -7,9 +7,9 @@ from tests.support import as_igraph, hub_network, matrix_of, networks, real_netw
 from vulnspark.arrays.compiled import generator
 from vulnspark.contagion.reach import mean_systemicness
 from vulnspark.experiments.grouping import fit_groupings
+from vulnspark.model.communities import communities
 from vulnspark.model.layered import model as layered
 from vulnspark.model.layered.model import fit_layered, layers
-from vulnspark.model.paper.starts import communities
 
 
 def probabilities(model):

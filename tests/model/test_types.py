@@ -19,11 +19,12 @@ from tests.support import (
     typed_networks,
 )
 from vulnspark.arrays.compiled import generator
+from vulnspark.arrays.labels import by_size
 from vulnspark.errors import InputError
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.shard import EdgeShard
 from vulnspark.model.paper.starts import check_size, start_labels
-from vulnspark.model.paper.types import Blockmodel, by_size, exponentials, soften
+from vulnspark.model.paper.types import Blockmodel, exponentials, soften
 
 
 def blockmodel(network, cells, *floors):

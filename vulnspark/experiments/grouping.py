@@ -8,9 +8,9 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
+from vulnspark.arrays.labels import number_rows
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import Reach, Sampling, mean_systemicness, node_systemicness
-from vulnspark.model.cells import number_rows
 from vulnspark.model.layered.model import LayeredModel, fit_layered, layers
 
 CLOSE_ENOUGH = 1.2

@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.arrays import Array
+from vulnspark.arrays.labels import by_size, number_rows
 from vulnspark.arrays.network import Network
 from vulnspark.cluster import frames
 from vulnspark.cluster.scratch import Scratch, column
@@ -20,8 +21,6 @@ from vulnspark.graph.components import Shape, induced, shape_of, weak_components
 from vulnspark.graph.describe import PLATFORMS
 from vulnspark.graph.ledger import KEPT, Ledger
 from vulnspark.graph.raw import RawGraph
-from vulnspark.model.cells import number_rows
-from vulnspark.model.paper.types import by_size
 from vulnspark.text.layout import column_key
 from vulnspark.text.values import interpret
 

@@ -7,8 +7,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from vulnspark.arrays import Array
+from vulnspark.arrays.labels import by_size
 from vulnspark.arrays.network import Network
-from vulnspark.model.paper.types import by_size
 
 
 class Shape(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import inline, kernel
+from vulnspark.arrays.labels import number_rows
 
 
 class Cells:
@@ -58,14 +59,6 @@ class Cells:
         """`[c, k]`: the sum of w_jl values[pattern(c, j), k, l] over all nodes j and all l."""
         by_subset = np.tensordot(self.exactly.T, values, 1)
         return np.sum([(t @ v.T)[group] for t, v, group in zip(totals, by_subset, self.groups, strict=True)], axis=0)
-
-
-def number_rows(columns: Array) -> Array:
-    """Number the distinct rows of a table of non-negative integers from 0, in sorted order."""
-    number = np.zeros(len(columns), np.int64)
-    for column in columns.T:
-        number = np.unique(number * (int(column.max(initial=0)) + 1) + column, return_inverse=True)[1]
-    return number.astype(np.int32)
 
 
 @kernel

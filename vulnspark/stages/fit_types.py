@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from vulnspark.arrays import Array
+from vulnspark.arrays.labels import by_size
 from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Common, Fit
 from vulnspark.errors import InputError
@@ -16,7 +17,7 @@ from vulnspark.experiments.fitting import Start, TypeSearch, fit_in_task
 from vulnspark.graph.build import find_column
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.starts import check_size
-from vulnspark.model.paper.types import Blockmodel, TypeFit, by_size
+from vulnspark.model.paper.types import Blockmodel, TypeFit
 from vulnspark.rundir.location import Location
 from vulnspark.stages import stored
 from vulnspark.stages.study import Study

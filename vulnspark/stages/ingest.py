@@ -98,7 +98,7 @@ def _account(results: Results, graph: "BuiltGraph", ledger: "Ledger", added_node
 def _describe(results: Results, graph: "BuiltGraph", seed: int) -> None:
     from vulnspark.arrays.compiled import generator
     from vulnspark.graph.describe import describe
-    from vulnspark.model.paper.starts import communities
+    from vulnspark.model.communities import communities
 
     if graph.network is None:
         results.notes.append("The graph is past --driver-edges, so it has no descriptive tables.")

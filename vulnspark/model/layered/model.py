@@ -8,9 +8,10 @@ from scipy.special import logit
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import kernel
+from vulnspark.arrays.labels import number_rows
 from vulnspark.arrays.network import Network
 from vulnspark.model.blocks import IndependentLinks, Rectangles
-from vulnspark.model.cells import Cells, number_rows
+from vulnspark.model.cells import Cells
 
 MAX_TABLE = 8_000_000
 _ITERATIONS = 60

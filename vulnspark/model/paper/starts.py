@@ -1,16 +1,12 @@
-"""Communities, which start the search for types and group the layered model's nodes."""
-
-import random
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+"""Where the search for types starts."""
 
 import numpy as np
 
 from vulnspark.arrays import Array
+from vulnspark.arrays.labels import by_size
 from vulnspark.arrays.network import Network
 from vulnspark.errors import InputError
-from vulnspark.model.paper.types import by_size
+from vulnspark.model.communities import communities
 
 WALKTRAP_NODES = 25_000
 INFOMAP_EDGES = 5_000_000
@@ -36,38 +32,6 @@ def start_labels(network: Network, method: str, types: int, rng: np.random.Gener
     if method == "spectral":
         return by_size(_spectral(network, types, rng))
     return communities(network, method, rng, types)
-
-
-def communities(network: Network, method: str, rng: np.random.Generator, wanted: int = 0) -> Array:
-    """Communities of the graph without its directions, numbered by falling size."""
-    with _undirected(network, rng) as graph:
-        if method == "walktrap":
-            tree = graph.community_walktrap()
-            # The tree can be cut anywhere: at its best modularity, unless that gives too few communities.
-            found = tree.as_clustering(max(tree.optimal_count, wanted))
-        elif method == "leiden":
-            found = graph.community_leiden(objective_function="modularity", n_iterations=2)
-        elif method == "louvain":
-            found = graph.community_multilevel()
-        elif method == "infomap":
-            found = graph.community_infomap(trials=1)
-        else:
-            found = graph.community_label_propagation()
-    return by_size(np.array(found.membership))
-
-
-@contextmanager
-def _undirected(network: Network, rng: np.random.Generator) -> Iterator[Any]:
-    import igraph
-
-    single = network.where((network.source < network.target) | ~network.mutual())
-    graph = igraph.Graph(n=network.size)
-    graph.add_edges(np.column_stack([single.source, single.target]))
-    igraph.set_random_number_generator(random.Random(int(rng.integers(2**63))))
-    try:
-        yield graph
-    finally:
-        igraph.set_random_number_generator(random)
 
 
 def _spectral(network: Network, types: int, rng: np.random.Generator) -> Array:

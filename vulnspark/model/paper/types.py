@@ -10,6 +10,7 @@ from scipy.special import betaln, gammaln
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import kernel
+from vulnspark.arrays.labels import by_size
 from vulnspark.model.cells import Cells
 
 _SMALLEST_STEP = 2.0**-20
@@ -145,12 +146,6 @@ class Blockmodel:
         prior = len(sizes) / 2
         labels = np.sum(gammaln(sizes + 0.5) - gammaln(0.5)) + gammaln(prior) - gammaln(len(types) + prior)
         return float(network + labels)
-
-
-def by_size(labels: Array) -> Array:
-    """Renumber labels from 0 by falling size; equal sizes go by their first node."""
-    _, first, inverse, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
-    return np.argsort(np.lexsort((first, -sizes))).astype(np.int32)[inverse]
 
 
 def soften(labels: Array, types: int) -> Array:

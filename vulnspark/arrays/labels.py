@@ -1,0 +1,19 @@
+"""Number groups of nodes."""
+
+import numpy as np
+
+from vulnspark.arrays import Array
+
+
+def by_size(labels: Array) -> Array:
+    """Renumber labels from 0 by falling size; equal sizes go by their first node."""
+    _, first, inverse, sizes = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
+    return np.argsort(np.lexsort((first, -sizes))).astype(np.int32)[inverse]
+
+
+def number_rows(columns: Array) -> Array:
+    """Number the distinct rows of a table of non-negative integers from 0, in sorted order."""
+    number = np.zeros(len(columns), np.int64)
+    for column in columns.T:
+        number = np.unique(number * (int(column.max(initial=0)) + 1) + column, return_inverse=True)[1]
+    return number.astype(np.int32)

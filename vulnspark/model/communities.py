@@ -1,0 +1,47 @@
+"""Communities, which describe the graph, start the search for types and group the layered model's nodes."""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.labels import by_size
+from vulnspark.arrays.network import Network
+
+if TYPE_CHECKING:
+    import igraph
+
+
+def communities(network: Network, method: str, rng: np.random.Generator, wanted: int = 0) -> Array:
+    """Communities of the graph without its directions, numbered by falling size."""
+    with _undirected(network, rng) as graph:
+        if method == "walktrap":
+            tree = graph.community_walktrap()
+            # The tree can be cut anywhere: at its best modularity, unless that gives too few communities.
+            found = tree.as_clustering(max(tree.optimal_count, wanted))
+        elif method == "leiden":
+            found = graph.community_leiden(objective_function="modularity", n_iterations=2)
+        elif method == "louvain":
+            found = graph.community_multilevel()
+        elif method == "infomap":
+            found = graph.community_infomap(trials=1)
+        else:
+            found = graph.community_label_propagation()
+    return by_size(np.array(found.membership))
+
+
+@contextmanager
+def _undirected(network: Network, rng: np.random.Generator) -> Iterator["igraph.Graph"]:
+    import igraph
+
+    single = network.where((network.source < network.target) | ~network.mutual())
+    graph = igraph.Graph(n=network.size)
+    graph.add_edges(np.column_stack([single.source, single.target]))
+    igraph.set_random_number_generator(random.Random(int(rng.integers(2**63))))
+    try:
+        yield graph
+    finally:
+        igraph.set_random_number_generator(random)
