@@ -35,7 +35,7 @@ java:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("vulnspark needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[test,lint]'
-	$(BIN)/python -m vulnspark.experiments.warm_up
+	$(BIN)/python -m vulnspark.tasks.warm_up
 	touch $@
 
 .venv/.integration: .venv/.installed

@@ -6,12 +6,12 @@ from threadpoolctl import threadpool_limits
 from benchmarks.measure import print_table
 from tests.support import reference
 from vulnspark.arrays.compiled import generator
-from vulnspark.experiments.draws import Chain, Simulation
-from vulnspark.experiments.fitting import simulated_scores
 from vulnspark.model.paper.design import designs, tally
 from vulnspark.model.paper.estimates import estimate, godambe_errors
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel, within_terms
+from vulnspark.tasks.draws import Chain, Simulation
+from vulnspark.tasks.fitting import simulated_scores
 
 NETWORKS = 200
 WITHIN = [1.0, 1.0, 0.8, 0.5, -0.8, -0.1, -0.08, -0.05, -0.1]

@@ -14,16 +14,16 @@ from benchmarks.kernels import neighbourhoods, published_model
 from benchmarks.measure import Row, Usage, best_time, command, duration, gigabytes, timed
 from tests.support import COVARIATES, REFERENCE, as_igraph
 from vulnspark.arrays.compiled import generator
+from vulnspark.cluster.jobs import Cluster
 from vulnspark.cluster.scratch import Scratch
-from vulnspark.cluster.tasks import Cluster
 from vulnspark.config.settings import Common
 from vulnspark.contagion.reach import EXACT
-from vulnspark.experiments.draws import Simulation, share_out
-from vulnspark.experiments.policies import BASELINE, Ranker, Trial, run_scenarios
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.rundir.reader import RunReader
 from vulnspark.stages import stored
+from vulnspark.tasks.draws import Simulation, share_out
+from vulnspark.tasks.policies import BASELINE, Ranker, Trial, run_scenarios
 
 DRAWS = 1000
 _IGRAPH_DRAWS = 3

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 import vulnspark
 from tests.support import ODD_NAMES, REFERENCE
 from vulnspark.cli import main
-from vulnspark.cluster.tasks import Cluster
+from vulnspark.cluster.jobs import Cluster
 from vulnspark.config.settings import Common
 from vulnspark.rundir.location import LocalLocation
 

@@ -16,7 +16,7 @@ from tests.support import (
 )
 from vulnspark.contagion.reach import Reach, Sampling, mean_systemicness
 from vulnspark.contagion.spread import Spread, within_steps
-from vulnspark.experiments.risk import Repeats, repeat_counts
+from vulnspark.tasks.risk import Repeats, repeat_counts
 
 
 @given(networks, st.integers(1, 6), st.sets(st.integers(0, 1)))

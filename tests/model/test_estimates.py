@@ -7,13 +7,13 @@ from hypothesis import given
 
 from tests.support import REFERENCE, literal_statistics, matrix_of, pairs, random_network, reference, typed_networks
 from vulnspark.arrays.compiled import generator
-from vulnspark.experiments.draws import Chain, Simulation
-from vulnspark.experiments.fitting import simulated_scores
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.design import designs, tally
 from vulnspark.model.paper.estimates import estimate, godambe_errors
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel
+from vulnspark.tasks.draws import Chain, Simulation
+from vulnspark.tasks.fitting import simulated_scores
 
 
 def estimates(network, cells, types, **options):

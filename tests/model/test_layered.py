@@ -6,10 +6,10 @@ from scipy.special import expit, logit
 from tests.support import as_igraph, hub_network, matrix_of, networks, real_network
 from vulnspark.arrays.compiled import generator
 from vulnspark.contagion.reach import mean_systemicness
-from vulnspark.experiments.grouping import fit_groupings
 from vulnspark.model.communities import communities
 from vulnspark.model.layered import model as layered
 from vulnspark.model.layered.model import fit_layered, layers
+from vulnspark.tasks.grouping import fit_groupings
 
 
 def probabilities(model):

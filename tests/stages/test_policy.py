@@ -4,8 +4,8 @@ import pytest
 import vulnspark
 from tests.support import igraph_systemicness, network_of
 from vulnspark.config.settings import Policy
-from vulnspark.experiments import policies
 from vulnspark.stages.protection import levels_of
+from vulnspark.tasks import policies
 
 
 def observed_means(run, protected):
@@ -69,7 +69,7 @@ def test_greedy_is_never_worse_than_a_rule(copied, monkeypatch):
         policies, "greedy_order", lambda network, steps, budget, eligible, *_: (np.flatnonzero(eligible)[:budget], True)
     )
     monkeypatch.setattr(
-        "vulnspark.cluster.tasks.Cluster.map",
+        "vulnspark.cluster.jobs.Cluster.map",
         lambda _, label, call, shared, tasks, size=0: [call(shared, t) for t in tasks],
     )
     run = vulnspark.policy(copied, networks="observed", protect=[2, 5])

@@ -1,7 +1,7 @@
 import pytest
 
 import vulnspark
-from vulnspark.experiments.checks import misfit
+from vulnspark.tasks.checks import misfit
 
 RUNAWAY = "part,term,estimate\nwithin,edges,-3\nwithin,twopath,0.5\nbetween,edges,-5\n"
 

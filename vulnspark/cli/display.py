@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from vulnspark.cluster.tasks import Progress
+from vulnspark.cluster.jobs import Progress
 from vulnspark.text.escape import printable
 
 _PLAIN_SECONDS = 15

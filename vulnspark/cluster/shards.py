@@ -10,8 +10,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.arrays import Array
+from vulnspark.cluster.jobs import Cluster
 from vulnspark.cluster.scratch import Scratch
-from vulnspark.cluster.tasks import Cluster
 from vulnspark.model.paper.shard import EdgeShard
 
 ENDS_PER_SHARD = 4_000_000

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from vulnspark.cluster.failures import explained
-from vulnspark.cluster.tasks import Cluster, Progress
+from vulnspark.cluster.jobs import Cluster, Progress
 from vulnspark.config.load import load_settings
 from vulnspark.config.settings import STAGES, Settings
 from vulnspark.rundir.location import locate

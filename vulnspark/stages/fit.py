@@ -7,9 +7,6 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Settings
 from vulnspark.errors import InputError
-from vulnspark.experiments.draws import Simulation, share_out
-from vulnspark.experiments.fitting import Start, design_in_task, simulated_scores
-from vulnspark.experiments.grouping import MOST_REPEATED, fit_groupings
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.design import Design, designs
 from vulnspark.model.paper.estimates import Estimate, estimate, godambe_errors
@@ -18,6 +15,9 @@ from vulnspark.model.paper.terms import PaperModel
 from vulnspark.model.paper.types import TypeFit
 from vulnspark.stages import fit_types, stored
 from vulnspark.stages.study import Results, Study
+from vulnspark.tasks.draws import Simulation, share_out
+from vulnspark.tasks.fitting import Start, design_in_task, simulated_scores
+from vulnspark.tasks.grouping import MOST_REPEATED, fit_groupings
 
 GODAMBE_DRAWS, GODAMBE_EDGES = 100, 500_000
 _GODAMBE_CHAINS = 4

@@ -13,7 +13,6 @@ from vulnspark.arrays.labels import by_size
 from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Common, Fit
 from vulnspark.errors import InputError
-from vulnspark.experiments.fitting import Start, TypeSearch, fit_in_task
 from vulnspark.graph.build import find_column
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.starts import check_size
@@ -21,6 +20,7 @@ from vulnspark.model.paper.types import Blockmodel, TypeFit
 from vulnspark.rundir.location import Location
 from vulnspark.stages import stored
 from vulnspark.stages.study import Study
+from vulnspark.tasks.fitting import Start, TypeSearch, fit_in_task
 
 METHODS = ("leiden", "walktrap", "infomap", "label_propagation", "spectral", "random")
 USUAL_TYPES = 10

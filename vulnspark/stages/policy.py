@@ -6,8 +6,12 @@ from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Policy
 from vulnspark.contagion.reach import EXACT, Reach, Sampling
 from vulnspark.errors import InputError, RunawayError
-from vulnspark.experiments.checks import misfit
-from vulnspark.experiments.draws import (
+from vulnspark.model.paper.terms import PaperModel
+from vulnspark.stages import protection, stored
+from vulnspark.stages.policy_tables import Outcomes, economics, policy_table
+from vulnspark.stages.study import Results, Study
+from vulnspark.tasks.checks import misfit
+from vulnspark.tasks.draws import (
     DRAWN_WORK,
     OBSERVED,
     OBSERVED_WORK,
@@ -17,12 +21,8 @@ from vulnspark.experiments.draws import (
     share_out,
     usual_draws,
 )
-from vulnspark.experiments.policies import BASELINE, Scenario, Trial, measure_scenarios, run_scenarios
-from vulnspark.experiments.risk import observed_starts
-from vulnspark.model.paper.terms import PaperModel
-from vulnspark.stages import protection, stored
-from vulnspark.stages.policy_tables import Outcomes, economics, policy_table
-from vulnspark.stages.study import Results, Study
+from vulnspark.tasks.policies import BASELINE, Scenario, Trial, measure_scenarios, run_scenarios
+from vulnspark.tasks.risk import observed_starts
 
 USUAL_DRAWS = 32
 Task = tuple[Chain, list[Scenario]]

@@ -5,12 +5,12 @@ import pandas as pd
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
-from vulnspark.experiments.draws import OBSERVED
-from vulnspark.experiments.policies import Outcome, Scenario
 from vulnspark.model.diagnostics import distrust, summarise, t_test, troubled
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.stages.study import Results
+from vulnspark.tasks.draws import OBSERVED
+from vulnspark.tasks.policies import Outcome, Scenario
 
 Outcomes = dict[tuple[str, float], list[Outcome]]  # the chains of each network and cost rise
 

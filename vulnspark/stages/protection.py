@@ -12,12 +12,12 @@ from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Policy
 from vulnspark.contagion.rankings import RULES
 from vulnspark.errors import InputError
-from vulnspark.experiments.draws import OBSERVED_WORK, sampling_of
-from vulnspark.experiments.policies import BASELINE, OWN, Ranker, Ranking, Scenario, rank_observed
 from vulnspark.graph.names import NameIndex
 from vulnspark.sources.lists import read_names
 from vulnspark.stages import stored
 from vulnspark.stages.study import Results, Study
+from vulnspark.tasks.draws import OBSERVED_WORK, sampling_of
+from vulnspark.tasks.policies import BASELINE, OWN, Ranker, Ranking, Scenario, rank_observed
 
 
 def named_nodes(study: Study) -> dict[str, list[int]]:

@@ -6,10 +6,10 @@ import pandas as pd
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import Reach
-from vulnspark.experiments.draws import OBSERVED_WORK
-from vulnspark.experiments.risk import Repeats, count_batch, observed_starts, repeat_counts
 from vulnspark.stages import stored
 from vulnspark.stages.study import Results, Study
+from vulnspark.tasks.draws import OBSERVED_WORK
+from vulnspark.tasks.risk import Repeats, count_batch, observed_starts, repeat_counts
 
 EXACT_WORK = 10 * OBSERVED_WORK
 _TASK_WORK = 2e8

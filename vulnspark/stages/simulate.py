@@ -5,12 +5,12 @@ import pandas as pd
 
 from vulnspark.contagion.reach import mean_systemicness
 from vulnspark.errors import RunawayError
-from vulnspark.experiments.checks import Checks, Measure, Measured, check_chain, misfit
-from vulnspark.experiments.draws import DRAWN_WORK, OBSERVED_WORK, Simulation, sampling_of, share_out, usual_draws
 from vulnspark.model.diagnostics import distrust, summarise, troubled
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.stages import stored
 from vulnspark.stages.study import Results, Study
+from vulnspark.tasks.checks import Checks, Measure, Measured, check_chain, misfit
+from vulnspark.tasks.draws import DRAWN_WORK, OBSERVED_WORK, Simulation, sampling_of, share_out, usual_draws
 
 USUAL_DRAWS = 100
 _PARTS = ("within", "between")

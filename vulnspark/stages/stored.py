@@ -7,7 +7,6 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Drawing
 from vulnspark.errors import InputError
-from vulnspark.experiments.draws import Model
 from vulnspark.model.cells import Cells
 from vulnspark.model.layered.model import LayeredModel
 from vulnspark.model.paper.sampler import ChainPlan
@@ -15,6 +14,7 @@ from vulnspark.model.paper.terms import PaperModel, Term
 from vulnspark.rundir.reader import RunReader
 from vulnspark.sources.lists import read_coefficients
 from vulnspark.stages.study import Study
+from vulnspark.tasks.draws import Model
 
 GRAPH_TABLES = ["nodes", "edges"]
 MODEL_TABLES = ["types", "coefficients", "layered_nodes", "layered_groups"]

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from vulnspark.cluster.tasks import Cluster
+from vulnspark.cluster.jobs import Cluster
 from vulnspark.config.settings import Settings
 from vulnspark.rundir.location import Location, locate
 from vulnspark.rundir.manifest import StageRecord

@@ -10,7 +10,7 @@ import pandas as pd
 
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
-from vulnspark.cluster.tasks import Cluster
+from vulnspark.cluster.jobs import Cluster
 from vulnspark.errors import InputError
 from vulnspark.graph.bins import check_count
 from vulnspark.model.cells import Cells

@@ -1,4 +1,4 @@
-"""Compile the kernels ahead of their first use, on a tiny graph: `python -m vulnspark.experiments.warm_up`."""
+"""Compile the kernels ahead of their first use, on a tiny graph: `python -m vulnspark.tasks.warm_up`."""
 
 from concurrent.futures import ProcessPoolExecutor
 
@@ -6,13 +6,13 @@ import numpy as np
 
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import EXACT, Reach
-from vulnspark.experiments.draws import Chain, Simulation
-from vulnspark.experiments.fitting import Start, TypeSearch, fit_in_task, simulated_scores
-from vulnspark.experiments.grouping import fit_groupings
-from vulnspark.experiments.policies import Ranker, rank_observed
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
+from vulnspark.tasks.draws import Chain, Simulation
+from vulnspark.tasks.fitting import Start, TypeSearch, fit_in_task, simulated_scores
+from vulnspark.tasks.grouping import fit_groupings
+from vulnspark.tasks.policies import Ranker, rank_observed
 
 _NODES = np.arange(12, dtype=np.int32)
 _NETWORK = Network.of(12, _NODES[1:], _NODES[1:] // 2)

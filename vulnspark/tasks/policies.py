@@ -11,9 +11,9 @@ from vulnspark.contagion.greedy import greedy_order, risk_left
 from vulnspark.contagion.rankings import best_first, scores
 from vulnspark.contagion.reach import Sampling, mean_systemicness, transmitting
 from vulnspark.errors import RunawayError
-from vulnspark.experiments.draws import OBSERVED, Chain, Simulation, fresh_seed
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.sampler import PaperSampler
+from vulnspark.tasks.draws import OBSERVED, Chain, Simulation, fresh_seed
 
 OWN = "own"
 

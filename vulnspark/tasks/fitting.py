@@ -9,7 +9,6 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
 from vulnspark.errors import RunawayError
-from vulnspark.experiments.draws import Chain, Simulation
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.design import Design, designs, tally
 from vulnspark.model.paper.estimates import score_and_information
@@ -17,6 +16,7 @@ from vulnspark.model.paper.sampler import PaperSampler
 from vulnspark.model.paper.shard import EdgeShard
 from vulnspark.model.paper.starts import start_labels
 from vulnspark.model.paper.types import Blockmodel, TypeFit, soften
+from vulnspark.tasks.draws import Chain, Simulation
 
 
 class Start(NamedTuple):

@@ -8,7 +8,7 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import Reach, node_systemicness, transmitting
-from vulnspark.experiments.draws import fresh_seed, sampling_of
+from vulnspark.tasks.draws import fresh_seed, sampling_of
 
 
 def observed_starts(size: int, work: float, budget: float, sample: str | int, transmission: float, repeats: int) -> int:

@@ -10,8 +10,8 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import Sampling, mean_systemicness
 from vulnspark.errors import RunawayError
-from vulnspark.experiments.draws import Chain, Simulation, fresh_seed
 from vulnspark.model.paper.terms import PaperModel
+from vulnspark.tasks.draws import Chain, Simulation, fresh_seed
 
 Measure = tuple[str, str]  # (check, item); a sufficient statistic is (part, term)
 
