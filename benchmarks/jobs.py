@@ -21,7 +21,7 @@ from vulnspark.contagion.reach import EXACT
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.rundir.reader import RunReader
-from vulnspark.stages import stored
+from vulnspark.study import stored
 from vulnspark.tasks.draws import Simulation, share_out
 from vulnspark.tasks.policies import BASELINE, Ranker, Trial, run_scenarios
 

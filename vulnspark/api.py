@@ -82,7 +82,7 @@ class Run:
 
 
 def _command(options: Any, name: str, spark: "SparkSession | None") -> Any:
-    from vulnspark.stages.commands import DEMO_SETTINGS, Command, stages_of
+    from vulnspark.command import DEMO_SETTINGS, Command, stages_of
 
     return Command(options, stages_of(name), spark, defaults=DEMO_SETTINGS if name == "demo" else None)
 

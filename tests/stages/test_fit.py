@@ -5,7 +5,7 @@ import pytest
 import vulnspark
 from tests.support import REFERENCE, adjusted_rand
 from vulnspark.cluster.shards import DistributedEdges
-from vulnspark.stages import fit_types
+from vulnspark.stages.fit import types as fit_types
 
 
 def test_icl_picks_the_planted_types_and_the_rivals_are_compared(finished):

@@ -4,7 +4,7 @@ import pytest
 import vulnspark
 from tests.support import igraph_systemicness, network_of
 from vulnspark.config.settings import Policy
-from vulnspark.stages.protection import levels_of
+from vulnspark.stages.policy.lists import levels_of
 from vulnspark.tasks import policies
 
 

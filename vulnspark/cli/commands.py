@@ -11,9 +11,9 @@ import typer
 
 from vulnspark.cli.display import progress_display
 from vulnspark.cli.flags import settings_given, with_flags
+from vulnspark.command import DEMO_SETTINGS, Command, stages_of
 from vulnspark.config.settings import STAGES
 from vulnspark.errors import InputError
-from vulnspark.stages.commands import DEMO_SETTINGS, Command, stages_of
 from vulnspark.text.escape import printable
 from vulnspark.version import VERSION
 

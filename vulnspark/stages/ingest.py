@@ -10,7 +10,7 @@ import pyarrow as pa
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.writer import write_parquet
-from vulnspark.stages.study import Results, Study
+from vulnspark.study import Results, Study
 
 if TYPE_CHECKING:
     from vulnspark.graph.build import BuiltGraph

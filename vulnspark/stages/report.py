@@ -3,7 +3,7 @@
 import logging
 import time
 
-from vulnspark.stages.study import Study
+from vulnspark.study import Study
 
 log = logging.getLogger(__name__)
 

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from vulnspark.stages.fit import fit
+from vulnspark.stages.fit.stage import fit
 from vulnspark.stages.ingest import ingest
-from vulnspark.stages.policy import policy
-from vulnspark.stages.study import Study
+from vulnspark.stages.policy.stage import policy
 from vulnspark.stages.synth import PAPER_COVARIATES, PAPER_SIZES, synthetic_graph
+from vulnspark.study import Study
 
 SETTINGS = {
     "covariates": PAPER_COVARIATES,

@@ -6,8 +6,7 @@ import pandas as pd
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import Reach
-from vulnspark.stages import stored
-from vulnspark.stages.study import Results, Study
+from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import OBSERVED_WORK
 from vulnspark.tasks.risk import Repeats, count_batch, observed_starts, repeat_counts
 

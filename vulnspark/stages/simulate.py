@@ -7,8 +7,7 @@ from vulnspark.contagion.reach import mean_systemicness
 from vulnspark.errors import RunawayError
 from vulnspark.model.diagnostics import distrust, summarise, troubled
 from vulnspark.model.paper.terms import PaperModel
-from vulnspark.stages import stored
-from vulnspark.stages.study import Results, Study
+from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.checks import Checks, Measure, Measured, check_chain, misfit
 from vulnspark.tasks.draws import DRAWN_WORK, OBSERVED_WORK, Simulation, sampling_of, share_out, usual_draws
 

@@ -3,15 +3,14 @@
 from importlib.resources import as_file, files
 from typing import TYPE_CHECKING, Any
 
-from vulnspark.stages import stored
-from vulnspark.stages.fit import check_fit, fit
+from vulnspark.stages.fit.stage import check_fit, fit
 from vulnspark.stages.ingest import ingest
-from vulnspark.stages.policy import policy
-from vulnspark.stages.protection import levels_of
+from vulnspark.stages.policy.lists import levels_of
+from vulnspark.stages.policy.stage import policy
 from vulnspark.stages.report import report
 from vulnspark.stages.risk import risk
 from vulnspark.stages.simulate import simulate
-from vulnspark.stages.study import Study
+from vulnspark.study import Study, stored
 
 if TYPE_CHECKING:
     from vulnspark.graph.build import BuiltGraph

@@ -8,7 +8,7 @@ from vulnspark.arrays.network import Network
 from vulnspark.model.diagnostics import distrust, summarise, t_test, troubled
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.terms import PaperModel
-from vulnspark.stages.study import Results
+from vulnspark.study import Results
 from vulnspark.tasks.draws import OBSERVED
 from vulnspark.tasks.policies import Outcome, Scenario
 

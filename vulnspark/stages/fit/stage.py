@@ -13,8 +13,8 @@ from vulnspark.model.paper.estimates import Estimate, estimate, godambe_errors
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.model.paper.types import TypeFit
-from vulnspark.stages import fit_types, stored
-from vulnspark.stages.study import Results, Study
+from vulnspark.stages.fit import types as fit_types
+from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import Simulation, share_out
 from vulnspark.tasks.fitting import Start, design_in_task, simulated_scores
 from vulnspark.tasks.grouping import MOST_REPEATED, fit_groupings

@@ -14,8 +14,7 @@ from vulnspark.contagion.rankings import RULES
 from vulnspark.errors import InputError
 from vulnspark.graph.names import NameIndex
 from vulnspark.sources.lists import read_names
-from vulnspark.stages import stored
-from vulnspark.stages.study import Results, Study
+from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import OBSERVED_WORK, sampling_of
 from vulnspark.tasks.policies import BASELINE, OWN, Ranker, Ranking, Scenario, rank_observed
 

@@ -7,9 +7,9 @@ from vulnspark.config.settings import Policy
 from vulnspark.contagion.reach import EXACT, Reach, Sampling
 from vulnspark.errors import InputError, RunawayError
 from vulnspark.model.paper.terms import PaperModel
-from vulnspark.stages import protection, stored
-from vulnspark.stages.policy_tables import Outcomes, economics, policy_table
-from vulnspark.stages.study import Results, Study
+from vulnspark.stages.policy.lists import choose, named_nodes
+from vulnspark.stages.policy.tables import Outcomes, economics, policy_table
+from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.checks import misfit
 from vulnspark.tasks.draws import (
     DRAWN_WORK,
@@ -39,12 +39,12 @@ def policy(study: Study, allow_none: bool = False) -> None:
         raise InputError(
             "A cost rise changes a model, and the observed graph has none. Run vulnspark fit, or widen --networks."
         )
-    given, named = stored.given_coefficients(study, settings), protection.named_nodes(study)
+    given, named = stored.given_coefficients(study, settings), named_nodes(study)
 
     def compute(results: Results) -> None:
         network = stored.network_of(study, "policy")
         models = stored.load_models(run, stored.cells_of(run), drawn, given)
-        ranker, lists = protection.choose(study, results, network, named)
+        ranker, lists = choose(study, results, network, named)
         simulation = Simulation(network, models, stored.chain_plan(settings), study.seed)
         samplings = _observed_sampling(settings, network), sampling_of(settings.sample, DRAWN_WORK)
         trial = Trial(simulation, ranker, lists, settings.rank_in == "draw", settings.transmission, *samplings)

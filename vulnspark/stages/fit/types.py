@@ -18,8 +18,7 @@ from vulnspark.model.cells import Cells
 from vulnspark.model.paper.starts import check_size
 from vulnspark.model.paper.types import Blockmodel, TypeFit
 from vulnspark.rundir.location import Location
-from vulnspark.stages import stored
-from vulnspark.stages.study import Study
+from vulnspark.study import Study, stored
 from vulnspark.tasks.fitting import Start, TypeSearch, fit_in_task
 
 METHODS = ("leiden", "walktrap", "infomap", "label_propagation", "spectral", "random")

@@ -13,7 +13,7 @@ from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel, Term
 from vulnspark.rundir.reader import RunReader
 from vulnspark.sources.lists import read_coefficients
-from vulnspark.stages.study import Study
+from vulnspark.study import Study
 from vulnspark.tasks.draws import Model
 
 GRAPH_TABLES = ["nodes", "edges"]

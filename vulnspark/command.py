@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
     from vulnspark.rundir.reader import RunReader
-    from vulnspark.stages.study import Study
+    from vulnspark.study import Study
 
+_MODULES = {"run": "whole", "demo": "whole", "fit": "fit.stage", "policy": "policy.stage"}
 DEMO_SETTINGS = {"draws": 16}
 
 
@@ -48,14 +49,14 @@ class Command:
     @contextmanager
     def writing(self, place: str | os.PathLike[str], create: bool = False) -> Iterator["Study"]:
         from vulnspark.rundir.writer import writing
-        from vulnspark.stages.study import Study
+        from vulnspark.study import Study
 
         with explained(place), writing(self.locate(place), create) as run:
             yield Study(run, self.cluster, self.settings)
 
     def perform(self, name: str, place: str | os.PathLike[str], *inputs: Any) -> "RunReader":
         """Run `demo`, `run`, `report` or one stage on the run directory `place`."""
-        module = import_module(f"vulnspark.stages.{'whole' if name in ('run', 'demo') else name}")
+        module = import_module(f"vulnspark.stages.{_MODULES.get(name, name)}")
         with self.writing(place, create=name in ("run", "demo", "ingest")) as study:
             getattr(module, name)(study, *inputs)
         return self.read(place)
