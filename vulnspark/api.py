@@ -1,7 +1,8 @@
 """The Python API. Keywords are the command line's flags, with underscores; docs/commands.md lists them."""
 
 import os
-from typing import TYPE_CHECKING, Any, TypeAlias, Unpack
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Unpack, cast
 
 from vulnspark.config.options import (
     CommonOptions,
@@ -19,9 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pyspark.sql import DataFrame, SparkSession
 
+    from vulnspark.command import Command
     from vulnspark.rundir.reader import RunReader
-
-    Table: TypeAlias = Path | pd.DataFrame | DataFrame
+    from vulnspark.stages.table import Table
 
 
 class Run:
@@ -71,37 +72,51 @@ class Run:
         from vulnspark.reporting.graphml import write_graphml
 
         with (
-            _command({}, "", self._spark).locate(path).creating() as target,
+            _command({}, self._spark).locate(path).creating() as target,
             target.open("w", encoding="utf-8") as file,
         ):
             write_graphml(self._reader(), file)
 
     def _reader(self) -> "RunReader":
-        reader: RunReader = _command({}, "", self._spark).read(self.path)
-        return reader
+        return _command({}, self._spark).read(self.path)
 
 
-def _command(options: Any, name: str, spark: "SparkSession | None") -> Any:
-    from vulnspark.command import DEMO_SETTINGS, Command, stages_of
+def _command(
+    options: Mapping[str, object],
+    spark: "SparkSession | None",
+    sections: tuple[str, ...] = (),
+    defaults: Mapping[str, object] | None = None,
+) -> "Command":
+    from vulnspark.command import Command
 
-    return Command(options, stages_of(name), spark, defaults=DEMO_SETTINGS if name == "demo" else None)
-
-
-def _perform(name: str, place: Path, spark: "SparkSession | None", options: Any, *inputs: Any) -> Run:
-    # A Spark DataFrame brings its session, and a Run remembers the one that wrote it.
-    for holder, attribute in [(place, "_spark"), *((frame, "sparkSession") for frame in inputs)]:
-        if spark is None and type(holder).__module__.startswith(("pyspark.", __name__)):
-            spark = getattr(holder, attribute)
-    _command(options, name, spark).perform(name, place, *inputs)
-    return Run(place, spark=spark)
+    return Command(options, sections, spark, defaults=defaults)
 
 
-def _with_nodes(
-    name: str, source: "Table", out: Path, nodes: "Table | None", spark: "SparkSession | None", options: Any
+def _session_of(*holders: object) -> "SparkSession | None":
+    """A Run remembers the session that wrote it, and a Spark DataFrame brings its own."""
+    for holder in holders:
+        if isinstance(holder, Run) and holder._spark is not None:
+            return holder._spark
+        if type(holder).__module__.startswith("pyspark."):
+            return cast("DataFrame", holder).sparkSession
+    return None
+
+
+def _perform(
+    name: str,
+    place: Path,
+    spark: "SparkSession | None",
+    options: Mapping[str, object],
+    source: "Table | None" = None,
+    nodes: "Table | None" = None,
 ) -> Run:
+    from vulnspark.stages.table import TABLE, Inputs
+
     if isinstance(nodes, str | os.PathLike):
-        return _perform(name, out, spark, {**options, "nodes": nodes}, source)
-    return _perform(name, out, spark, options, source, nodes)
+        options, nodes = {**options, "nodes": nodes}, None
+    stage, spark = TABLE[name], spark or _session_of(place, source, nodes)
+    _command(options, spark, stage.sections, stage.defaults).perform(stage, place, Inputs(source, nodes))
+    return Run(place, spark=spark)
 
 
 def run(
@@ -116,7 +131,7 @@ def run(
 
     A given or already running Spark session is used, and is neither stopped nor reconfigured.
     """
-    return _with_nodes("run", source, out, nodes, spark, options)
+    return _perform("run", out, spark, options, source, nodes)
 
 
 def demo(out: Path = "runs/demo", *, spark: "SparkSession | None" = None, **options: Unpack[RunOptions]) -> Run:
@@ -133,7 +148,7 @@ def ingest(
     **options: Unpack[IngestOptions],
 ) -> Run:
     """Build the graph and describe it."""
-    return _with_nodes("ingest", source, out, nodes, spark, options)
+    return _perform("ingest", out, spark, options, source, nodes)
 
 
 def fit(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[FitOptions]) -> Run:
@@ -177,6 +192,6 @@ def impact(
     """
     from vulnspark.stages.impact import impact
 
-    command = _command({}, "impact", spark or getattr(run, "_spark", None))
+    command = _command({}, spark or _session_of(run))
     source = None if advisories is None else command.locate(advisories)
     return impact(command.read(run), list(names), source, to, ecosystem, steps).tables

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from vulnspark.cluster.failures import explained
 from vulnspark.cluster.jobs import Cluster, Progress
 from vulnspark.config.load import load_settings
-from vulnspark.config.settings import STAGES, Settings
-from vulnspark.rundir.location import locate
+from vulnspark.config.options import Path
+from vulnspark.rundir.location import Location, locate
+from vulnspark.stages.table import Inputs, Stage
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -18,49 +18,45 @@ if TYPE_CHECKING:
     from vulnspark.rundir.reader import RunReader
     from vulnspark.study import Study
 
-_MODULES = {"run": "whole", "demo": "whole", "fit": "fit.stage", "policy": "policy.stage"}
-DEMO_SETTINGS = {"draws": 16}
-
 
 class Command:
-    """One command's options, Spark and progress display. `stages` are those whose settings its options may set."""
+    """One command's options, Spark and progress display. `sections` are the settings that its options may set."""
 
     def __init__(
         self,
-        options: Mapping[str, Any],
-        stages: tuple[str, ...] = (),
+        options: Mapping[str, object],
+        sections: tuple[str, ...] = (),
         spark: "SparkSession | None" = None,
         progress: Progress | None = None,
-        defaults: Mapping[str, Any] | None = None,
+        defaults: Mapping[str, object] | None = None,
     ) -> None:
-        flags = {key: value for key, value in options.items() if key not in ("config", "preset")}
-        self.settings: Settings = load_settings(flags, options.get("config"), options.get("preset"), stages, defaults)
+        flags = dict(options)
+        config, preset = (_text(flags.pop(key, None)) for key in ("config", "preset"))
+        self.settings = load_settings(flags, config, preset, sections, defaults)
         self.cluster = Cluster(self.settings.common, spark, progress)
 
-    def locate(self, place: str | os.PathLike[str]) -> Any:
+    def locate(self, place: Path) -> Location:
         return locate(place, lambda: self.cluster.spark)
 
-    def read(self, place: str | os.PathLike[str]) -> "RunReader":
+    def read(self, place: Path) -> "RunReader":
         from vulnspark.rundir.reader import RunReader
 
         with explained(place):
             return RunReader(self.locate(place))
 
     @contextmanager
-    def writing(self, place: str | os.PathLike[str], create: bool = False) -> Iterator["Study"]:
+    def writing(self, place: Path, create: bool = False) -> Iterator["Study"]:
         from vulnspark.rundir.writer import writing
         from vulnspark.study import Study
 
         with explained(place), writing(self.locate(place), create) as run:
             yield Study(run, self.cluster, self.settings)
 
-    def perform(self, name: str, place: str | os.PathLike[str], *inputs: Any) -> "RunReader":
-        """Run `demo`, `run`, `report` or one stage on the run directory `place`."""
-        module = import_module(f"vulnspark.stages.{_MODULES.get(name, name)}")
-        with self.writing(place, create=name in ("run", "demo", "ingest")) as study:
-            getattr(module, name)(study, *inputs)
+    def perform(self, stage: Stage, place: Path, inputs: Inputs) -> "RunReader":
+        with self.writing(place, stage.creates) as study:
+            stage.perform(study, inputs)
         return self.read(place)
 
 
-def stages_of(command: str) -> tuple[str, ...]:
-    return tuple(STAGES) if command in ("run", "demo") else (command,) if command in STAGES else ()
+def _text(value: object) -> str | None:
+    return None if value is None else str(os.fspath(value) if isinstance(value, os.PathLike) else value)

@@ -1,19 +1,20 @@
 """The commands."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from vulnspark.cli.display import progress_display
 from vulnspark.cli.flags import settings_given, with_flags
-from vulnspark.command import DEMO_SETTINGS, Command, stages_of
+from vulnspark.command import Command
 from vulnspark.config.settings import STAGES
 from vulnspark.errors import InputError
+from vulnspark.stages.table import TABLE, Inputs
 from vulnspark.text.escape import printable
 from vulnspark.version import VERSION
 
@@ -62,10 +63,10 @@ def _overview(
 
 @contextmanager
 def _working(
-    options: dict[str, Any], stages: tuple[str, ...] = (), defaults: dict[str, Any] | None = None
+    options: Mapping[str, object], sections: tuple[str, ...] = (), defaults: Mapping[str, object] | None = None
 ) -> Iterator[Command]:
     with progress_display() as progress:
-        command = Command(settings_given(options), stages, progress=progress, defaults=defaults)
+        command = Command(settings_given(options), sections, progress=progress, defaults=defaults)
         try:
             yield command
         finally:
@@ -78,13 +79,14 @@ def _is_small(place: str) -> bool:
     return "://" not in place and sum(f.stat().st_size for f in (path, *path.rglob("*")) if f.is_file()) < 50 << 20
 
 
-def _perform(name: str, place: str, options: dict[str, Any], *inputs: str) -> None:
-    with _working(options, stages_of(name), DEMO_SETTINGS if name == "demo" else None) as command:
-        command.cluster.brief = all(map(_is_small, inputs or [place]))
-        run = command.perform(name, place, *inputs)
+def _perform(name: str, place: str, options: Mapping[str, object], source: str | None = None) -> None:
+    stage = TABLE[name]
+    with _working(options, stage.sections, stage.defaults) as command:
+        command.cluster.brief = _is_small(place if source is None else source)
+        run = command.perform(stage, place, Inputs(source))
         from vulnspark.reporting.terminal import summary
 
-        text = summary(run, stages_of(name))
+        text = summary(run, stage.sections)
         if name in ("run", "demo", "report"):
             text += printable(f"Report: {run.root / 'report.html'}") + "\n"
     print(text, end="")
@@ -92,30 +94,30 @@ def _perform(name: str, place: str, options: dict[str, Any], *inputs: str) -> No
 
 @app.command()
 @with_flags(("fit", "simulate", "risk", "policy"))
-def demo(out: Out = "runs/demo", **options: Any) -> None:
+def demo(out: Out = "runs/demo", **options: object) -> None:
     """Run the whole study on the bundled Debian graph."""
     _perform("demo", out, options)
 
 
 @app.command()
 @with_flags(tuple(STAGES))
-def run(source: Source, out: Out, **options: Any) -> None:
+def run(source: Source, out: Out, **options: object) -> None:
     """Run every stage in order, and write the report. Stages that are up to date are skipped."""
     _perform("run", out, options, source)
 
 
 @app.command()
 @with_flags(("ingest",))
-def ingest(source: Source, out: Out, **options: Any) -> None:
+def ingest(source: Source, out: Out, **options: object) -> None:
     """Build the graph, describe it, and account for every input row."""
     _perform("ingest", out, options, source)
 
 
 def _add_stage(name: str, description: str) -> None:
-    def stage(run: RunDirectory, **options: Any) -> None:
+    def stage(run: RunDirectory, **options: object) -> None:
         _perform(name, run, options)
 
-    app.command(name, help=description)(with_flags(stages_of(name))(stage))
+    app.command(name, help=description)(with_flags(TABLE[name].sections)(stage))
 
 
 _add_stage("fit", "Recover types, estimate the paper's model and its rivals, and fit the layered model.")
@@ -141,7 +143,7 @@ def impact(
     ] = None,
     steps: Annotated[int, typer.Option(metavar="K", help="Count dependents up to this many steps away.")] = 5,
     format: Output = Format.table,
-    **options: Any,
+    **options: object,
 ) -> None:
     """Show how far a flaw in named packages, or each of a set of advisories, would reach."""
     from vulnspark.reporting.export import print_tables
@@ -165,7 +167,7 @@ def show(
     format: Annotated[
         str, typer.Option(metavar="table|csv|json|graphml", help="csv and json print every row.")
     ] = "table",
-    **options: Any,
+    **options: object,
 ) -> None:
     """Print a table of a run, or with --format graphml its graph."""
     from vulnspark.reporting import export
@@ -186,7 +188,7 @@ def show(
 
 @app.command()
 @with_flags(("policy",), only=("draws", "chains", "protect", "cost", "rank_in", "chain_start", "burn_in", "interval"))
-def reproduce(out: Out = "runs/paper", **options: Any) -> None:
+def reproduce(out: Out = "runs/paper", **options: object) -> None:
     """Simulate from the paper's published coefficients, and compare with its claims."""
     from vulnspark.reporting.export import print_tables
     from vulnspark.stages import reproduce, synth
@@ -215,7 +217,7 @@ def graph(
     covariates: Annotated[
         str, typer.Option(metavar="A,B,...", help="Each gets four even levels.")
     ] = "maturity,popularity,size",
-    **options: Any,
+    **options: object,
 ) -> None:
     """Draw edges.csv and nodes.csv from the paper's model."""
     from vulnspark.stages.synth import PAPER_SIZES, write_graph
@@ -235,7 +237,7 @@ def dump(
     out: Folder,
     dependencies: Annotated[int, typer.Option(metavar="ROWS", help="About how many dependency rows.")] = 100_000,
     platform: Annotated[str, typer.Option(metavar="P,...", help="Its platforms.")] = "Pypi,NPM,Cargo",
-    **options: Any,
+    **options: object,
 ) -> None:
     """Write a dump in the layout of libraries.io, with its quirks and heavy-tailed degrees."""
     from vulnspark.cluster.failures import explained

@@ -1,8 +1,8 @@
 """Give a command one flag for each setting of its stages, so that flags, config keys and help never drift apart."""
 
 import inspect
-from collections.abc import Callable
-from typing import Annotated, Any, Literal, get_args, get_origin
+from collections.abc import Callable, Mapping
+from typing import Annotated, Literal, get_args, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
@@ -41,7 +41,7 @@ def with_flags(
     return decorate
 
 
-def settings_given(options: dict[str, Any]) -> dict[str, Any]:
+def settings_given(options: Mapping[str, object]) -> dict[str, object]:
     """Switches as settings: `--no-header` sets header to False, and a switch that is absent sets nothing."""
     defaults = {name: field.default for model in SECTIONS.values() for name, field in model.model_fields.items()}
     return {
@@ -80,7 +80,7 @@ def _flag(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
     return _parameter(name, bool if field.annotation is bool else str, option)
 
 
-def _parameter(name: str, kind: Any, option: Any) -> inspect.Parameter:
+def _parameter(name: str, kind: type, option: object) -> inspect.Parameter:
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
     )

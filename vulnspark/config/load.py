@@ -24,11 +24,11 @@ class _Given(NamedTuple):
 
 
 def load_settings(
-    flags: Mapping[str, Any],
+    flags: Mapping[str, object],
     config: str | os.PathLike[str] | None = None,
     preset: str | None = None,
     stages: Iterable[str] = tuple(STAGES),
-    defaults: Mapping[str, Any] | None = None,
+    defaults: Mapping[str, object] | None = None,
 ) -> Settings:
     """The resolved settings. `flags` and `defaults` reach those of `stages` that have the key; None is "not given"."""
     document = _read_toml(Path(config)) if config is not None else {}
@@ -85,7 +85,7 @@ def _apply(
 
 def _spread(
     given: dict[str, dict[str, _Given]],
-    values: Mapping[str, Any],
+    values: Mapping[str, object],
     sections: list[str],
     origin: str,
     base: Path | None = None,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
@@ -10,6 +10,7 @@ import pyarrow as pa
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.writer import write_parquet
+from vulnspark.stages.table import Inputs, Table
 from vulnspark.study import Results, Study
 
 if TYPE_CHECKING:
@@ -21,16 +22,15 @@ LOUVAIN_EDGES = 2_000_000
 
 def ingest(
     study: Study,
-    source: Any,
-    node_frame: Any = None,
+    inputs: Inputs,
     label: str | None = None,
     accept: Callable[["BuiltGraph"], None] | None = None,
 ) -> None:
-    """`source` is a path or a DataFrame. `accept` may refuse the new graph before it replaces anything."""
+    """`accept` may refuse the new graph before it replaces anything."""
     from vulnspark.graph.bins import check_count
     from vulnspark.sources.files import fingerprint
 
-    settings = study.settings.ingest
+    settings, (source, node_frame) = study.settings.ingest, inputs
     check_count(settings.covariates or [])
     label = label or (os.fspath(source) if isinstance(source, str | os.PathLike) else "The edges DataFrame")
     if node_frame is not None:
@@ -60,7 +60,7 @@ def ingest(
     study.perform("ingest", [], compute, [fingerprint(place) for place in (edges, nodes) if place])
 
 
-def _as_file(study: Study, source: Any, name: str) -> Location:
+def _as_file(study: Study, source: "Table | None", name: str) -> Location:
     """A DataFrame is written to the run's scratch folder, and read from there like any other Parquet."""
     if isinstance(source, str | os.PathLike):
         return study.locate(source)
@@ -69,7 +69,7 @@ def _as_file(study: Study, source: Any, name: str) -> Location:
         frame = source.reset_index() if any(source.index.names) else source
         text = frame.select_dtypes(["object", "category"]).columns
         write_parquet(place, pa.Table.from_pandas(frame.astype(dict.fromkeys(text, "string")), preserve_index=False))
-    elif hasattr(source, "sparkSession"):
+    elif source is not None and hasattr(source, "sparkSession"):
         source.write.parquet(place.uri)
     else:
         raise InputError(f"The {name} are a {type(source).__name__}. Pass a path, or a pandas or Spark DataFrame.")

@@ -6,6 +6,7 @@ from vulnspark.stages.fit.stage import fit
 from vulnspark.stages.ingest import ingest
 from vulnspark.stages.policy.stage import policy
 from vulnspark.stages.synth import PAPER_COVARIATES, PAPER_SIZES, synthetic_graph
+from vulnspark.stages.table import Inputs
 from vulnspark.study import Study
 
 SETTINGS = {
@@ -35,7 +36,7 @@ _CLAIMS = {
 
 def reproduce(study: Study) -> pd.DataFrame:
     edges, nodes = synthetic_graph(PAPER_SIZES, PAPER_COVARIATES, None, study.seed)
-    ingest(study, edges, nodes, "A network drawn from the paper's published coefficients")
+    ingest(study, Inputs(edges, nodes), "A network drawn from the paper's published coefficients")
     fit(study)
     policy(study)
     table = study.run.arrow("policy").to_pandas()

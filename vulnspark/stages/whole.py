@@ -1,7 +1,7 @@
 """`run` and `demo`: every stage in order."""
 
 from importlib.resources import as_file, files
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from vulnspark.stages.fit.stage import check_fit, fit
 from vulnspark.stages.ingest import ingest
@@ -10,6 +10,7 @@ from vulnspark.stages.policy.stage import policy
 from vulnspark.stages.report import report
 from vulnspark.stages.risk import risk
 from vulnspark.stages.simulate import simulate
+from vulnspark.stages.table import Inputs
 from vulnspark.study import Study, stored
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ BUNDLED = "debian-12-main-amd64.Packages.xz"
 BUNDLED_LABEL = "Debian 12.15 main, amd64 (index of 2026-07-11)"
 
 
-def run(study: Study, source: Any, node_frame: Any = None, label: str | None = None) -> None:
+def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
     """A model that cannot be simulated costs only its own results."""
 
     def accept(graph: "BuiltGraph") -> None:
@@ -30,7 +31,7 @@ def run(study: Study, source: Any, node_frame: Any = None, label: str | None = N
         for drawing in (settings.simulate, settings.policy):
             stored.given_coefficients(study, drawing, tuple(graph.covariates))
 
-    ingest(study, source, node_frame, label, accept)
+    ingest(study, inputs, label, accept)
     for drawing in (study.settings.simulate, study.settings.policy):
         stored.given_coefficients(study, drawing)
     fit(study)
@@ -42,4 +43,4 @@ def run(study: Study, source: Any, node_frame: Any = None, label: str | None = N
 
 def demo(study: Study) -> None:
     with as_file(files("vulnspark") / "data" / BUNDLED) as path:
-        run(study, path, label=BUNDLED_LABEL)
+        run(study, Inputs(path), label=BUNDLED_LABEL)

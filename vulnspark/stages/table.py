@@ -1,0 +1,93 @@
+"""The commands that write a run. Each imports its code when it is asked for, so that the others start quickly."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+from vulnspark.config.options import Path
+from vulnspark.config.settings import STAGES
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from pyspark.sql import DataFrame
+
+    from vulnspark.study import Study
+
+Table: TypeAlias = "Path | pd.DataFrame | DataFrame"
+
+
+class Inputs(NamedTuple):
+    """What a command is given beside its settings. A path for the nodes is a setting, and a DataFrame is here."""
+
+    source: "Table | None" = None
+    nodes: "Table | None" = None
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`sections` are the settings that its options may set. With `creates`, it may start a new run directory."""
+
+    perform: Callable[["Study", Inputs], None]
+    sections: tuple[str, ...] = ()
+    creates: bool = False
+    defaults: Mapping[str, object] = field(default_factory=dict)
+
+
+def _ingest(study: "Study", inputs: Inputs) -> None:
+    from vulnspark.stages.ingest import ingest
+
+    ingest(study, inputs)
+
+
+def _fit(study: "Study", _: Inputs) -> None:
+    from vulnspark.stages.fit.stage import fit
+
+    fit(study)
+
+
+def _simulate(study: "Study", _: Inputs) -> None:
+    from vulnspark.stages.simulate import simulate
+
+    simulate(study)
+
+
+def _risk(study: "Study", _: Inputs) -> None:
+    from vulnspark.stages.risk import risk
+
+    risk(study)
+
+
+def _policy(study: "Study", _: Inputs) -> None:
+    from vulnspark.stages.policy.stage import policy
+
+    policy(study)
+
+
+def _report(study: "Study", _: Inputs) -> None:
+    from vulnspark.stages.report import report
+
+    report(study)
+
+
+def _run(study: "Study", inputs: Inputs) -> None:
+    from vulnspark.stages.whole import run
+
+    run(study, inputs)
+
+
+def _demo(study: "Study", _: Inputs) -> None:
+    from vulnspark.stages.whole import demo
+
+    demo(study)
+
+
+TABLE = {
+    "ingest": Stage(_ingest, ("ingest",), creates=True),
+    "fit": Stage(_fit, ("fit",)),
+    "simulate": Stage(_simulate, ("simulate",)),
+    "risk": Stage(_risk, ("risk",)),
+    "policy": Stage(_policy, ("policy",)),
+    "report": Stage(_report),
+    "run": Stage(_run, tuple(STAGES), creates=True),
+    "demo": Stage(_demo, tuple(STAGES), creates=True, defaults={"draws": 16}),
+}
