@@ -10,8 +10,8 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide, origin_of
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
+from vulnspark.parsing.files import InputFile
 from vulnspark.rundir.location import Location
-from vulnspark.sources.files import InputFile
 from vulnspark.text.decode import decoded_chunks, unpacked
 
 _FIELDS = ("Package", "Source", "Section", "Installed-Size", "Depends", "Pre-Depends", "Provides")

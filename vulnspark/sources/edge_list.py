@@ -11,9 +11,9 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
-from vulnspark.sources.files import InputFile
+from vulnspark.parsing.files import InputFile
+from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.sources.node_table import node_layout, read_nodes
-from vulnspark.sources.tables import Part, find_parts, read_parts
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row, headless_layout
 
 USUAL_NAMES = (("source", "target"), ("src", "dst"), ("from", "to"), ("package", "dependency"))
@@ -25,16 +25,16 @@ def read_edge_list(
 ) -> RawGraph:
     if (settings.source_column is None) != (settings.target_column is None):
         raise InputError("Name both --source-column and --target-column, or neither.")
-    parts = find_parts(files, partial(_edge_layout, settings))
-    if not parts:
+    file_sets = find_file_sets(files, partial(_edge_layout, settings))
+    if not file_sets:
         raise InputError(f"{label} is empty, so the graph has no edges. Check the path.")
-    node_parts = None if node_files is None else find_parts(node_files, partial(node_layout, settings))
-    if node_parts == []:
+    node_sets = None if node_files is None else find_file_sets(node_files, partial(node_layout, settings))
+    if node_sets == []:
         raise InputError(f"{settings.nodes} is empty. Check the path.")
-    ends = {id(part): _ends(part, settings) for part in parts}
+    ends = {id(file_set): _ends(file_set, settings) for file_set in file_sets}
 
-    listed, columns = read_nodes(node_parts, settings, ledger) if node_parts else (None, [])
-    rows = read_parts(ledger, "edges", parts, lambda part: ends[id(part)])
+    listed, columns = read_nodes(node_sets, settings, ledger) if node_sets else (None, [])
+    rows = read_table(ledger, "edges", file_sets, lambda file_set: ends[id(file_set)])
     rows = rows.withColumn("fate", decide((F.col("from").isNull(), "malformed: no source")))
     named = ledger.sift("edges", rows, ["from", "to"]).frame
     # A row with no target, as a left join exports it, is a node without dependencies.
@@ -49,16 +49,16 @@ def read_edge_list(
     )
 
     notes = [
-        f"{part.label} has no header, so its first two columns are source and target."
-        for part in parts
-        if part.layout and not part.layout.has_header
+        f"{file_set.label} has no header, so its first two columns are source and target."
+        for file_set in file_sets
+        if file_set.layout and not file_set.layout.has_header
     ]
     if columns and settings.covariates is None:
         notes.append(f"No covariates are used. Pick some with --covariates from: {', '.join(columns)}.")
     added = 0 if listed is None else nodes.frame.count() - ledger.counts["nodes"][KEPT]
     unlinked = None if listed is None else listed.join(names, "name", "anti")
     warnings = _warnings(settings, nodes.arrow(["name"])["name"], added, unlinked)
-    layout = node_parts[0].layout if node_parts else None
+    layout = node_sets[0].layout if node_sets else None
     spelling = {"delimiter": layout.delimiter} if layout else {"decimal": "point"}
     return RawGraph(nodes, pairs, "edges", spelling=spelling, added_nodes=added, notes=notes, warnings=warnings)
 
@@ -123,13 +123,13 @@ def _no_ends(label: str, found: str, settings: Ingest) -> InputError:
     )
 
 
-def _ends(part: Part, settings: Ingest) -> dict[str, int | None]:
-    keys = [column_key(name) for name in part.columns]
-    if part.layout and not part.layout.has_header:
+def _ends(file_set: FileSet, settings: Ingest) -> dict[str, int | None]:
+    keys = [column_key(name) for name in file_set.columns]
+    if file_set.layout and not file_set.layout.has_header:
         return {"from": 0, "to": 1}
     for source, target in _name_pairs(settings):
         if source in keys and target in keys and source != target:
             if keys.count(source) > 1 or keys.count(target) > 1:
-                raise InputError(f"{part.label} has two columns named {source} or {target}. Rename one.")
+                raise InputError(f"{file_set.label} has two columns named {source} or {target}. Rename one.")
             return {"from": keys.index(source), "to": keys.index(target)}
-    raise _no_ends(part.label, repr(", ".join(part.columns)), settings)
+    raise _no_ends(file_set.label, repr(", ".join(file_set.columns)), settings)

@@ -7,7 +7,7 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.build import find_column
 from vulnspark.graph.ledger import KEPT, Ledger, decide
-from vulnspark.sources.tables import Part, read_parts
+from vulnspark.parsing.tables import FileSet, read_table
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row
 
 USUAL_KEYS = ("id", "name")
@@ -27,38 +27,40 @@ def node_layout(settings: Ingest, text: str, label: str) -> Layout:
     )
 
 
-def read_nodes(parts: list[Part], settings: Ingest, ledger: Ledger) -> tuple[DataFrame, list[str]]:
+def read_nodes(file_sets: list[FileSet], settings: Ingest, ledger: Ledger) -> tuple[DataFrame, list[str]]:
     """A row per listed node, and the names for its columns after `name`."""
 
-    def key_of(part: Part) -> int:
-        usual = (name for key in _keys(settings) for name in part.columns if column_key(name) == key)
+    def key_of(file_set: FileSet) -> int:
+        usual = (name for key in _keys(settings) for name in file_set.columns if column_key(name) == key)
         name = next(usual, settings.key_column or "id")
-        return part.columns.index(find_column(name, list(part.columns), "node names (see --key-column)", part.label))
+        return file_set.columns.index(
+            find_column(name, list(file_set.columns), "node names (see --key-column)", file_set.label)
+        )
 
-    def others(part: Part) -> dict[str, int]:
+    def others(file_set: FileSet) -> dict[str, int]:
         found: dict[str, int] = {}
-        for at, name in enumerate(part.columns):
+        for at, name in enumerate(file_set.columns):
             name = name.strip().lstrip("_")
-            if name and at != key_of(part):
+            if name and at != key_of(file_set):
                 while name.lower() in (*_RESERVED, *map(str.lower, found)):
                     name += "_input"
                 found[name] = at
         return found
 
-    columns = list({name.lower(): name for part in reversed(parts) for name in others(part)}.values())
+    columns = list({name.lower(): name for file_set in reversed(file_sets) for name in others(file_set)}.values())
 
-    def choose(part: Part) -> dict[str, int | None]:
-        here = {name.lower(): at for name, at in others(part).items()}
-        return {"name": key_of(part)} | {f"c{n}": here.get(name.lower()) for n, name in enumerate(columns)}
+    def choose(file_set: FileSet) -> dict[str, int | None]:
+        here = {name.lower(): at for name, at in others(file_set).items()}
+        return {"name": key_of(file_set)} | {f"c{n}": here.get(name.lower()) for n, name in enumerate(columns)}
 
-    aliases = list(choose(parts[0]))
-    rows = read_parts(ledger, "nodes", parts, choose)
+    aliases = list(choose(file_sets[0]))
+    rows = read_table(ledger, "nodes", file_sets, choose)
     listed = ledger.sift(
         "nodes", rows.withColumn("fate", decide((F.col("name").isNull(), "malformed: no name"))), aliases
     )
     if clash := listed.frame.groupBy("name").count().where(F.col("count") > 1).agg(F.min("name")).collect()[0][0]:
         raise InputError(
-            f"{parts[0].label} lists the node {clash!r} more than once, with different values. Keep one row."
+            f"{file_sets[0].label} lists the node {clash!r} more than once, with different values. Keep one row."
         )
     ledger.add("nodes", KEPT, listed.distinct)
     ledger.add("nodes", "duplicate: same row", listed.rows - listed.distinct)

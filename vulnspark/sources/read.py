@@ -7,10 +7,10 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger
 from vulnspark.graph.raw import RawGraph
+from vulnspark.parsing.files import InputFile, input_files
 from vulnspark.rundir.location import Location
 from vulnspark.sources.debian import looks_like_index, read_debian
 from vulnspark.sources.edge_list import read_edge_list
-from vulnspark.sources.files import InputFile, input_files
 from vulnspark.sources.librariesio.dump import looks_like_dump
 from vulnspark.sources.librariesio.graph import read_dump
 from vulnspark.text.layout import column_key

@@ -28,7 +28,7 @@ def ingest(
 ) -> None:
     """`accept` may refuse the new graph before it replaces anything."""
     from vulnspark.graph.bins import check_count
-    from vulnspark.sources.files import fingerprint
+    from vulnspark.parsing.files import fingerprint
 
     settings, (source, node_frame) = study.settings.ingest, inputs
     check_count(settings.covariates or [])

@@ -13,8 +13,8 @@ from pyspark.sql import DataFrame
 from vulnspark.cluster.scratch import Scratch
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger
-from vulnspark.sources.files import InputFile
-from vulnspark.sources.tables import Part, find_parts, read_parts
+from vulnspark.parsing.files import InputFile
+from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.text.decode import unpacked
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row
 
@@ -44,23 +44,25 @@ class Dump:
         self, ledger: Ledger, table: str, required: dict[str, str], optional: dict[str, str] | None = None
     ) -> DataFrame:
         """The columns given as {alias: header}, in the dump's spelling or BigQuery's."""
-        parts = find_parts(self.files[table], partial(_layout, list(required.values())))
-        if not parts:
+        file_sets = find_file_sets(self.files[table], partial(_layout, list(required.values())))
+        if not file_sets:
             raise InputError(f"{self.files[table][0].label} is empty. Download or copy it again.")
 
-        def position(part: Part, header: str) -> int | None:
-            keys = [column_key(name) for name in part.columns]
+        def position(file_set: FileSet, header: str) -> int | None:
+            keys = [column_key(name) for name in file_set.columns]
             return keys.index(column_key(header)) if column_key(header) in keys else None
 
-        def choose(part: Part) -> dict[str, int | None]:
-            if lacking := [header for header in required.values() if position(part, header) is None]:
-                raise InputError(f"{part.label} lacks the columns {', '.join(lacking)}. Export the table with them.")
-            return {alias: position(part, header) for alias, header in (required | (optional or {})).items()}
+        def choose(file_set: FileSet) -> dict[str, int | None]:
+            if lacking := [header for header in required.values() if position(file_set, header) is None]:
+                raise InputError(
+                    f"{file_set.label} lacks the columns {', '.join(lacking)}. Export the table with them."
+                )
+            return {alias: position(file_set, header) for alias, header in (required | (optional or {})).items()}
 
-        def unnamed_after(part: Part) -> int | None:
-            return position(part, _BEFORE_UNNAMED[table]) if table in _BEFORE_UNNAMED else None
+        def unnamed_after(file_set: FileSet) -> int | None:
+            return position(file_set, _BEFORE_UNNAMED[table]) if table in _BEFORE_UNNAMED else None
 
-        return read_parts(ledger, table, parts, choose, trim=False, extra_after=unnamed_after)
+        return read_table(ledger, table, file_sets, choose, trim=False, extra_after=unnamed_after)
 
 
 def table_of(path: str) -> str | None:

@@ -9,7 +9,7 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
-from vulnspark.sources.files import InputFile
+from vulnspark.parsing.files import InputFile
 from vulnspark.sources.librariesio.dump import COMBINED, Dump, open_dump
 from vulnspark.sources.librariesio.projects import Small, package_key, read_projects, timestamp
 

@@ -12,15 +12,15 @@ from pyspark.sql import functions as F
 from vulnspark.cluster.scratch import Scratch, column, stacked
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger, origin_of
-from vulnspark.sources.files import InputFile
-from vulnspark.sources.records import escaped, field_pattern, read_records
+from vulnspark.parsing.files import InputFile
+from vulnspark.parsing.records import escaped, field_pattern, read_records
 from vulnspark.text.layout import PADDING, Layout
 
 _EMPTY = "filtered: empty row"
 
 
 @dataclass(frozen=True)
-class Part:
+class FileSet:
     """Files of one format with the same columns. Only delimited text has a layout."""
 
     kind: str
@@ -33,41 +33,41 @@ class Part:
         return self.files[0].label
 
 
-def find_parts(files: list[InputFile], layout_of: Callable[[str, str], Layout]) -> list[Part]:
+def find_file_sets(files: list[InputFile], layout_of: Callable[[str, str], Layout]) -> list[FileSet]:
     """Group the files that are not empty. `layout_of(text, label)` finds the header of delimited text, or raises."""
-    parts: dict[tuple[str, tuple[str, ...], Layout | None], list[InputFile]] = {}
+    file_sets: dict[tuple[str, tuple[str, ...], Layout | None], list[InputFile]] = {}
     for file in files:
         if file.is_parquet:
-            parts.setdefault(("parquet", tuple(_parquet_schema(file).names), None), []).append(file)
+            file_sets.setdefault(("parquet", tuple(_parquet_schema(file).names), None), []).append(file)
         elif (text := file.head()).lstrip().startswith(("{", "[{", "[\n", "[\r")):
-            parts.setdefault(("json", _json_keys(text, file.label), None), []).append(file)
+            file_sets.setdefault(("json", _json_keys(text, file.label), None), []).append(file)
         elif text.strip():
             layout = layout_of(text, file.label)
-            parts.setdefault(("delimited", layout.columns, layout), []).append(file)
-    return [Part(*shape, members) for shape, members in parts.items()]
+            file_sets.setdefault(("delimited", layout.columns, layout), []).append(file)
+    return [FileSet(*shape, members) for shape, members in file_sets.items()]
 
 
-def read_parts(
+def read_table(
     ledger: Ledger,
     table: str,
-    parts: list[Part],
-    choose: Callable[[Part], dict[str, int | None]],
+    file_sets: list[FileSet],
+    choose: Callable[[FileSet], dict[str, int | None]],
     trim: bool = True,
-    extra_after: Callable[[Part], int | None] = lambda part: None,
+    extra_after: Callable[[FileSet], int | None] = lambda file_set: None,
 ) -> DataFrame:
     """The columns that `choose` names by position, with `fate` and `origin`. Empty or absent values are null.
 
     A delimited row may have one unnamed field more than its header, after the position that `extra_after` gives.
     """
     frames = []
-    for part in parts:
-        wanted = choose(part)
-        if part.layout is not None:
-            frame, value = _delimited(ledger, part, part.layout, trim, extra_after(part))
-            if part.layout.title_rows:
-                ledger.add(table, "filtered: above the header", part.layout.title_rows * len(part.files))
+    for file_set in file_sets:
+        wanted = choose(file_set)
+        if file_set.layout is not None:
+            frame, value = _delimited(ledger, file_set, file_set.layout, trim, extra_after(file_set))
+            if file_set.layout.title_rows:
+                ledger.add(table, "filtered: above the header", file_set.layout.title_rows * len(file_set.files))
         else:
-            frame, value = (_parquet if part.kind == "parquet" else _json)(ledger, part)
+            frame, value = (_parquet if file_set.kind == "parquet" else _json)(ledger, file_set)
         texts = {alias: F.lit(None).cast("string") if at is None else value(at) for alias, at in wanted.items()}
         frame = frame.select(*(text.alias(alias) for alias, text in texts.items()), "fate", "origin")
         tidy = {alias: F.btrim(alias, F.lit(PADDING)) if trim else F.col(alias) for alias in wanted}
@@ -76,7 +76,7 @@ def read_parts(
 
 
 def _delimited(
-    ledger: Ledger, part: Part, layout: Layout, lenient: bool, extra_after: int | None
+    ledger: Ledger, file_set: FileSet, layout: Layout, lenient: bool, extra_after: int | None
 ) -> tuple[DataFrame, Callable[[int], Column]]:
     """Lines without a quote are split directly. Spark's CSV parser would hide a row's true number of fields."""
     line, separator, width = F.col("value"), escaped(layout.delimiter), len(layout.columns)
@@ -84,7 +84,7 @@ def _delimited(
         F.concat(line, F.lit(layout.delimiter)), F.lit(rf"\G({field_pattern(layout.delimiter)}){separator}"), 1
     )
     fields = F.when(line.contains('"'), tokens).otherwise(F.split(line, "," if separator == r"\," else separator))
-    frame = read_records(ledger, part.files, layout).withColumns({"fields": fields, "quoted": line.contains('"')})
+    frame = read_records(ledger, file_set.files, layout).withColumns({"fields": fields, "quoted": line.contains('"')})
     count = F.size("fields")
 
     def value(at: int) -> Column:
@@ -136,16 +136,16 @@ def _json_keys(text: str, label: str) -> tuple[str, ...]:
     return tuple(keys)
 
 
-def _json(ledger: Ledger, part: Part) -> tuple[DataFrame, Callable[[int], Column]]:
+def _json(ledger: Ledger, file_set: FileSet) -> tuple[DataFrame, Callable[[int], Column]]:
     line = F.btrim("value", F.lit(PADDING))
-    frame = read_records(ledger, part.files, None).withColumn("object", F.from_json(line, "map<string,string>"))
+    frame = read_records(ledger, file_set.files, None).withColumn("object", F.from_json(line, "map<string,string>"))
     fate = (
         F.when(line == "", _EMPTY)
         .when(_not_utf8(ledger.scratch), "malformed: not UTF-8 (see --encoding)")
         .when(F.col("object").isNull() | ~line.endswith("}"), "malformed: not one JSON object")
     )
     frame = frame.withColumn("fate", fate)
-    return frame, lambda at: F.element_at("object", F.lit(part.columns[at]))
+    return frame, lambda at: F.element_at("object", F.lit(file_set.columns[at]))
 
 
 def _parquet_schema(file: InputFile) -> pa.Schema:
@@ -156,11 +156,11 @@ def _parquet_schema(file: InputFile) -> pa.Schema:
         raise InputError(f"{file.label} is truncated or damaged ({error}). Download or copy it again.") from None
 
 
-def _parquet(ledger: Ledger, part: Part) -> tuple[DataFrame, Callable[[int], Column]]:
+def _parquet(ledger: Ledger, file_set: FileSet) -> tuple[DataFrame, Callable[[int], Column]]:
     scratch = ledger.scratch
     scratch.spark.conf.set("spark.sql.legacy.parquet.nanosAsLong", "true")  # pandas writes nanoseconds
-    frame = scratch.spark.read.parquet(*(file.for_spark(scratch).pattern for file in part.files))
-    written = _parquet_schema(part.files[0])
+    frame = scratch.spark.read.parquet(*(file.for_spark(scratch).pattern for file in file_set.files))
+    written = _parquet_schema(file_set.files[0])
 
     def value(at: int) -> Column:
         values, kind = column(f"c{at}"), frame.dtypes[at][1]
@@ -172,5 +172,5 @@ def _parquet(ledger: Ledger, part: Part) -> tuple[DataFrame, Callable[[int], Col
         return values.cast("string")
 
     numbered = frame.toDF(*(f"c{at}" for at in range(len(frame.columns))))
-    origin = origin_of(F.lit(part.label), F.concat_ws(",", *(F.col(c).cast("string") for c in numbered.columns)))
+    origin = origin_of(F.lit(file_set.label), F.concat_ws(",", *(F.col(c).cast("string") for c in numbered.columns)))
     return numbered.withColumns({"fate": F.lit(None).cast("string"), "origin": origin}), value

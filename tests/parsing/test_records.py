@@ -6,18 +6,18 @@ import pytest
 from pyspark.sql import functions as F
 
 from vulnspark.errors import InputError
+from vulnspark.parsing.files import InputFile, input_files
+from vulnspark.parsing.tables import find_file_sets, read_table
 from vulnspark.rundir.location import LocalLocation
-from vulnspark.sources.files import InputFile, input_files
 from vulnspark.sources.librariesio.dump import Dump, table_of
-from vulnspark.sources.tables import find_parts, read_parts
 from vulnspark.text.layout import find_layout
 
 
 def read(ledger, path):
-    parts = find_parts(
+    file_sets = find_file_sets(
         input_files(LocalLocation(path), None), lambda text, _: find_layout(text, lambda keys: "a" in keys)
     )
-    return read_parts(ledger, "t", parts, lambda _: {"a": 0, "b": 1, "c": 2}, trim=False)
+    return read_table(ledger, "t", file_sets, lambda _: {"a": 0, "b": 1, "c": 2}, trim=False)
 
 
 def test_any_rows_parse_as_pythons_csv_does_wherever_the_splits_fall(ledger, tmp_path):

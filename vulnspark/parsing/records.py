@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 from vulnspark.cluster.scratch import Scratch
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger, origin_of
-from vulnspark.sources.files import InputFile, too_long
+from vulnspark.parsing.files import InputFile, too_long
 from vulnspark.text.layout import MAX_RECORD, Layout
 
 MAX_ODD_LINES = 2_000_000

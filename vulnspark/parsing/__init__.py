@@ -1,0 +1,1 @@
+"""From files to rows with a fate, whatever the rows mean."""
