@@ -6,12 +6,12 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Scratch, stacked
-from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, Ledger, decide, origin_of
+from vulnspark.graph.ledger import KEPT, decide, origin_of
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
 from vulnspark.parsing.files import InputFile
 from vulnspark.rundir.location import Location
+from vulnspark.sources.format import Format, Source
 from vulnspark.text.decode import decoded_chunks, unpacked
 
 _FIELDS = ("Package", "Source", "Section", "Installed-Size", "Depends", "Pre-Depends", "Provides")
@@ -24,7 +24,8 @@ def looks_like_index(file: InputFile) -> bool:
     )
 
 
-def read_debian(files: list[InputFile], settings: Ingest, ledger: Ledger, label: str) -> RawGraph:
+def read_debian(source: Source) -> RawGraph:
+    files, settings, ledger, label = source.files, source.settings, source.ledger, source.label
     if not any(map(looks_like_index, files)):
         raise InputError(f"{label} has no line such as 'Package: name', so it is not a Debian Packages index.")
     columns = ["package", "source", "section", "size", "depends", "provides"]
@@ -121,3 +122,6 @@ def _nodes(binaries: DataFrame) -> DataFrame:
 def _relations(listed: DataFrame, field: str) -> DataFrame:
     relations = listed.select("package", "node", "fate", "rows", F.explode(F.split(field, ",")).alias("relation"))
     return relations.where(F.trim("relation") != "").withColumn("wanted", F.regexp_extract("relation", _NAME, 1))
+
+
+FORMAT = Format("debian", lambda source: any(map(looks_like_index, source.files[:1])), read_debian, ("level",))

@@ -9,10 +9,10 @@ from pyspark.sql import functions as F
 
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, Ledger, decide
+from vulnspark.graph.ledger import KEPT, decide
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
-from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
+from vulnspark.sources.format import Format, Source
 from vulnspark.sources.node_table import node_layout, read_nodes
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row, headless_layout
 
@@ -20,9 +20,11 @@ USUAL_NAMES = (("source", "target"), ("src", "dst"), ("from", "to"), ("package",
 _TOTALS = ["total", "totals", "grand total", "sum"]
 
 
-def read_edge_list(
-    files: list[InputFile], node_files: list[InputFile] | None, settings: Ingest, ledger: Ledger, label: str
-) -> RawGraph:
+def read_edge_list(source: Source) -> RawGraph:
+    settings, ledger, label, node_files = source.settings, source.ledger, source.label, source.node_files
+    files = [file for file in source.files if file.location.uri not in {n.location.uri for n in node_files or []}]
+    if len(files) > 1 and (stray := [f for f in files if column_key(f.location.name.partition(".")[0]) == "nodes"]):
+        raise InputError(f"{stray[0].label} lies among the edge files. If it lists the nodes, pass it as --nodes.")
     if (settings.source_column is None) != (settings.target_column is None):
         raise InputError("Name both --source-column and --target-column, or neither.")
     file_sets = find_file_sets(files, partial(_edge_layout, settings))
@@ -133,3 +135,11 @@ def _ends(file_set: FileSet, settings: Ingest) -> dict[str, int | None]:
                 raise InputError(f"{file_set.label} has two columns named {source} or {target}. Rename one.")
             return {"from": keys.index(source), "to": keys.index(target)}
     raise _no_ends(file_set.label, repr(", ".join(file_set.columns)), settings)
+
+
+FORMAT = Format(
+    "edges",
+    lambda _: True,
+    read_edge_list,
+    ("nodes", "source_column", "target_column", "key_column", "header", "delimiter"),
+)

@@ -1,25 +1,21 @@
 """From a dump's projects and dependency rows to a graph of repositories or packages."""
 
-from collections.abc import Callable
-
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
-from vulnspark.parsing.files import InputFile
-from vulnspark.sources.librariesio.dump import COMBINED, Dump, open_dump
+from vulnspark.sources.format import Format, Source
+from vulnspark.sources.librariesio.dump import COMBINED, Dump, looks_like_dump, open_dump
 from vulnspark.sources.librariesio.projects import Small, package_key, read_projects, timestamp
 
 COVARIATES = ["maturity", "popularity", "size"]
 _FROM_RELEASES = "release_maturity"
 
 
-def read_dump(
-    files: list[InputFile], settings: Ingest, ledger: Ledger, label: str, fits: Callable[[int], bool]
-) -> RawGraph:
+def read_dump(source: Source) -> RawGraph:
+    settings, ledger, label = source.settings, source.ledger, source.label
     if settings.level == "package" and settings.edges_from == "manifests":
         raise InputError("Manifests belong to repositories, so --level package needs --edges-from releases.")
     origin = "releases" if settings.level == "package" else settings.edges_from
@@ -28,12 +24,12 @@ def read_dump(
         "manifests": {"dependencies", *([] if dated else ["versions"])},
         "releases": {"repository_dependencies"},
     }
-    dump = open_dump(files, label, ledger.scratch, unneeded.get(origin or "", set()))
+    dump = open_dump(source.files, label, ledger.scratch, unneeded.get(origin or "", set()))
     origin = origin or ("manifests" if "repository_dependencies" in dump.files else "releases")
     edge_table = "repository_dependencies" if origin == "manifests" else "dependencies"
     dump.require(edge_table, f"the edges from {origin}")
 
-    table, projects, platforms, small = read_projects(dump, settings, ledger, fits)
+    table, projects, platforms, small = read_projects(dump, settings, ledger, source.fits)
     if not ledger.counts[table][KEPT]:
         dropped = ", ".join(f"{rows:,} {fate}" for fate, rows in ledger.counts[table].items() if rows)
         raise InputError(f"No project of {label} passes the filters ({dropped or 'no rows'}). Loosen them.")
@@ -193,3 +189,11 @@ def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
         (F.col("target") < 0, "filtered: dependency is not in the graph"),
     )
     return rows.select("source", "target", fate.alias("fate"), "origin")
+
+
+FORMAT = Format(
+    "librariesio",
+    lambda source: looks_like_dump(source.files, source.label),
+    read_dump,
+    ("platform", "edges_from", "kinds", "language", "filters", "reference_date", "level"),
+)
