@@ -8,11 +8,11 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from vulnspark import ecosystems
 from vulnspark.errors import InputError
 from vulnspark.rundir.reader import RunReader
 
 _HOSTS = {"github.com": "", "gitlab.com": "gitlab:", "bitbucket.org": "bitbucket:"}
-_PACKAGE_URL_TYPES = {"gem": "rubygems", "golang": "go", "composer": "packagist", "deb": "debian"}
 
 
 def loose(name: str) -> str:
@@ -77,7 +77,7 @@ class NameIndex:
     def published(
         self, wanted: set[tuple[str, str]], edge_list_platform: str | None
     ) -> dict[tuple[str, str], list[int]]:
-        """The nodes of each (platform, package). Only PyPI, Cargo and NuGet treat differing spellings as one name."""
+        """The nodes of each (platform, package)."""
         keys = pa.array({loose(name) for _, name in wanted}, pa.string())
         candidates: dict[str, list[dict]] = {}
         for table in (self._packages, self._nodes) if self.has_packages else (self._packages,):
@@ -92,7 +92,7 @@ class NameIndex:
             rows = [row for row in rows if "platform" not in row] or rows
             exact = [row for row in rows if row["spelled"] == name]
             found[platform, name] = sorted(
-                {r["node"] for r in exact or (rows if platform in ("pypi", "cargo", "nuget") else [])}
+                {r["node"] for r in exact or (rows if ecosystems.named(platform).loose else [])}
             )
         return found
 
@@ -124,8 +124,8 @@ def _readings(name: str) -> list[tuple[str | None, str]]:
     if url := re.match(r"(?:git\+)?(?:\w+://)?(?:git@|www\.)?([\w.]+\.(?:com|org))[:/]([^/]+/[^/#?]+)", name):
         readings.append((None, _HOSTS.get(url[1].lower(), url[1] + "/") + url[2].removesuffix(".git")))
     if package_url := re.match(r"pkg:(\w+)/(.[^@?#]*)", name):
-        platform, path = _PACKAGE_URL_TYPES.get(package_url[1], package_url[1]), unquote(package_url[2])
-        readings.append((platform, path.replace("/", ":") if platform == "maven" else path.removeprefix("debian/")))
+        ecosystem = ecosystems.of_purl(package_url[1])
+        readings.append((ecosystem.platform, ecosystem.purl_name(unquote(package_url[2]))))
     bare = re.sub(r"(?<=.)(?:\s*[\[<>=!~@ (].*|:(?:any|all|amd64|arm64|i386))$", "", name)
     readings.append((None, bare))
     if prefixed := re.match(r"(\w+):(.+)", bare):

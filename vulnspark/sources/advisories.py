@@ -6,14 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from vulnspark import ecosystems
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import Location
 from vulnspark.text.decode import SMALL_FILE, decode
 
 _SUFFIXES = (".json", ".yaml", ".yml")
 _RATINGS = {"moderate": "medium"}
-# OSV's ecosystems, where libraries.io has another name for them.
-_PLATFORMS = {"crates.io": "cargo", "swifturl": "swiftpm", "rust": "cargo", "python": "pypi"}
 
 
 @dataclass
@@ -34,12 +33,6 @@ class AdvisorySet:
     read: int = 0
     withdrawn: int = 0
     malformed: list[str] = field(default_factory=list)
-
-
-def platform_of(ecosystem: str) -> str:
-    """`PyPI` gives pypi, `crates.io` cargo and `Debian:12` debian."""
-    name = ecosystem.partition(":")[0].strip().lower()
-    return _PLATFORMS.get(name, name)
 
 
 def read_advisories(location: Location) -> AdvisorySet:
@@ -102,7 +95,7 @@ def _documents(label: str, data: bytes, found: AdvisorySet) -> list[Any]:
 def _advisory(document: dict[str, Any]) -> Advisory:
     affected = document.get("affected") or []
     named = [entry["package"] for entry in affected if entry.get("package")]
-    packages = {(platform_of(package["ecosystem"]), str(package["name"]).strip()) for package in named}
+    packages = {(ecosystems.named(package["ecosystem"]).platform, str(package["name"]).strip()) for package in named}
     scored = [
         found for part in (document, *affected) for entry in part.get("severity") or [] if (found := _cvss(entry))
     ]

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from vulnspark import ecosystems
 from vulnspark.arrays import Array
 from vulnspark.contagion.spread import Spread, within_steps
 from vulnspark.errors import InputError
 from vulnspark.graph.names import NameIndex
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.reader import RunReader
-from vulnspark.sources.advisories import platform_of, read_advisories
+from vulnspark.sources.advisories import read_advisories
 
 JOINT = "(all together)"
 SPREADERS = 10
@@ -108,7 +109,7 @@ def _advisories(
     answer: Answer, index: NameIndex, spread: Spread, location: Location, ecosystem: str | None, steps: int
 ) -> None:
     found = read_advisories(location)
-    platform = platform_of(ecosystem) if ecosystem else None
+    platform = ecosystems.named(ecosystem).platform if ecosystem else None
     wanted = {
         package for advisory in found.advisories for package in advisory.packages if platform in (None, package[0])
     }

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from vulnspark import ecosystems
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError, suggest
 from vulnspark.graph.bins import percentiles
@@ -32,8 +33,13 @@ _FACTS = ["repository", "created", "size", "stars", "contributors", "language", 
 
 
 def package_key(platform: Column, name: Column) -> Column:
-    """A package's identity on its platform: PyPI's names are normalised as in PEP 503."""
-    return F.when(platform == "pypi", F.regexp_replace(F.lower(name), "[-_.]+", "-")).otherwise(name)
+    """A package's identity on its platform."""
+    folded = (
+        F.when(platform == known.platform, F.regexp_replace(F.lower(name), known.separators, "-"))
+        for known in ecosystems.KNOWN
+        if known.separators
+    )
+    return F.coalesce(*folded, name)
 
 
 def timestamp(text: str) -> Column:

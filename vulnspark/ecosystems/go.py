@@ -1,0 +1,5 @@
+"""Go's modules."""
+
+from vulnspark.ecosystems.ecosystem import Ecosystem
+
+ECOSYSTEM = Ecosystem("go", "golang")

@@ -1,0 +1,5 @@
+""".NET's packages."""
+
+from vulnspark.ecosystems.ecosystem import Ecosystem
+
+ECOSYSTEM = Ecosystem("nuget", "nuget", loose=True)

@@ -1,0 +1,5 @@
+"""PHP's packages."""
+
+from vulnspark.ecosystems.ecosystem import Ecosystem
+
+ECOSYSTEM = Ecosystem("packagist", "composer")

@@ -1,0 +1,5 @@
+"""Ruby's gems."""
+
+from vulnspark.ecosystems.ecosystem import Ecosystem
+
+ECOSYSTEM = Ecosystem("rubygems", "gem")

@@ -1,0 +1,5 @@
+"""Swift's packages."""
+
+from vulnspark.ecosystems.ecosystem import Ecosystem
+
+ECOSYSTEM = Ecosystem("swiftpm", "swift", ("swifturl",))
