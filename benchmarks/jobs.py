@@ -19,11 +19,12 @@ from vulnspark.cluster.scratch import Scratch
 from vulnspark.config.settings import Common
 from vulnspark.contagion.reach import EXACT
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
+from vulnspark.protection.lists import Ranker
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.rundir.reader import RunReader
 from vulnspark.study import stored
 from vulnspark.tasks.draws import Simulation, share_out
-from vulnspark.tasks.policies import BASELINE, Ranker, Trial, run_scenarios
+from vulnspark.tasks.policies import BASELINE, Trial, run_scenarios
 
 DRAWS = 1000
 _IGRAPH_DRAWS = 3

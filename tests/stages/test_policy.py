@@ -4,8 +4,8 @@ import pytest
 import vulnspark
 from tests.support import igraph_systemicness, network_of
 from vulnspark.config.settings import Policy
-from vulnspark.stages.policy.lists import levels_of
-from vulnspark.tasks import policies
+from vulnspark.protection import lists as choosing
+from vulnspark.protection.lists import levels_of
 
 
 def observed_means(run, protected):
@@ -66,7 +66,7 @@ def test_budgets_exclusions_prior_protection_and_an_own_list(finished, copied, t
 def test_greedy_is_never_worse_than_a_rule(copied, monkeypatch):
     """With a search that picks the worst nodes, every level must fall back on a rule's."""
     monkeypatch.setattr(
-        policies, "greedy_order", lambda network, steps, budget, eligible, *_: (np.flatnonzero(eligible)[:budget], True)
+        choosing, "greedy_order", lambda network, steps, budget, eligible, *_: (np.flatnonzero(eligible)[:budget], True)
     )
     monkeypatch.setattr(
         "vulnspark.cluster.jobs.Cluster.map",

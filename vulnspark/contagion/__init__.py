@@ -1,1 +1,1 @@
-"""How far a flaw spreads and what to protect: arrays in, arrays out."""
+"""How far a flaw spreads: arrays in, arrays out."""

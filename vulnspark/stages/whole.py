@@ -3,9 +3,9 @@
 from importlib.resources import as_file, files
 from typing import TYPE_CHECKING
 
+from vulnspark.protection.lists import levels_of
 from vulnspark.stages.fit.stage import check_fit, fit
 from vulnspark.stages.ingest import ingest
-from vulnspark.stages.policy.lists import levels_of
 from vulnspark.stages.policy.stage import policy
 from vulnspark.stages.report import report
 from vulnspark.stages.risk import risk

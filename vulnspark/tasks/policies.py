@@ -6,16 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.arrays.network import Network
-from vulnspark.contagion.greedy import greedy_order, risk_left
-from vulnspark.contagion.rankings import best_first, scores
 from vulnspark.contagion.reach import Sampling, mean_systemicness, transmitting
 from vulnspark.errors import RunawayError
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.sampler import PaperSampler
+from vulnspark.protection.lists import Ranker
 from vulnspark.tasks.draws import OBSERVED, Chain, Simulation, fresh_seed
-
-OWN = "own"
 
 
 class Scenario(NamedTuple):
@@ -27,44 +23,6 @@ class Scenario(NamedTuple):
 
 
 BASELINE = Scenario("none", 0.0, 0)
-
-
-class Ranking(NamedTuple):
-    """A list, and the mean systemicness left after its first 0, 1, 2, ... nodes."""
-
-    order: Array
-    risk_left: Array
-    exact_order: bool
-    exact_risk: bool
-
-
-@dataclass(frozen=True)
-class Ranker:
-    """The rules' common ground: how many nodes to list, which may be listed, and which are safe already."""
-
-    budget: int
-    eligible: Array
-    protected: Array
-    own: Array
-    steps: int
-
-    def order(self, network: Network, policy: str, sampling: Sampling, seed: int) -> tuple[Array, bool]:
-        """The policy's list on a network that the protected nodes have left, and whether no sample went into it."""
-        if policy == OWN:
-            return self.own, True
-        if policy == "greedy":
-            return greedy_order(network, self.steps, self.budget, self.eligible, sampling, seed)
-        score, exact = scores(network, policy, sampling, seed)
-        return best_first(score, self.eligible)[: self.budget], exact
-
-
-def rank_observed(shared: tuple[Ranker, Network, Sampling, int], policy: str) -> Ranking:
-    ranker, observed, sampling, seed = shared
-    network = observed.without(ranker.protected)
-    order, exact_order = ranker.order(network, policy, sampling, seed)
-    # Another sample than the one that chose the list, which would flatter it.
-    left, exact_risk = risk_left(network, ranker.steps, order, sampling, seed + 1)
-    return Ranking(order, left, exact_order, exact_risk)
 
 
 class Outcome(NamedTuple):

@@ -9,10 +9,10 @@ from vulnspark.contagion.reach import EXACT, Reach
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
+from vulnspark.protection.lists import Ranker, rank_observed
 from vulnspark.tasks.draws import Chain, Simulation
 from vulnspark.tasks.fitting import Start, TypeSearch, fit_in_task, simulated_scores
 from vulnspark.tasks.grouping import fit_groupings
-from vulnspark.tasks.policies import Ranker, rank_observed
 
 _NODES = np.arange(12, dtype=np.int32)
 _NETWORK = Network.of(12, _NODES[1:], _NODES[1:] // 2)

@@ -1,22 +1,20 @@
 """The first part of `policy`: which nodes each policy protects at each level."""
 
-import math
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
-from vulnspark.config.settings import Policy
-from vulnspark.contagion.rankings import RULES
 from vulnspark.errors import InputError
 from vulnspark.graph.names import NameIndex
+from vulnspark.protection.lists import OWN, Ranker, Ranking, levels_of, rank_observed
+from vulnspark.protection.rules import RULES
 from vulnspark.sources.lists import read_names
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import OBSERVED_WORK, sampling_of
-from vulnspark.tasks.policies import BASELINE, OWN, Ranker, Ranking, Scenario, rank_observed
+from vulnspark.tasks.policies import BASELINE, Scenario
 
 
 def named_nodes(study: Study) -> dict[str, list[int]]:
@@ -33,16 +31,6 @@ def named_nodes(study: Study) -> dict[str, list[int]]:
         except InputError as error:
             raise InputError(f"--{flag} takes names, or one file of them. {error}") from None
     return nodes
-
-
-def levels_of(settings: Policy, size: int, own: int) -> dict[float, int]:
-    """The nodes to protect, by percentage: floor(N · x / 100). An own list is also compared at its own length."""
-    levels = {percent: math.floor(size * Fraction(str(percent)) / 100) for percent in settings.protect}
-    for count in (*settings.budget, *([own] if own else [])):
-        if count > size:
-            raise InputError(f"--budget {count} is more than the graph's {size:,} nodes. Ask for fewer.")
-        levels.setdefault(100 * count / size, count)
-    return dict(sorted(levels.items()))
 
 
 def choose(

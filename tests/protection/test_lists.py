@@ -16,9 +16,10 @@ from tests.support import (
     seeds,
 )
 from vulnspark.arrays.network import Network
-from vulnspark.contagion.greedy import greedy_order, risk_left
-from vulnspark.contagion.rankings import RULES, best_first, betweenness, scores
 from vulnspark.contagion.reach import Reach, Sampling
+from vulnspark.protection.greedy import greedy_order
+from vulnspark.protection.risk_left import risk_left
+from vulnspark.protection.rules import RULES, best_first, betweenness, scores
 
 
 def risk(network, protected, steps=5):

@@ -1,0 +1,65 @@
+"""A policy's list, and the risk that it leaves."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.network import Network
+from vulnspark.config.settings import Policy
+from vulnspark.contagion.reach import Sampling
+from vulnspark.errors import InputError
+from vulnspark.protection.greedy import greedy_order
+from vulnspark.protection.risk_left import risk_left
+from vulnspark.protection.rules import best_first, scores
+
+OWN = "own"
+
+
+def levels_of(settings: Policy, size: int, own: int) -> dict[float, int]:
+    """The nodes to protect, by percentage: floor(N · x / 100). An own list is also compared at its own length."""
+    levels = {percent: math.floor(size * Fraction(str(percent)) / 100) for percent in settings.protect}
+    for count in (*settings.budget, *([own] if own else [])):
+        if count > size:
+            raise InputError(f"--budget {count} is more than the graph's {size:,} nodes. Ask for fewer.")
+        levels.setdefault(100 * count / size, count)
+    return dict(sorted(levels.items()))
+
+
+class Ranking(NamedTuple):
+    """A list, and the mean systemicness left after its first 0, 1, 2, ... nodes."""
+
+    order: Array
+    risk_left: Array
+    exact_order: bool
+    exact_risk: bool
+
+
+@dataclass(frozen=True)
+class Ranker:
+    """The rules' common ground: how many nodes to list, which may be listed, and which are safe already."""
+
+    budget: int
+    eligible: Array
+    protected: Array
+    own: Array
+    steps: int
+
+    def order(self, network: Network, policy: str, sampling: Sampling, seed: int) -> tuple[Array, bool]:
+        """The policy's list on a network that the protected nodes have left, and whether no sample went into it."""
+        if policy == OWN:
+            return self.own, True
+        if policy == "greedy":
+            return greedy_order(network, self.steps, self.budget, self.eligible, sampling, seed)
+        score, exact = scores(network, policy, sampling, seed)
+        return best_first(score, self.eligible)[: self.budget], exact
+
+
+def rank_observed(shared: tuple[Ranker, Network, Sampling, int], policy: str) -> Ranking:
+    ranker, observed, sampling, seed = shared
+    network = observed.without(ranker.protected)
+    order, exact_order = ranker.order(network, policy, sampling, seed)
+    # Another sample than the one that chose the list, which would flatter it.
+    left, exact_risk = risk_left(network, ranker.steps, order, sampling, seed + 1)
+    return Ranking(order, left, exact_order, exact_risk)
