@@ -11,7 +11,7 @@ from vulnspark.model.paper.estimates import estimate, godambe_errors
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel, within_terms
 from vulnspark.tasks.draws import Chain, Simulation
-from vulnspark.tasks.fitting import simulated_scores
+from vulnspark.tasks.fitting import Scoring, simulated_scores
 
 NETWORKS = 200
 WITHIN = [1.0, 1.0, 0.8, 0.5, -0.8, -0.1, -0.08, -0.05, -0.1]
@@ -30,7 +30,7 @@ if __name__ == "__main__":
             fit = estimate(designs(tally(network, cells, types), cells))
             model = PaperModel(cells, types, {term.key: term.value for term in fit})
             scores = simulated_scores(
-                (Simulation(network, {"fit": model}, ChainPlan(), number), terms), Chain("fit", 0, 0, 100)
+                Scoring(Simulation(network, {"fit": model}, ChainPlan(), number), terms), Chain("fit", 0, 0, 100)
             )
             naive = [term.std_error for term in fit]
             found.append([[term.value for term in fit], naive, [*godambe_errors(*scores), *naive[len(terms) :]]])

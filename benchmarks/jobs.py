@@ -24,7 +24,7 @@ from vulnspark.rundir.location import LocalLocation
 from vulnspark.rundir.reader import RunReader
 from vulnspark.study import stored
 from vulnspark.tasks.draws import Simulation, share_out
-from vulnspark.tasks.policies import BASELINE, Trial, run_scenarios
+from vulnspark.tasks.policies import BASELINE, Share, Trial, run_scenarios
 
 DRAWS = 1000
 _IGRAPH_DRAWS = 3
@@ -71,7 +71,7 @@ def against_joins(folder: Path) -> Iterator[Row]:
     trial = Trial(simulation, Ranker(0, none, none, none, 5), {BASELINE: none}, False, 1, EXACT, EXACT)
 
     def ours() -> np.ndarray:
-        outcomes = cluster.map("counts", run_scenarios, trial, [(chain, [BASELINE]) for chain in chains])
+        outcomes = cluster.map("counts", run_scenarios, trial, [Share(chain, [BASELINE]) for chain in chains])
         return np.concatenate([outcome.means[:, 0, -1] for outcome in outcomes])
 
     drawn = [sampler.draw() for chain in chains for sampler in [simulation.sampler(chain)] * chain.draws]

@@ -13,7 +13,7 @@ from vulnspark.model.paper.estimates import estimate, godambe_errors
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.tasks.draws import Chain, Simulation
-from vulnspark.tasks.fitting import simulated_scores
+from vulnspark.tasks.fitting import Scoring, simulated_scores
 
 
 def estimates(network, cells, types, **options):
@@ -134,6 +134,6 @@ def test_estimates_centre_on_the_truth_and_godambe_errors_match_their_spread():
 
     terms = [term for part, term in truth if part == "within"]
     shared = (Simulation(network, {"paper": model}, ChainPlan(), 0), terms)
-    errors = godambe_errors(*simulated_scores(shared, Chain("paper", 0, 0, 200)))
+    errors = godambe_errors(*simulated_scores(Scoring(*shared), Chain("paper", 0, 0, 200)))
     np.testing.assert_allclose(errors, values["within"][terms].std(), rtol=0.2)
     assert np.mean([fit["within", "twopath"].std_error for fit in fits]) < 0.85 * errors[terms.index("twopath")]

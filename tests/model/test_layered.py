@@ -9,7 +9,7 @@ from vulnspark.contagion.reach import mean_systemicness
 from vulnspark.model.communities import communities
 from vulnspark.model.layered import model as layered
 from vulnspark.model.layered.model import fit_layered, layers
-from vulnspark.tasks.grouping import fit_groupings
+from vulnspark.tasks.grouping import Partitioned, fit_groupings
 
 
 def probabilities(model):
@@ -53,7 +53,7 @@ def test_a_table_past_its_limit_shares_parameters_among_close_degrees(monkeypatc
 
 @given(networks.filter(lambda network: network.edges))
 def test_any_small_graph_has_a_layered_model(network):
-    model = fit_groupings((network, np.zeros(network.size, np.int32)), 0)[1]
+    model = fit_groupings(Partitioned(network, np.zeros(network.size, np.int32)), 0)[1]
     assert probabilities(model).sum() == pytest.approx(network.edges, rel=0.02)
 
 
@@ -62,7 +62,7 @@ def test_any_small_graph_has_a_layered_model(network):
 )
 def test_real_systemicness_comes_back_without_copying(real_data, name, factor):
     network = real_network(real_data / name)
-    model, rng = fit_groupings((network, communities(network, "leiden", generator(0))), 0)[1], generator(5)
+    model, rng = fit_groupings(Partitioned(network, communities(network, "leiden", generator(0))), 0)[1], generator(5)
     draws = [model.links.draw(rng) for _ in range(5)]
     ratios = np.mean([mean_systemicness(draw, 5)[0] for draw in draws], axis=0) / mean_systemicness(network, 5)[0]
     assert ((1 / factor < ratios) & (ratios < factor)).all()

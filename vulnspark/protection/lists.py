@@ -1,9 +1,11 @@
 """A policy's list, and the risk that it leaves."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
+
+import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
@@ -12,7 +14,7 @@ from vulnspark.contagion.reach import Sampling
 from vulnspark.errors import InputError
 from vulnspark.protection.greedy import greedy_order
 from vulnspark.protection.risk_left import risk_left
-from vulnspark.protection.rules import best_first, scores
+from vulnspark.protection.rules import RULES, best_first, scores
 
 OWN = "own"
 
@@ -35,6 +37,9 @@ class Ranking(NamedTuple):
     exact_order: bool
     exact_risk: bool
 
+    def left(self, count: int) -> float:
+        return float(self.risk_left[min(count, len(self.order))])
+
 
 @dataclass(frozen=True)
 class Ranker:
@@ -56,10 +61,31 @@ class Ranker:
         return best_first(score, self.eligible)[: self.budget], exact
 
 
-def rank_observed(shared: tuple[Ranker, Network, Sampling, int], policy: str) -> Ranking:
-    ranker, observed, sampling, seed = shared
-    network = observed.without(ranker.protected)
-    order, exact_order = ranker.order(network, policy, sampling, seed)
+@dataclass(frozen=True)
+class Choice:
+    """What every policy's list on the observed graph is made from."""
+
+    ranker: Ranker
+    observed: Network
+    sampling: Sampling
+    seed: int
+
+
+def rank_observed(choice: Choice, policy: str) -> Ranking:
+    network = choice.observed.without(choice.ranker.protected)
+    order, exact_order = choice.ranker.order(network, policy, choice.sampling, choice.seed)
     # Another sample than the one that chose the list, which would flatter it.
-    left, exact_risk = risk_left(network, ranker.steps, order, sampling, seed + 1)
+    left, exact_risk = risk_left(network, choice.ranker.steps, order, choice.sampling, choice.seed + 1)
     return Ranking(order, left, exact_order, exact_risk)
+
+
+def better_than_greedy(choice: Choice, rankings: dict[str, Ranking], count: int) -> tuple[str, Ranking] | None:
+    """The rule that leaves less than greedy's first `count` nodes, if any, and its nodes in greedy's order.
+
+    Gains are not submodular, so a rule can win.
+    """
+    rule = min(RULES, key=lambda name: rankings[name].left(count))
+    if rankings[rule].left(count) >= rankings["greedy"].left(count):
+        return None
+    among = np.isin(np.arange(len(choice.ranker.eligible)), rankings[rule].order[:count])
+    return rule, rank_observed(replace(choice, ranker=replace(choice.ranker, budget=count, eligible=among)), "greedy")

@@ -8,7 +8,7 @@ from vulnspark.arrays.network import Network
 from vulnspark.contagion.reach import Reach
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import OBSERVED_WORK
-from vulnspark.tasks.risk import Repeats, count_batch, observed_starts, repeat_counts
+from vulnspark.tasks.risk import Repeats, Search, count_batch, observed_starts, repeat_counts
 
 EXACT_WORK = 10 * OBSERVED_WORK
 _TASK_WORK = 2e8
@@ -56,7 +56,7 @@ def _exactly(study: Study, network: Network, work: float) -> Array:
     size = 4 * steps * network.size
     tasks = int(max(1, min(work // _TASK_WORK, _RESULT_BYTES // size)))
     batches = [range(task, network.size, tasks) for task in range(tasks)]
-    return np.sum(study.cluster.map("risk", count_batch, (network, steps), batches, size * tasks), axis=0)
+    return np.sum(study.cluster.map("risk", count_batch, Search(network, steps), batches, size * tasks), axis=0)
 
 
 def _repeatedly(study: Study, shared: Repeats) -> tuple[Array, Array, Array]:

@@ -53,27 +53,41 @@ def fit_in_task(search: TypeSearch, start: Start) -> TypeFit:
     return model.fit(search.memberships(start), search.update, search.iterations, search.tolerance)
 
 
-def design_in_task(graph: tuple[Network, Cells], types: Array) -> dict[str, Design]:
-    return designs(tally(*graph, types), graph[1])
+class Observed(NamedTuple):
+    network: Network
+    cells: Cells
 
 
-def simulated_scores(shared: tuple[Simulation, list[str]], chain: Chain) -> tuple[Array, Array] | str:
+def design_in_task(graph: Observed, types: Array) -> dict[str, Design]:
+    return designs(tally(graph.network, graph.cells, types), graph.cells)
+
+
+class Scoring(NamedTuple):
+    simulation: Simulation
+    terms: list[str]
+
+
+class Scores(NamedTuple):
+    scores: Array
+    informations: Array
+
+
+def simulated_scores(scoring: Scoring, chain: Chain) -> Scores | str:
     """Each draw's score and information in the given within-type terms, at the coefficients that drew it.
 
     A chain that runs away gives its reason instead.
     """
-    simulation, terms = shared
     try:
-        sampler = simulation.sampler(chain)
+        sampler = scoring.simulation.sampler(chain)
         assert isinstance(sampler, PaperSampler)
         model, found = sampler.model, []
         for _ in range(chain.draws):
-            design = design_in_task((sampler.draw_within(), model.cells), model.types)["within"]
+            design = design_in_task(Observed(sampler.draw_within(), model.cells), model.types)["within"]
             score, information = score_and_information(
                 design, np.array([model.coefficient(("within", t)) for t in design.terms])
             )
-            kept = [design.terms.index(term) for term in terms]
+            kept = [design.terms.index(term) for term in scoring.terms]
             found.append((score[kept], information[np.ix_(kept, kept)]))
     except RunawayError as error:
         return str(error)
-    return np.array([score for score, _ in found]), np.array([information for _, information in found])
+    return Scores(np.array([score for score, _ in found]), np.array([information for _, information in found]))

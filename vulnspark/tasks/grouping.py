@@ -35,9 +35,21 @@ class Grouping(NamedTuple):
     chosen: bool = False
 
 
-def fit_groupings(graph: tuple[Network, Array], seed: int) -> tuple[Array, LayeredModel, list[Grouping]]:
-    """From a network and its communities: each node's layer, the best model, and the rungs that were tried."""
-    network, community = graph
+class Partitioned(NamedTuple):
+    network: Network
+    community: Array
+
+
+class LayeredFit(NamedTuple):
+    """Each node's layer, the best model, and the rungs that were tried."""
+
+    layer: Array
+    model: LayeredModel
+    tried: list[Grouping]
+
+
+def fit_groupings(graph: Partitioned, seed: int) -> LayeredFit:
+    network, community = graph.network, graph.community
     layer = layers(network)
     depth = layer if layer.max() < _MAX_LAYERS else _classes(layer, (layer.max() + 1.0) ** (1 / _MAX_LAYERS))
     reaches = [_reach(way, seed) for way in (network, Network(network.size, network.target, network.source))]
@@ -54,7 +66,7 @@ def fit_groupings(graph: tuple[Network, Array], seed: int) -> tuple[Array, Layer
     ranked = [(max(grouping.repeated, MOST_REPEATED), grouping.ratio) for grouping in tried]
     best = ranked.index(min(ranked))
     tried[best] = tried[best]._replace(chosen=True)
-    return layer, models[best], tried
+    return LayeredFit(layer, models[best], tried)
 
 
 def _rungs(depth: Array, community: Array, reaches: list[Array]) -> Iterator[tuple[str, list[Array]]]:

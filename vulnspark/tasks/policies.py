@@ -49,10 +49,17 @@ class Trial:
     drawn_sampling: Sampling
 
 
-def run_scenarios(trial: Trial, task: tuple[Chain, list[Scenario]]) -> Outcome | str:
+class Share(NamedTuple):
+    """One task: some scenarios, on each draw of a chain."""
+
+    chain: Chain
+    scenarios: list[Scenario]
+
+
+def run_scenarios(trial: Trial, share: Share) -> Outcome | str:
     """A chain that runs away gives its reason instead."""
     try:
-        return measure_scenarios(trial, *task)
+        return measure_scenarios(trial, share.chain, share.scenarios)
     except RunawayError as error:
         return str(error)
 

@@ -1,6 +1,7 @@
 """One task's share of the systemicness of every node of the observed graph."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +19,13 @@ def observed_starts(size: int, work: float, budget: float, sample: str | int, tr
     return sampling_of(sample, budget / repeats).size(size, work)
 
 
-def count_batch(shared: tuple[Network, int], starts: range) -> Array:
-    network, steps = shared
-    return Reach(network, steps).counts(np.arange(starts.start, starts.stop, starts.step))
+class Search(NamedTuple):
+    network: Network
+    steps: int
+
+
+def count_batch(search: Search, starts: range) -> Array:
+    return Reach(search.network, search.steps).counts(np.arange(starts.start, starts.stop, starts.step))
 
 
 @dataclass(frozen=True)

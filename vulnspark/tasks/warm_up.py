@@ -9,10 +9,10 @@ from vulnspark.contagion.reach import EXACT, Reach
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
-from vulnspark.protection.lists import Ranker, rank_observed
+from vulnspark.protection.lists import Choice, Ranker, rank_observed
 from vulnspark.tasks.draws import Chain, Simulation
-from vulnspark.tasks.fitting import Start, TypeSearch, fit_in_task, simulated_scores
-from vulnspark.tasks.grouping import fit_groupings
+from vulnspark.tasks.fitting import Scoring, Start, TypeSearch, fit_in_task, simulated_scores
+from vulnspark.tasks.grouping import Partitioned, fit_groupings
 
 _NODES = np.arange(12, dtype=np.int32)
 _NETWORK = Network.of(12, _NODES[1:], _NODES[1:] // 2)
@@ -22,14 +22,16 @@ def _models() -> None:
     cells = Cells(("size",), _NODES[:, None] % 2)
     fit_in_task(TypeSearch(_NETWORK, cells, {}, "fast", 2, 0, 0), Start(2, 1, "random"))
     model = PaperModel(cells, _NODES % 3, {("within", "edges"): -1, ("within", "twopath"): -0.1})
-    simulated_scores((Simulation(_NETWORK, {"paper": model}, ChainPlan(), 0), ["edges"]), Chain("paper", 0, 0, 1))
+    simulated_scores(
+        Scoring(Simulation(_NETWORK, {"paper": model}, ChainPlan(), 0), ["edges"]), Chain("paper", 0, 0, 1)
+    )
 
 
 def _contagion() -> None:
     Reach(_NETWORK, 3).counts(queue_depth=1)
     for policy in ("greedy", "mixed"):
-        rank_observed((Ranker(2, _NODES > 0, _NODES[:1], _NODES[:0], 3), _NETWORK, EXACT, 0), policy)
-    fit_groupings((_NETWORK, _NODES % 2), 0)
+        rank_observed(Choice(Ranker(2, _NODES > 0, _NODES[:1], _NODES[:0], 3), _NETWORK, EXACT, 0), policy)
+    fit_groupings(Partitioned(_NETWORK, _NODES % 2), 0)
 
 
 if __name__ == "__main__":

@@ -16,8 +16,8 @@ from vulnspark.model.paper.types import TypeFit
 from vulnspark.stages.fit import types as fit_types
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import Simulation, share_out
-from vulnspark.tasks.fitting import Start, design_in_task, simulated_scores
-from vulnspark.tasks.grouping import MOST_REPEATED, fit_groupings
+from vulnspark.tasks.fitting import Observed, Scoring, Start, design_in_task, simulated_scores
+from vulnspark.tasks.grouping import MOST_REPEATED, Partitioned, fit_groupings
 
 GODAMBE_DRAWS, GODAMBE_EDGES = 100, 500_000
 _GODAMBE_CHAINS = 4
@@ -125,7 +125,7 @@ def _select(results: Results, fits: dict[Start, TypeFit], choose: int | None) ->
 
 def _designs(study: Study, network: Network | None, cells: Cells, typings: list[Array]) -> list[dict[str, Design]]:
     if network and not fit_types.is_distributed(study.settings.fit, study.settings.common, network.edges):
-        return study.cluster.map("fit: estimates", design_in_task, (network, cells), typings)
+        return study.cluster.map("fit: estimates", design_in_task, Observed(network, cells), typings)
     from vulnspark.cluster.tallies import tally_on_spark
 
     study.cluster.progress("fit: estimates", 0, 0)
@@ -150,7 +150,7 @@ def _godambe(
             network or stored.network_of(study, "--godambe-draws"), {"godambe": model}, ChainPlan(), study.seed
         )
         chains = share_out("godambe", 0, draws, _GODAMBE_CHAINS)
-        parts = study.cluster.map("fit: Godambe errors", simulated_scores, (simulation, dependent), chains)
+        parts = study.cluster.map("fit: Godambe errors", simulated_scores, Scoring(simulation, dependent), chains)
         if failures := [part for part in parts if isinstance(part, str)]:
             results.warnings["runaway paper"] = f"The paper model has no Godambe errors, since {failures[0]}"
         else:
@@ -186,7 +186,7 @@ def _fit_layered(study: Study, results: Results, network: Network, names: Array)
     community = stored.communities_of(study.run)
     size = 40.0 * network.size + 16.0 * network.edges
     [(layer, model, tried)] = study.cluster.map(
-        "fit: layered model", fit_groupings, (network, community), [study.seed], size
+        "fit: layered model", fit_groupings, Partitioned(network, community), [study.seed], size
     )
     results.tables |= stored.layered_tables(model, names, layer)
     results.tables["layered_fit"] = pd.DataFrame(tried)

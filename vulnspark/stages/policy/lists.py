@@ -1,7 +1,5 @@
 """The first part of `policy`: which nodes each policy protects at each level."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -9,7 +7,7 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
 from vulnspark.errors import InputError
 from vulnspark.graph.names import NameIndex
-from vulnspark.protection.lists import OWN, Ranker, Ranking, levels_of, rank_observed
+from vulnspark.protection.lists import OWN, Choice, Ranker, Ranking, better_than_greedy, levels_of, rank_observed
 from vulnspark.protection.rules import RULES
 from vulnspark.sources.lists import read_names
 from vulnspark.study import Results, Study, stored
@@ -49,19 +47,16 @@ def choose(
         [*(p for p in settings.policies if p not in ("none", "cost")), *([OWN] if len(own) else [])] if levels else []
     )
     ranked = list(dict.fromkeys(["greedy", *reversed(RULES), *shown] if "greedy" in shown else shown))  # slowest first
-    shared = (ranker, network, sampling_of(settings.sample, OBSERVED_WORK), study.seed)
-    found = study.cluster.map("policy: rankings", rank_observed, shared, ranked, 16.0 * ranker.budget * len(ranked))
+    choice = Choice(ranker, network, sampling_of(settings.sample, OBSERVED_WORK), study.seed)
+    found = study.cluster.map("policy: rankings", rank_observed, choice, ranked, 16.0 * ranker.budget * len(ranked))
     rankings = dict(zip(ranked, found, strict=True))
     lists = {policy: rankings[policy] for policy in shown}
     sources = {(policy, level): policy for policy in shown for level in levels}
 
     for level, count in reversed(levels.items()) if "greedy" in shown else ():
-        rule = min(RULES, key=lambda name: _left(rankings[name], count))
-        if _left(rankings[rule], count) < _left(lists["greedy"], count):
-            # Gains are not submodular, so a rule can win. Greedy then takes that rule's nodes, in its own order.
+        if better := better_than_greedy(choice, rankings | {"greedy": lists["greedy"]}, count):
             name = sources["greedy", level] = "greedy" if count == ranker.budget else f"greedy@{level:g}"
-            among = np.isin(np.arange(network.size), rankings[rule].order[:count])
-            lists[name] = rank_observed((replace(ranker, budget=count, eligible=among), *shared[1:]), "greedy")
+            rule, lists[name] = better
             results.notes.append(
                 f"At {level:g}% the {rule} rule beat the greedy search, so the list {name} has its nodes."
             )
@@ -78,10 +73,6 @@ def choose(
         for nodes in [lists[source].order[: levels[level]]]
     }
     return ranker, {BASELINE: own[:0]} | scenarios
-
-
-def _left(ranking: Ranking, count: int) -> float:
-    return float(ranking.risk_left[min(count, len(ranking.order))])
 
 
 def _table(lists: dict[str, Ranking], names: Array) -> pd.DataFrame:

@@ -21,11 +21,10 @@ from vulnspark.tasks.draws import (
     share_out,
     usual_draws,
 )
-from vulnspark.tasks.policies import BASELINE, Scenario, Trial, measure_scenarios, run_scenarios
+from vulnspark.tasks.policies import BASELINE, Share, Trial, measure_scenarios, run_scenarios
 from vulnspark.tasks.risk import observed_starts
 
 USUAL_DRAWS = 32
-Task = tuple[Chain, list[Scenario]]
 
 
 def policy(study: Study, allow_none: bool = False) -> None:
@@ -74,14 +73,14 @@ def _measure(study: Study, results: Results, trial: Trial, networks: list[str]) 
     """One job for every network, scenario and chain, with the longest tasks first."""
     settings, observed, scenarios = study.settings.policy, trial.simulation.observed, list(trial.lists)
     draws, drawn = settings.draws or usual_draws(USUAL_DRAWS, observed.edges), [n for n in networks if n != OBSERVED]
-    tasks: list[Task] = [(chain, scenarios) for name in drawn for chain in share_out(name, 0, draws, settings.chains)]
+    tasks = [Share(chain, scenarios) for name in drawn for chain in share_out(name, 0, draws, settings.chains)]
     if OBSERVED in networks:
         # Every scenario of a repeat has the same seed, so each can be a task of its own and still be paired.
         repeats = 1 if trial.observed_sampling == EXACT and trial.transmission == 1 else settings.repeats
         shares = np.array_split(np.arange(len(scenarios)), min(len(scenarios), 1 + repeats * observed.edges // 500_000))
-        tasks += [(Chain(OBSERVED, 0, 0, repeats), [scenarios[at] for at in share]) for share in shares]
+        tasks += [Share(Chain(OBSERVED, 0, 0, repeats), [scenarios[at] for at in share]) for share in shares]
     for cost in settings.cost if "cost" in settings.policies else ():
-        tasks += [(chain, [BASELINE]) for name in drawn for chain in share_out(name, cost, draws, settings.chains)]
+        tasks += [Share(chain, [BASELINE]) for name in drawn for chain in share_out(name, cost, draws, settings.chains)]
     size = 4.0 * observed.size * sum(chain.network == "paper" for chain, _ in tasks)
     size += 8.0 * settings.steps * sum(chain.draws * len(some) for chain, some in tasks)
     found = study.cluster.map("policy: scenarios", run_scenarios, trial, tasks, size)
