@@ -5,7 +5,7 @@ import pickle
 import sys
 import threading
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -16,6 +16,7 @@ from vulnspark.config.settings import Common
 from vulnspark.errors import InputError, VulnsparkError
 
 if TYPE_CHECKING:
+    from pyarrow import RecordBatch
     from pyspark.sql import DataFrame, SparkSession
 
 Shared = TypeVar("Shared")
@@ -66,12 +67,12 @@ class Cluster:
         return [result for _, result in sorted(rows, key=lambda row: row[0])]
 
     def over_rows(
-        self, label: str, frame: "DataFrame", function: Callable[[Any, Any], Result], shared: Any, column: str
+        self, label: str, frame: "DataFrame", function: Callable[[Shared, Task], Result], shared: Shared, column: str
     ) -> list[Result]:
         """`function(shared, value)` for each value of a column of a few large rows, in any order."""
         broadcast = self.spark.sparkContext.broadcast(shared)
 
-        def work(batches: Any) -> Iterator[Any]:
+        def work(batches: Iterable["RecordBatch"]) -> Iterator["RecordBatch"]:
             import pyarrow as pa
             from threadpoolctl import threadpool_limits
 
@@ -79,7 +80,7 @@ class Cluster:
                 for value in batch.column(column):
                     try:
                         with threadpool_limits(1):
-                            result: Any = function(broadcast.value, value.as_py())
+                            result: object = function(broadcast.value, value.as_py())
                     except VulnsparkError as error:
                         result = error  # raised on the driver, with its message whole and no retry
                     yield pa.record_batch({"result": pa.array([pickle.dumps(result, 5)], pa.binary())})
@@ -101,7 +102,9 @@ class Cluster:
         jvm: Any = self.spark.sparkContext._jvm
         return bool(rows * 1500 < jvm.java.lang.Runtime.getRuntime().maxMemory())
 
-    def transform(self, frame: "DataFrame", function: Callable[[Any], Any], schema: str) -> "DataFrame":
+    def transform(
+        self, frame: "DataFrame", function: Callable[[Iterable["RecordBatch"]], Iterable["RecordBatch"]], schema: str
+    ) -> "DataFrame":
         """`mapInArrow`, on the right Python."""
         with self._drivers_python():
             return frame.mapInArrow(function, schema)
@@ -160,7 +163,7 @@ class Cluster:
                 context.setLocalProperty(tag, value)  # type: ignore[arg-type]
 
 
-def _run_task(job: tuple[Callable[[Any, Any], Any], Any, list[Any]], number: int) -> tuple[int, Any]:
+def _run_task(job: tuple[Callable[[Shared, Task], Result], Shared, list[Task]], number: int) -> tuple[int, Result]:
     function, shared, tasks = job
     return number, function(shared, tasks[number])
 

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
@@ -19,7 +19,7 @@ _NAME_LIST_KEYS = ("exclude", "protected", "own_list")
 
 
 class _Given(NamedTuple):
-    value: Any
+    value: object
     origin: str
 
 
@@ -33,7 +33,7 @@ def load_settings(
     """The resolved settings. `flags` and `defaults` reach those of `stages` that have the key; None is "not given"."""
     document = _read_toml(Path(config)) if config is not None else {}
     named = document.pop("preset", None)
-    preset = preset or named
+    preset = preset or (None if named is None else str(named))
     given: dict[str, dict[str, _Given]] = {section: {} for section in SECTIONS}
     flagged = ["common", *stages]
     _spread(given, defaults or {}, flagged, "the defaults")
@@ -49,7 +49,7 @@ def load_settings(
     return Settings.model_validate({section: _validate(section, values) for section, values in given.items()})
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path) -> dict[str, object]:
     text = decode(read_small(path), str(path), remedy="Save it as UTF-8.")
     try:
         return _plain_keys(tomllib.loads(re.sub(r"\r\n?", "\n", text)), path)
@@ -60,9 +60,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _plain_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
+def _plain_keys(table: dict[str, object], path: Path) -> dict[str, object]:
     """Keys in any case, and spelled as flags too. The keys of `bins` are the user's column names, and stay."""
-    plain: dict[str, Any] = {}
+    plain: dict[str, object] = {}
     for key, value in table.items():
         key = key.strip().lower().replace("-", "_")
         if key in plain:
@@ -72,7 +72,7 @@ def _plain_keys(table: dict[str, Any], path: Path) -> dict[str, Any]:
 
 
 def _apply(
-    given: dict[str, dict[str, _Given]], document: dict[str, Any], origin: str, base: Path | None = None
+    given: dict[str, dict[str, _Given]], document: dict[str, object], origin: str, base: Path | None = None
 ) -> None:
     """A top-level key reaches every stage that has it; a stage's own table beats it."""
     tables = {key: value for key, value in document.items() if isinstance(value, dict) and key != "bins"}
@@ -105,7 +105,7 @@ def _advice(key: str, sections: list[str]) -> str:
     return suggest(key, sorted({name for section in sections for name in SECTIONS[section].model_fields}))
 
 
-def _located(key: str, value: Any, base: Path | None) -> Any:
+def _located(key: str, value: object, base: Path | None) -> object:
     """A file that a config names is found beside that config."""
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
     if base is None or not isinstance(value, str) or "://" in value:

@@ -8,13 +8,13 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 _T = TypeVar("_T")
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     if isinstance(value, str):
         return [item.strip() for item in value.split(",") if item.strip()]
     return [value] if isinstance(value, int | float) else value
 
 
-def _distinct(values: list[Any]) -> list[Any]:
+def _distinct(values: list[_T]) -> list[_T]:
     return list(dict.fromkeys(values))
 
 
@@ -25,7 +25,7 @@ Bins = Literal["quartiles", "categorical"] | Annotated[int, Field(ge=2, le=1000)
 _DRAWS = "Networks to draw per model: 100 for fit checks and 32 for policies, and fewer past 500,000 edges."
 
 
-def _setting(default: Any, description: str, metavar: str | None = None, **limits: Any) -> Any:
+def _setting(default: object, description: str, metavar: str | None = None, **limits: Any) -> Any:
     return Field(default, description=description, json_schema_extra={"metavar": metavar}, **limits)
 
 

@@ -1,12 +1,13 @@
 """Cut a covariate into the levels that the model matches on."""
 
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from vulnspark.arrays import Array
+from vulnspark.config.settings import Bins
 from vulnspark.errors import InputError
 
 MAX_COVARIATES = 8
@@ -14,11 +15,11 @@ MAX_CELL_SUBSETS = 16_000_000
 MISSING_BIN = 0
 
 
-def percentiles(values: Array, points: Any) -> Any:
-    return np.percentile(values, points, method="averaged_inverted_cdf")
+def percentiles(values: Array, points: ArrayLike) -> Array:
+    return np.asarray(np.percentile(values, np.asarray(points, float), method="averaged_inverted_cdf"))
 
 
-def cut(name: str, values: pd.Series, rule: Any = None) -> tuple[Array, pd.DataFrame]:
+def cut(name: str, values: pd.Series, rule: Bins | None = None) -> tuple[Array, pd.DataFrame]:
     """Each node's bin, from 1, with 0 for a missing value; and a row that describes each bin.
 
     Numbers and dates are cut into quartiles unless they have four values or fewer. A value on a cut point goes to
@@ -59,7 +60,7 @@ def _as_numbers(values: pd.Series) -> Array:
     return np.nan_to_num(values.to_numpy(float), posinf=1e300, neginf=-1e300)
 
 
-def _cut_points(name: str, values: pd.Series, rule: Any) -> Array:
+def _cut_points(name: str, values: pd.Series, rule: Bins | None) -> Array:
     if not isinstance(rule, list):
         count = rule if isinstance(rule, int) else 4
         return np.unique(percentiles(_as_numbers(values), 100 * np.arange(1, count) / count))
@@ -68,5 +69,5 @@ def _cut_points(name: str, values: pd.Series, rule: Any) -> Array:
     return np.unique(_as_numbers(pd.Series(pd.to_datetime(rule, utc=True) if values.dtype.kind == "M" else rule)))
 
 
-def _label(value: Any) -> str:
+def _label(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value).removesuffix("+00:00")

@@ -5,9 +5,10 @@ import json
 import math
 import shutil
 import sys
+from collections.abc import Iterator
 from datetime import datetime
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import pyarrow as pa
 from rich.cells import cell_len
@@ -23,7 +24,7 @@ _WIDEST_CELL = 60
 _MODEL_STAGES = ("fit", "simulate", "policy")
 
 
-def number(value: Any) -> str:
+def number(value: object) -> str:
     """A value for people: four significant digits, with thousands grouped."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
@@ -111,7 +112,7 @@ def utf8_output() -> TextIO:
     return sys.stdout
 
 
-def _rows(table: pa.Table) -> Any:
+def _rows(table: pa.Table) -> Iterator[tuple[object, ...]]:
     for batch in table.to_batches(50_000):
         yield from zip(*(values.to_pylist() for values in batch.columns), strict=True)
 
@@ -119,7 +120,7 @@ def _rows(table: pa.Table) -> Any:
 def _write_json(table: pa.Table, output: TextIO) -> None:
     """JSON has no infinities, so they are written as the strings "inf" and "-inf"."""
 
-    def plain(value: Any) -> Any:
+    def plain(value: object) -> object:
         if isinstance(value, float) and not math.isfinite(value):
             return None if math.isnan(value) else str(value)
         return value.isoformat() if isinstance(value, datetime) else value

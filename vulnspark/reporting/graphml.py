@@ -1,7 +1,7 @@
 """The graph as GraphML, streamed, with what the stages found out about each node."""
 
 import re
-from typing import Any, TextIO
+from typing import TextIO
 from xml.sax.saxutils import escape, quoteattr
 
 import pyarrow as pa
@@ -46,5 +46,5 @@ def write_graphml(run: RunReader, file: TextIO) -> None:
     file.write("</graph>\n</graphml>\n")
 
 
-def _legal(value: Any) -> str:
+def _legal(value: object) -> str:
     return _NOT_XML.sub("\ufffd", str(value))

@@ -3,7 +3,7 @@
 import base64
 import json
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 import pandas as pd
@@ -74,7 +74,7 @@ def _template(name: str) -> jinja2.Template:
     return environment.get_template(name)
 
 
-def _opening(run: RunReader) -> dict[str, Any]:
+def _opening(run: RunReader) -> dict[str, object]:
     told = ("misfit paper", "misfit layered", "runaway paper", "runaway layered") if "checks" in run.tables else ()
     return {
         "graph": printable(digest.graph_sentence(run)),
@@ -109,7 +109,7 @@ def _stored(run: RunReader, titles: dict[str, str], folded: bool = False, limit:
     ]
 
 
-def _ranking(run: RunReader) -> dict[str, Any] | None:
+def _ranking(run: RunReader) -> dict[str, object] | None:
     """The most systemic nodes, as many as `RANKING_BYTES` holds."""
     if "systemicness" not in run.tables:
         return None

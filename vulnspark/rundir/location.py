@@ -9,10 +9,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from vulnspark.errors import InputError
+
+if TYPE_CHECKING:
+    from pyspark.sql import SparkSession
 
 
 class Entry(NamedTuple):
@@ -40,7 +43,7 @@ class Location(ABC):
         """A folder's contents, by name."""
 
     @abstractmethod
-    def open(self) -> Any:
+    def open(self) -> IO[bytes]:
         """A seekable binary file to read."""
 
     @abstractmethod
@@ -99,7 +102,7 @@ class LocalLocation(Location):
         names = sorted(os.listdir(self.path)) if self.path.is_dir() else []
         return [entry for name in names if (entry := (self / name).status())]
 
-    def open(self) -> Any:
+    def open(self) -> IO[bytes]:
         return self.path.open("rb")
 
     @contextmanager
@@ -148,7 +151,7 @@ class HadoopLocation(Location):
     def entries(self) -> list[Entry]:
         return sorted(map(_entry, self.system.listStatus(self.path))) if self.system.exists(self.path) else []
 
-    def open(self) -> Any:
+    def open(self) -> IO[bytes]:
         size = self.system.getFileStatus(self.path).getLen()
         return io.BufferedReader(_HadoopReader(self.system.open(self.path), size), 1 << 20)
 
@@ -198,7 +201,7 @@ class _HadoopReader(io.RawIOBase):
         super().close()
 
 
-def locate(place: str | os.PathLike[str], spark: Callable[[], Any]) -> Location:
+def locate(place: str | os.PathLike[str], spark: Callable[[], "SparkSession"]) -> Location:
     """A path without a scheme is local. `spark` is called only for other file systems."""
     text = os.fspath(place)
     if not text:

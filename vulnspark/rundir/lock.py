@@ -9,7 +9,6 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.rundir.location import LocalLocation, Location
@@ -77,7 +76,7 @@ class _Lease:
             if self._read() not in (first, {}):
                 raise _busy(self.root)
 
-    def _read(self) -> dict[str, Any]:
+    def _read(self) -> dict[str, object]:
         with suppress(Exception):  # gone, or caught in the middle of a write
             return dict(json.loads(self.file.read()))
         return {}

@@ -1,9 +1,9 @@
 """The manifest: the one file that says which tables make up a run."""
 
 import json
-from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, with_config
+from typing_extensions import TypedDict
 
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import LocalLocation, Location
@@ -12,6 +12,26 @@ FORMAT = "vulnspark-run"
 FORMAT_VERSION = 1
 NAME = "manifest.json"
 PENDING = "manifest.pending.json"
+
+
+@with_config(ConfigDict(extra="allow"))
+class Recorded(TypedDict, total=False):
+    """A stage's settings. These are the ones that are read again."""
+
+    filters: str
+    level: str
+    protected: list[str]
+    steps: int
+    transmission: float
+
+
+@with_config(ConfigDict(extra="allow"))
+class Facts(TypedDict, total=False):
+    """What a stage found out that is no table."""
+
+    input: str
+    covariates: list[str]
+    communities: str
 
 
 class TableRecord(BaseModel):
@@ -30,12 +50,12 @@ class StageRecord(BaseModel):
     """
 
     key: str
-    settings: dict[str, Any]
+    settings: Recorded
     seed: int
     versions: dict[str, str]
     seconds: float
     inputs: dict[str, str]
-    facts: dict[str, Any]
+    facts: Facts
     notes: list[str]
     warnings: dict[str, str]
     tables: dict[str, TableRecord]

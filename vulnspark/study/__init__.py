@@ -9,14 +9,14 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from vulnspark.cluster.jobs import Cluster
 from vulnspark.config.settings import Settings
 from vulnspark.rundir.location import Location, locate
-from vulnspark.rundir.manifest import StageRecord
+from vulnspark.rundir.manifest import Facts, StageRecord, TableRecord
 from vulnspark.rundir.writer import RunWriter
 from vulnspark.version import VERSION
 
@@ -35,7 +35,7 @@ class Results:
     key: str
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     spark_tables: dict[str, "DataFrame"] = field(default_factory=dict)
-    facts: dict[str, Any] = field(default_factory=dict)
+    facts: Facts = field(default_factory=Facts)
     notes: list[str] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)
 
@@ -95,7 +95,7 @@ class Study:
             log.info("%s: %s", stage, note)
         log.info("%s: done in %.1f s", stage, record.seconds)
 
-    def _write_spark_tables(self, folder: str, frames: dict[str, "DataFrame"]) -> dict[str, Any]:
+    def _write_spark_tables(self, folder: str, frames: dict[str, "DataFrame"]) -> dict[str, TableRecord]:
         if not frames:
             return {}
         from vulnspark.cluster.scratch import fingerprints, save

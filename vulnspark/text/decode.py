@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO
 
 from vulnspark.errors import InputError
 
@@ -42,7 +42,7 @@ def compression_of(head: bytes) -> str | None:
 
 
 @contextmanager
-def unpacked(raw: Any, label: str) -> Iterator[Any]:
+def unpacked(raw: IO[bytes], label: str) -> Iterator[IO[bytes]]:
     """The bytes of a seekable binary file, whichever way it is compressed."""
     kind = compression_of(raw.read(10))
     raw.seek(0)
@@ -55,7 +55,7 @@ def unpacked(raw: Any, label: str) -> Iterator[Any]:
         raise InputError(f"{label} is truncated or damaged ({error}). Download or copy it again.") from None
 
 
-def _decompressor(kind: str, raw: Any, label: str) -> Any:
+def _decompressor(kind: str, raw: IO[bytes], label: str) -> IO[bytes]:
     if kind in ("zstd", "lz4"):
         import pyarrow as pa
 
@@ -87,7 +87,7 @@ def encoding_of(head: bytes, declared: str | None = None) -> str:
 
 
 def decoded_chunks(
-    stream: Any, label: str, declared: str | None = None, remedy: str = _NAME_THE_ENCODING
+    stream: IO[bytes], label: str, declared: str | None = None, remedy: str = _NAME_THE_ENCODING
 ) -> Iterator[str]:
     """The stream's text, piece by piece."""
     chunk = stream.read(_CHUNK)
@@ -131,7 +131,7 @@ def read_small(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def read_bounded(raw: Any, label: str) -> bytes:
+def read_bounded(raw: IO[bytes], label: str) -> bytes:
     with unpacked(raw, label) as stream:
         data: bytes = stream.read(SMALL_FILE + 1)
     if len(data) > SMALL_FILE:

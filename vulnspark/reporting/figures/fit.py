@@ -1,6 +1,6 @@
 """Figures of the fit: the bound's trace, and the draws against the observed graph."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -73,7 +73,7 @@ def degrees(model: str, check: str, run: RunReader, axes: Axes) -> None:
     titled(axes, f"{check.replace('_', '-').capitalize()}s, {model} model", check.replace("_", "-"), "nodes")
 
 
-def _boxes(axes: Axes, rows: pd.DataFrame, model: str, orientation: Any) -> None:
+def _boxes(axes: Axes, rows: pd.DataFrame, model: str, orientation: Literal["horizontal", "vertical"]) -> None:
     boxes, line = (
         [{key: row[name] for key, name in _BOX.items()} for _, row in rows.iterrows()],
         {"color": colour(model)},
