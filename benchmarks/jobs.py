@@ -17,7 +17,7 @@ from vulnspark.arrays.compiled import generator
 from vulnspark.cluster.jobs import Cluster
 from vulnspark.cluster.scratch import Scratch
 from vulnspark.config.settings import Common
-from vulnspark.contagion.reach import EXACT
+from vulnspark.contagion.samples import EXACT
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.protection.lists import Ranker
 from vulnspark.rundir.location import LocalLocation

@@ -14,6 +14,7 @@ from tests.support import COVARIATES, REFERENCE, as_igraph, real_network, refere
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
+from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.graph.bins import cut
 from vulnspark.model.cells import Cells
@@ -50,13 +51,15 @@ def rows(debian: Network) -> Iterator[Row]:
     sampler = PaperSampler(published_model(), ChainPlan(), generator(0))
     drawn = sampler.draw()
     graph = as_igraph(drawn)
-    assert np.array_equal(mean_systemicness(drawn, 5)[0], neighbourhoods(graph).mean(axis=1))
+    assert np.array_equal(mean_systemicness(Paths.collapsed(drawn), 5)[0], neighbourhoods(graph).mean(axis=1))
 
     def against_t(work: str, ours: Callable[[], object], target: float, baseline: str = "T") -> Row:
         return Row(work, baseline, *race(ours, lambda: neighbourhoods(graph)), target)
 
     work = "Mean systemicness, k = 1..5, of a simulated network"
-    yield against_t(work, lambda: mean_systemicness(drawn, 5), 15, "igraph's `neighborhood_size` for each k: T")
+    yield against_t(
+        work, lambda: mean_systemicness(Paths.collapsed(drawn), 5), 15, "igraph's `neighborhood_size` for each k: T"
+    )
     yield _per_node("Debian", debian)
     if folder := real_data("pypi-2023"):
         yield _per_node("pypi-2023", real_network(folder))
@@ -81,8 +84,8 @@ def rows(debian: Network) -> Iterator[Row]:
 
 def _per_node(name: str, network: Network) -> Row:
     graph = as_igraph(network)
-    assert np.array_equal(Reach(network, 5).counts(), neighbourhoods(graph))
-    ours, theirs = race(lambda: Reach(network, 5).counts(), lambda: neighbourhoods(graph), 3)
+    assert np.array_equal(Reach(Paths.collapsed(network), 5).counts(), neighbourhoods(graph))
+    ours, theirs = race(lambda: Reach(Paths.collapsed(network), 5).counts(), lambda: neighbourhoods(graph), 3)
     return Row(f"Per-node systemicness, {name}", "igraph", ours, theirs, 3)
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from vulnspark.arrays.labels import by_size
 from vulnspark.arrays.network import Network
+from vulnspark.arrays.parts import Parts
 from vulnspark.model.cells import Cells
 
 ROOT = Path(__file__).parents[1]
@@ -123,3 +124,55 @@ def assert_same_tables(one, other, skip=()):
     assert one.tables == other.tables
     for name in set(one.tables) - set(skip):
         pd.testing.assert_frame_equal(one.table(name), other.table(name), rtol=1e-6, atol=1e-8, obj=name)
+
+
+def random_parts(size, count, density, seed, roots=1.0):
+    """`count` parts of `size` nodes. A node may have no part, or no root."""
+    rng = np.random.default_rng(seed)
+    edges = random_network(count, density, seed + 1)
+    return Parts(
+        size, rng.integers(size, size=count, dtype=np.int32), rng.random(count) < roots, edges.source, edges.target
+    )
+
+
+graphs_with_parts = st.builds(
+    random_parts,
+    st.integers(3, 9),
+    st.integers(6, 22),
+    st.sampled_from([0.05, 0.1, 0.15, 0.3]),
+    seeds,
+    st.sampled_from([1, 0.5]),
+)
+
+
+def weights_for(size, seed):
+    """None, or uneven weights with some zeros, whose sums are exact."""
+    return None if seed % 2 else np.random.default_rng(seed).integers(5, size=size) ** 3 / 4
+
+
+def collapse(parts):
+    matrix = np.zeros((parts.size, parts.size))
+    matrix[parts.owner[parts.source], parts.owner[parts.target]] = 1
+    return from_matrix(matrix)
+
+
+def part_distances(parts, protected=()):
+    """igraph's shortest paths between parts, where an edge inside a node has length 0."""
+    ends = parts.owner[parts.source], parts.owner[parts.target]
+    kept = ~np.isin(ends[0], protected) & ~np.isin(ends[1], protected)
+    graph = igraph.Graph(len(parts.owner), np.column_stack([parts.source, parts.target])[kept], directed=True)
+    return np.array(graph.distances(weights=(ends[0] != ends[1])[kept].astype(float).tolist() or None))
+
+
+def literal_distances(parts, protected=()):
+    """`[j, i]`: the fewest steps from a root of node j to a part of another node i."""
+    between, distances = part_distances(parts, protected), np.full((parts.size, parts.size), np.inf)
+    for root in np.flatnonzero(parts.root):
+        np.minimum.at(distances[parts.owner[root]], parts.owner, between[root])
+    np.fill_diagonal(distances, np.inf)
+    return distances
+
+
+def literal_systemicness(parts, steps, protected=(), weights=None):
+    distances, weights = literal_distances(parts, protected), np.ones(parts.size) if weights is None else weights
+    return np.array([weights @ (distances <= k) for k in range(1, steps + 1)])

@@ -14,7 +14,9 @@ from tests.support import (
     random_network,
     real_network,
 )
-from vulnspark.contagion.reach import Reach, Sampling, mean_systemicness
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import Reach, mean_systemicness
+from vulnspark.contagion.samples import Sampling
 from vulnspark.contagion.spread import Spread, within_steps
 from vulnspark.tasks.risk import Repeats, repeat_counts
 
@@ -23,7 +25,7 @@ from vulnspark.tasks.risk import Repeats, repeat_counts
 def test_every_kernel_equals_igraph_with_cycles_and_protection(network, steps, protected):
     expected, reach = (
         igraph_systemicness(network, steps, protected),
-        Reach(network.without(np.array([*protected], int)), steps),
+        Reach(Paths.collapsed(network.without(np.array([*protected], int))), steps),
     )
     for queue_depth in (None, *range(1, steps + 1)):
         assert np.array_equal(reach.counts(queue_depth=queue_depth), expected)
@@ -31,21 +33,26 @@ def test_every_kernel_equals_igraph_with_cycles_and_protection(network, steps, p
 
 @pytest.mark.parametrize("network", [random_network(1300, 0.002, 0), hub_network(1500)], ids=["even", "hubs"])
 def test_several_batches_of_bits_equal_igraph(network):
-    expected, reach = igraph_systemicness(network, 5), Reach(network, 5)
+    expected, reach = igraph_systemicness(network, 5), Reach(Paths.collapsed(network), 5)
     for queue_depth in range(1, 6):
         assert np.array_equal(reach.counts(queue_depth=queue_depth), expected)
     assert np.array_equal(sum(reach.counts(np.arange(first, network.size, 3)) for first in range(3)), expected)
-    assert np.array_equal(mean_systemicness(network, 5)[0], expected.mean(axis=1))
+    assert np.array_equal(mean_systemicness(Paths.collapsed(network), 5)[0], expected.mean(axis=1))
 
 
 def test_a_sample_is_unbiased_and_says_that_it_is_one():
     network = hub_network(1500)
-    means, exact = zip(*(mean_systemicness(network, 4, Sampling(starts=100), seed) for seed in range(300)), strict=True)
+    means, exact = zip(
+        *(mean_systemicness(Paths.collapsed(network), 4, Sampling(starts=100), seed) for seed in range(300)),
+        strict=True,
+    )
     assert not any(exact)
     errors = np.std(means, axis=0) / np.sqrt(300)
-    assert (np.abs(np.mean(means, axis=0) - mean_systemicness(network, 4)[0]) <= 3.5 * errors + 1e-12).all()
-    assert not mean_systemicness(network, 4, Sampling(work=10))[1]
-    assert mean_systemicness(network, 4, Sampling(work=1e9))[1]
+    assert (
+        np.abs(np.mean(means, axis=0) - mean_systemicness(Paths.collapsed(network), 4)[0]) <= 3.5 * errors + 1e-12
+    ).all()
+    assert not mean_systemicness(Paths.collapsed(network), 4, Sampling(work=10))[1]
+    assert mean_systemicness(Paths.collapsed(network), 4, Sampling(work=1e9))[1]
 
 
 def test_transmission_equals_exact_enumeration():
@@ -54,7 +61,7 @@ def test_transmission_equals_exact_enumeration():
         chance ** sum(kept) * (1 - chance) ** (7 - sum(kept)) * igraph_systemicness(network.where(np.array(kept)), 3)
         for kept in itertools.product([False, True], repeat=7)
     )
-    sums, squares, _ = repeat_counts(Repeats(network, 3, chance, 4, 0), range(6000))
+    sums, squares, _ = repeat_counts(Repeats(Paths.collapsed(network), 3, chance, 4, 0), range(6000))
     errors = np.sqrt((squares / 6000 - (sums / 6000) ** 2) / 6000)
     assert (np.abs(sums / 6000 - expected) < 4 * errors).all()
 
@@ -79,4 +86,4 @@ def test_one_flaws_spread_equals_igraphs(network):
     ],
 )
 def test_real_graphs_give_their_known_means(real_data, name, means):
-    assert mean_systemicness(real_network(real_data / name), 5)[0] == pytest.approx(means, abs=1e-6)
+    assert mean_systemicness(Paths.collapsed(real_network(real_data / name)), 5)[0] == pytest.approx(means, abs=1e-6)

@@ -8,6 +8,7 @@ import pytest
 
 import vulnspark
 from tests.support import network_of
+from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import mean_systemicness
 
 pytestmark = pytest.mark.integration
@@ -38,7 +39,9 @@ def test_the_cargo_dump_gives_its_known_graphs(cluster, cli, dumps, tmp_path, fo
     whole = ["run", "--draws", 2, "--chains", 1] if (form, case) == ("folder", 0) else ["ingest"]
     assert cli(*whole, dumps[form], "--out", tmp_path / "run", *expected.pop("options").split())[0] == 0
     run = vulnspark.Run(tmp_path / "run")
-    assert mean_systemicness(network_of(run), 5)[0] == pytest.approx(expected.pop("mean_systemicness"), abs=1e-6)
+    assert mean_systemicness(Paths.collapsed(network_of(run)), 5)[0] == pytest.approx(
+        expected.pop("mean_systemicness"), abs=1e-6
+    )
     assert (
         dict(run.table("summary")[:5].to_numpy()) | {"max_in_degree": run.table("top_nodes")["in_degree"][0]}
         == expected

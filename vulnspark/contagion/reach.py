@@ -5,15 +5,16 @@ totals equal those of searching from each origin, but a few hubs hold most of an
 is spread evenly, so costs are easy to foresee and a sample of starts has a small variance.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.bitrows import BITS, empty_rows, load, popcount, store, union
-from vulnspark.arrays.compiled import inline, kernel
-from vulnspark.arrays.network import Network, group_by
+from vulnspark.arrays.compiled import hot_loop, inline, kernel
+from vulnspark.arrays.network import group_by
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
 
 # Work is counted in edges that a queue scans. These are the other steps' costs in that unit.
 _SWEPT_EDGE = 0.25
@@ -24,43 +25,24 @@ _PILOT_STARTS = 128
 _PILOT_WORK = 1_000_000
 
 
-@dataclass(frozen=True)
-class Sampling:
-    """When to count from a sample of nodes: past `work` scanned edges, or always with `starts` of them.
-
-    A sample gets a fraction of that work, since it is repeated and averaged.
-    """
-
-    work: float = np.inf
-    starts: int | None = None
-
-    def size(self, nodes: int, work_per_start: float) -> int:
-        if self.starts is not None:
-            return min(self.starts, nodes)
-        if nodes * work_per_start <= self.work:
-            return nodes
-        return min(nodes, max(1, int(self.work / 8 / work_per_start) // BITS) * BITS)
-
-
-EXACT = Sampling()
-
-
 class Reach:
-    """Counts on one network, by a queue per start, by sweeping 512 starts as bits, or by the one and then the other."""
+    """Counts by a queue per start, by sweeping 512 starts as bits, or by the one and then the other."""
 
-    def __init__(self, network: Network, steps: int) -> None:
-        self.network, self.steps = network, steps
-        self.dependencies = network.dependencies()
+    def __init__(self, paths: Paths, steps: int) -> None:
+        self.paths, self.steps = paths, steps
+        self.dependencies = paths.links.dependencies()
 
     @cached_property
     def scanned(self) -> Array:
         """The edges that a queue scans from an average start, for 1 to `steps` steps, by a small pilot."""
-        return _pilot(*self.dependencies, self.steps)
+        return _pilot(*self.dependencies, self.paths.size, self.steps)
 
     @cached_property
     def _work_by_depth(self) -> Array:
-        sweep = (_SWEPT_EDGE * self.network.edges + _SWEPT_NODE * self.network.size) / BITS
+        sweep = (_SWEPT_EDGE * self.paths.links.edges + _SWEPT_NODE * self.paths.links.size) / BITS
         work = _MARKING * self.scanned + sweep * (self.steps + 0.5 - np.arange(1, self.steps + 1))
+        if self.paths.weights is not None:
+            work[:] = np.inf  # a bit has no weight
         work[-1] = self.scanned[-1]
         return work
 
@@ -68,53 +50,52 @@ class Reach:
     def work_per_start(self) -> float:
         return float(self._work_by_depth.min())
 
-    def counts(self, starts: Array | None = None, queue_depth: int | None = None) -> Array:
+    def counts(
+        self, starts: Array | None = None, weights: Array | None = None, queue_depth: int | None = None
+    ) -> Array:
         """`[k - 1, i]`: how many of `starts` (default: all nodes) depend on node i within k steps.
 
-        The first `queue_depth` steps use a queue and the rest use sweeps; by default the cheapest split is taken.
+        Where the paths have weights, the starts count by those, or by `weights` in their place. The first
+        `queue_depth` steps use a queue and the rest use sweeps; by default the cheapest split is taken.
         """
-        size = self.network.size
+        size, links, owner = self.paths.size, self.paths.links, self.paths.owner
         starts = np.arange(size) if starts is None else starts
-        starts = starts[np.diff(self.dependencies.starts).take(starts) > 0].astype(np.uint32)
+        dependent = np.diff(self.dependencies.starts).take(starts) > 0
+        origins = starts[dependent].astype(np.uint32)
+        if self.paths.weights is not None:
+            weights, sums = self.paths.weights[starts] if weights is None else weights, np.zeros((self.steps, size))
+            _queue_counts(*self.dependencies, owner, origins, weights[dependent], sums)
+            return np.cumsum(sums, axis=0, out=sums)
         depth = queue_depth or int(self._work_by_depth.argmin()) + 1
         counts = np.zeros((self.steps, size), np.int32)
         if depth == self.steps:
-            _queue_counts(*self.dependencies, starts, counts)
+            _queue_counts(*self.dependencies, owner, origins, None, counts)
             return np.cumsum(counts, axis=0, out=counts)
-        nodes, row_of, *dependents = _core(size, self.network.source, self.network.target)
-        swept = np.zeros((self.steps - depth, len(nodes)), np.int32)
-        rows = empty_rows(len(nodes) + 1), empty_rows(len(nodes) + 1)
-        _sweep_counts(*self.dependencies, starts, counts[:depth], row_of, *dependents, *rows, swept)
+        entries, row_of, *dependents = _core(links.size, links.source, links.target, owner)
+        swept = np.zeros((self.steps - depth, len(entries) if owner is None else size), np.int32)
+        rows = empty_rows(len(entries) + 1), empty_rows(len(entries) + 1)
+        _sweep_counts(*self.dependencies, owner, origins, counts[:depth], entries, row_of, *dependents, *rows, swept)
         np.cumsum(counts[:depth], axis=0, out=counts[:depth])
-        counts[depth:, nodes] = swept
+        counts[depth:, entries if owner is None else slice(None)] = swept
         return counts
 
 
-def mean_systemicness(network: Network, steps: int, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
+def mean_systemicness(paths: Paths, steps: int, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
     """The mean over all nodes for k = 1 to `steps`, and whether it is exact. A sampled mean is unbiased."""
-    reach = Reach(network, steps)
-    count = sampling.size(network.size, reach.work_per_start)
-    totals = reach.counts(sample_starts(network.size, count, seed)).sum(axis=1, dtype=np.int64)
-    direct = network.edges / network.size  # the first step needs no sample
-    return (totals / count if count == network.size else direct + (totals - totals[0]) / count), count == network.size
+    reach = Reach(paths, steps)
+    count = sampling.size(paths.size, reach.work_per_start)
+    if count == paths.size:
+        return reach.counts().sum(axis=1) / count, True
+    starts = sample_starts(paths, count, seed)
+    totals = reach.counts(starts.nodes, starts.weights).sum(axis=1)
+    return (paths.first_step().sum() + (totals - totals[0]) * starts.scale) / paths.size, False
 
 
-def node_systemicness(network: Network, steps: int, count: int, seed: int) -> Array:
-    """`[k - 1, i]`: node i's k-step systemicness, from a sample of `count` nodes past the first step."""
-    counts = Reach(network, steps).counts(sample_starts(network.size, count, seed))
-    return network.in_degree() + (counts - counts[0]) * (network.size / count)
-
-
-def sample_starts(size: int, count: int, seed: int) -> Array:
-    """`count` distinct nodes. With one seed, a smaller sample lies inside a larger one, which pairs scenarios."""
-    if count >= size:
-        return np.arange(size)
-    return np.sort(np.random.default_rng(seed).permutation(size)[:count])
-
-
-def transmitting(network: Network, transmission: float, rng: np.random.Generator) -> Network:
-    """The edges that pass a flaw on, each with probability `transmission` (λ)."""
-    return network if transmission == 1 else network.where(rng.random(network.edges) < transmission)
+def node_systemicness(paths: Paths, steps: int, count: int, seed: int) -> Array:
+    """`[k - 1, i]`: node i's k-step systemicness. The first step needs no sample; the others use `count` nodes."""
+    starts = sample_starts(paths, count, seed)
+    counts = Reach(paths, steps).counts(starts.nodes, starts.weights)
+    return paths.first_step() + (counts - counts[0]) * starts.scale
 
 
 @inline
@@ -132,9 +113,8 @@ def advance(starts: Array, neighbours: Array, queue: Array, head: int, tail: int
 
 
 @kernel
-def _pilot(starts: Array, neighbours: Array, steps: int) -> Array:
-    size = len(starts) - 1
-    queue, seen = np.empty(size + 1, np.uint32), np.full(size, -1, np.int32)
+def _pilot(starts: Array, neighbours: Array, size: int, steps: int) -> Array:
+    queue, seen = np.empty(len(starts), np.uint32), np.full(len(starts), -1, np.int32)
     scanned = np.zeros(steps)
     tried = 0
     while tried < min(size, _PILOT_STARTS) and (tried < 8 or scanned.sum() < _PILOT_WORK):
@@ -149,49 +129,71 @@ def _pilot(starts: Array, neighbours: Array, steps: int) -> Array:
 
 
 @kernel
-def _queue_counts(starts: Array, neighbours: Array, origins: Array, first_met: Array) -> None:
-    size = len(starts) - 1
-    queue, seen = np.empty(size + 1, np.uint32), np.full(size, -1, np.int32)
-    for start in origins:
+def _queue_counts(
+    starts: Array, neighbours: Array, owner: Array | None, origins: Array, weights: Array | None, first_met: Array
+) -> None:
+    queue, seen = np.empty(len(starts), np.uint32), np.full(len(starts), -1, np.int32)
+    counted = np.full(0 if owner is None else first_met.shape[1], -1, np.int32)
+    for at, start in enumerate(origins):
         queue[0], seen[start], head, tail = start, start, 0, 1
+        weight = 1 if weights is None else weights[at]
         for step in range(len(first_met)):
             head, tail = tail, advance(starts, neighbours, queue, head, tail, seen, start)
-            for position in range(head, tail):
-                first_met[step, queue[position]] += 1
+            _count(queue, head, tail, owner, start, weight, counted, first_met[step])
+
+
+@hot_loop
+def _count(
+    queue: Array, head: int, tail: int, owner: Array | None, start: int, weight: float, counted: Array, into: Array
+) -> None:
+    """Add `weight` to the nodes of `queue[head:tail]`: once a search, and never to the start's own."""
+    for position in range(np.uint32(head), np.uint32(tail)):
+        if owner is None:
+            into[queue[position]] += weight
+        else:
+            node = owner[queue[position]]
+            into[node] += weight * ((counted[node] != start) & (node != start))
+            counted[node] = start
 
 
 @kernel
-def _core(size: int, source: Array, target: Array) -> tuple[Array, Array, Array, Array]:
-    """The nodes that have dependents, each node's row among them, and the rows of each row's dependents.
+def _core(size: int, source: Array, target: Array, owner: Array | None) -> tuple[Array, Array, Array, Array]:
+    """The entries that have dependents, each entry's row among them, and the rows of each row's dependents.
 
-    No other node gains a bit, or has one to pass on after the first step; they share a spare last row. Rows are
-    ordered by their number of dependents, so that the processor foresees the length of the sweep's inner loop.
+    No other entry gains a bit, or has one to pass on after the first step; they share a spare last row. But a node
+    with any row has one for its start, to hold its own bit. Rows are ordered by their number of dependents, so that
+    the processor foresees the length of the sweep's inner loop.
     """
     needed = np.zeros(size, np.bool_)
-    for node in target:
-        needed[node] = True
+    for entry in target:
+        needed[entry] = True
     degree = np.zeros(size, np.int32)
     for edge in range(len(source)):
         degree[target[edge]] += needed[source[edge]]
-    members = np.flatnonzero(needed).astype(np.int32)
-    nodes = group_by(degree.max() + 1, degree[members], members)[1]
-    row_of = np.full(size, len(nodes), np.uint32)
-    for row in range(len(nodes)):
-        row_of[nodes[row]] = row
-    owners, others, kept = np.empty(len(source), np.int32), np.empty(len(source), np.int32), 0
+    has_row = needed.copy()
+    if owner is not None:
+        has_row[owner[needed]] = True
+    members = np.flatnonzero(has_row).astype(np.int32)
+    entries = group_by(degree.max() + 1, degree[members], members)[1]
+    row_of = np.full(size, len(entries), np.uint32)
+    for row in range(len(entries)):
+        row_of[entries[row]] = row
+    takers, givers, kept = np.empty(len(source), np.int32), np.empty(len(source), np.int32), 0
     for edge in range(len(source)):
-        owners[kept], others[kept] = row_of[target[edge]], row_of[source[edge]]
+        takers[kept], givers[kept] = row_of[target[edge]], row_of[source[edge]]
         kept += needed[source[edge]]
-    row_starts, dependents = group_by(len(nodes), owners[:kept], others[:kept])
-    return nodes, row_of, row_starts, dependents
+    row_starts, dependents = group_by(len(entries), takers[:kept], givers[:kept])
+    return entries, row_of, row_starts, dependents
 
 
 @kernel
 def _sweep_counts(
     starts: Array,
     neighbours: Array,
+    owner: Array | None,
     origins: Array,
     first_met: Array,
+    entries: Array,
     row_of: Array,
     row_starts: Array,
     dependents: Array,
@@ -199,26 +201,46 @@ def _sweep_counts(
     next_rows: Array,
     swept: Array,
 ) -> None:
-    """Bit b of a node's row says that the batch's start b depends on it. A sweep ORs in its dependents' rows."""
-    size, core = len(starts) - 1, len(row_starts) - 1
-    queue, seen = np.empty(size + 1, np.uint32), np.full(size, -1, np.int32)
+    """Bit b of an entry's row says that the batch's start b depends on it. A sweep ORs in its dependents' rows.
+
+    `swept` is by row, or with an `owner` by node.
+    """
+    queue, seen = np.empty(len(starts), np.uint32), np.full(len(starts), -1, np.int32)
+    counted = np.full(0 if owner is None else first_met.shape[1], -1, np.int32)
+    if owner is not None:
+        by_node = group_by(len(counted), owner[entries].astype(np.int32), np.arange(len(entries)).astype(np.int32))
+        by_row = np.zeros(len(entries), np.int32)
     for first in range(0, len(origins), BITS):
         rows.reshape(-1)[:] = 0
         for lane, start in enumerate(origins[first : first + BITS]):
             word, bit = np.uint32(lane >> 6), np.uint64(1) << np.uint64(lane & 63)
             queue[0], seen[start], head, tail = start, start, 0, 1
             rows[row_of[start], word] |= bit
-            if row_of[start] < core:
+            if row_of[start] < len(entries):
                 for step in range(len(swept)):
-                    swept[step, row_of[start]] -= 1  # a node is not its own dependent
+                    swept[step, row_of[start] if owner is None else start] -= 1  # a node is not its own dependent
             for step in range(len(first_met)):
                 head, tail = tail, advance(starts, neighbours, queue, head, tail, seen, start)
-                for position in range(head, tail):
-                    first_met[step, queue[position]] += 1
+                _count(queue, head, tail, owner, start, 1, counted, first_met[step])
+                for position in range(np.uint32(head), np.uint32(tail)):
                     rows[row_of[queue[position]], word] |= bit
         for step in range(len(swept)):
-            _sweep(row_starts, dependents, rows, next_rows, swept[step], step + 1 < len(swept))
+            if owner is None:
+                _sweep(row_starts, dependents, rows, next_rows, swept[step], step + 1 < len(swept))
+            else:
+                _sweep(row_starts, dependents, rows, next_rows, by_row, len(by_row) > 0)
+                _count_unions(by_node[0], by_node[1], next_rows, swept[step])
             rows, next_rows = next_rows, rows
+
+
+@kernel
+def _count_unions(node_starts: Array, node_rows: Array, rows: Array, counts: Array) -> None:
+    for node in range(len(counts)):
+        if node_starts[node] < node_starts[node + 1]:
+            bits = load(rows, node_rows[node_starts[node]])
+            for at in range(node_starts[node] + 1, node_starts[node + 1]):
+                bits = union(bits, load(rows, node_rows[at]))
+            counts[node] += popcount(bits)
 
 
 @kernel

@@ -5,9 +5,12 @@ from itertools import pairwise
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.arrays.compiled import generator, kernel
-from vulnspark.arrays.network import Network
-from vulnspark.contagion.reach import EXACT, Reach, Sampling, sample_starts
+from vulnspark.arrays.compiled import generator, hot_loop, kernel
+from vulnspark.arrays.network import group_by
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import Reach
+from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
+from vulnspark.protection.gains import credit, dependents_of, room_for, search
 
 _BLOCK = 8  # gains keep a running maximum per 2**_BLOCK nodes
 _PASSES = 20  # about how many full searches an exact list costs, unless hubs are many and deep
@@ -17,90 +20,48 @@ _FEWEST_STARTS = 128
 
 
 def greedy_order(
-    network: Network, steps: int, budget: int, eligible: Array, sampling: Sampling = EXACT, seed: int = 0
+    paths: Paths, steps: int, budget: int, eligible: Array, sampling: Sampling = EXACT, seed: int = 0
 ) -> tuple[Array, bool]:
     """Up to `budget` eligible nodes in the order of protection, and whether every start was searched.
 
-    A node's gain is its own reach plus, for each start, the size of its subtree in the dominator tree of the
-    shortest paths from that start. That overstates the gain where a longer path of at most `steps` remains, so
-    `risk_left` gives a list's true value. After each pick only the starts that reached it are searched again.
+    After each pick only the starts that reached it are searched again.
     """
-    reach, budget = Reach(network, steps), min(budget, int(eligible.sum()))
+    reach, budget = Reach(paths, steps), min(budget, int(eligible.sum()))
     order, eligible = np.zeros(0, np.int64), eligible.copy()
-    if sampling.size(network.size, _PASSES * reach.scanned[-1]) == network.size:
-        graph = tuple(reach.dependencies), tuple(network.dependents())
-        order = _greedy(*graph, steps, budget, eligible, sampling.work / 2)
+    if sampling.size(paths.size, _PASSES * reach.scanned[-1]) == paths.size:
+        entries = np.arange(paths.links.size, dtype=np.int32)
+        by_node = group_by(paths.size, entries if paths.owner is None else paths.owner.astype(np.int32), entries)
+        graph = tuple(reach.dependencies), tuple(paths.links.dependents()), paths.owner, by_node
+        weights = np.ones(paths.size) if paths.weights is None else paths.weights
+        order = _greedy(*graph, weights, steps, budget, eligible, sampling.work / 2)
     if len(order) == budget:
         return order, True
-    return _in_rounds(network.without(order), steps, order, budget, eligible, sampling, seed), False
+    return _in_rounds(paths.without(order), steps, order, budget, eligible, sampling, seed), False
 
 
 def _in_rounds(
-    network: Network, steps: int, order: Array, budget: int, eligible: Array, sampling: Sampling, seed: int
+    paths: Paths, steps: int, order: Array, budget: int, eligible: Array, sampling: Sampling, seed: int
 ) -> Array:
     """Lengthen `order` by several picks a round, each round from a new sample: one sample would protect only itself."""
     ends = [len(order)]
     while ends[-1] < budget:
         ends.append(min(budget, ends[-1] + max(1, ends[-1] // _GROWTH)))
-    seeds, gains = generator(seed, "greedy"), np.zeros(network.size)
+    seeds, gains = generator(seed, "greedy"), np.zeros(paths.size)
     for first, last in pairwise(ends):
-        reach = Reach(network, steps)
+        reach = Reach(paths, steps)
         affordable = sampling.work / 4 / len(ends) / max(1, reach.scanned[-1])
-        count = min(network.size, sampling.starts or max(_FEWEST_STARTS, int(affordable)))
-        starts = sample_starts(network.size, count, int(seeds.integers(2**62)))
+        count = min(paths.size, sampling.starts or max(_FEWEST_STARTS, int(affordable)))
+        starts = sample_starts(paths, count, int(seeds.integers(2**62)))
         # A sample says nothing of most nodes, so their degrees stand in for what it misses.
-        share = count / network.size
-        gains = (1 - share) * (_MEMORY * gains + share * (network.in_degree() + network.out_degree()))
-        _add_gains(tuple(reach.dependencies), starts, steps, share == 1, gains)
+        share, own = count / paths.size, paths.direct.out_degree() * (1 if paths.weights is None else paths.weights)
+        gains = (1 - share) * (_MEMORY * gains + share * (paths.first_step() + own))
+        weights = starts.weights * (1 if paths.weights is None else share)
+        _add_gains(tuple(reach.dependencies), paths.owner, starts.nodes, weights, starts.certain, steps, gains)
         gains[~eligible] = -1
         contenders = np.flatnonzero(gains >= np.partition(gains, first - last)[first - last])
         picks = contenders[np.argsort(-gains[contenders], kind="stable")[: last - first]]
-        network, order, eligible[picks] = network.without(picks), np.append(order, picks), False
+        paths, order, eligible[picks] = paths.without(picks), np.append(order, picks), False
     return order
-
-
-@kernel
-def _search(adjacency: tuple[Array, Array], start: int, steps: int, protected: Array, work: Array) -> int:
-    """Breadth-first from `start`, with each node's immediate dominator; returns how many nodes it met.
-
-    The rows of `work` are the queue, each node's place in it (-1 outside), and each place's depth and dominator.
-    """
-    starts, neighbours = adjacency
-    queue, place, depth, dominator = work[0], work[1], work[2], work[3]
-    queue[0], place[start], depth[0], dominator[0], head, tail = start, 0, 0, 0, 0, 1
-    while head < tail and depth[head] < steps:
-        for neighbour in neighbours[starts[queue[head]] : starts[queue[head] + 1]]:
-            known = place[neighbour]
-            if known < 0:
-                if not protected[neighbour]:
-                    queue[tail], place[neighbour], depth[tail], dominator[tail] = neighbour, tail, depth[head] + 1, head
-                    tail += 1
-            elif depth[known] > depth[head]:
-                one, other = dominator[known], head
-                while one != other and one > 0:  # up to their common ancestor
-                    if one > other:
-                        one = dominator[one]
-                    else:
-                        other = dominator[other]
-                dominator[known] = one
-        head += 1
-    for at in range(tail):
-        place[queue[at]] = -1
-    return tail
-
-
-@kernel
-def _credit(work: Array, met: int, sign: int, own_reach: bool, gains: Array, stale: Array) -> None:
-    """Add or take back what the last search contributes to each node's gain."""
-    queue, dominator, subtree = work[0], work[3], work[4]
-    subtree[:met] = 1
-    for at in range(met - 1, 0, -1):
-        subtree[dominator[at]] += subtree[at]
-        gains[queue[at]] += sign * subtree[at]
-        stale[queue[at] >> _BLOCK] = True
-    if own_reach:
-        gains[queue[0]] += sign * (met - 1)
-        stale[queue[0] >> _BLOCK] = True
 
 
 @kernel
@@ -120,39 +81,59 @@ def _best(gains: Array, eligible: Array, stale: Array, leaders: Array) -> int:
 
 
 @kernel
-def _add_gains(dependencies: tuple[Array, Array], starts: Array, steps: int, own_reach: bool, gains: Array) -> None:
-    size = len(gains)
-    work, protected = np.full((5, size), -1, np.int32), np.zeros(size, np.bool_)
-    stale = np.ones((size >> _BLOCK) + 1, np.bool_)
-    for start in starts:
-        _credit(work, _search(dependencies, np.int64(start), steps, protected, work), 1, own_reach, gains, stale)
+def _add_gains(
+    dependencies: tuple[Array, Array],
+    owner: Array | None,
+    starts: Array,
+    weights: Array,
+    own_reach: Array,
+    steps: int,
+    gains: Array,
+) -> None:
+    entries = len(dependencies[0]) - 1
+    work, protected = room_for(entries, steps), np.zeros(entries, np.bool_)
+    for at, start in enumerate(starts):
+        met = search(dependencies, owner, np.int64(start), steps, protected, work)
+        credit(owner, work, met, weights[at], own_reach[at], gains)
 
 
 @kernel
 def _greedy(
     dependencies: tuple[Array, Array],
     dependents: tuple[Array, Array],
+    owner: Array | None,
+    by_node: tuple[Array, Array],
+    weights: Array,
     steps: int,
     budget: int,
     eligible: Array,
     allowance: float,
 ) -> Array:
-    """Marks its picks as no longer eligible. It stops early once its searches have met `allowance` nodes."""
-    size = len(eligible)
-    work, protected, gains = np.full((5, size), -1, np.int32), np.zeros(size, np.bool_), np.zeros(size)
+    """Marks its picks as no longer eligible. It stops early once its searches have met `allowance` entries."""
+    size, entries = len(eligible), len(dependencies[0]) - 1
+    work, protected, gains = room_for(entries, steps), np.zeros(entries, np.bool_), np.zeros(size)
     stale, leaders = np.ones((size >> _BLOCK) + 1, np.bool_), np.empty((size >> _BLOCK) + 1, np.int64)
-    order, affected = np.empty(budget, np.int64), np.arange(size)
+    order, affected, own_reach = np.empty(budget, np.int64), np.arange(size), np.bool_(True)
     for rank in range(budget):
         if allowance < 0:
             return order[:rank]
         for start in affected:
             if not protected[start]:
-                met = _search(dependencies, start, steps, protected, work)
-                _credit(work, met, 1, True, gains, stale)
+                met = search(dependencies, owner, start, steps, protected, work)
+                credit(owner, work, met, weights[start], own_reach, gains)
                 allowance -= 2 * met  # it is searched again to take this back
         pick = order[rank] = _best(gains, eligible, stale, leaders)
-        affected = work[0, : _search(dependents, pick, steps, protected, work)].astype(np.int64)
+        picked = by_node[1][by_node[0][pick] : by_node[0][pick + 1]]
+        affected = dependents_of(dependents, picked, size, steps, protected, work)
         for start in affected:
-            _credit(work, _search(dependencies, start, steps, protected, work), -1, True, gains, stale)
-        protected[pick], eligible[pick], stale[pick >> _BLOCK] = True, False, True
+            met = search(dependencies, owner, start, steps, protected, work)
+            credit(owner, work, met, -weights[start], own_reach, gains)
+            _mark(owner, work.queue, met, stale)  # the next search from this start meets no other node
+        protected[picked], eligible[pick] = True, False
     return order
+
+
+@hot_loop
+def _mark(owner: Array | None, queue: Array, met: int, stale: Array) -> None:
+    for at in range(met):
+        stale[(queue[at] if owner is None else owner[queue[at]]) >> _BLOCK] = True

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Policy
-from vulnspark.contagion.reach import Sampling
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.samples import Sampling
 from vulnspark.errors import InputError
 from vulnspark.protection.greedy import greedy_order
 from vulnspark.protection.risk_left import risk_left
@@ -51,13 +51,13 @@ class Ranker:
     own: Array
     steps: int
 
-    def order(self, network: Network, policy: str, sampling: Sampling, seed: int) -> tuple[Array, bool]:
-        """The policy's list on a network that the protected nodes have left, and whether no sample went into it."""
+    def order(self, paths: Paths, policy: str, sampling: Sampling, seed: int) -> tuple[Array, bool]:
+        """The policy's list on paths that the protected nodes have left, and whether no sample went into it."""
         if policy == OWN:
             return self.own, True
         if policy == "greedy":
-            return greedy_order(network, self.steps, self.budget, self.eligible, sampling, seed)
-        score, exact = scores(network, policy, sampling, seed)
+            return greedy_order(paths, self.steps, self.budget, self.eligible, sampling, seed)
+        score, exact = scores(paths, policy, sampling, seed)
         return best_first(score, self.eligible)[: self.budget], exact
 
 
@@ -66,16 +66,16 @@ class Choice:
     """What every policy's list on the observed graph is made from."""
 
     ranker: Ranker
-    observed: Network
+    observed: Paths
     sampling: Sampling
     seed: int
 
 
 def rank_observed(choice: Choice, policy: str) -> Ranking:
-    network = choice.observed.without(choice.ranker.protected)
-    order, exact_order = choice.ranker.order(network, policy, choice.sampling, choice.seed)
+    paths = choice.observed.without(choice.ranker.protected)
+    order, exact_order = choice.ranker.order(paths, policy, choice.sampling, choice.seed)
     # Another sample than the one that chose the list, which would flatter it.
-    left, exact_risk = risk_left(network, choice.ranker.steps, order, choice.sampling, choice.seed + 1)
+    left, exact_risk = risk_left(paths, choice.ranker.steps, order, choice.sampling, choice.seed + 1)
     return Ranking(order, left, exact_order, exact_risk)
 
 

@@ -3,38 +3,45 @@
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.arrays.compiled import inline, kernel
-from vulnspark.arrays.network import Network
-from vulnspark.contagion.reach import EXACT, Reach, Sampling, sample_starts
+from vulnspark.arrays.compiled import hot_loop, inline, kernel
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import Reach
+from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
 
 RULES = ("in_degree", "fatality", "mixed")
 _PILOT_STEPS = 40
 _UNSEEN = 2**32 - 1
 
 
-def expected_fatality(network: Network) -> Array:
-    """ef(i): the sum over i's dependents j of 1 / (j's number of dependents), skipping zeros."""
-    dependents = network.in_degree()
-    share = np.divide(1.0, dependents, out=np.zeros(network.size), where=dependents > 0)
-    return np.bincount(network.target, weights=share[network.source], minlength=network.size)
+def expected_fatality(paths: Paths) -> Array:
+    """ef(i): the sum over i's direct dependents j of (j's weight) / (j's number of dependents), skipping zeros."""
+    direct, weights = paths.direct, 1.0 if paths.weights is None else paths.weights
+    dependents = direct.in_degree()
+    share = np.divide(weights, dependents, out=np.zeros(paths.size), where=dependents > 0)
+    return np.bincount(direct.target, weights=share[direct.source], minlength=paths.size)
 
 
-def betweenness(network: Network, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
-    """Directed betweenness, and whether it is exact. From a sample of path starts it is unbiased."""
-    reach = Reach(network, _PILOT_STEPS)
-    count = sampling.size(network.size, 3 * reach.scanned[-1])
-    totals = _brandes(*reach.dependencies, sample_starts(network.size, count, seed))
-    return totals * (network.size / count), count == network.size
+def betweenness(paths: Paths, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
+    """Directed betweenness, and whether it is exact. From a sample of path starts it is unbiased.
+
+    A pair counts by its dependent's weight, shared evenly among its shortest chains. Chains differ when they enter
+    some node by different parts.
+    """
+    reach = Reach(paths, _PILOT_STEPS)
+    count = sampling.size(paths.size, 3 * reach.scanned[-1])
+    starts = sample_starts(paths, count, seed)
+    totals = _brandes(*reach.dependencies, paths.owner, starts.nodes, starts.weights)[: paths.size]
+    return totals * starts.scale, count == paths.size
 
 
-def scores(network: Network, rule: str, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
+def scores(paths: Paths, rule: str, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
     """Each node's score under a rule, and whether it is exact."""
     if rule == "in_degree":
-        return network.in_degree(), True
+        return paths.first_step(), True
     if rule == "fatality":
-        return expected_fatality(network), True
-    central, exact = betweenness(network, sampling, seed)
-    return (_over_max(expected_fatality(network)) + _over_max(central)) / 2, exact
+        return expected_fatality(paths), True
+    central, exact = betweenness(paths, sampling, seed)
+    return (_over_max(expected_fatality(paths)) + _over_max(central)) / 2, exact
 
 
 def best_first(score: Array, eligible: Array) -> Array:
@@ -50,29 +57,52 @@ def _over_max(score: Array) -> Array:
 
 
 @kernel
-def _brandes(starts: Array, neighbours: Array, origins: Array) -> Array:
+def _brandes(starts: Array, neighbours: Array, owner: Array | None, origins: Array, weights: Array) -> Array:
     """Brandes's algorithm. A search lists the edges of its shortest paths, and both sums then run along that list.
 
-    Nodes go by their place in the queue, and only those that a search met are reset, so a start costs its reach.
+    Entries go by their place in the queue, and only those that a search met are reset, so a start costs its reach.
     """
     size = len(starts) - 1
     total, paths, share, onward = np.zeros(size), np.empty(size), np.empty(size), np.empty(size)
     place, queue = np.full(size, _UNSEEN, np.uint32), np.empty(size + 1, np.uint32)
     nearer, further = np.empty(len(neighbours) + 1, np.uint32), np.empty(len(neighbours) + 1, np.uint32)
-    for start in origins:
+    depth, nearest, chains = np.zeros(size, np.int32), np.full(size, size, np.int32), np.zeros(size)
+    for number, start in enumerate(origins):
         met, links = _shortest_paths(starts, neighbours, start, place, queue, nearer, further)
         paths[0], paths[1:met] = 1.0, 0.0
         for link in range(links):
             paths[further[link]] += paths[nearer[link]]
         for at in range(met):
             share[at], onward[at] = 1 / paths[at], 0.0
+        if owner is not None:
+            for link in range(links):
+                depth[further[link]] = depth[nearer[link]] + 1
+            _end_at_nearest(owner, queue[:met], depth, paths, nearest, chains, share)
         for link in range(links - 1, -1, -1):
             onward[nearer[link]] += onward[further[link]] + share[further[link]]
         onward[0] = 0.0
         for at in range(met):
-            total[queue[at]] += paths[at] * onward[at]
+            if owner is None:
+                total[queue[at]] += weights[number] * paths[at] * onward[at]
+            elif owner[queue[at]] != start:
+                total[owner[queue[at]]] += weights[number] * paths[at] * onward[at]
             place[queue[at]] = _UNSEEN
     return total
+
+
+@hot_loop
+def _end_at_nearest(
+    owner: Array, met: Array, depth: Array, paths: Array, nearest: Array, chains: Array, share: Array
+) -> None:
+    """A node's shortest chains are those to all its nearest entries, and no chain ends at a further one."""
+    for at, entry in enumerate(met):
+        node = owner[entry]
+        nearest[node] = min(nearest[node], depth[at])
+        chains[node] += paths[at] * (depth[at] == nearest[node])
+    for at, entry in enumerate(met):
+        share[at] = (depth[at] == nearest[owner[entry]]) / chains[owner[entry]]
+    for entry in met:
+        nearest[owner[entry]], chains[owner[entry]] = len(nearest), 0
 
 
 @inline

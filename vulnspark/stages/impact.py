@@ -97,10 +97,12 @@ def _systemicness(run: RunReader, index: NameIndex, spread: Spread, steps: int) 
         table = table.take(pc.index_in(index.names, table["name"].combine_chunks()))
         return np.array([values.to_numpy() for values in table.columns[1:]]), "sampled risk" not in stage.warnings
     from vulnspark.arrays.network import Network
-    from vulnspark.contagion.reach import Reach, Sampling, node_systemicness
+    from vulnspark.contagion.paths import Paths
+    from vulnspark.contagion.reach import Reach, node_systemicness
+    from vulnspark.contagion.samples import Sampling
 
     target = np.repeat(np.arange(spread.size, dtype=np.int32), spread.in_degree)
-    network = Network(spread.size, spread.dependents, target)
+    network = Paths.collapsed(Network(spread.size, spread.dependents, target))
     count = Sampling(2e9).size(network.size, Reach(network, steps).work_per_start)
     return node_systemicness(network, steps, count, 0), count == network.size
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
+from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import OBSERVED_WORK
@@ -21,7 +22,7 @@ def risk(study: Study) -> None:
 
     def compute(results: Results) -> None:
         network = stored.network_of(study, "risk")
-        work = Reach(network, settings.steps).work_per_start
+        work = Reach(Paths.collapsed(network), settings.steps).work_per_start
         starts = observed_starts(
             network.size, work, EXACT_WORK, settings.sample, settings.transmission, settings.repeats
         )
@@ -31,7 +32,7 @@ def risk(study: Study) -> None:
             means, mean_errors = counts.mean(axis=1), np.zeros(settings.steps)
         else:
             counts, node_errors, repeated = _repeatedly(
-                study, Repeats(network, settings.steps, settings.transmission, starts, study.seed)
+                study, Repeats(Paths.collapsed(network), settings.steps, settings.transmission, starts, study.seed)
             )
             means, mean_errors = repeated.mean(axis=0), repeated.std(axis=0, ddof=1) / np.sqrt(len(repeated))
             errors = {f"k{k}_std_error": node_errors[k - 1] for k in steps}
@@ -56,12 +57,14 @@ def _exactly(study: Study, network: Network, work: float) -> Array:
     size = 4 * steps * network.size
     tasks = int(max(1, min(work // _TASK_WORK, _RESULT_BYTES // size)))
     batches = [range(task, network.size, tasks) for task in range(tasks)]
-    return np.sum(study.cluster.map("risk", count_batch, Search(network, steps), batches, size * tasks), axis=0)
+    return np.sum(
+        study.cluster.map("risk", count_batch, Search(Paths.collapsed(network), steps), batches, size * tasks), axis=0
+    )
 
 
 def _repeatedly(study: Study, shared: Repeats) -> tuple[Array, Array, Array]:
     """Each node's mean and its standard error, and each repeat's mean over the nodes."""
-    repeats, size = study.settings.risk.repeats, 16 * shared.steps * shared.network.size
+    repeats, size = study.settings.risk.repeats, 16 * shared.steps * shared.paths.size
     tasks = int(max(1, min(repeats // 8, 16, _RESULT_BYTES // size)))
     parts = study.cluster.map(
         "risk", repeat_counts, shared, [range(t, repeats, tasks) for t in range(tasks)], size * tasks

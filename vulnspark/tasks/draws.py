@@ -7,7 +7,7 @@ import numpy as np
 
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
-from vulnspark.contagion.reach import Sampling
+from vulnspark.contagion.samples import Sampling
 from vulnspark.model.layered.model import LayeredModel
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel

@@ -10,7 +10,9 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.labels import number_rows
 from vulnspark.arrays.network import Network
-from vulnspark.contagion.reach import Reach, Sampling, mean_systemicness, node_systemicness
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import Reach, mean_systemicness, node_systemicness
+from vulnspark.contagion.samples import Sampling
 from vulnspark.model.layered.model import LayeredModel, fit_layered, layers
 
 CLOSE_ENOUGH = 1.2
@@ -52,8 +54,10 @@ def fit_groupings(graph: Partitioned, seed: int) -> LayeredFit:
     network, community = graph.network, graph.community
     layer = layers(network)
     depth = layer if layer.max() < _MAX_LAYERS else _classes(layer, (layer.max() + 1.0) ** (1 / _MAX_LAYERS))
-    reaches = [_reach(way, seed) for way in (network, Network(network.size, network.target, network.source))]
-    observed = mean_systemicness(network, _STEPS, _SAMPLING, seed)[0]
+    reaches = [
+        _reach(Paths.collapsed(way), seed) for way in (network, Network(network.size, network.target, network.source))
+    ]
+    observed = mean_systemicness(Paths.collapsed(network), _STEPS, _SAMPLING, seed)[0]
     tried: list[Grouping] = []
     models = []
     for description, columns in _rungs(depth, community, reaches):
@@ -86,15 +90,18 @@ def _judged(
 ) -> Grouping:
     rng, trial = generator(seed, "grouping"), replace(model)  # a copy, so that its table of links is not kept
     draws = [trial.links.draw(rng) for _ in range(min(32, 1 + 400_000 // network.edges))]
-    ratios = np.mean([mean_systemicness(draw, _STEPS, _SAMPLING, seed)[0] for draw in draws], axis=0) / observed
+    ratios = (
+        np.mean([mean_systemicness(Paths.collapsed(draw), _STEPS, _SAMPLING, seed)[0] for draw in draws], axis=0)
+        / observed
+    )
     worst = np.exp(np.abs(np.log(np.maximum(ratios, 1e-9))).max())
     repeated = np.mean([draw.shared_with(network).sum() for draw in draws]) / network.edges
     return Grouping(description, int(model.group.max()) + 1, margin_error, float(worst), float(repeated))
 
 
-def _reach(network: Network, seed: int) -> Array:
-    count = Sampling(2e9).size(network.size, Reach(network, _STEPS).work_per_start)
-    return node_systemicness(network, _STEPS, count, seed)[-1]
+def _reach(paths: Paths, seed: int) -> Array:
+    count = Sampling(2e9).size(paths.size, Reach(paths, _STEPS).work_per_start)
+    return node_systemicness(paths, _STEPS, count, seed)[-1]
 
 
 def _classes(values: Array, ratio: float) -> Array:

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.contagion.reach import Sampling, mean_systemicness, transmitting
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import mean_systemicness
+from vulnspark.contagion.samples import Sampling
 from vulnspark.errors import RunawayError
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.sampler import PaperSampler
@@ -78,15 +80,15 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
             paid = payoffs(sampler.model, whole)
             welfare.append((paid.potential, paid.welfare))
             utilities = utilities + paid.utilities
-        network, lists = whole.without(ranker.protected), trial.lists
+        paths, lists = Paths.collapsed(whole).without(ranker.protected), trial.lists
         if trial.rank_in_draws and chain.network != OBSERVED:
             policies = {scenario.policy for scenario in scenarios if scenario.nodes}
-            orders = {policy: ranker.order(network, policy, sampling, seed + 1)[0] for policy in policies}
+            orders = {policy: ranker.order(paths, policy, sampling, seed + 1)[0] for policy in policies}
             lists = lists | {s: orders[s.policy][: s.nodes] for s in scenarios if s.nodes}
-        network = transmitting(network, trial.transmission, rng)
+        paths = paths.transmitting(trial.transmission, rng)
         for at, scenario in enumerate(scenarios):
             means[draw, at], whole_count = mean_systemicness(
-                network.without(lists[scenario]), ranker.steps, sampling, seed
+                paths.without(lists[scenario]), ranker.steps, sampling, seed
             )
             exact[at] &= whole_count
     return Outcome(

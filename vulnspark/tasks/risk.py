@@ -7,8 +7,8 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
-from vulnspark.arrays.network import Network
-from vulnspark.contagion.reach import Reach, node_systemicness, transmitting
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import Reach, node_systemicness
 from vulnspark.tasks.draws import fresh_seed, sampling_of
 
 
@@ -20,17 +20,17 @@ def observed_starts(size: int, work: float, budget: float, sample: str | int, tr
 
 
 class Search(NamedTuple):
-    network: Network
+    paths: Paths
     steps: int
 
 
 def count_batch(search: Search, starts: range) -> Array:
-    return Reach(search.network, search.steps).counts(np.arange(starts.start, starts.stop, starts.step))
+    return Reach(search.paths, search.steps).counts(np.arange(starts.start, starts.stop, starts.step))
 
 
 @dataclass(frozen=True)
 class Repeats:
-    network: Network
+    paths: Paths
     steps: int
     transmission: float
     starts: int
@@ -39,11 +39,11 @@ class Repeats:
 
 def repeat_counts(shared: Repeats, repeats: range) -> tuple[Array, Array, Array]:
     """Over some repeats: each node's sum and sum of squares, and each repeat's mean over the nodes."""
-    sums, means = np.zeros((2, shared.steps, shared.network.size)), []
+    sums, means = np.zeros((2, shared.steps, shared.paths.size)), []
     for repeat in repeats:
         rng = generator(shared.seed, "risk", repeat)
-        network = transmitting(shared.network, shared.transmission, rng)
-        counts = node_systemicness(network, shared.steps, shared.starts, fresh_seed(rng))
+        paths = shared.paths.transmitting(shared.transmission, rng)
+        counts = node_systemicness(paths, shared.steps, shared.starts, fresh_seed(rng))
         sums[0] += counts
         sums[1] += counts**2
         means.append(counts.mean(axis=1))

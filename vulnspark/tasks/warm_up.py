@@ -5,7 +5,10 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 from vulnspark.arrays.network import Network
-from vulnspark.contagion.reach import EXACT, Reach
+from vulnspark.arrays.parts import Parts
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import Reach
+from vulnspark.contagion.samples import EXACT
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
@@ -25,13 +28,18 @@ def _models() -> None:
     simulated_scores(
         Scoring(Simulation(_NETWORK, {"paper": model}, ChainPlan(), 0), ["edges"]), Chain("paper", 0, 0, 1)
     )
+    fit_groupings(Partitioned(_NETWORK, _NODES % 2), 0)
 
 
 def _contagion() -> None:
-    Reach(_NETWORK, 3).counts(queue_depth=1)
-    for policy in ("greedy", "mixed"):
-        rank_observed(Choice(Ranker(2, _NODES > 0, _NODES[:1], _NODES[:0], 3), _NETWORK, EXACT, 0), policy)
-    fit_groupings(Partitioned(_NETWORK, _NODES % 2), 0)
+    parts = Parts(6, _NODES // 2, _NODES >= 0, _NETWORK.source, _NETWORK.target)
+    for paths in (Paths.collapsed(_NETWORK), Paths.traced(parts)):
+        for depth in (1, 3):
+            Reach(paths, 3).counts(queue_depth=depth)
+        for policy in ("greedy", "mixed"):
+            rank_observed(
+                Choice(Ranker(2, _NODES[: paths.size] > 0, _NODES[:1], _NODES[:0], 3), paths, EXACT, 0), policy
+            )
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import pandas as pd
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
+from vulnspark.contagion.paths import Paths
 from vulnspark.errors import InputError
 from vulnspark.graph.names import NameIndex
 from vulnspark.protection.lists import OWN, Choice, Ranker, Ranking, better_than_greedy, levels_of, rank_observed
@@ -47,7 +48,7 @@ def choose(
         [*(p for p in settings.policies if p not in ("none", "cost")), *([OWN] if len(own) else [])] if levels else []
     )
     ranked = list(dict.fromkeys(["greedy", *reversed(RULES), *shown] if "greedy" in shown else shown))  # slowest first
-    choice = Choice(ranker, network, sampling_of(settings.sample, OBSERVED_WORK), study.seed)
+    choice = Choice(ranker, Paths.collapsed(network), sampling_of(settings.sample, OBSERVED_WORK), study.seed)
     found = study.cluster.map("policy: rankings", rank_observed, choice, ranked, 16.0 * ranker.budget * len(ranked))
     rankings = dict(zip(ranked, found, strict=True))
     lists = {policy: rankings[policy] for policy in shown}

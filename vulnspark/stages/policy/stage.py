@@ -4,7 +4,9 @@ import numpy as np
 
 from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Policy
-from vulnspark.contagion.reach import EXACT, Reach, Sampling
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import Reach
+from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.errors import InputError, RunawayError
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.stages.policy.lists import choose, named_nodes
@@ -62,7 +64,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
 
 def _observed_sampling(settings: Policy, network: Network) -> Sampling:
     """One sample size for every scenario and repeat, so that they pair."""
-    work = Reach(network, settings.steps).work_per_start
+    work = Reach(Paths.collapsed(network), settings.steps).work_per_start
     starts = observed_starts(
         network.size, work, OBSERVED_WORK, settings.sample, settings.transmission, settings.repeats
     )
