@@ -68,7 +68,7 @@ def test_a_newer_format_or_a_cut_manifest_is_refused(copied):
     path = ROOT / copied.path / manifest.NAME
     text = path.read_text()
     for changed, message in (
-        (json.dumps(json.loads(text) | {"format_version": 2}), "version 2.*Upgrade"),
+        (json.dumps(json.loads(text) | {"format_version": 99}), "version 99.*Upgrade"),
         (text[:99], "damaged"),
     ):
         path.write_text(changed)

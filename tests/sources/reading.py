@@ -16,3 +16,8 @@ def named_edges(raw):
         (names[row["source"]], names[row["target"]])
         for row in raw.pairs.saved.arrow(["source", "target"]).drop_null().to_pylist()
     )
+
+
+def named_part_edges(raw):
+    label = {row.part: row.label for row in raw.parts.parts.collect()}
+    return sorted((label[row.source_part], label[row.target_part]) for row in raw.parts.edges.collect())

@@ -1,7 +1,7 @@
 import lzma
 import re
 
-from tests.sources.reading import named_edges, read
+from tests.sources.reading import named_edges, named_part_edges, read
 from tests.support import ROOT
 
 INDEX = """\
@@ -51,6 +51,8 @@ def test_the_rules_of_the_index(ledger, tmp_path):
     raw = read(ledger, tmp_path / "Packages")
     links = [("python3", "zlib"), ("suite", "postbox"), ("suite", "python3"), ("suite", "zlib"), ("zlib", "python3")]
     assert named_edges(raw) == links
+    inside_suite = [("app", needed) for needed in ("app-data", "libz1", "postbox", "python3")]
+    assert named_part_edges(raw) == [*inside_suite, ("libz1", "python3"), ("python3", "libz1")]
     nodes = raw.nodes.arrow().to_pandas().set_index("name")
     assert list(nodes.loc["suite", raw.covariates]) == [15, "doc", 3]
     assert {name: rows for name, rows in ledger.dropped().items() if rows} == {

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from vulnspark.arrays import Array
@@ -20,7 +20,7 @@ from vulnspark.graph import bins
 from vulnspark.graph.components import Shape, induced, shape_of, weak_components
 from vulnspark.graph.describe import PLATFORMS
 from vulnspark.graph.ledger import KEPT, Ledger
-from vulnspark.graph.raw import RawGraph
+from vulnspark.graph.raw import RawGraph, RawParts
 from vulnspark.text.layout import column_key
 from vulnspark.text.values import interpret
 
@@ -141,10 +141,34 @@ def _tables(
             reduce(lambda total, bit: total + bit, matches, F.lit(0)).alias("pattern"),
         ),
     }
-    if raw.packages is not None:
-        packages = raw.packages.join(nodes.select("node", "name"), "node", "inner")
-        tables["packages"] = packages.select("package", "platform", "name")
+    named, part_column = nodes.select("node", "name", "_number"), []
+    packages = None if raw.packages is None else raw.packages.join(named, "node", "inner")
+    if raw.parts is not None:
+        parts = _numbered_parts(raw.parts, named, scratch)
+        tables |= _part_tables(parts, raw.parts.edges)
+        packages, part_column = (
+            packages and packages.join(parts.select("part", "_part"), "part", "inner"),
+            [F.col("_part").alias("part")],
+        )
+    if packages is not None:
+        tables["packages"] = packages.select("package", "platform", "name", *part_column)
     return tables
+
+
+def _numbered_parts(raw: RawParts, nodes: DataFrame, scratch: Scratch) -> DataFrame:
+    """The parts of the final nodes, numbered from 0 by node and label."""
+    number = F.row_number().over(Window.orderBy("_number", "label")) - 1
+    return scratch.save(raw.parts.join(nodes, "node", "inner").withColumn("_part", number)).frame
+
+
+def _part_tables(parts: DataFrame, edges: DataFrame) -> dict[str, DataFrame]:
+    for end in ("source", "target"):
+        numbers = parts.select(F.col("part").alias(f"{end}_part"), F.col("_part").alias(end))
+        edges = edges.join(numbers, f"{end}_part", "inner")
+    return {
+        "parts": parts.select(F.col("_part").alias("part"), "label", F.col("_number").alias("node"), "name", "root"),
+        "part_edges": edges.select("source", "target"),
+    }
 
 
 def _arrow(values: pd.Series) -> pa.Array:

@@ -10,11 +10,20 @@ from vulnspark.graph.ledger import Ledger, Sifted, decide
 
 
 @dataclass(frozen=True)
+class RawParts:
+    """`parts` has part (any key), node, label and root. `edges` has the distinct keys source_part and target_part."""
+
+    parts: DataFrame
+    edges: DataFrame
+
+
+@dataclass(frozen=True)
 class RawGraph:
     """`nodes` has node, name and the input's columns. `packages` has package, platform and node, where there are any.
 
     `covariates` are those to use unless the user names others. `spelling` holds what is known of how text columns
-    write numbers.
+    write numbers. With `parts`, `packages` has each one's part too. `upper_bound` says why a graph whose nodes
+    have parts cannot be traced.
     """
 
     nodes: Saved
@@ -22,6 +31,8 @@ class RawGraph:
     edge_table: str
     covariates: list[str] = field(default_factory=list)
     packages: DataFrame | None = None
+    parts: RawParts | None = None
+    upper_bound: str | None = None
     spelling: dict[str, str] = field(default_factory=dict)
     added_nodes: int = 0
     notes: list[str] = field(default_factory=list)
@@ -45,3 +56,11 @@ def distinct_pairs(ledger: Ledger, table: str, edges: DataFrame) -> Sifted:
     pairs = ledger.sift(table, edges, ["source", "target"])
     ledger.add(table, "duplicate: same edge", pairs.rows - pairs.distinct)
     return pairs
+
+
+def distinct_part_pairs(ledger: Ledger, table: str, edges: DataFrame) -> tuple[Sifted, DataFrame]:
+    """`distinct_pairs`, and the distinct (source_part, target_part) of the same rows. The account is of the former."""
+    ledger.add(table, "filtered: self-loop", 0)
+    rows = ledger.sift(table, edges, ["source", "target", "source_part", "target_part"]).frame
+    between_parts = rows.where(F.col("source_part") != F.col("target_part")).select("source_part", "target_part")
+    return distinct_pairs(ledger, table, rows), between_parts

@@ -9,9 +9,10 @@ from vulnspark.errors import InputError
 from vulnspark.rundir.location import LocalLocation, Location
 
 FORMAT = "vulnspark-run"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NAME = "manifest.json"
 PENDING = "manifest.pending.json"
+UNTRACED = "untraced"  # the topic of the warning that a run could have parts, and has none
 
 
 @with_config(ConfigDict(extra="allow"))
@@ -32,6 +33,7 @@ class Facts(TypedDict, total=False):
     input: str
     covariates: list[str]
     communities: str
+    upper_bound: str
 
 
 class TableRecord(BaseModel):
@@ -81,16 +83,33 @@ def read_manifest(root: Location) -> Manifest | None:
             continue
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             return None
-        if document.get("format_version") != FORMAT_VERSION:
+        if document.get("format_version") not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{root} has format version {document.get('format_version')}, and this release reads up to version "
                 f"{FORMAT_VERSION}. Upgrade vulnspark."
             )
         try:
-            return Manifest.model_validate(document)
+            return _migrated(Manifest.model_validate(document))
         except ValidationError:
             raise _damaged(root / name) from None
     return None
+
+
+def _migrated(manifest: Manifest) -> Manifest:
+    """In memory; the file changes only when a stage is next written. Format 1 kept no parts."""
+    ingest = manifest.stages.get("ingest")
+    if (
+        manifest.format_version == 1
+        and ingest
+        and "packages" in ingest.tables
+        and ingest.settings["level"] == "repository"
+    ):
+        ingest.warnings[UNTRACED] = (
+            "This run was ingested without parts, so its counts are collapsed: they may follow chains that nobody "
+            "can install. A new vulnspark ingest would trace it"
+            + (", with --edges-from releases." if "edges from manifests" in " ".join(ingest.notes) else ".")
+        )
+    return Manifest(stages=manifest.stages)
 
 
 def write_manifest(root: Location, manifest: Manifest) -> None:

@@ -15,6 +15,8 @@ _MADE_BY = {
     "risk": ("systemicness", "risk"),
     "policy": ("protect", "policy"),
 }
+_NUMBERED = {"nodes": "node", "parts": "part"}
+_ENDS = {"edges": ("nodes", "name"), "part_edges": ("parts", "label")}
 
 
 def read_parquet(files: list[Location], columns: list[str] | None = None) -> pa.Table:
@@ -78,26 +80,27 @@ class RunReader:
             return list(pq.read_schema(file).names)
 
     def arrow(self, name: str, columns: list[str] | None = None) -> pa.Table:
-        """A table as stored, with `nodes` in the order of their numbers."""
-        files = self.files(name)
+        """A table as stored, with `nodes` and `parts` in the order of their numbers."""
+        files, number = self.files(name), _NUMBERED.get(name)
         try:
-            table = read_parquet(files, columns and list(dict.fromkeys([*columns, *["node"] * (name == "nodes")])))
+            table = read_parquet(files, columns and list(dict.fromkeys([*columns, *filter(None, [number])])))
         except (pa.ArrowException, OSError) as error:
             raise InputError(
                 f"The table {name} is damaged ({error}). Delete {self.root / self.record(name).path} and run "
                 f"vulnspark {self.stage_of(name)} again."
             ) from None
-        return table.sort_by("node") if name == "nodes" else table
+        return table.sort_by(number) if number else table
 
     def named(self, name: str) -> pa.Table:
-        """A table as users see it: `edges` with names, and rows in an order that no partitioning changes."""
+        """A table as users see it: edges with names, and rows in an order that no partitioning changes."""
         table = self.arrow(name)
         if name in ("packages", "rejected"):
             return table.sort_by([(column, "ascending") for column in table.column_names])
-        if name != "edges":
+        if name not in _ENDS:
             return table
         table = table.sort_by([("source", "ascending"), ("target", "ascending")])
-        names = self.arrow("nodes", ["name"])["name"].cast(pa.large_string())
+        ends, column = _ENDS[name]
+        names = self.arrow(ends, [column])[column].cast(pa.large_string())
         for at, end in enumerate(("source", "target")):
             table = table.set_column(at, end, names.take(table[end]))
         return table

@@ -1,4 +1,4 @@
-"""Debian's `Packages` index. A source package plays the repository, and a binary package the package."""
+"""Debian's `Packages` index. A source package plays the repository, and its binary packages are its parts."""
 
 import re
 
@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from vulnspark.cluster.scratch import Scratch, stacked
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, decide, origin_of
-from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
+from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
 from vulnspark.parsing.files import InputFile
 from vulnspark.rundir.location import Location
 from vulnspark.sources.format import Format, Source
@@ -47,7 +47,11 @@ def read_debian(source: Source) -> RawGraph:
     virtual = (
         _relations(listed, "provides")
         .groupBy("wanted")
-        .agg(F.count_distinct("package").alias("providers"), F.min("node").alias("provider"))
+        .agg(
+            F.count_distinct("package").alias("providers"),
+            F.min("node").alias("provider"),
+            F.min("package").alias("provided_by"),
+        )
     )
     edges = (
         _relations(listed, "depends")
@@ -59,11 +63,23 @@ def read_debian(source: Source) -> RawGraph:
         (F.col("real").isNull() & F.col("providers").isNull(), "unresolved: no such package"),
     )
     edges = edges.select(
-        F.col("node").alias("source"), F.coalesce("real", "provider").alias("target"), fate.alias("fate"), "rows"
+        F.col("node").alias("source"),
+        F.coalesce("real", "provider").alias("target"),
+        F.col("package").alias("source_part"),
+        F.when(F.col("real").isNull(), F.col("provided_by")).otherwise(F.col("wanted")).alias("target_part"),
+        fate.alias("fate"),
+        "rows",
     )
-    covariates = ["size", "section", *(["binaries"] if settings.level == "repository" else [])]
-    pairs = distinct_pairs(ledger, "dependencies", edges)
-    return RawGraph(nodes, pairs, "dependencies", covariates, packages.withColumn("platform", F.lit("debian")))
+    packages = packages.withColumn("platform", F.lit("debian"))
+    if settings.level == "package":
+        pairs = distinct_pairs(ledger, "dependencies", edges)
+        return RawGraph(nodes, pairs, "dependencies", ["size", "section"], packages)
+    pairs, part_edges = distinct_part_pairs(ledger, "dependencies", edges)
+    packages = packages.withColumn("part", F.col("package"))
+    parts = RawParts(
+        packages.select("part", "node", F.col("package").alias("label"), F.lit(True).alias("root")), part_edges
+    )
+    return RawGraph(nodes, pairs, "dependencies", ["size", "section", "binaries"], packages, parts)
 
 
 def _stanzas(file: InputFile, scratch: Scratch) -> DataFrame:

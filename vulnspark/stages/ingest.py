@@ -54,6 +54,9 @@ def ingest(
         results.spark_tables = graph.tables | {"rejected": ledger.rejected()}
         results.facts = {"input": label, "covariates": graph.covariates}
         results.notes, results.warnings = list(raw.notes), dict(raw.warnings)
+        if raw.upper_bound:
+            results.facts["upper_bound"] = raw.upper_bound
+            results.notes.append(raw.upper_bound)
         _account(results, graph, ledger, raw.added_nodes)
         _describe(results, graph, study.seed)
 

@@ -5,13 +5,17 @@ from pyspark.sql import functions as F
 
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
-from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
+from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.librariesio.dump import COMBINED, Dump, looks_like_dump, open_dump
 from vulnspark.sources.librariesio.projects import Small, package_key, read_projects, timestamp
 
 COVARIATES = ["maturity", "popularity", "size"]
 _FROM_RELEASES = "release_maturity"
+_MANIFESTS = (
+    "Manifests do not say which of a repository's projects needs what, so counts are an upper bound: they may follow "
+    "chains that nobody can install. Ingest with --edges-from releases to trace them."
+)
 
 
 def read_dump(source: Source) -> RawGraph:
@@ -40,8 +44,11 @@ def read_dump(source: Source) -> RawGraph:
     day = settings.reference_date or dump.day or projects.agg(F.to_date(F.max("created"))).collect()[0][0]
     nodes = number_nodes(ledger.scratch, _nodes(projects, day, dated))
     projects = projects.join(number_of(nodes, "name", "node"), "name", "left")
+    traced = origin == "releases" and settings.level == "repository"
+    # A repository's projects that share a key are installed as one.
+    part = F.min("id").over(Window.partitionBy("node", "platform", "key")) if traced else F.col("id")
     projects = ledger.scratch.save(
-        projects.select("id", "platform", "package", "key", "latest", "repository_id", "node")
+        projects.select("id", "platform", "package", "key", "latest", "repository_id", "node", part.alias("part"))
     ).frame
 
     rows = (_manifest_rows if origin == "manifests" else _release_rows)(dump, ledger, projects, small)
@@ -52,15 +59,30 @@ def read_dump(source: Source) -> RawGraph:
         rows = rows.withColumn(
             "fate", decide((~kind.isin([k.lower() for k in settings.kinds]), "filtered: other kind"))
         )
-    pairs = distinct_pairs(
-        ledger, edge_table, _resolved(rows, projects.where(F.col("platform").isin(platforms)), small)
-    )
-    packages = projects.where(F.col("node").isNotNull()).select("package", "platform", "node").distinct()
+    edges = _resolved(rows, projects.where(F.col("platform").isin(platforms)), small)
+    chosen, parts = projects.where(F.col("node").isNotNull()), None
+    packages = chosen.select("package", "platform", "node", *(["part"] if traced else [])).distinct()
+    if traced:
+        pairs, part_edges = distinct_part_pairs(ledger, edge_table, edges)
+        name = F.concat("platform", F.lit(":"), "package") if len(platforms) > 1 else F.col("package")
+        oldest = chosen.where(F.col("id") == F.col("part"))
+        parts = RawParts(oldest.select("part", "node", name.alias("label"), F.lit(True).alias("root")), part_edges)
+    else:
+        pairs = distinct_pairs(ledger, edge_table, edges)
     covariates = COVARIATES if dump.files.keys() & {"repositories", COMBINED} else []
     notes = [
         f"Read {', '.join(platforms)} at {settings.level} level, with edges from {origin} and maturity up to {day}."
     ]
-    return RawGraph(nodes, pairs, edge_table, covariates, packages, notes=notes)
+    return RawGraph(
+        nodes,
+        pairs,
+        edge_table,
+        covariates,
+        packages,
+        parts,
+        _MANIFESTS if origin == "manifests" else None,
+        notes=notes,
+    )
 
 
 def _undated() -> Column:
@@ -128,7 +150,8 @@ def _manifest_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small
         .groupBy(F.col("repository_id").alias("owner"))
         .agg(F.min("node").alias("source"))
     )
-    return _owned(rows, small(owners), "Repository").withColumn("on", F.lower(F.trim("on")))
+    rows = _owned(rows, small(owners), "Repository")
+    return rows.withColumns({"on": F.lower(F.trim("on")), "source_part": F.lit(None).cast("long")})
 
 
 def _release_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small) -> DataFrame:
@@ -140,7 +163,11 @@ def _release_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small)
     }
     optional = {"on": "Dependency Platform", "kind": "Dependency Kind", "wanted_id": "Dependency Project ID"}
     owners = projects.where(F.col("node").isNotNull()).select(
-        F.col("id").alias("owner"), F.col("node").alias("source"), "latest", "platform"
+        F.col("id").alias("owner"),
+        F.col("node").alias("source"),
+        F.col("part").alias("source_part"),
+        "latest",
+        "platform",
     )
     rows = dump.read(ledger, "dependencies", required, optional)
     rows = rows.withColumn("fate", decide((F.col("owner_name").isNull(), "malformed: no project name")))
@@ -167,13 +194,16 @@ def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
 
     Where PyPI projects share a normalised name, the ID picks among them, or else the oldest in the graph stands.
     """
-    best = F.min(F.struct(F.col("node").isNull(), "id", "node"))["node"]
-    by_name = projects.groupBy(F.col("platform").alias("on"), "key").agg(F.coalesce(best, F.lit(-1)).alias("by_name"))
+    best = F.min(F.struct(F.col("node").isNull(), "id", "node", "part"))
+    by_name = projects.groupBy(F.col("platform").alias("on"), "key").agg(
+        F.coalesce(best["node"], F.lit(-1)).alias("by_name"), best["part"].alias("name_part")
+    )
     by_id = projects.select(
         F.col("id").alias("wanted_id"),
         F.col("platform").alias("id_platform"),
         F.col("key").alias("id_key"),
         F.coalesce("node", F.lit(-1)).alias("by_id"),
+        F.col("part").alias("id_part"),
     )
     in_play = F.col("fate").isNull()
     keys = {
@@ -183,12 +213,14 @@ def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
     rows = rows.withColumns(keys).join(small(by_name), ["on", "key"], "left").join(small(by_id), "wanted_id", "left")
     identified = F.when(F.col("id_platform") == F.col("on"), F.col("by_id"))
     agreed = F.when((F.col("id_key") == F.col("key")) & (F.col("by_id") >= 0), identified)
-    rows = rows.withColumn("target", F.coalesce(agreed, "by_name", identified))
+    named = agreed.isNull() & F.col("by_name").isNotNull()
+    part = F.when(named, F.col("name_part")).otherwise(F.col("id_part"))
+    rows = rows.withColumns({"target": F.coalesce(agreed, "by_name", identified), "target_part": part})
     fate = decide(
         (F.col("target").isNull(), "unresolved: no such project"),
         (F.col("target") < 0, "filtered: dependency is not in the graph"),
     )
-    return rows.select("source", "target", fate.alias("fate"), "origin")
+    return rows.select("source", "target", "source_part", "target_part", fate.alias("fate"), "origin")
 
 
 FORMAT = Format(
