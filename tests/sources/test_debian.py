@@ -71,3 +71,13 @@ def test_the_bundled_index_is_small_and_names_nobody():
     assert not re.search("@|://", text)
     fields = {"Package", "Source", "Section", "Installed-Size", "Depends", "Pre-Depends", "Provides"}
     assert set(re.findall(r"(?m)^([^:\n]+):", text)) == fields
+
+
+def test_a_node_table_adds_columns_and_no_nodes(ledger, tmp_path):
+    (tmp_path / "Packages").write_text(INDEX)
+    (tmp_path / "n.csv").write_text("source;installs;Size\nsuite;1.200;L\nzlib;7;S\ngone;3;S\n")
+    raw = read(ledger, tmp_path / "Packages", tmp_path / "n.csv", key_column="source")
+    nodes = raw.nodes.arrow().to_pandas().set_index("name")
+    assert list(nodes.loc["suite", ["size", "installs", "Size_input"]]) == [15, "1.200", "L"]
+    assert (len(nodes), nodes["installs"].count(), list(raw.warnings)) == (5, 2, ["unknown nodes"])
+    assert +ledger.counts["nodes"] == {"kept: ": 2, "unresolved: no such node": 1}

@@ -15,13 +15,14 @@ from vulnspark.arrays.network import Network
 from vulnspark.cluster import frames
 from vulnspark.cluster.scratch import Scratch, column
 from vulnspark.config.settings import Common, Ingest
-from vulnspark.errors import InputError, suggest
+from vulnspark.errors import InputError
 from vulnspark.graph import bins
 from vulnspark.graph.components import Shape, induced, shape_of, weak_components
 from vulnspark.graph.describe import PLATFORMS
 from vulnspark.graph.ledger import KEPT, Ledger
 from vulnspark.graph.raw import RawGraph, RawParts
-from vulnspark.text.layout import column_key
+from vulnspark.rundir.manifest import Spelling
+from vulnspark.text.layout import find_column
 from vulnspark.text.values import interpret
 
 MAX_NODES = 50_000_000
@@ -38,14 +39,7 @@ class BuiltGraph:
     network: Network | None
     shape: Shape
     whole: Shape
-
-
-def find_column(name: str, columns: list[str], what: str, place: str) -> str:
-    """The column of that name, or the only one that differs from it in case and punctuation alone."""
-    matches = [name] if name in columns else [c for c in columns if c and column_key(c) == column_key(name)]
-    if len(matches) != 1:
-        raise InputError(f"{place}: there is no column {name!r} for {what}. {suggest(name, filter(None, columns))}")
-    return matches[0]
+    spelling: Spelling
 
 
 def build_graph(
@@ -80,10 +74,10 @@ def build_graph(
         ledger.add(raw.edge_table, "filtered: outside the largest component", whole.edges - shape.edges)
     ledger.add(raw.edge_table, KEPT, shape.edges)
 
+    spelling = raw.spelling | (Spelling(decimal=settings.decimal) if settings.decimal else Spelling())
     levels, described_bins = np.zeros((len(values), len(covariates)), np.int32), []
     for at, name in enumerate(covariates):
         if values[name].dtype == object and rules.get(name) != "categorical":
-            spelling = raw.spelling | ({"decimal": settings.decimal} if settings.decimal else {})
             values[name] = interpret(
                 values[name], f"{place}, column {name}", date_order=settings.date_order, **spelling
             )
@@ -93,7 +87,7 @@ def build_graph(
     bins.check_cells(covariates, int(cell.max()) + 1)
     bin_table = pd.concat(described_bins or [bins.cut("", pd.Series([0.0]))[1][:0]], ignore_index=True)
     tables = _tables(raw, scratch, values, covariates, levels, cell)
-    return BuiltGraph(tables, covariates, values, bin_table, network, shape, whole)
+    return BuiltGraph(tables, covariates, values, bin_table, network, shape, whole, spelling)
 
 
 def _components(raw: RawGraph, size: int, common: Common, scratch: Scratch) -> tuple[Network | None, Array, Array]:

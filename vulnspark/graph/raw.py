@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Saved, Scratch
 from vulnspark.graph.ledger import Ledger, Sifted, decide
+from vulnspark.rundir.manifest import Spelling
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class RawGraph:
     packages: DataFrame | None = None
     parts: RawParts | None = None
     upper_bound: str | None = None
-    spelling: dict[str, str] = field(default_factory=dict)
+    spelling: Spelling = field(default_factory=Spelling)
     added_nodes: int = 0
     notes: list[str] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)

@@ -26,6 +26,13 @@ class Recorded(TypedDict, total=False):
     transmission: float
 
 
+class Spelling(TypedDict, total=False):
+    """What is known of how the nodes' text columns write numbers."""
+
+    decimal: str
+    delimiter: str
+
+
 @with_config(ConfigDict(extra="allow"))
 class Facts(TypedDict, total=False):
     """What a stage found out that is no table."""

@@ -12,8 +12,8 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, decide
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
+from vulnspark.sources import node_table
 from vulnspark.sources.format import Format, Source
-from vulnspark.sources.node_table import node_layout, read_nodes
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row, headless_layout
 
 USUAL_NAMES = (("source", "target"), ("src", "dst"), ("from", "to"), ("package", "dependency"))
@@ -30,12 +30,10 @@ def read_edge_list(source: Source) -> RawGraph:
     file_sets = find_file_sets(files, partial(_edge_layout, settings))
     if not file_sets:
         raise InputError(f"{label} is empty, so the graph has no edges. Check the path.")
-    node_sets = None if node_files is None else find_file_sets(node_files, partial(node_layout, settings))
-    if node_sets == []:
-        raise InputError(f"{settings.nodes} is empty. Check the path.")
+    node_sets = node_table.find_node_sets(source)
     ends = {id(file_set): _ends(file_set, settings) for file_set in file_sets}
 
-    listed, columns = read_nodes(node_sets, settings, ledger) if node_sets else (None, [])
+    listed, columns = node_table.read_nodes(node_sets, settings, ledger) if node_sets else (None, [])
     rows = read_table(ledger, "edges", file_sets, lambda file_set: ends[id(file_set)])
     rows = rows.withColumn("fate", decide((F.col("from").isNull(), "malformed: no source")))
     named = ledger.sift("edges", rows, ["from", "to"]).frame
@@ -60,8 +58,7 @@ def read_edge_list(source: Source) -> RawGraph:
     added = 0 if listed is None else nodes.frame.count() - ledger.counts["nodes"][KEPT]
     unlinked = None if listed is None else listed.join(names, "name", "anti")
     warnings = _warnings(settings, nodes.arrow(["name"])["name"], added, unlinked)
-    layout = node_sets[0].layout if node_sets else None
-    spelling = {"delimiter": layout.delimiter} if layout else {"decimal": "point"}
+    spelling = node_table.spelling_of(node_sets)
     return RawGraph(nodes, pairs, "edges", spelling=spelling, added_nodes=added, notes=notes, warnings=warnings)
 
 
@@ -141,5 +138,5 @@ FORMAT = Format(
     "edges",
     lambda _: True,
     read_edge_list,
-    ("nodes", "source_column", "target_column", "key_column", "header", "delimiter"),
+    ("source_column", "target_column", "header", *node_table.SETTINGS),
 )

@@ -1,15 +1,22 @@
-"""The table of nodes that may go with an edge list."""
+"""The table of nodes that --nodes names."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
-from vulnspark.graph.build import find_column
 from vulnspark.graph.ledger import KEPT, Ledger, decide
-from vulnspark.parsing.tables import FileSet, read_table
-from vulnspark.text.layout import Layout, column_key, find_layout, first_row
+from vulnspark.graph.raw import RawGraph
+from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
+from vulnspark.rundir.manifest import Spelling
+from vulnspark.sources.format import Source
+from vulnspark.text.layout import Layout, column_key, find_column, find_layout, first_row
 
+SETTINGS = ("nodes", "key_column", "delimiter")
 USUAL_KEYS = ("id", "name")
 _RESERVED = ("node", "name", "cell")
 
@@ -18,7 +25,7 @@ def _keys(settings: Ingest) -> tuple[str, ...]:
     return (column_key(settings.key_column),) if settings.key_column else USUAL_KEYS
 
 
-def node_layout(settings: Ingest, text: str, label: str) -> Layout:
+def _layout(settings: Ingest, text: str, label: str) -> Layout:
     if layout := find_layout(text, lambda keys: bool(set(keys) & set(_keys(settings))), settings.delimiter):
         return layout
     raise InputError(
@@ -27,8 +34,40 @@ def node_layout(settings: Ingest, text: str, label: str) -> Layout:
     )
 
 
-def read_nodes(file_sets: list[FileSet], settings: Ingest, ledger: Ledger) -> tuple[DataFrame, list[str]]:
-    """A row per listed node, and the names for its columns after `name`."""
+def find_node_sets(source: Source) -> list[FileSet]:
+    """Empty without --nodes."""
+    file_sets = find_file_sets(source.node_files or [], partial(_layout, source.settings))
+    if source.node_files is not None and not file_sets:
+        raise InputError(f"{source.settings.nodes} is empty. Check the path.")
+    return file_sets
+
+
+def spelling_of(file_sets: list[FileSet]) -> Spelling:
+    layout = file_sets[0].layout if file_sets else None
+    return {"delimiter": layout.delimiter} if layout else {"decimal": "point"}
+
+
+def annotated(raw: RawGraph, source: Source) -> RawGraph:
+    """Add the table's columns to a graph whose input has already said which nodes there are."""
+    file_sets, ledger, own = find_node_sets(source), source.ledger, raw.nodes.frame.columns
+    listed, columns = read_nodes(file_sets, source.settings, ledger, own)
+    joined = raw.nodes.frame.join(listed, "name", "left").select(*own, *listed.columns[1:]).toDF(*own, *columns)
+    warnings = dict(raw.warnings)
+    unknown, example = listed.join(raw.nodes.frame, "name", "anti").agg(F.count("*"), F.min("name")).collect()[0]
+    if unknown:
+        ledger.add("nodes", KEPT, -unknown)
+        ledger.add("nodes", "unresolved: no such node", unknown)
+        warnings["unknown nodes"] = (
+            f"{unknown:,} rows of {source.settings.nodes} name no node of the graph, such as {example!r}, and were "
+            "left out."
+        )
+    return replace(raw, nodes=ledger.scratch.save(joined), spelling=spelling_of(file_sets), warnings=warnings)
+
+
+def read_nodes(
+    file_sets: list[FileSet], settings: Ingest, ledger: Ledger, taken: Sequence[str] = ()
+) -> tuple[DataFrame, list[str]]:
+    """A row per listed node, and the names for its columns after `name`, none of which is `taken`."""
 
     def key_of(file_set: FileSet) -> int:
         usual = (name for key in _keys(settings) for name in file_set.columns if column_key(name) == key)
@@ -42,7 +81,7 @@ def read_nodes(file_sets: list[FileSet], settings: Ingest, ledger: Ledger) -> tu
         for at, name in enumerate(file_set.columns):
             name = name.strip().lstrip("_")
             if name and at != key_of(file_set):
-                while name.lower() in (*_RESERVED, *map(str.lower, found)):
+                while name.lower() in (*_RESERVED, *taken, *map(str.lower, found)):
                     name += "_input"
                 found[name] = at
         return found

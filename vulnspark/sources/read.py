@@ -8,7 +8,7 @@ from vulnspark.graph.ledger import Ledger
 from vulnspark.graph.raw import RawGraph
 from vulnspark.parsing.files import InputFile, input_files
 from vulnspark.rundir.location import Location
-from vulnspark.sources import debian, edge_list
+from vulnspark.sources import debian, edge_list, node_table
 from vulnspark.sources.format import Source
 from vulnspark.sources.librariesio import graph as librariesio
 
@@ -20,13 +20,13 @@ def read_graph(
     source: Location, nodes: Location | None, settings: Ingest, ledger: Ledger, label: str, fits: Callable[[int], bool]
 ) -> RawGraph:
     """`fits(rows)` says whether a lookup table of that many rows may be broadcast."""
-    files = _data_files(source, settings, label)
-    given = Source(label, files, None, settings, ledger, fits)
+    node_files = None if nodes is None else _data_files(nodes, settings, settings.nodes or str(nodes))
+    given = Source(label, _data_files(source, settings, label), node_files, settings, ledger, fits)
     chosen = next(f for f in FORMATS if (f.name == settings.format if settings.format else f.detect(given)))
-    if nodes is not None and "nodes" in chosen.takes:
-        given = replace(given, node_files=_data_files(nodes, settings, settings.nodes or str(nodes)))
-    raw, default = chosen.read(given), Ingest()
-    others = dict.fromkeys(name for other in FORMATS for name in other.takes if name not in chosen.takes)
+    raw, used, default = chosen.read(given), chosen.takes, Ingest()
+    if nodes is not None and "nodes" not in used:
+        raw, used = node_table.annotated(raw, given), used + node_table.SETTINGS
+    others = dict.fromkeys(name for other in FORMATS for name in other.takes if name not in used)
     if unused := [name for name in others if getattr(settings, name) != getattr(default, name)]:
         warning = f"These settings do not apply to the {chosen.name} format, and had no effect: {', '.join(unused)}."
         raw = replace(raw, warnings=raw.warnings | {"unused settings": warning})

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from vulnspark.errors import InputError
+from vulnspark.errors import InputError, suggest
 
 PADDING = " \t\u00a0\u202f\u3000\u200b\ufeff\x1a"
 MAX_RECORD = 1 << 20
@@ -32,6 +32,14 @@ class Layout:
 def column_key(name: str) -> str:
     """One spelling for `Name with Owner`, `name_with_owner` and ` NAME-WITH-OWNER? `."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def find_column(name: str, columns: list[str], what: str, place: str) -> str:
+    """The column of that name, or the only one that differs from it in case and punctuation alone."""
+    matches = [name] if name in columns else [c for c in columns if c and column_key(c) == column_key(name)]
+    if len(matches) != 1:
+        raise InputError(f"{place}: there is no column {name!r} for {what}. {suggest(name, filter(None, columns))}")
+    return matches[0]
 
 
 def records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -13,13 +13,13 @@ from vulnspark.arrays.labels import by_size
 from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Common, Fit
 from vulnspark.errors import InputError
-from vulnspark.graph.build import find_column
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.starts import check_size
 from vulnspark.model.paper.types import Blockmodel, TypeFit
 from vulnspark.rundir.location import Location
 from vulnspark.study import Study, stored
 from vulnspark.tasks.fitting import Start, TypeSearch, fit_in_task
+from vulnspark.text.layout import find_column
 
 METHODS = ("leiden", "walktrap", "infomap", "label_propagation", "spectral", "random")
 USUAL_TYPES = 10
