@@ -68,7 +68,7 @@ def against_joins(folder: Path) -> Iterator[Row]:
     cluster, model = Cluster(Common()), published_model(8)
     observed, none = PaperSampler(model, ChainPlan(), generator(0)).draw(), np.zeros(0, int)
     simulation, chains = Simulation(observed, {"paper": model}, ChainPlan(), 0), share_out("paper", 0, 100, 2)
-    trial = Trial(simulation, Ranker(0, none, none, none, 5), {BASELINE: none}, False, 1, EXACT, EXACT)
+    trial = Trial(simulation, Ranker(0, none, none, none, 5), {BASELINE: none}, False, 1, {}, EXACT)
 
     def ours() -> np.ndarray:
         outcomes = cluster.map("counts", run_scenarios, trial, [Share(chain, [BASELINE]) for chain in chains])

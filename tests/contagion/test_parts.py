@@ -20,7 +20,7 @@ from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness, node_systemicness
 from vulnspark.contagion.samples import Sampling
 from vulnspark.errors import InputError
-from vulnspark.tasks.risk import Repeats, repeat_counts
+from vulnspark.tasks.risk import Count, repeat_counts
 
 
 @settings(max_examples=200)
@@ -81,6 +81,6 @@ def test_transmission_tosses_once_for_a_pair_of_nodes():
         left = replace(parts, source=edges[0][passes[*ends]], target=edges[1][passes[*ends]])
         expected += np.prod(np.where(passing, chance, 1 - chance)) * literal_systemicness(left, 3)
     traced, collapsed = Paths.traced(parts), Paths.collapsed(network)
-    sums, squares, means = repeat_counts(Repeats(traced, 3, chance, 4, 0), range(4000))
+    sums, squares, means = repeat_counts(Count(traced, 3, chance, 4, 0), range(4000))
     assert (np.abs(sums / 4000 - expected) < 4 * np.sqrt((squares / 4000 - (sums / 4000) ** 2) / 4000)).all()
-    assert (means[:300] <= repeat_counts(Repeats(collapsed, 3, chance, 4, 0), range(300))[2]).all()
+    assert (means[:300] <= repeat_counts(Count(collapsed, 3, chance, 4, 0), range(300))[2]).all()

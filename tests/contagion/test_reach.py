@@ -18,7 +18,7 @@ from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import Sampling
 from vulnspark.contagion.spread import Spread, within_steps
-from vulnspark.tasks.risk import Repeats, repeat_counts
+from vulnspark.tasks.risk import Count, repeat_counts
 
 
 @given(networks, st.integers(1, 6), st.sets(st.integers(0, 1)))
@@ -61,7 +61,7 @@ def test_transmission_equals_exact_enumeration():
         chance ** sum(kept) * (1 - chance) ** (7 - sum(kept)) * igraph_systemicness(network.where(np.array(kept)), 3)
         for kept in itertools.product([False, True], repeat=7)
     )
-    sums, squares, _ = repeat_counts(Repeats(Paths.collapsed(network), 3, chance, 4, 0), range(6000))
+    sums, squares, _ = repeat_counts(Count(Paths.collapsed(network), 3, chance, 4, 0), range(6000))
     errors = np.sqrt((squares / 6000 - (sums / 6000) ** 2) / 6000)
     assert (np.abs(sums / 6000 - expected) < 4 * errors).all()
 

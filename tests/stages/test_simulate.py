@@ -40,6 +40,6 @@ def test_a_runaway_costs_only_the_results_that_need_that_model(copied, tmp_path,
 
 
 def test_a_bad_miss_is_put_in_plain_words():
-    assert misfit("paper", 5, (56, 49), (900, 991)) is None
-    assert "overstates it 20.8 times" in misfit("paper", 5, (1019, 49), (900, 991))
-    assert "no hubs" in misfit("paper", 5, (49, 49), (14, 991))
+    assert misfit("paper", "5-step", (56, 49), (900, 991)) is None
+    assert "overstates it 20.8 times" in misfit("paper", "5-step", (1019, 49), (900, 991))
+    assert "no hubs" in misfit("paper", "5-step", (49, 49), (14, 991))

@@ -14,6 +14,7 @@ from vulnspark.errors import InputError, suggest
 from vulnspark.text.decode import decode, read_small
 
 PRESETS = ("paper",)
+_TABLES = [section for section in SECTIONS if section != "common"]
 _PATH_KEYS = ("nodes", "estimates")
 _NAME_LIST_KEYS = ("exclude", "protected", "own_list")
 
@@ -78,8 +79,8 @@ def _apply(
     tables = {key: value for key, value in document.items() if isinstance(value, dict) and key != "bins"}
     _spread(given, {key: value for key, value in document.items() if key not in tables}, list(SECTIONS), origin, base)
     for stage, table in tables.items():
-        if stage not in STAGES:
-            raise InputError(f"{origin}: unknown table [{stage}]. {suggest(stage, STAGES)}")
+        if stage not in _TABLES:
+            raise InputError(f"{origin}: unknown table [{stage}]. {suggest(stage, _TABLES)}")
         _spread(given, table, [stage], f"{origin}, [{stage}]", base)
 
 

@@ -69,6 +69,8 @@ class _Counting(CommonOptions, total=False):
 
 
 class RiskOptions(_Counting, total=False):
+    paths: Literal["traced", "collapsed"]
+    weights: str
     transmission: float
     repeats: int
 

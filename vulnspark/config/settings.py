@@ -100,7 +100,14 @@ class _Counting(Section):
     )
 
 
-class _Spreading(_Counting):
+class Measure(Section):
+    paths: Literal["traced", "collapsed"] = _setting(
+        "traced", "Follow chains part by part where nodes have parts, or treat each node as one thing."
+    )
+    weights: str | None = _setting(None, "Count each dependent by this node column, such as downloads.", "COLUMN")
+
+
+class _Spreading(Measure, _Counting):
     transmission: float = _setting(1, "Probability that an edge passes a flaw on.", "P", ge=0, le=1)
     repeats: int = _setting(32, "Repeats on the observed graph when a count is not exact.", "N", ge=2)
 
@@ -127,8 +134,8 @@ class Risk(_Spreading):
 
 class Policy(Drawing, _Spreading):
     draws: Count | None = _setting(None, _DRAWS, "N")
-    networks: Many[Literal["observed", "paper", "layered"]] = _setting(
-        [], "Where to measure: observed, paper, layered; all that exist by default.", "N,..."
+    networks: Many[Literal["observed", "collapsed", "paper", "layered"]] = _setting(
+        [], "Where to measure: observed, collapsed, paper, layered; all that exist by default.", "N,..."
     )
     policies: Many[Literal["none", "in_degree", "fatality", "mixed", "greedy", "cost"]] = _setting(
         ["in_degree", "fatality", "mixed", "greedy", "cost"], "Of in_degree, fatality, mixed, greedy, cost.", "P,..."
@@ -149,7 +156,8 @@ class Settings(Section):
     simulate: Simulate
     risk: Risk
     policy: Policy
+    impact: Measure
 
 
 STAGES: dict[str, type[Section]] = {"ingest": Ingest, "fit": Fit, "simulate": Simulate, "risk": Risk, "policy": Policy}
-SECTIONS: dict[str, type[Section]] = {"common": Common, **STAGES}
+SECTIONS: dict[str, type[Section]] = {"common": Common, **STAGES, "impact": Measure}

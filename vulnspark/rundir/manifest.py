@@ -12,6 +12,7 @@ FORMAT = "vulnspark-run"
 FORMAT_VERSION = 2
 NAME = "manifest.json"
 PENDING = "manifest.pending.json"
+ABSENT = ""
 UNTRACED = "untraced"  # the topic of the warning that a run could have parts, and has none
 
 
@@ -41,6 +42,10 @@ class Facts(TypedDict, total=False):
     covariates: list[str]
     communities: str
     upper_bound: str
+    spelling: Spelling
+    traced: bool
+    weights: str
+    total_weight: float
 
 
 class TableRecord(BaseModel):
@@ -55,6 +60,7 @@ class TableRecord(BaseModel):
 class StageRecord(BaseModel):
     """`key` digests all that the results depend on; `inputs` has the fingerprints of the tables that were read.
 
+    A table that would have been read, had it been there, has the fingerprint `ABSENT`.
     `warnings` are keyed by topic, so that two stages which find the same fault say it once.
     """
 
@@ -116,6 +122,8 @@ def _migrated(manifest: Manifest) -> Manifest:
             "can install. A new vulnspark ingest would trace it"
             + (", with --edges-from releases." if "edges from manifests" in " ".join(ingest.notes) else ".")
         )
+        for stage in {"risk", "policy"} & set(manifest.stages):
+            manifest.stages[stage].inputs["parts"] = ABSENT  # so that the new ingest removes them
     return Manifest(stages=manifest.stages)
 
 

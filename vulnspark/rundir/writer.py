@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from vulnspark.errors import InputError
 from vulnspark.rundir import lock
 from vulnspark.rundir.location import LocalLocation, Location
-from vulnspark.rundir.manifest import NAME, Manifest, StageRecord, TableRecord, read_manifest, write_manifest
+from vulnspark.rundir.manifest import ABSENT, NAME, Manifest, StageRecord, TableRecord, read_manifest, write_manifest
 from vulnspark.rundir.reader import RunReader
 
 REPORT_FILES = ("report.html", "figures", "estimates.tex")
@@ -56,7 +56,7 @@ class RunWriter(RunReader):
         kept: dict[str, StageRecord] = {}
         for name, candidate in RunReader(self.root, Manifest(stages=self.stages | {stage: record})).stages.items():
             current = {table: found.fingerprint for s in kept.values() for table, found in s.tables.items()}
-            if candidate.inputs.items() <= current.items():
+            if all(current.get(table, ABSENT) == read for table, read in candidate.inputs.items()):
                 kept[name] = candidate
             else:
                 log.info("%s: its inputs changed, so its results were removed.", name)

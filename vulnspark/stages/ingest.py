@@ -52,7 +52,7 @@ def ingest(
             accept(graph)
         study.cluster.progress("ingest: describing", 2, 3)
         results.spark_tables = graph.tables | {"rejected": ledger.rejected()}
-        results.facts = {"input": label, "covariates": graph.covariates}
+        results.facts = {"input": label, "covariates": graph.covariates, "spelling": graph.spelling}
         results.notes, results.warnings = list(raw.notes), dict(raw.warnings)
         if raw.upper_bound:
             results.facts["upper_bound"] = raw.upper_bound

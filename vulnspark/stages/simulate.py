@@ -57,7 +57,15 @@ def simulate(study: Study, allow_none: bool = False) -> None:
                 results.warnings[f"runaway {name}"] = f"The {name} model's draws are missing, since {failures[0]}"
             else:
                 measured = [outcome for outcome in mine if not isinstance(outcome, str)]
-                _summarise(results, rows, name, checks.measure(name, network, systemicness), measured, settings.steps)
+                _summarise(
+                    results,
+                    rows,
+                    name,
+                    checks.measure(name, network, systemicness),
+                    measured,
+                    settings.steps,
+                    "parts" in run.tables,
+                )
         if not rows["draws"] and not allow_none:
             raise RunawayError(next(iter(results.warnings.values())))
         results.tables = {table: pd.DataFrame(rows[table], columns=columns) for table, columns in _COLUMNS.items()}
@@ -74,6 +82,7 @@ def _summarise(
     observed: dict[Measure, float],
     chains: list[Measured],
     steps: int,
+    has_parts: bool,
 ) -> None:
     values, independent = np.concatenate([chain.values for chain in chains]), chains[0].independent
     chain_of = np.repeat(np.arange(1, len(chains) + 1), [len(chain.values) for chain in chains])
@@ -105,5 +114,7 @@ def _summarise(
     elif short:
         results.notes.append(f"The {model} model's chains are too short to diagnose; that takes 4 draws a chain.")
     risk, hub = ("systemicness", f"k{steps}"), ("hubs", "max_in_degree")
-    if warning := misfit(model, steps, (means[risk].value, observed[risk]), (means[hub].value, observed[hub])):
+    if warning := misfit(
+        model, f"{steps}-step", (means[risk].value, observed[risk]), (means[hub].value, observed[hub]), has_parts
+    ):
         results.warnings[f"misfit {model}"] = warning

@@ -1,8 +1,10 @@
 """`run` and `demo`: every stage in order."""
 
+from functools import partial
 from importlib.resources import as_file, files
 from typing import TYPE_CHECKING
 
+from vulnspark.graph.weights import read_weights, weights_of
 from vulnspark.protection.lists import levels_of
 from vulnspark.stages.fit.stage import check_fit, fit
 from vulnspark.stages.ingest import ingest
@@ -14,6 +16,9 @@ from vulnspark.stages.table import Inputs
 from vulnspark.study import Study, stored
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+    from pyspark.sql import DataFrame
+
     from vulnspark.graph.build import BuiltGraph
 
 BUNDLED = "debian-12-main-amd64.Packages.xz"
@@ -23,6 +28,8 @@ BUNDLED_LABEL = "Debian 12.15 main, amd64 (index of 2026-07-11)"
 def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
     """A model that cannot be simulated costs only its own results."""
 
+    weighted = sorted({asked for asked in (study.settings.risk.weights, study.settings.policy.weights) if asked})
+
     def accept(graph: "BuiltGraph") -> None:
         """Settings that a later stage would refuse are refused now, while an earlier run is still whole."""
         shape, settings = graph.shape, study.settings
@@ -30,15 +37,26 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
         levels_of(settings.policy, shape.nodes, 0)
         for drawing in (settings.simulate, settings.policy):
             stored.given_coefficients(study, drawing, tuple(graph.covariates))
+        nodes = graph.tables["nodes"]
+        for asked in weighted:
+            read_weights(asked, nodes.columns, partial(_columns, study, nodes), graph.spelling)
 
     ingest(study, inputs, label, accept)
     for drawing in (study.settings.simulate, study.settings.policy):
         stored.given_coefficients(study, drawing)
+    for asked in weighted:
+        weights_of(study.run, asked)
     fit(study)
     simulate(study, allow_none=True)
     risk(study)
     policy(study, allow_none=True)
     report(study)
+
+
+def _columns(study: Study, nodes: "DataFrame", names: list[str]) -> "pa.Table":
+    from vulnspark.cluster.scratch import column
+
+    return study.scratch.save(nodes.select("node", *map(column, names))).arrow().sort_by("node")
 
 
 def demo(study: Study) -> None:

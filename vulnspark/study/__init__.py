@@ -16,7 +16,7 @@ import pandas as pd
 from vulnspark.cluster.jobs import Cluster
 from vulnspark.config.settings import Settings
 from vulnspark.rundir.location import Location, locate
-from vulnspark.rundir.manifest import Facts, StageRecord, TableRecord
+from vulnspark.rundir.manifest import ABSENT, Facts, StageRecord, TableRecord
 from vulnspark.rundir.writer import RunWriter
 from vulnspark.version import VERSION
 
@@ -64,7 +64,7 @@ class Study:
 
     def perform(self, stage: str, reads: list[str], compute: Callable[[Results], None], also: object = None) -> None:
         """Compute and commit a stage, unless its settings, the tables that it `reads` and `also` are unchanged."""
-        inputs = {name: self.run.tables[name].fingerprint for name in reads if name in self.run.tables}
+        inputs = {name: self.run.tables[name].fingerprint if name in self.run.tables else ABSENT for name in reads}
         settings = getattr(self.settings, stage).model_dump(mode="json")
         settings |= self.settings.common.model_dump(include={"graphframes", "driver_edges"})
         identity = json.dumps([VERSION, self.seed, settings, inputs, also], sort_keys=True, default=repr)

@@ -71,14 +71,16 @@ def check_chain(checks: Checks, chain: Chain) -> Measured | str:
     return Measured(np.array(rows, float), sampler.independent, sampler.proposed, sampler.accepted)
 
 
-def misfit(model: str, steps: int, risks: tuple[float, float], hubs: tuple[float, float]) -> str | None:
+def misfit(
+    model: str, measure: str, risks: tuple[float, float], hubs: tuple[float, float], has_parts: bool = False
+) -> str | None:
     """A warning if the model misses mean systemicness or the largest in-degree badly. Pairs are (model, observed)."""
     faults = []
     if max(risks) > BADLY * min(risks):
         way = f"overstates it {risks[0] / risks[1]:,.1f} times" if risks[0] > risks[1] > 0 else "misses it"
         faults.append(
-            f"mean {steps}-step systemicness is {risks[0]:,.1f} in its networks and "
-            f"{risks[1]:,.1f} observed, so it {way}"
+            f"mean {measure} systemicness is {risks[0]:,.1f} in its networks and "
+            f"{risks[1]:,.1f} {'in the collapsed graph' if has_parts else 'observed'}, so it {way}"
         )
     if hubs[1] > HUBS_BADLY * hubs[0] + 5:
         faults.append(f"it has no hubs: its largest in-degree is {hubs[0]:,.0f}, against {hubs[1]:,.0f} observed")

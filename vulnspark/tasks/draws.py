@@ -13,7 +13,7 @@ from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel
 
 Model = PaperModel | LayeredModel
-OBSERVED = "observed"
+OBSERVED, COLLAPSED = "observed", "collapsed"
 
 # The scanned edges that one exact count may take under --sample auto: about 20 s, and about a quarter of a second.
 OBSERVED_WORK = 4e9

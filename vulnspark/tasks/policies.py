@@ -8,7 +8,7 @@ import numpy as np
 from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import mean_systemicness
-from vulnspark.contagion.samples import Sampling
+from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.errors import RunawayError
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.sampler import PaperSampler
@@ -38,6 +38,13 @@ class Outcome(NamedTuple):
     utilities: Array
 
 
+class View(NamedTuple):
+    """The observed graph, traced or collapsed."""
+
+    paths: Paths
+    sampling: Sampling
+
+
 @dataclass(frozen=True)
 class Trial:
     """What the tasks of a policy job share. `lists` has the nodes of each scenario, ranked in the observed graph."""
@@ -47,8 +54,13 @@ class Trial:
     lists: dict[Scenario, Array]
     rank_in_draws: bool
     transmission: float
-    observed_sampling: Sampling
+    views: dict[str, View]
     drawn_sampling: Sampling
+    weights: Array | None = None
+
+    def is_certain(self, network: str) -> bool:
+        """Whether one count of a network says all there is to know."""
+        return network in self.views and self.views[network].sampling == EXACT and self.transmission == 1
 
 
 class Share(NamedTuple):
@@ -68,8 +80,10 @@ def run_scenarios(trial: Trial, share: Share) -> Outcome | str:
 
 def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> Outcome:
     """The scenarios of one task share each draw, its transmitting edges and its sample, so they can be paired."""
+    view = trial.views.get(chain.network)
+    chain = chain._replace(network=OBSERVED) if view else chain  # the views pair too
     ranker, rng = trial.ranker, trial.simulation.stream(chain, "counts")
-    sampling = trial.observed_sampling if chain.network == OBSERVED else trial.drawn_sampling
+    sampling = view.sampling if view else trial.drawn_sampling
     means, exact = np.empty((chain.draws, len(scenarios), ranker.steps)), np.ones(len(scenarios), bool)
     hubs, welfare, utilities = [], [], np.zeros(())
     sampler = trial.simulation.sampler(chain)
@@ -80,8 +94,9 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
             paid = payoffs(sampler.model, whole)
             welfare.append((paid.potential, paid.welfare))
             utilities = utilities + paid.utilities
-        paths, lists = Paths.collapsed(whole).without(ranker.protected), trial.lists
-        if trial.rank_in_draws and chain.network != OBSERVED:
+        paths = view.paths if view else Paths.collapsed(whole, trial.weights)
+        paths, lists = paths.without(ranker.protected), trial.lists
+        if trial.rank_in_draws and not view:
             policies = {scenario.policy for scenario in scenarios if scenario.nodes}
             orders = {policy: ranker.order(paths, policy, sampling, seed + 1)[0] for policy in policies}
             lists = lists | {s: orders[s.policy][: s.nodes] for s in scenarios if s.nodes}

@@ -19,32 +19,52 @@ def observed_starts(size: int, work: float, budget: float, sample: str | int, tr
     return sampling_of(sample, budget / repeats).size(size, work)
 
 
-class Search(NamedTuple):
-    paths: Paths
-    steps: int
-
-
-def count_batch(search: Search, starts: range) -> Array:
-    return Reach(search.paths, search.steps).counts(np.arange(starts.start, starts.stop, starts.step))
-
-
 @dataclass(frozen=True)
-class Repeats:
+class Count:
+    """Every node's systemicness along some paths. Unless it is exact it is repeated, from `starts` nodes each time."""
+
     paths: Paths
     steps: int
     transmission: float
     starts: int
     seed: int
 
+    @property
+    def exact(self) -> bool:
+        return self.starts == self.paths.size and self.transmission == 1
 
-def repeat_counts(shared: Repeats, repeats: range) -> tuple[Array, Array, Array]:
-    """Over some repeats: each node's sum and sum of squares, and each repeat's mean over the nodes."""
-    sums, means = np.zeros((2, shared.steps, shared.paths.size)), []
+
+class Batch(NamedTuple):
+    """One task: some of the starts of an exact count, or some of the repeats of another."""
+
+    view: str
+    members: range
+
+
+class Sums(NamedTuple):
+    """Each node's sum over a batch. Repeats also give its sum of squares, and each repeat's mean over the nodes."""
+
+    sums: Array
+    squares: Array
+    means: Array
+
+
+def count_batch(counts: dict[str, Count], batch: Batch) -> Sums:
+    count, members = counts[batch.view], batch.members
+    if not count.exact:
+        return repeat_counts(count, members)
+    sums = Reach(count.paths, count.steps).counts(np.arange(members.start, members.stop, members.step))
+    return Sums(sums, np.zeros(0), np.zeros(0))
+
+
+def repeat_counts(count: Count, repeats: range) -> Sums:
+    """A repeat tosses the same coins and draws the same sample along any paths, so traced and collapsed counts pair."""
+    sums, means = np.zeros((2, count.steps, count.paths.size)), []
     for repeat in repeats:
-        rng = generator(shared.seed, "risk", repeat)
-        paths = shared.paths.transmitting(shared.transmission, rng)
-        counts = node_systemicness(paths, shared.steps, shared.starts, fresh_seed(rng))
+        rng = generator(count.seed, "risk", repeat)
+        paths = count.paths.transmitting(count.transmission, rng)
+        counts = node_systemicness(paths, count.steps, count.starts, fresh_seed(rng))
         sums[0] += counts
         sums[1] += counts**2
         means.append(counts.mean(axis=1))
-    return sums[0], sums[1], np.array(means)
+    return Sums(sums[0], sums[1], np.array(means))

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from vulnspark.arrays import Array
-from vulnspark.arrays.network import Network
 from vulnspark.contagion.paths import Paths
 from vulnspark.errors import InputError
 from vulnspark.graph.names import NameIndex
@@ -33,22 +32,22 @@ def named_nodes(study: Study) -> dict[str, list[int]]:
 
 
 def choose(
-    study: Study, results: Results, network: Network, named: dict[str, list[int]]
+    study: Study, results: Results, paths: Paths, named: dict[str, list[int]]
 ) -> tuple[Ranker, dict[Scenario, Array]]:
     """Rank the observed graph, write the `protect` table, and return each scenario's nodes."""
     settings = study.settings.policy
     protected = np.array(named["protected"], int)
     own = np.array(named["own-list"], int)
     own = own[~np.isin(own, protected)]
-    eligible = np.ones(network.size, bool)
+    eligible = np.ones(paths.size, bool)
     eligible[named["exclude"] + named["protected"]] = False
-    levels = levels_of(settings, network.size, len(own))
+    levels = levels_of(settings, paths.size, len(own))
     ranker = Ranker(max(levels.values(), default=0), eligible, protected, own, settings.steps)
     shown = (
         [*(p for p in settings.policies if p not in ("none", "cost")), *([OWN] if len(own) else [])] if levels else []
     )
     ranked = list(dict.fromkeys(["greedy", *reversed(RULES), *shown] if "greedy" in shown else shown))  # slowest first
-    choice = Choice(ranker, Paths.collapsed(network), sampling_of(settings.sample, OBSERVED_WORK), study.seed)
+    choice = Choice(ranker, paths, sampling_of(settings.sample, OBSERVED_WORK), study.seed)
     found = study.cluster.map("policy: rankings", rank_observed, choice, ranked, 16.0 * ranker.budget * len(ranked))
     rankings = dict(zip(ranked, found, strict=True))
     lists = {policy: rankings[policy] for policy in shown}
@@ -65,7 +64,7 @@ def choose(
         results.notes.append(f"The lists of {', '.join(sampled)} come from a sample of nodes; --sample exact uses all.")
     if idle := [f"{level:g}%" for level, count in levels.items() if count == 0 and shown]:
         results.notes.append(
-            f"In a graph of {network.size:,} nodes, protecting {' or '.join(idle)} protects none. See --budget."
+            f"In a graph of {paths.size:,} nodes, protecting {' or '.join(idle)} protects none. See --budget."
         )
     results.tables["protect"] = _table(lists, stored.names_of(study.run))
     scenarios = {

@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Policy
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.errors import InputError, RunawayError
+from vulnspark.graph.weights import weights_of
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.stages.policy.lists import choose, named_nodes
 from vulnspark.stages.policy.tables import Outcomes, economics, policy_table
-from vulnspark.study import Results, Study, stored
+from vulnspark.study import Results, Study, observed, stored
 from vulnspark.tasks.checks import misfit
 from vulnspark.tasks.draws import (
+    COLLAPSED,
     DRAWN_WORK,
     OBSERVED,
     OBSERVED_WORK,
@@ -23,7 +24,7 @@ from vulnspark.tasks.draws import (
     share_out,
     usual_draws,
 )
-from vulnspark.tasks.policies import BASELINE, Share, Trial, measure_scenarios, run_scenarios
+from vulnspark.tasks.policies import BASELINE, Share, Trial, View, measure_scenarios, run_scenarios
 from vulnspark.tasks.risk import observed_starts
 
 USUAL_DRAWS = 32
@@ -33,8 +34,8 @@ def policy(study: Study, allow_none: bool = False) -> None:
     """A model whose chain runs away is left out with a warning. Nothing left is an error unless `allow_none`."""
     run, settings = study.run, study.settings.policy
     run.require("ingest")
-    networks: list[str] = [*settings.networks] or [OBSERVED, *stored.fitted_models(run)]
-    drawn = [name for name in networks if name != OBSERVED]
+    asked: list[str] = [*settings.networks] or [OBSERVED, *stored.fitted_models(run)]
+    drawn = [name for name in asked if name not in (OBSERVED, COLLAPSED)]
     stored.require_models(run, [*drawn, *["paper"] * (settings.estimates is not None)])
     if settings.policies == ["cost"] and not drawn:
         raise InputError(
@@ -42,48 +43,66 @@ def policy(study: Study, allow_none: bool = False) -> None:
         )
     given, named = stored.given_coefficients(study, settings), named_nodes(study)
 
+    weights = weights_of(run, settings.weights)
+
     def compute(results: Results) -> None:
-        network = stored.network_of(study, "policy")
-        models = stored.load_models(run, stored.cells_of(run), drawn, given)
-        ranker, lists = choose(study, results, network, named)
-        simulation = Simulation(network, models, stored.chain_plan(settings), study.seed)
-        samplings = _observed_sampling(settings, network), sampling_of(settings.sample, DRAWN_WORK)
-        trial = Trial(simulation, ranker, lists, settings.rank_in == "draw", settings.transmission, *samplings)
+        views = observed.views_of(study, results, "policy", settings, weights)
+        network, models = views[COLLAPSED].links, stored.load_models(run, stored.cells_of(run), drawn, given)
+        ranker, lists = choose(study, results, views[OBSERVED], named)
+        trial = Trial(
+            Simulation(network, models, stored.chain_plan(settings), study.seed),
+            ranker,
+            lists,
+            settings.rank_in == "draw",
+            settings.transmission,
+            {name: View(paths, _observed_sampling(settings, paths)) for name, paths in views.items()},
+            sampling_of(settings.sample, DRAWN_WORK),
+            weights,
+        )
+        networks = list(asked)
+        # A model's figures compare with the collapsed ones, so they never stand beside traced ones alone.
+        beside = OBSERVED in asked and COLLAPSED not in asked and (drawn or not settings.networks)
+        if beside and views[OBSERVED] is not views[COLLAPSED]:
+            networks.insert(networks.index(OBSERVED) + 1, COLLAPSED)
         outcomes = _measure(study, results, trial, networks)
         if not outcomes and not allow_none:
             raise RunawayError(next(iter(results.warnings.values())))
-        certain = trial.observed_sampling == EXACT and settings.transmission == 1
-        results.tables["policy"] = policy_table(results, outcomes, list(lists), certain)
-        _judge(results, outcomes, trial)
+        results.tables["policy"] = policy_table(results, outcomes, trial)
+        _judge(
+            results,
+            outcomes,
+            trial,
+            COLLAPSED if views[OBSERVED] is not views[COLLAPSED] else OBSERVED,
+            "parts" in run.tables,
+        )
         if isinstance(paper := models.get("paper"), PaperModel):
             results.tables |= economics(stored.names_of(run), paper, network, outcomes)
 
-    reads = [*stored.GRAPH_TABLES, *(stored.MODEL_TABLES if drawn else [])]
+    reads = [*observed.TABLES, *(stored.MODEL_TABLES if drawn else [])]
     study.perform("policy", reads, compute, [sorted((given or {}).items()), named])
 
 
-def _observed_sampling(settings: Policy, network: Network) -> Sampling:
+def _observed_sampling(settings: Policy, paths: Paths) -> Sampling:
     """One sample size for every scenario and repeat, so that they pair."""
-    work = Reach(Paths.collapsed(network), settings.steps).work_per_start
-    starts = observed_starts(
-        network.size, work, OBSERVED_WORK, settings.sample, settings.transmission, settings.repeats
-    )
-    return EXACT if starts == network.size else Sampling(starts=starts)
+    work = Reach(paths, settings.steps).work_per_start
+    starts = observed_starts(paths.size, work, OBSERVED_WORK, settings.sample, settings.transmission, settings.repeats)
+    return EXACT if starts == paths.size else Sampling(starts=starts)
 
 
 def _measure(study: Study, results: Results, trial: Trial, networks: list[str]) -> Outcomes:
     """One job for every network, scenario and chain, with the longest tasks first."""
-    settings, observed, scenarios = study.settings.policy, trial.simulation.observed, list(trial.lists)
-    draws, drawn = settings.draws or usual_draws(USUAL_DRAWS, observed.edges), [n for n in networks if n != OBSERVED]
+    settings, graph, scenarios = study.settings.policy, trial.simulation.observed, list(trial.lists)
+    draws = settings.draws or usual_draws(USUAL_DRAWS, graph.edges)
+    drawn, views = [n for n in networks if n not in trial.views], [n for n in networks if n in trial.views]
     tasks = [Share(chain, scenarios) for name in drawn for chain in share_out(name, 0, draws, settings.chains)]
-    if OBSERVED in networks:
+    for view in views:
         # Every scenario of a repeat has the same seed, so each can be a task of its own and still be paired.
-        repeats = 1 if trial.observed_sampling == EXACT and trial.transmission == 1 else settings.repeats
-        shares = np.array_split(np.arange(len(scenarios)), min(len(scenarios), 1 + repeats * observed.edges // 500_000))
-        tasks += [Share(Chain(OBSERVED, 0, 0, repeats), [scenarios[at] for at in share]) for share in shares]
+        repeats = 1 if trial.is_certain(view) else settings.repeats
+        shares = np.array_split(np.arange(len(scenarios)), min(len(scenarios), 1 + repeats * graph.edges // 500_000))
+        tasks += [Share(Chain(view, 0, 0, repeats), [scenarios[at] for at in share]) for share in shares]
     for cost in settings.cost if "cost" in settings.policies else ():
         tasks += [Share(chain, [BASELINE]) for name in drawn for chain in share_out(name, cost, draws, settings.chains)]
-    size = 4.0 * observed.size * sum(chain.network == "paper" for chain, _ in tasks)
+    size = 4.0 * graph.size * sum(chain.network == "paper" for chain, _ in tasks)
     size += 8.0 * settings.steps * sum(chain.draws * len(some) for chain, some in tasks)
     found = study.cluster.map("policy: scenarios", run_scenarios, trial, tasks, size)
 
@@ -97,22 +116,24 @@ def _measure(study: Study, results: Results, trial: Trial, networks: list[str]) 
             what = f"results at a cost rise of {chain.cost:g}%" if chain.cost else "policy results"
             topic = f"runaway {chain.network}" + (f" {chain.cost:g}" if chain.cost else "")
             results.warnings.setdefault(topic, f"The {chain.network} model's {what} are missing, since {outcome}")
-    if parts := outcomes.get((OBSERVED, 0)):
+    for view in views:
+        parts = outcomes[view, 0]
         means, exact = np.concatenate([p.means for p in parts], axis=1), np.concatenate([p.exact for p in parts])
-        outcomes[OBSERVED, 0] = [parts[0]._replace(means=means, exact=exact)]
+        outcomes[view, 0] = [parts[0]._replace(means=means, exact=exact)]
     kept = [key for key in outcomes if not {key, (key[0], 0)} & failed]
     return {key: outcomes[key] for key in sorted(kept, key=lambda key: (networks.index(key[0]), key[1]))}
 
 
-def _judge(results: Results, outcomes: Outcomes, trial: Trial) -> None:
-    """Warn of a model whose networks, with no policy, are far from the observed graph."""
-    steps, observed = trial.ranker.steps, trial.simulation.observed
-    baseline = outcomes[OBSERVED, 0][0] if (OBSERVED, 0) in outcomes else None
-    baseline = baseline or measure_scenarios(trial, Chain(OBSERVED, 0, 0, 1), [BASELINE])
-    seen = float(baseline.means[:, 0, -1].mean())
-    for (network, cost), chains in outcomes.items():
-        if network != OBSERVED and not cost:
-            risk = float(np.concatenate([chain.means[:, 0, -1] for chain in chains]).mean())
-            hub = float(np.concatenate([chain.largest_in_degree for chain in chains]).mean())
-            if warning := misfit(network, steps, (risk, seen), (hub, observed.in_degree().max())):
-                results.warnings[f"misfit {network}"] = warning
+def _judge(results: Results, outcomes: Outcomes, trial: Trial, view: str, has_parts: bool) -> None:
+    """Warn of a model whose networks, with no policy, are far from the node graph, which is `view`."""
+    drawn = {network: chains for (network, cost), chains in outcomes.items() if network not in trial.views and not cost}
+    if not drawn:
+        return
+    [baseline] = outcomes.get((view, 0)) or [measure_scenarios(trial, Chain(view, 0, 0, 1), [BASELINE])]
+    seen, seen_hub = float(baseline.means[:, 0, -1].mean()), baseline.largest_in_degree[0]
+    for network, chains in drawn.items():
+        risk = float(np.concatenate([chain.means[:, 0, -1] for chain in chains]).mean())
+        hub = float(np.concatenate([chain.largest_in_degree for chain in chains]).mean())
+        measure = f"{'weighted ' * (trial.weights is not None)}{trial.ranker.steps}-step"
+        if warning := misfit(network, measure, (risk, seen), (hub, seen_hub), has_parts):
+            results.warnings[f"misfit {network}"] = warning

@@ -10,7 +10,7 @@ from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.study import Results
 from vulnspark.tasks.draws import OBSERVED
-from vulnspark.tasks.policies import Outcome, Scenario
+from vulnspark.tasks.policies import Outcome, Scenario, Trial
 
 Outcomes = dict[tuple[str, float], list[Outcome]]  # the chains of each network and cost rise
 
@@ -20,9 +20,8 @@ _COLUMNS = [
 ]
 
 
-def policy_table(results: Results, outcomes: Outcomes, scenarios: list[Scenario], certain: bool) -> pd.DataFrame:
-    """`certain` says that the observed graph's counts have no sampling error."""
-    rows = []
+def policy_table(results: Results, outcomes: Outcomes, trial: Trial) -> pd.DataFrame:
+    rows, scenarios = [], list(trial.lists)
     for (network, cost), chains in outcomes.items():
         baseline, independent, draws = outcomes[network, 0], chains[0].independent, sum(len(c.means) for c in chains)
         for at, scenario in enumerate([Scenario("cost", cost, 0)] if cost else scenarios):
@@ -31,7 +30,7 @@ def policy_table(results: Results, outcomes: Outcomes, scenarios: list[Scenario]
                 series = [chain.means[:, at, k] for chain in chains]
                 mean = summarise(series, independent)
                 change, p_value = t_test(series, [c.means[:, 0, k] for c in baseline], not cost, independent)
-                errors = (0.0, 0.0) if network == OBSERVED and certain else (mean.std_error, change.std_error)
+                errors = (0.0, 0.0) if trial.is_certain(network) else (mean.std_error, change.std_error)
                 row = (network, scenario.policy, float(scenario.level), k + 1, mean.value, errors[0], scenario.nodes)
                 rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact))
             if at == 0 and troubled(mean, draws):
