@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Unpack, cast
+from typing import TYPE_CHECKING, Literal, Unpack, cast
 
 from vulnspark.config.options import (
     CommonOptions,
@@ -183,6 +183,8 @@ def impact(
     to: str | None = None,
     ecosystem: str | None = None,
     steps: int = 5,
+    paths: Literal["traced", "collapsed"] = "traced",
+    weights: str | None = None,
     spark: "SparkSession | None" = None,
 ) -> "dict[str, pd.DataFrame]":
     """How far a flaw would reach, as tables by name.
@@ -190,8 +192,8 @@ def impact(
     Names give `reach`, `spreaders` and, with `to`, `chain`. Advisories give `advisories`, `not_matched` and
     `advisory_counts`; the graph has no versions, so their reach is an upper bound.
     """
-    from vulnspark.stages.impact import impact
+    from vulnspark.stages.impact.stage import impact
 
-    command = _command({}, spark or _session_of(run))
+    command = _command({"paths": paths, "weights": weights}, spark or _session_of(run), ("impact",))
     source = None if advisories is None else command.locate(advisories)
-    return impact(command.read(run), list(names), source, to, ecosystem, steps).tables
+    return impact(command.read(run), command.settings.impact, list(names), source, to, ecosystem, steps).tables

@@ -10,7 +10,9 @@ from tests.support import (
     collapse,
     graphs_with_parts,
     hub_network,
+    literal_distances,
     literal_systemicness,
+    part_distances,
     random_parts,
     seeds,
     weights_for,
@@ -19,6 +21,7 @@ from vulnspark.arrays.parts import Parts
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness, node_systemicness
 from vulnspark.contagion.samples import Sampling
+from vulnspark.contagion.spread import Spread
 from vulnspark.errors import InputError
 from vulnspark.tasks.risk import Count, repeat_counts
 
@@ -84,3 +87,20 @@ def test_transmission_tosses_once_for_a_pair_of_nodes():
     sums, squares, means = repeat_counts(Count(traced, 3, chance, 4, 0), range(4000))
     assert (np.abs(sums / 4000 - expected) < 4 * np.sqrt((squares / 4000 - (sums / 4000) ** 2) / 4000)).all()
     assert (means[:300] <= repeat_counts(Count(collapsed, 3, chance, 4, 0), range(300))[2]).all()
+
+
+@given(graphs_with_parts, seeds)
+def test_one_flaws_spread_and_chains_equal_the_shortest_paths(parts, seed):
+    weights, origins = weights_for(parts.size, seed), np.array([0, 1][: 1 + seed % 3 // 2])
+    spread, to_origins = Spread(parts, weights), part_distances(parts)[:, origins].min(axis=1)
+    distances = np.array([to_origins[parts.root & (parts.owner == j)].min(initial=np.inf) for j in range(parts.size)])
+    for node, distance in enumerate(distances):
+        chain = spread.chain(origins, np.flatnonzero(parts.root & (parts.owner == node)))
+        assert (np.count_nonzero(np.diff(parts.owner[chain])) if chain else np.inf) == distance
+        assert set(itertools.pairwise(chain)) <= set(zip(parts.source, parts.target, strict=True))
+        assert chain == [] or (parts.owner[chain[0]] == node and chain[-1] in origins)
+    distances[parts.owner[origins]] = np.inf
+    each = np.ones(parts.size) if weights is None else weights
+    assert spread.within_steps(origins, 3) == [each @ (distances <= k) for k in (1, 2, 3, 99)]
+    whole = np.flatnonzero(parts.owner == parts.owner[0])
+    assert spread.within_steps(whole, 2)[-1] == each @ np.isfinite(literal_distances(parts)[:, parts.owner[0]])

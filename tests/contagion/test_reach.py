@@ -14,10 +14,11 @@ from tests.support import (
     random_network,
     real_network,
 )
+from vulnspark.arrays.parts import Parts
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import Sampling
-from vulnspark.contagion.spread import Spread, within_steps
+from vulnspark.contagion.spread import Spread
 from vulnspark.tasks.risk import Count, repeat_counts
 
 
@@ -68,11 +69,13 @@ def test_transmission_equals_exact_enumeration():
 
 @given(networks)
 def test_one_flaws_spread_equals_igraphs(network):
-    spread, graph = Spread(network.size, network.source, network.target), as_igraph(network)
+    spread, graph = Spread(Parts.one_each(network.size, network.source, network.target)), as_igraph(network)
     distances = np.min(graph.distances([0, 1], mode="in"), axis=0)
-    assert within_steps(spread.rings([0, 1]), 3) == [((distances > 0) & (distances <= k)).sum() for k in (1, 2, 3, 99)]
+    assert spread.within_steps(np.array([0, 1]), 3) == [
+        ((distances > 0) & (distances <= k)).sum() for k in (1, 2, 3, 99)
+    ]
     for node in range(network.size):
-        chain = spread.chain([0, 1], node)
+        chain = spread.chain(np.array([0, 1]), np.array([node]))
         assert len(chain) == (distances[node] + 1 if np.isfinite(distances[node]) else 0)
         assert all(graph.are_adjacent(*link) for link in itertools.pairwise(chain))
         assert chain == [] or (chain[0] == node and chain[-1] in (0, 1))

@@ -70,7 +70,7 @@ INDEX = index_of(
     ],
 )
 def test_names_in_any_usual_spelling(node, spellings):
-    assert [INDEX.find(spelling) for spelling in spellings] == [node] * len(spellings)
+    assert [INDEX.find(spelling).node for spelling in spellings] == [node] * len(spellings)
 
 
 def test_an_unknown_or_ambiguous_name_gets_suggestions():
@@ -78,6 +78,10 @@ def test_an_unknown_or_ambiguous_name_gets_suggestions():
         INDEX.find("foo-baz")
     with pytest.raises(vulnspark.InputError, match="could be any of: gitlab:g/tool, js/lib"):
         INDEX.find("twin")
+
+
+def nodes_of(index, packages):
+    return {package: [named.node for named in found] for package, found in index.published(set(packages), None).items()}
 
 
 def test_advisories_match_within_their_ecosystem():
@@ -88,10 +92,10 @@ def test_advisories_match_within_their_ecosystem():
         ("npm", "Twin"): [],
         ("go", "js/lib"): [],
     }
-    assert INDEX.published(set(expected), None) == expected
+    assert nodes_of(INDEX, expected) == expected
     debian = index_of(["xz-utils", "zlib"], [("liblzma5", "debian", "xz-utils"), ("zlib1g", "debian", "zlib")])
     expected = {("debian", "zlib"): [1], ("debian", "liblzma5"): [0], ("npm", "zlib"): []}
-    assert debian.published(set(expected), None) == expected
+    assert nodes_of(debian, expected) == expected
 
 
 def test_advisories_are_ranked_by_reach_and_all_are_counted(finished, tmp_path):

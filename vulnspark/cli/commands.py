@@ -128,7 +128,7 @@ _add_stage("report", "Write RUN/report.html, its figures, and the estimates for 
 
 
 @app.command()
-@with_flags()
+@with_flags(("impact",))
 def impact(
     run: RunDirectory,
     names: Annotated[
@@ -147,11 +147,11 @@ def impact(
 ) -> None:
     """Show how far a flaw in named packages, or each of a set of advisories, would reach."""
     from vulnspark.reporting.export import print_tables
-    from vulnspark.stages.impact import impact
+    from vulnspark.stages.impact.stage import impact
 
-    with _working(options) as command:
+    with _working(options, ("impact",)) as command:
         source = None if advisories is None else command.locate(advisories)
-        answer = impact(command.read(run), names or [], source, to, ecosystem, steps)
+        answer = impact(command.read(run), command.settings.impact, names or [], source, to, ecosystem, steps)
     if format == Format.table:
         answer.tables.pop("advisory_counts", None)  # a note says the same in one line
     print_tables(answer.tables, format)

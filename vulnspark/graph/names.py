@@ -3,6 +3,7 @@
 import re
 from difflib import get_close_matches
 from functools import cached_property
+from typing import NamedTuple
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -12,6 +13,7 @@ from vulnspark import ecosystems
 from vulnspark.errors import InputError
 from vulnspark.rundir.reader import RunReader
 
+_ARCHITECTURE = ":(?:any|all|amd64|arm64|i386)"
 _HOSTS = {"github.com": "", "gitlab.com": "gitlab:", "bitbucket.org": "bitbucket:"}
 
 
@@ -22,6 +24,20 @@ def loose(name: str) -> str:
 
 def _loosened(names: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.replace_substring_regex(pc.utf8_lower(names), "[-_.]+", "-")
+
+
+class Named(NamedTuple):
+    """A node; or, where the name was a package's and the run has parts, just those `parts` of it."""
+
+    node: int
+    parts: tuple[int, ...] = ()
+
+
+def _by_node(rows: list[dict]) -> list[Named]:
+    nodes = sorted({row["node"] for row in rows})
+    return [
+        Named(node, tuple(sorted({r["part"] for r in rows if r["node"] == node and "part" in r}))) for node in nodes
+    ]
 
 
 class NameIndex:
@@ -49,22 +65,27 @@ class NameIndex:
                 "node": node,
                 "platform": table["platform"],
             }
+            | ({"part": table["part"]} if "part" in table.column_names else {})
         )
 
     def name(self, node: int) -> str:
         return str(self.names[int(node)])
 
-    def find(self, name: str) -> int:
-        """The node of a node's or package's name, a repository URL, a package URL or a requirement such as `six>=1`."""
+    def namesake(self, node: int) -> str | None:
+        """How to ask for the package, if there is one, that this node's own name hides."""
+        rows = self._packages.filter(pc.equal(self._packages["spelled"], self.name(node))).to_pylist()
+        return f"{rows[0]['platform']}:{rows[0]['spelled']}" if rows else None
+
+    def find(self, name: str) -> Named:
+        """By a node's or package's name, a repository URL, a package URL or a requirement such as `six>=1`."""
         if (exact := pc.index(self.names, name).as_py()) >= 0:
-            return int(exact)
+            return Named(int(exact))
         for platform, spelling in _readings(name.strip()):
             if len(nodes := self._matches(platform, spelling)) == 1:
                 return nodes[0]
             if nodes:
-                raise InputError(
-                    f"{name!r} could be any of: {', '.join(map(self.name, nodes[:20]))}. Name one of them."
-                )
+                some = ", ".join(self.name(found.node) for found in nodes[:20])
+                raise InputError(f"{name!r} could be any of: {some}. Name one of them.")
         near = self._near(loose(name.strip()))
         raise InputError(
             f"The graph has no node or package {name!r}." + (f" Did you mean {', '.join(near)}?" if near else "")
@@ -72,12 +93,14 @@ class NameIndex:
 
     def find_all(self, names: list[str]) -> list[int]:
         exact = pc.index_in(pa.array(names, pa.string()), self.names.combine_chunks()).to_pylist()
-        return list(dict.fromkeys(self.find(n) if node is None else node for n, node in zip(names, exact, strict=True)))
+        return list(
+            dict.fromkeys(self.find(n).node if node is None else node for n, node in zip(names, exact, strict=True))
+        )
 
     def published(
         self, wanted: set[tuple[str, str]], edge_list_platform: str | None
-    ) -> dict[tuple[str, str], list[int]]:
-        """The nodes of each (platform, package)."""
+    ) -> dict[tuple[str, str], list[Named]]:
+        """What each (platform, package) names."""
         keys = pa.array({loose(name) for _, name in wanted}, pa.string())
         candidates: dict[str, list[dict]] = {}
         for table in (self._packages, self._nodes) if self.has_packages else (self._packages,):
@@ -91,12 +114,10 @@ class NameIndex:
             rows = [r for r in candidates.get(loose(name), []) if (r.get("platform") or own) in (platform, "any")]
             rows = [row for row in rows if "platform" not in row] or rows
             exact = [row for row in rows if row["spelled"] == name]
-            found[platform, name] = sorted(
-                {r["node"] for r in exact or (rows if ecosystems.named(platform).loose else [])}
-            )
+            found[platform, name] = _by_node(exact or (rows if ecosystems.named(platform).loose else []))
         return found
 
-    def _matches(self, platform: str | None, spelling: str) -> list[int]:
+    def _matches(self, platform: str | None, spelling: str) -> list[Named]:
         packages = self._packages
         if platform and self.has_packages:
             packages = packages.filter(pc.equal(packages["platform"], platform))
@@ -105,8 +126,8 @@ class NameIndex:
         searches += [(table, pc.equal, "key", loose(spelling)) for table in tables]
         searches += [] if platform else [(self._nodes, pc.ends_with, "key", "/" + loose(spelling))]
         for table, test, column, value in searches:
-            if nodes := set(table["node"].filter(test(table[column], value)).to_pylist()):
-                return sorted(nodes)
+            if rows := table.filter(test(table[column], value)).to_pylist():
+                return _by_node(rows)
         return []
 
     def _near(self, key: str) -> list[str]:
@@ -125,10 +146,13 @@ def _readings(name: str) -> list[tuple[str | None, str]]:
         readings.append((None, _HOSTS.get(url[1].lower(), url[1] + "/") + url[2].removesuffix(".git")))
     if package_url := re.match(r"pkg:(\w+)/(.[^@?#]*)", name):
         ecosystem = ecosystems.of_purl(package_url[1])
-        readings.append((ecosystem.platform, ecosystem.purl_name(unquote(package_url[2]))))
-    bare = re.sub(r"(?<=.)(?:\s*[\[<>=!~@ (].*|:(?:any|all|amd64|arm64|i386))$", "", name)
+        platform = None if "arch=source" in name else ecosystem.platform
+        readings.append((platform, ecosystem.purl_name(unquote(package_url[2]))))
+    bare = re.sub(rf"(?<=.)(?:\s*[\[<>=!~@ (].*|{_ARCHITECTURE})$", "", name)
+    if re.search(f"{_ARCHITECTURE}$", name):
+        readings.append(("debian", bare))  # only a binary has one
     readings.append((None, bare))
     if prefixed := re.match(r"(\w+):(.+)", bare):
         platform = prefixed[1].lower()
-        readings.append((None if platform == "github" else platform, prefixed[2]))
+        readings.append((None if platform in ("github", "src") else platform, prefixed[2]))
     return list(dict.fromkeys(readings))

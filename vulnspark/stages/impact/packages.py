@@ -1,0 +1,106 @@
+"""The reach of a flaw in named packages: how far, through whom, and by which chain."""
+
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from vulnspark.arrays import Array
+from vulnspark.graph.names import Named
+from vulnspark.stages.impact.question import Answer, Question
+
+JOINT = "(all together)"
+SPREADERS = 10
+
+
+def reach_of(answer: Answer, question: Question, asked: dict[str, Named]) -> None:
+    counts, exact = _systemicness(question)
+    in_degree = np.bincount(question.run.arrow("edges", ["target"])["target"].to_numpy(), minlength=counts.shape[1])
+    rows: list[list[object]] = []
+    for name, named in asked.items():
+        reach, own = question.reach([named]), (counts[-1, named.node], in_degree[named.node])
+        if named.parts:
+            own = reach[-2], sum(map(len, question.spread.dependents(question.parts([named]), 1)))
+        ranks = [
+            _rank(value, np.delete(values, named.node))
+            for value, values in zip(own, (counts[-1], in_degree), strict=True)
+        ]
+        part = " ".join(map(question.label, named.parts)) or None
+        rows.append([name, question.index.name(named.node), *reach, *ranks, part])
+        _say_what_was_counted(answer, question, name, named)
+    if len(asked) > 1:
+        rows.append([JOINT, None, *question.reach(asked.values()), None, None, None])
+    kinds = {"systemicness_rank": "Int64", "in_degree_rank": "Int64", "part": "string"}
+    table = pd.DataFrame(rows, columns=["asked", "name", *question.columns, *kinds]).astype(kinds)
+    answer.tables["reach"] = table if question.traced else table.drop(columns="part")
+    answer.tables["spreaders"] = _spreaders(question, question.parts(asked.values()), counts, in_degree)
+    answer.notes.append(f"Ranks are among {len(in_degree):,} nodes, and equal values share one.")
+    if not exact:
+        answer.notes.append("The counts are exact; the rank by systemicness compares estimates from a sample.")
+
+
+def chain_to(answer: Answer, question: Question, asked: dict[str, Named], to: str) -> None:
+    parts, dependent = question.spread.parts, question.find(to)
+    ends = question.parts([dependent])
+    chain = question.spread.chain(question.parts(asked.values()), ends if dependent.parts else ends[parts.root[ends]])
+    nodes = parts.owner[chain]
+    steps_away = np.cumsum(np.diff(nodes[::-1], prepend=nodes[-1:]) != 0)[::-1]
+    table = pd.DataFrame({"steps_away": steps_away, "name": [question.index.name(node) for node in nodes]})
+    answer.tables["chain"] = table.assign(part=[question.label(part) for part in chain]) if question.traced else table
+    if not chain:
+        answer.notes.append(f"{to} does not depend on {' or '.join(asked)}, at any number of steps.")
+
+
+def _rank(value: float, others: Array) -> int:
+    return int((others > value * (1 + 1e-12)).sum()) + 1  # equal sums of weights may be rounded apart
+
+
+def _say_what_was_counted(answer: Answer, question: Question, name: str, named: Named) -> None:
+    node, siblings = question.index.name(named.node), len(question.parts([Named(named.node)]))
+    if named.parts and len(named.parts) < siblings:
+        answer.notes.append(f"{name} is counted alone; {node} has {siblings:,} parts.")
+    elif siblings > 1 and not named.parts and (package := question.index.namesake(named.node)):
+        answer.notes.append(f"{name} is counted with all {siblings:,} of its parts; {package} is the package alone.")
+
+
+def _spreaders(question: Question, origins: Array, counts: Array, in_degree: Array) -> pd.DataFrame:
+    """The direct dependents that pass the flaw on to the most others, by those of their parts that have it."""
+    spread, owner, steps = question.spread, question.spread.parts.owner, question.steps
+    affected, direct = (
+        np.concatenate([origins[:0], *found])
+        for found in (islice(spread.rings(origins), 1, 2), spread.dependents(origins, 1))
+    )
+    most = counts[-2] if steps > 1 else np.zeros(len(in_degree))  # what a node would pass on by all its parts
+    top: list[tuple[float, int]] = []
+    for node in direct[np.argsort(-most[direct], kind="stable")]:
+        if len(top) == SPREADERS and most[node] <= top[-1][0]:
+            break
+        onward = np.concatenate([direct[:0], *spread.dependents(affected[owner[affected] == node], steps - 1)])
+        # Inside a cycle the origins depend on their dependents too, and are not counted as reached again.
+        top.append((spread.total(np.setdiff1d(onward, owner[origins])), node))
+        top = sorted(top, key=lambda spreader: -spreader[0])[:SPREADERS]
+    rows = [(question.index.name(node), in_degree[node], reached) for reached, node in top]
+    return pd.DataFrame(rows, columns=["name", "in_degree", "passes_on_to"])
+
+
+def _systemicness(question: Question) -> tuple[Array, bool]:
+    """Every node's counts: from `risk` if that counted the same thing, or else computed now."""
+    run, steps, stage = question.run, question.steps, question.run.stages.get("risk")
+    if (
+        stage
+        and (stage.facts.get("traced", False), stage.facts.get("weights"))
+        == (question.traced, question.measure.weights)
+        and stage.settings["transmission"] == 1
+        and stage.settings["steps"] >= steps
+    ):
+        table = run.arrow("systemicness", ["name", *question.columns[:-1]])
+        table = table.take(pc.index_in(question.index.names, table["name"].combine_chunks()))
+        return np.array([values.to_numpy() for values in table.columns[1:]]), "sampled risk" not in stage.warnings
+    from vulnspark.contagion.paths import Paths
+    from vulnspark.contagion.reach import Reach, node_systemicness
+    from vulnspark.contagion.samples import Sampling
+
+    paths = Paths.traced(question.spread.parts, question.spread.weights)
+    count = Sampling(2e9).size(paths.size, Reach(paths, steps).work_per_start)
+    return node_systemicness(paths, steps, count, 0), count == paths.size
