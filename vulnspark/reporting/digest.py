@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from vulnspark.reporting import counting
 from vulnspark.reporting.export import number
 from vulnspark.rundir.reader import RunReader
 
@@ -94,7 +95,7 @@ def model_fit(run: RunReader) -> pd.DataFrame:
     checks = checks.assign(measure=[labels.get(item, f"{item[1:]}-step systemicness") for item in checks["item"]])
     seen = checks.drop_duplicates("measure")
     cells = [
-        seen.assign(model="observed", cell=seen["observed"].map(number)),
+        seen.assign(model=counting.node_graph(run), cell=seen["observed"].map(number)),
         checks.assign(cell=checks["mean"].map(number)),
     ]
     return _spread(pd.concat(cells), "measure", "model")
@@ -103,8 +104,18 @@ def model_fit(run: RunReader) -> pd.DataFrame:
 def policies_caption(run: RunReader) -> str:
     settings = run.require("policy").settings
     caption = f"Mean {settings['steps']}-step systemicness under each policy (± standard error)"
+    caption += f", weighted by {weights}" if (weights := run.require("policy").facts.get("weights")) else ""
     caption += f", at transmission {settings['transmission']:g}" * (settings["transmission"] < 1)
     return caption + ", beyond the nodes already protected" * bool(settings["protected"])
+
+
+def comparison(run: RunReader) -> str:
+    """What to compare, where simulated figures stand beside traced ones."""
+    networks = set(run.arrow("policy", ["network"])["network"].to_pylist())
+    if not (counting.is_traced(run, "policy") and networks - {"observed", "collapsed"}):
+        return ""
+    alike = "observed" in networks and "collapsed" not in networks
+    return "Traced and collapsed counts are the same in this graph." if alike else counting.COMPARE
 
 
 def policies(run: RunReader) -> pd.DataFrame:
@@ -120,9 +131,10 @@ def policies(run: RunReader) -> pd.DataFrame:
         )
         change = "" if row.policy == "none" else f" ({percent_change(row.mean, row.change)})"
         cells.append(with_error(row.mean, row.std_error) + change)
+    labels = [counting.network_label(run, network) for network in table["network"]]
     order = table["level"] + 1e6 * (table["policy"] == "cost")
     return _spread(
-        table.assign(scenario=scenarios, cell=cells, order=order).sort_values("order", kind="stable"),
+        table.assign(scenario=scenarios, cell=cells, order=order, network=labels).sort_values("order", kind="stable"),
         "scenario",
         "network",
     )

@@ -1,5 +1,6 @@
 """A run's findings in plain sentences."""
 
+from vulnspark.reporting import counting
 from vulnspark.reporting.digest import POLICY_NAMES, frame, percent_change, with_error
 from vulnspark.reporting.export import number
 from vulnspark.rundir.reader import RunReader
@@ -25,21 +26,36 @@ def _exposure(run: RunReader) -> str:
     first, last = risk.iloc[0], risk.iloc[-1]
     reach = run.arrow("systemicness", [f"k{last['k']}"]).column(0).to_numpy()
     condition = "" if transmission == 1 else f", if each dependency passes it on with probability {transmission:g}"
-    return (
-        f"A flaw in a random node reaches {with_error(last['mean'], last['std_error'])} others within {last['k']} "
-        f"steps on average, and {number(first['mean'])} directly{condition}. {(reach == 0).mean():.0%} of the nodes "
-        f"reach none, and {(reach > len(reach) / 10).sum():,} reach more than a tenth of the graph."
+    text = (
+        f"A flaw in a random node reaches {with_error(last['mean'], last['std_error'])} {_unit(run, 'others')} within "
+        f"{last['k']} steps on average, and {number(first['mean'])} directly{condition}. {(reach == 0).mean():.0%} of "
+        f"the nodes reach none, and {(reach > _whole(run) / 10).sum():,} reach more than a tenth of the graph. "
+        + counting.how_stage_counted(run, "risk")
     )
+    if counting.is_traced(run, "risk") and last["collapsed"] != last["mean"]:
+        collapsed = with_error(last["collapsed"], last["collapsed_std_error"])
+        text += f" Collapsing each node's packages into one would give {collapsed}."
+    return text.strip()
+
+
+def _unit(run: RunReader, unweighted: str) -> str:
+    return f"in {weights}" if (weights := run.require("risk").facts.get("weights")) else unweighted
+
+
+def _whole(run: RunReader) -> float:
+    return run.require("risk").facts.get("total_weight", run.record("nodes").rows)
 
 
 def _key_nodes(run: RunReader) -> str:
-    steps, size = run.require("risk").settings["steps"], run.record("nodes").rows
-    top = run.arrow("systemicness", ["name", "in_degree", f"k{steps}"]).slice(0, 20).to_pandas()
-    top = top.set_axis(["name", "direct", "reach"], axis=1)
-    leaders = (f"{row.name} ({number(row.reach)} dependents, {row.reach / size:.0%})" for row in top[:3].itertuples())
+    steps, unit = run.require("risk").settings["steps"], _unit(run, "dependents")
+    top = run.arrow("systemicness").slice(0, 20).to_pandas()
+    top = top.assign(direct=top["in_degree" if unit == "dependents" else "k1"], reach=top[f"k{steps}"])
+    leaders = (
+        f"{row.name} ({number(row.reach)} {unit}, {row.reach / _whole(run):.0%})" for row in top[:3].itertuples()
+    )
     text, quiet = f"The most systemic are {', '.join(leaders)}.", top.loc[top["direct"].idxmin()]
     if quiet["reach"] > 20 * quiet["direct"] > 0:
-        text += f" Direct dependents can mislead: {quiet['name']} has {quiet['direct']:,}, "
+        text += f" Direct dependents can mislead: {quiet['name']} has {number(quiet['direct'])}, "
         text += f"yet reaches {number(quiet['reach'])}."
     return text
 
@@ -54,25 +70,31 @@ def _protection(run: RunReader) -> str | None:
     listed = frame(run, "protect")
     source = next(name for name in (f"{policy}@{level:g}", policy) if (listed["policy"] == name).any())
     first = listed.loc[listed["policy"] == source, "name"][: min(5, best["protected"])]
+    kind = "traced " * counting.is_traced(run, "policy") + "weighted " * ("weights" in run.require("policy").facts)
     text = (
-        f"Protecting {best['protected']:,} of the nodes ({level:.3g}%) takes mean {best['k']}-step systemicness from "
-        f"{number(mean - change)} to {number(mean)} ({percent_change(mean, change)}). The best list at that budget "
-        f"({POLICY_NAMES[policy]}) starts with {', '.join(first)}."
+        f"Protecting {best['protected']:,} of the nodes ({level:.3g}%) takes mean {kind}{best['k']}-step systemicness "
+        f"from {number(mean - change)} to {number(mean)} ({percent_change(mean, change)}). The best list at that "
+        f"budget ({POLICY_NAMES[policy]}) starts with {', '.join(first)}."
     )
-    shifted = table[(table["network"] == "layered") & (table["policy"] == policy) & (table["level"] == level)]
+    same = table[(table["policy"] == policy) & (table["level"] == level)]
+    shifted = same[same["network"] == "layered"]
     for row in shifted.itertuples() if "misfit layered" not in run.warnings() else ():
         text += " When dependencies shift, as in the layered model's networks, the change is "
-        text += f"{percent_change(row.mean, row.change)}."
+        text += percent_change(row.mean, row.change)
+        for like in same[same["network"] == "collapsed"].itertuples():
+            text += f"; that is a collapsed count, to compare with {percent_change(like.mean, like.change)} here"
+        text += "."
     return text
 
 
 def _trust(run: RunReader) -> str:
     checks, warnings, sentences = frame(run, "checks"), run.warnings("simulate"), []
     checks = checks[(checks["check"] == "systemicness") & checks["model"].isin(_MODELS)]
+    seen = "in the collapsed graph" if "parts" in run.tables else "observed"
     for row in checks.drop_duplicates("model", keep="last")[::-1].itertuples():
         resembles = (
             f"The {row.model} model resembles this graph: mean {row.item[1:]}-step systemicness is "
-            f"{number(row.mean)} in its networks and {number(row.observed)} observed."
+            f"{number(row.mean)} in its networks and {number(row.observed)} {seen}."
         )
         sentences.append(warnings.get(f"misfit {row.model}", resembles))
     sentences += [warnings[topic] for model in _MODELS if (topic := f"runaway {model}") in warnings]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jinja2
 import pandas as pd
 
-from vulnspark.reporting import digest
+from vulnspark.reporting import counting, digest
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.export import number
 from vulnspark.reporting.findings import findings
@@ -55,6 +55,7 @@ def render(run: RunReader, pictures: list[Picture]) -> str:
         title=printable(run.require("ingest").facts["input"]),
         sections=sections,
         pictures=pictures,
+        leads=_leads(run),
         ranking=_ranking(run),
         doubts=[printable(text) for topic, text in run.warnings().items() if topic.startswith(("misfit", "runaway"))],
         notes=[printable(f"{stage}: {note}") for stage, record in run.stages.items() for note in record.notes],
@@ -87,6 +88,16 @@ def _opening(run: RunReader) -> dict[str, object]:
     }
 
 
+def _leads(run: RunReader) -> dict[str, str]:
+    """What the counts of each section are of."""
+    leads = {"checks": counting.COMPARE} if "parts" in run.tables else {}
+    if "risk" in run.stages:
+        leads["ranking"] = counting.how_stage_counted(run, "risk")
+    if "policy" in run.stages:
+        leads["policy"] = f"{counting.how_stage_counted(run, 'policy')} {digest.comparison(run)}".strip()
+    return {section: printable(text) for section, text in leads.items() if text}
+
+
 def _table(title: str, rows: pd.DataFrame, folded: bool = False, labels: int = 0) -> Table:
     """With `labels`, the columns after that many are numbers that were already written out."""
     numeric = [at >= labels if labels else kind.kind in "iuf" for at, kind in enumerate(rows.dtypes)]
@@ -115,13 +126,14 @@ def _ranking(run: RunReader) -> dict[str, object] | None:
         return None
     steps = range(1, run.require("risk").settings["steps"] + 1)
     shown = [k for k in steps if k <= 4 or k == steps[-1]]
+    beside = ["collapsed"] if counting.is_traced(run, "risk") else []
     table = (
-        run.arrow("systemicness", ["name", "in_degree", *(f"k{k}" for k in shown)])
+        run.arrow("systemicness", ["name", "in_degree", *(f"k{k}" for k in shown), *beside])
         .slice(0, RANKING_BYTES // 20)
         .to_pandas()
         .round(2)
     )
-    table.insert(0, "rank", table.iloc[:, -1].rank(method="min", ascending=False).astype(int))
+    table.insert(0, "rank", table[f"k{steps[-1]}"].rank(method="min", ascending=False).astype(int))
     rows, room = [], RANKING_BYTES
     for rank, name, *counts in table.itertuples(index=False):
         row = [rank, printable(name)[:_LONGEST_NAME], *counts]
@@ -130,6 +142,7 @@ def _ranking(run: RunReader) -> dict[str, object] | None:
             break
         rows.append(row)
     header = ["Rank", "Name", "In-degree", *(f"{k} step{'s' * (k > 1)}" for k in shown)]
+    header += [f"{header[-1]}, collapsed"] if beside else []
     return {"header": header, "rows": rows, "total": run.record("nodes").rows}
 
 
@@ -148,6 +161,7 @@ def _policies(run: RunReader) -> list[Table]:
     if "policy" not in run.tables or not run.record("policy").rows:
         return []
     tests = frame(run, "policy").query("k == k.max() and policy != 'none' and std_error > 0")
+    tests = tests.assign(network=[counting.network_label(run, network) for network in tests["network"]])
     tests = tests[["network", "policy", "level", "change", "change_std_error", "p_value", "draws", "ess"]]
     return [
         _table(digest.policies_caption(run), digest.policies(run), labels=1),

@@ -5,7 +5,7 @@ import textwrap
 
 import pandas as pd
 
-from vulnspark.reporting import digest
+from vulnspark.reporting import counting, digest
 from vulnspark.reporting.export import aligned, as_text, number
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable
@@ -14,12 +14,19 @@ TOP_NODES = 10
 
 
 def summary(run: RunReader, stages: tuple[str, ...]) -> str:
-    """The sections of the given stages, then their warnings. A single stage is shown in more detail."""
+    """The sections of the given stages, answers before models, then their warnings. One stage alone has more detail."""
     alone, blocks = len(stages) == 1, []
     if "ingest" in stages:
         blocks.append(_wrapped(digest.graph_sentence(run)))
         if alone or run.require("ingest").settings["filters"] == "paper":
             blocks.append(as_text(run.arrow("accounts"), None))
+    if "risk" in stages:
+        blocks.append(_titled("The most systemic nodes: dependents within k steps", _most_systemic(run)))
+    if "policy" in stages and run.record("policy").rows:
+        blocks.append(_titled(digest.policies_caption(run), digest.policies(run)))
+    said = [counting.how_stage_counted(run, stage) for stage in ("risk", "policy") if stage in stages]
+    said += [digest.comparison(run)] if "policy" in stages else []
+    blocks += [_wrapped(text) for text in dict.fromkeys(said) if text]
     if "fit" in stages:
         if "selection" in run.tables and (alone or run.record("selection").rows > 1):
             blocks.append(as_text(run.arrow("selection"), None))
@@ -29,19 +36,19 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
             blocks.append("Groupings tried for the layered model\n" + as_text(run.arrow("layered_fit"), None))
     if "simulate" in stages and alone and run.record("checks").rows:
         blocks += [_titled("Means over the draws", digest.model_fit(run)), as_text(run.arrow("diagnostics"), None)]
-    if "risk" in stages:
-        top = run.arrow("systemicness").slice(0, TOP_NODES).to_pandas()
-        top = top.drop(columns=[name for name in top.columns if name.endswith("_std_error")]).astype(object).map(number)
-        top.loc[len(top)] = [
-            "(mean of all)",
-            "",
-            *(digest.with_error(r.mean, r.std_error) for r in digest.frame(run, "risk").itertuples()),
-        ]
-        blocks.append(_titled("The most systemic nodes: dependents within k steps", top))
-    if "policy" in stages and run.record("policy").rows:
-        blocks.append(_titled(digest.policies_caption(run), digest.policies(run)))
     blocks += [_wrapped(f"Warning: {text}") for text in (run.warnings(*stages).values() if stages else ())]
     return "".join(block + "\n" for block in blocks)
+
+
+def _most_systemic(run: RunReader) -> pd.DataFrame:
+    top, risk = run.arrow("systemicness").slice(0, TOP_NODES).to_pandas(), digest.frame(run, "risk")
+    shown = top[["name", "in_degree", *(f"k{k}" for k in risk["k"])]].astype(object).map(number)
+    shown.loc[len(top)] = ["(mean of all)", "", *map(digest.with_error, risk["mean"], risk["std_error"])]
+    if counting.is_traced(run, "risk"):
+        last = risk.iloc[-1]
+        mean = digest.with_error(last["collapsed"], last["collapsed_std_error"])
+        shown[f"k{last['k']} collapsed"] = [*top["collapsed"].astype(object).map(number), mean]
+    return shown
 
 
 def _titled(title: str, table: pd.DataFrame) -> str:

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from vulnspark.reporting import counting
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.figures.style import INK, PALETTE, colour, label, plain_ticks, titled
 from vulnspark.rundir.reader import RunReader
@@ -32,12 +33,12 @@ def systemicness(run: RunReader, axes: Axes) -> None:
         steps, shade = np.arange(1, len(rows) + 1), colour(str(model), at)
         axes.plot(steps, rows["mean"], "-", color=shade, label=f"{model} model")
         axes.fill_between(steps, rows["q025"], rows["q975"], color=shade, alpha=0.2, lw=0)
-    axes.plot(steps, rows["observed"], "o", color=INK, markersize=4, label="observed")
+    axes.plot(steps, rows["observed"], "o", color=INK, markersize=4, label=counting.node_graph(run))
     axes.set_yscale("log")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     plain_ticks(axes.yaxis)
     axes.legend(loc="upper left")
-    titled(axes, "Systemicness: models and observed", "steps", "mean systemicness")
+    titled(axes, f"Systemicness: models and {counting.node_graph(run)}", "steps", "mean systemicness")
 
 
 def statistics(model: str, run: RunReader, axes: Axes) -> None:
@@ -63,7 +64,7 @@ def degrees(model: str, check: str, run: RunReader, axes: Axes) -> None:
     rows = frame(run, "checks").query("model == @model and check == @check").reset_index(drop=True)
     rows = rows.loc[: rows.index[(rows["observed"] > 0) | (rows["q975"] > 0)].max()]
     _boxes(axes, rows, model, "vertical")
-    axes.plot(range(len(rows)), rows["observed"], ".-", color=INK, lw=1, label="observed")
+    axes.plot(range(len(rows)), rows["observed"], ".-", color=INK, lw=1, label=counting.node_graph(run))
     axes.set_xticks(range(len(rows)), rows["item"], rotation=90 if len(rows) > 11 else 0, fontsize=8)
     axes.set_yscale("symlog", linthresh=1, linscale=0.5)
     axes.set_ylim(-0.2, 3 * max(rows["observed"].max(), rows["q975"].max()))

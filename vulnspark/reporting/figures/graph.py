@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
 
 from vulnspark.arrays import Array
+from vulnspark.reporting import counting
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.figures.style import GREY, PALETTE, label, plain_ticks, titled
 from vulnspark.rundir.reader import RunReader
@@ -26,7 +27,9 @@ def most_systemic(run: RunReader, axes: Axes) -> None:
     plain_ticks(axes.xaxis)
     axes.figure.subplots_adjust(left=0.06 + 0.017 * max(len(label(name)) for name in top["name"]), top=0.85, right=0.94)
     axes.figure.legend(loc="upper right", bbox_to_anchor=(1, 0.93), ncols=2)
-    titled(axes, "Most systemic nodes", "dependents")
+    weights = run.require("risk").facts.get("weights")
+    title = "Most systemic nodes" + ", traced" * counting.is_traced(run, "risk")
+    titled(axes, title, f"dependents, by {label(weights)}" if weights else "dependents")
 
 
 def degrees(run: RunReader, axes: Axes) -> None:

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from vulnspark.reporting import counting
 from vulnspark.reporting.digest import POLICY_NAMES, frame
 from vulnspark.reporting.figures.style import PALETTE, colour, plain_ticks, titled
 from vulnspark.rundir.reader import RunReader
@@ -27,7 +28,12 @@ def risk_left(run: RunReader, axes: Axes) -> None:
     plain_ticks(axes.yaxis)
     axes.legend()
     steps = run.require("policy").settings["steps"]
-    titled(axes, "What protection buys", "nodes protected", f"mean {steps}-step systemicness")
+    titled(
+        axes,
+        "What protection buys" + ", traced" * counting.is_traced(run, "policy"),
+        "nodes protected",
+        f"mean {steps}-step {_measure(run)}",
+    )
 
 
 def protection(network: str, level: float, run: RunReader, axes: Axes) -> None:
@@ -47,6 +53,10 @@ def cost(network: str, run: RunReader, axes: Axes) -> None:
     _finish(run, axes, table, "Costlier dependencies", network)
 
 
+def _measure(run: RunReader) -> str:
+    return "weighted " * ("weights" in run.require("policy").facts) + "systemicness"
+
+
 def _line(policy: str) -> dict[str, Any]:
     return {"color": colour(policy), "linestyle": _DASHES.get(policy, "-"), "label": POLICY_NAMES[policy]}
 
@@ -63,11 +73,12 @@ def _finish(run: RunReader, axes: Axes, table: pd.DataFrame, title: str, network
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     plain_ticks(axes.yaxis)
     axes.legend(loc="upper left", labelspacing=0.2, ncols=1 + (len(axes.lines) > 5), columnspacing=1, handlelength=1.4)
+    kind = "graph" if network in ("observed", "collapsed") else "model" + " (collapsed)" * ("parts" in run.tables)
     titled(
         axes,
-        f"{title}: {'observed graph' if network == 'observed' else f'{network} model'}",
+        f"{title}: {counting.network_label(run, network)} {kind}",
         "steps",
-        "mean systemicness",
+        f"mean {_measure(run)}",
     )
     if f"misfit {network}" in run.warnings():
         axes.figure.text(0.02, 0.89, "This model does not resemble the observed graph.", color=PALETTE[1], fontsize=8.5)
