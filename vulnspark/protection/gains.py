@@ -14,8 +14,9 @@ from vulnspark.arrays.compiled import hot_loop, inline, kernel
 class Work(NamedTuple):
     """Room for one search. `place` is by entry: its place in `queue`, or -1. The others are by place.
 
-    The first `gates[p]` nodes of `common[p]` lie on every shortest chain to place p, between its ends. A tree of
-    dominators would not do: two chains may pass one node by different parts.
+    A place's gates are the nodes on every shortest chain to it, between its ends. With one entry a node they are
+    its dominators, and `gates[p]` is the place of the nearest. With more, two chains may pass one node by different
+    parts, so they are listed: the first `gates[p]` of `common[p]`.
     """
 
     queue: Array
@@ -26,9 +27,20 @@ class Work(NamedTuple):
 
 
 @kernel
-def room_for(entries: int, steps: int) -> Work:
+def room_for(owner: Array | None, entries: int, steps: int) -> Work:
     queue, depth, gates = np.empty(entries, np.uint32), np.empty(entries, np.int32), np.empty(entries, np.int32)
-    return Work(queue, np.full(entries, -1, np.int32), depth, gates, np.empty((entries, steps), np.uint32))
+    common = np.empty((entries, 1 if owner is None else steps), np.uint32)
+    return Work(queue, np.full(entries, -1, np.int32), depth, gates, common)
+
+
+@inline
+def _common_dominator(gates: Array, one: int, other: int) -> int:
+    while one != other and one > 0:
+        if one > other:
+            one = gates[np.uint32(one)]
+        else:
+            other = gates[np.uint32(other)]
+    return one
 
 
 @inline
@@ -54,25 +66,26 @@ def search(
     queue[0], place[start], depth[0], gates[0] = start, 0, 0, 0
     head, tail = np.uint32(0), np.uint32(1)
     while head < tail and depth[head] < steps:
-        entry, width, further = queue[head], gates[head], depth[head] + 1
-        node = entry if owner is None else owner[entry]
-        fresh = node != start
+        entry, further, onward = queue[head], depth[head] + 1, np.int32(head)  # the gates of what lies beyond
         if owner is not None:
-            for at in range(width):
-                fresh &= common[head, at] != node
-        common[head, width] = node  # the gates of what lies beyond this entry
-        width += fresh
+            fresh = owner[entry] != start
+            for at in range(gates[head]):
+                fresh &= common[head, at] != owner[entry]
+            common[head, gates[head]], onward = owner[entry], np.int32(gates[head] + fresh)
         for link in range(starts[entry], starts[entry + np.uint32(1)]):
             neighbour = neighbours[link]
             known = place[neighbour]
             if known < 0:
                 if not protected[neighbour]:
-                    queue[tail], place[neighbour], depth[tail], gates[tail] = neighbour, tail, further, width
-                    for at in range(np.uint32(width)):
+                    queue[tail], place[neighbour], depth[tail], gates[tail] = neighbour, tail, further, onward
+                    for at in range(0 if owner is None else np.uint32(onward)):
                         common[tail, at] = common[head, at]
                     tail = np.uint32(tail + 1)
             elif (depth[np.uint32(known)] == further) & (gates[np.uint32(known)] > 0):
-                _keep_shared(gates, common, np.uint32(known), head, width)
+                if owner is None:
+                    gates[np.uint32(known)] = _common_dominator(gates, gates[np.uint32(known)], onward)
+                else:
+                    _keep_shared(gates, common, np.uint32(known), head, onward)
         head = np.uint32(head + 1)
     for at in range(tail):
         place[queue[at]] = -1
@@ -82,28 +95,48 @@ def search(
 @hot_loop
 def credit(owner: Array | None, work: Work, met: int, weight: float, own_reach: bool, gains: Array) -> None:
     """Add what the last search contributes to each node's gain, or with a negative weight take it back."""
-    queue, place, depth, gates, common = work
-    if owner is not None:  # a node's first entry stands for it, with the gates that its nearest entries share
-        for at in range(met):
-            first = place[owner[queue[at]]]
-            if first < 0:
-                place[owner[queue[at]]] = at
-            elif depth[first] == depth[at]:
-                _keep_shared(gates, common, first, at, gates[at])
-    reached = 0
-    for at in range(np.uint32(1), np.uint32(met)):
-        node = queue[at] if owner is None else owner[queue[at]]
-        if owner is not None and place[node] != at:
-            continue
-        gains[node] += weight
-        reached += 1
-        for gate in range(np.uint32(gates[at])):
-            gains[common[at, gate]] += weight
+    reached = (
+        _credit_dominators(work, met, weight, gains)
+        if owner is None
+        else _credit_gates(owner, work, met, weight, gains)
+    )
     if own_reach:
-        gains[queue[0]] += weight * reached
-    if owner is not None:
-        for at in range(met):
-            place[owner[queue[at]]] = -1
+        gains[work.queue[0]] += weight * reached
+
+
+@hot_loop
+def _credit_dominators(work: Work, met: int, weight: float, gains: Array) -> int:
+    queue, _, subtree, dominator, _ = work  # the depths are done with
+    for at in range(np.uint32(met)):
+        subtree[at] = 1
+    for back in range(np.uint32(met - 1)):
+        place = np.uint32(met - 1 - back)
+        subtree[np.uint32(dominator[place])] += subtree[place]
+        gains[queue[place]] += weight * subtree[place]
+    return met - 1
+
+
+@hot_loop
+def _credit_gates(owner: Array, work: Work, met: int, weight: float, gains: Array) -> int:
+    """A node's first entry stands for it, with the gates that its nearest entries share."""
+    queue, place, depth, gates, common = work
+    for at in range(met):
+        first = place[owner[queue[at]]]
+        if first < 0:
+            place[owner[queue[at]]] = at
+        elif depth[first] == depth[at]:
+            _keep_shared(gates, common, first, at, gates[at])
+    reached = 0
+    for at in range(met):
+        node = owner[queue[at]]
+        if place[node] == at:
+            place[node] = -1
+            if at > 0:
+                gains[node] += weight
+                reached += 1
+                for gate in range(np.uint32(gates[at])):
+                    gains[common[at, gate]] += weight
+    return reached
 
 
 @kernel

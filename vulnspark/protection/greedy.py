@@ -91,7 +91,7 @@ def _add_gains(
     gains: Array,
 ) -> None:
     entries = len(dependencies[0]) - 1
-    work, protected = room_for(entries, steps), np.zeros(entries, np.bool_)
+    work, protected = room_for(owner, entries, steps), np.zeros(entries, np.bool_)
     for at, start in enumerate(starts):
         met = search(dependencies, owner, np.int64(start), steps, protected, work)
         credit(owner, work, met, weights[at], own_reach[at], gains)
@@ -111,7 +111,7 @@ def _greedy(
 ) -> Array:
     """Marks its picks as no longer eligible. It stops early once its searches have met `allowance` entries."""
     size, entries = len(eligible), len(dependencies[0]) - 1
-    work, protected, gains = room_for(entries, steps), np.zeros(entries, np.bool_), np.zeros(size)
+    work, protected, gains = room_for(owner, entries, steps), np.zeros(entries, np.bool_), np.zeros(size)
     stale, leaders = np.ones((size >> _BLOCK) + 1, np.bool_), np.empty((size >> _BLOCK) + 1, np.int64)
     order, affected, own_reach = np.empty(budget, np.int64), np.arange(size), np.bool_(True)
     for rank in range(budget):
