@@ -19,6 +19,7 @@ def demo(tmp_path_factory):
     call(BIN / "uv", "pip", "install", "--compile-bytecode", "--python", folder / "env", *folder.glob("*.whl"))
     done = call(folder / "env/bin/vulnspark", "demo", cwd=folder)
     assert "34,169 nodes and 157,571 edges" in done.stdout
+    assert done.stdout.index("45.13") < done.stdout.index("303.9") < done.stdout.index("Estimates")
     assert all(
         line.startswith(("ingest", "fit", "simulate", "risk", "policy", "report")) for line in done.stderr.splitlines()
     )
@@ -34,14 +35,18 @@ def test_the_layered_model_fits_debian_and_the_papers_is_called_out(demo):
 
 def test_greedy_beats_the_rules_on_debian(demo):
     left = demo.table("policy").query("network == 'observed' and level == 1 and k == 5").set_index("policy")["mean"]
-    assert left["greedy"] < 0.65 * left.drop("greedy").min()
+    assert left["greedy"] < 0.8 * left.drop("greedy").min()
+    assert 0.11 < left["greedy"] / 45.13 < 0.13
 
 
-def test_systemicness_and_impact_equal_igraphs(demo):
-    names, counts = demo.table("nodes")["name"], igraph_systemicness(network_of(demo), 5)
-    assert np.array_equal(demo.table("systemicness").set_index("name").loc[names].iloc[:, 1:].T, counts)
-    for asked in ("xz-utils", "liblzma5"):
-        assert list(vulnspark.impact(demo, asked)["reach"].iloc[0, 1:7]) == [
-            "xz-utils",
-            *counts[:, names == "xz-utils"].ravel(),
-        ]
+def test_traced_counts_are_the_known_ones_and_collapsed_counts_equal_igraphs(demo):
+    counts = demo.table("systemicness").set_index("name").loc[demo.table("nodes")["name"]]
+    assert list(counts.loc[:, "k1":"k5"].sum()) == [157_571, 603_491, 1_123_367, 1_405_887, 1_542_093]
+    known = {"glibc": 27_637, "xz-utils": 20_043, "openssl": 15_758, "rpcsvc-proto": 3_098, "libgd2": 464}
+    assert (
+        list(counts.loc[list(known), "k5"])
+        == list(vulnspark.impact(demo, *known)["reach"]["k5"][:5])
+        == [*known.values()]
+    )
+    assert np.array_equal(counts["collapsed"], igraph_systemicness(network_of(demo), 5)[-1])
+    assert vulnspark.impact(demo, "libgd2", paths="collapsed")["reach"]["k5"][0] == 28_426

@@ -23,7 +23,7 @@ def ranking_in(html):
 def test_the_page_states_the_tables_numbers_and_needs_nothing_else(finished):
     html, top = Path(finished.path, "report.html").read_text(), finished.table("systemicness").iloc[0]
     assert f"reaches {finished.table('risk')['mean'].iloc[-1]:.4g} others within 5 steps" in html
-    assert ranking_in(html)[0] == [1, *top]
+    assert ranking_in(html)[0] == [1, *top.drop("collapsed")]
     assert html.count("<figure>") == len(finished.figures) > 20
     assert set(re.findall(r'(?:src|href)="(#|\w+:)', html)) == {"#", "data:"}
     files = {path.name for path in Path(finished.path, "figures").iterdir()}

@@ -115,14 +115,44 @@ def test_a_lease_refuses_while_it_beats_and_yields_once_it_stops(tmp_path, monke
     assert not list(tmp_path.iterdir())
 
 
-def test_a_run_of_format_version_1_opens_whole_and_can_be_continued(cluster, tmp_path):
-    """The archive was written by the first release. It must never be written again."""
-    shutil.unpack_archive(ROOT / "tests/data/run-format-1.tar.gz", tmp_path)
+def unpacked(name, tmp_path):
+    """An archive that a release wrote, checked to open whole. It must never be written again."""
+    shutil.unpack_archive(ROOT / f"tests/data/{name}.tar.gz", tmp_path)
     run = vulnspark.Run(tmp_path / "run")
     stored = json.loads((tmp_path / "run/manifest.json").read_text())["stages"]
     assert {name: len(run.table(name)) for name in run.tables} == {
         name: table["rows"] for stage in stored.values() for name, table in stage["tables"].items()
     }
     assert set(stored) == {"ingest", "fit", "simulate", "risk", "policy"}
+    return run
+
+
+def test_a_run_of_format_version_1_can_be_continued(cluster, tmp_path):
+    run = unpacked("run-format-1", tmp_path)
+    assert not any("ingest would trace" in warning for warning in run.warnings)  # an edge list has no parts
     assert vulnspark.impact(vulnspark.report(run), "1")["reach"]["k1"][0] == (run.table("edges")["target"] == "1").sum()
     assert set(vulnspark.simulate(run, draws=2, chains=1).table("draws")["model"]) == {"paper", "layered"}
+
+
+def test_a_debian_run_of_format_version_1_counts_as_before_until_it_is_ingested_again(cluster, cli, tmp_path):
+    run = unpacked("run-format-1-debian", tmp_path)
+    before = {name: run.table(name) for name in ("systemicness", "protect")}
+    for command in (["impact", run.path, "libgd2"], ["show", run.path], ["risk", run.path]):
+        assert "A new vulnspark ingest would trace it" in " ".join("".join(cli(*command)[1:]).split())
+    assert "ingest would trace it" in (ROOT / vulnspark.report(run).path / "report.html").read_text()
+    vulnspark.policy(run, networks="observed", protect=25)
+    for name, table in before.items():
+        pd.testing.assert_frame_equal(run.table(name)[table.columns], table)
+    assert vulnspark.impact(run, "libgd2")["reach"]["k5"][0] == 3
+
+    for again in (run, unpacked("run-format-1-debian", tmp_path / "untouched")):
+        vulnspark.ingest(tmp_path / "Packages", again)
+        assert not {"systemicness", "protect"} & set(again.tables)
+        assert not any("would trace" in warning for warning in again.warnings)
+        assert vulnspark.impact(again, "libgd2")["reach"]["k5"][0] == 2
+
+
+def test_a_run_of_format_version_2_can_be_continued(cluster, tmp_path):
+    run = vulnspark.report(unpacked("run-format-2", tmp_path))
+    assert list(vulnspark.impact(run, "libgd3", to="glibc")["chain"]["part"]) == ["libc-devtools", "libgd3"]
+    assert list(vulnspark.risk(run, steps=2).table("risk").iloc[-1][["mean", "collapsed"]]) == [6 / 4, 7 / 4]
