@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from vulnspark.arrays import Array
 from vulnspark.cluster.scratch import Scratch
-from vulnspark.cluster.session import graphframes_package
+from vulnspark.cluster.engines.classic import graphframes_package
 from vulnspark.errors import InputError
 
 _PROPAGATION_ROUNDS = 5

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 from zipimport import zipimporter
 
-from vulnspark.cluster.session import open_session
+from vulnspark.cluster.engines.classic import open_session
 from vulnspark.config.settings import Common
 from vulnspark.errors import InputError, VulnsparkError
 
