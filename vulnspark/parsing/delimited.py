@@ -1,0 +1,110 @@
+"""CSV and its kin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from vulnspark.arrays import Array
+from vulnspark.parsing.fields import OVERSIZED, UNCLOSED, Records, find_records, gather
+from vulnspark.parsing.rows import EMPTY, NOT_UTF8, TOO_LONG, Parsed, Rows, legible, mask
+from vulnspark.text.layout import MAX_RECORD, PADDING, Layout
+
+_FAULTS = {
+    UNCLOSED: 'a quote opens here and is not closed. Close it; inside quotes, write a quote as "".',
+    OVERSIZED: TOO_LONG,
+}
+
+
+@dataclass(frozen=True)
+class Delimited:
+    """`wanted` has each column's position. A row may have one unnamed field more than its header, after the position
+    `extra_after`. With `lenient`, it may end in stray separators or lack them, as spreadsheets write it."""
+
+    layout: Layout
+    wanted: dict[str, int]
+    lenient: bool
+    extra_after: int | None
+
+    @property
+    def skip(self) -> int:
+        return self.layout.skip
+
+    def first_row(self, data: bytes) -> int | None:
+        """The text may start inside quotes or not. Follow both readings until they agree, or one fails."""
+        head, delimiter = data[: 3 * MAX_RECORD], self.layout.delimiter.encode()
+        outside, inside = (find_records(head, delimiter, False, within) for within in (False, True))
+        if len(agreed := np.intersect1d(outside.starts, inside.starts[1:])):
+            return int(agreed[0])
+        if inside.fault:
+            return 0
+        return int(inside.starts[1]) if outside.fault and len(inside.starts) > 1 else None
+
+    def parse(self, data: bytes, final: bool) -> Parsed:
+        records = find_records(data, self.layout.delimiter.encode(), final)
+        block, everyone = _Block(data, records, self.layout.delimiter), np.arange(len(records.misquoted))
+        width, count = len(self.layout.columns), block.counts
+        fits = (count == width) | (count == width + (self.extra_after is not None))
+        if self.lenient:
+            named = max(at for at, name in enumerate(self.layout.columns) if name) + 1
+            fits, longer = (count >= named) & (count <= width), np.flatnonzero(count > width)
+            fits[longer] = block.is_blank(longer, width)
+        # Few rows start with a byte that an empty row or a header could start with.
+        telling = np.zeros(256, bool)
+        telling[[letter.encode()[0] for letter in f"{block.blanks}\n{self.layout.columns[0][:1]}"]] = True
+        odd = np.flatnonzero(telling[np.frombuffer(data, np.uint8)[records.starts[:-1]]])
+        empty, header = np.zeros((2, len(count)), bool)
+        empty[odd] = block.is_blank(odd, 0)
+        if self.layout.has_header:
+            for at, name in enumerate(self.layout.columns[:3]):
+                odd = odd[mask(pc.equal(pc.utf8_trim(block.field(odd, at), PADDING), name))]
+            header[odd] = True
+        fates = {
+            EMPTY: empty,
+            NOT_UTF8: np.zeros(len(count), bool) if block.is_utf8 else legible(block.raw(everyone))[1],
+            "malformed: a misplaced quote": records.misquoted,
+            f"malformed: not {width} fields": ~fits,
+            "filtered: repeated header": header,
+        }
+        shifted = {name for name, at in self.wanted.items() if self.extra_after is not None and at > self.extra_after}
+        columns = {
+            name: block.field(everyone, at + (count > width) if name in shifted else at)
+            for name, at in self.wanted.items()
+        }
+        rows = Rows(columns, fates, records.lines[:-1], lambda some: legible(block.raw(some))[0], len(count))
+        return Parsed(rows, int(records.starts[-1]), int(records.lines[-1]), _FAULTS.get(records.fault))
+
+
+class _Block:
+    """Some text and its records, of which `rows` are always the places."""
+
+    def __init__(self, data: bytes, records: Records, delimiter: str) -> None:
+        self.data, self.records, self.delimiter = data, records, delimiter
+        self.counts, self.blanks = np.diff(records.first), f'{PADDING}{delimiter}"'
+        try:
+            self.is_utf8 = data.isascii() or str(memoryview(data)[: records.starts[-1]], "utf-8") is not None
+        except UnicodeError:
+            self.is_utf8 = False
+
+    def raw(self, rows: Array, from_field: int = 0) -> pa.Array:
+        return gather(self.data, self._start(rows, from_field), self.records.starts[rows + 1] - 1)
+
+    def is_blank(self, rows: Array, from_field: int) -> Array:
+        return mask(pc.equal(pc.utf8_ltrim(self._text(self.raw(rows, from_field)), self.blanks).fill_null(""), ""))
+
+    def field(self, rows: Array, at: int | Array) -> pa.Array:
+        """Empty where a row is too short."""
+        counts, place = self.counts[rows], np.minimum(at, self.counts[rows] - 1)
+        ends = self.records.ends[self.records.first[rows] + place].astype(np.int64)
+        starts = np.where(at < counts, self._start(rows, place), ends)
+        return self._text(gather(self.data, starts, ends, self.delimiter != " "))
+
+    def _start(self, rows: Array, at: int | Array) -> Array:
+        after = self.records.ends[np.add(self.records.first[rows], at - 1)].astype(np.int64) + len(
+            self.delimiter.encode()
+        )
+        return np.where(at == 0, self.records.starts[rows], after)
+
+    def _text(self, raw: pa.Array) -> pa.Array:
+        return raw.view(pa.string()) if self.is_utf8 else legible(raw)[0]
