@@ -1,0 +1,165 @@
+"""Sail, which serves Spark Connect from inside this process. Its tasks are threads, so nothing is copied to them."""
+
+import os
+import pickle
+import sys
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from importlib.util import find_spec
+from itertools import count
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+import pyarrow as pa
+from pyspark.sql import functions as F
+from threadpoolctl import threadpool_limits
+
+from vulnspark.cluster.engines import machine
+from vulnspark.cluster.engines.connect import connect_mode, own_session
+from vulnspark.cluster.engines.engine import Channel, Engine, NeedsClassicError
+from vulnspark.errors import InputError, VulnsparkError
+from vulnspark.rundir.location import Location
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+_LOOPBACK = "127.0.0.1"
+
+
+def why_unavailable() -> str | None:
+    import pyspark
+
+    if "pysail" not in sys.modules and find_spec("pysail") is None:
+        return "pysail is not installed, and has no wheel for some platforms"
+    return f"it needs pyspark 4, and this is {pyspark.__version__}" if pyspark.__version__.startswith("3.") else None
+
+
+@dataclass
+class _Job:
+    shared: object
+    progress: Callable[[int, int], None]
+    slots: threading.Semaphore
+    numbers: Iterator[int] = field(default_factory=count)
+    results: dict[bytes, object] = field(default_factory=dict)
+
+
+_jobs: dict[str, _Job] = {}
+_held: dict[str, object] = {}
+
+
+@dataclass(frozen=True)
+class _InProcess(Channel):
+    job: str
+
+    def shared(self) -> object:
+        return _jobs[self.job].shared
+
+    def send(self, result: object) -> bytes:
+        job, ticket = _jobs[self.job], uuid.uuid4().bytes
+        job.results[ticket] = result
+        job.progress(len(job.results), 0)
+        return ticket
+
+    def receive(self, sent: bytes) -> object:
+        return _jobs[self.job].results[sent]
+
+    @contextmanager
+    def turn(self, value: object) -> Iterator[object]:
+        """Sail starts all tasks at once. They wait here for a core, and take their numbers in order as they get one."""
+        with _jobs[self.job].slots:
+            yield _held[value] if isinstance(value, str) else next(_jobs[self.job].numbers)
+
+
+class Sail(Engine):
+    """Anyone on this machine can reach its port, so it listens only while a command runs."""
+
+    name = "sail"
+
+    def __init__(self) -> None:
+        if why := why_unavailable():
+            raise InputError(f"Sail cannot run here: {why}. Use --engine spark.")
+        from pysail.spark import SparkConnectServer
+        from pyspark.sql.connect.client import DefaultChannelBuilder
+
+        self.cores = machine.cores()
+        yours = {  # Sail's own variables beat these
+            "RUST_LOG": "info" if os.environ.get("VULNSPARK_SPARK_LOG") else "off",
+            "SAIL_RUNTIME__MEMORY_POOL__TYPE": "greedy",
+            "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": str(machine.memory() // 2),
+            "SAIL_EXECUTION__DEFAULT_PARALLELISM": str(self.cores),
+            "SAIL_PARQUET__COMPRESSION": "snappy",
+        }
+        fixed = {
+            "SAIL_MODE": "local",
+            "SAIL_PARQUET__SKIP_ARROW_METADATA": "true",  # else Arrow reads text back as string views
+            "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(7 * 86400),  # the driver may work alone for long
+        }
+        with ExitStack() as stack:
+            stack.enter_context(connect_mode())
+            try:
+                with machine.environment({key: os.environ.get(key, value) for key, value in yours.items()} | fixed):
+                    self.server = SparkConnectServer(_LOOPBACK, 0)
+                    self.server.start()
+            except Exception as error:
+                raise VulnsparkError(f"Sail did not start: {error}. Try --engine spark.") from None
+            stack.callback(lambda: self.server.running and self.server.stop())
+            assert self.server.listening_address is not None
+            address = f"sc://{_LOOPBACK}:{self.server.listening_address[1]}"
+            connection = DefaultChannelBuilder(address, [("grpc.enable_http_proxy", 0)])
+            self.spark = stack.enter_context(own_session(connection, retries=1))
+            self.spark.conf.set("spark.sql.session.timeZone", "UTC")
+            self._open = stack.pop_all()
+
+    def close(self, for_good: bool) -> None:
+        self._open.close()
+
+    def versions(self) -> dict[str, str]:
+        import pysail
+
+        return {"pysail": pysail.__version__}
+
+    @contextmanager
+    def channel(
+        self, label: str, shared: object, folder: Location | None, progress: Callable[[int, int], None]
+    ) -> Iterator[Channel]:
+        name = uuid.uuid4().hex
+        _jobs[name] = _Job(shared, progress, threading.Semaphore(self.cores))
+        try:
+            with threadpool_limits(1):  # BLAS has one setting for the whole process
+                yield _InProcess(name)
+        finally:
+            del _jobs[name]  # after a failure, the tasks that still wait then end at once
+
+    def locate(self, uri: str) -> Location:
+        raise NeedsClassicError(f"Sail reads local paths alone, and {uri} is not one. Use --engine spark.")
+
+    def uri(self, location: Location) -> str:
+        return "file://" + quote("/" + location.uri.removeprefix("file:").lstrip("/"))
+
+    def pattern(self, location: Location) -> str:
+        status = location.status()
+        return self.uri(location) + "/" * bool(status and status.is_folder)
+
+    def partitions_for(self, pieces: int) -> int:
+        return min(pieces, self.cores)
+
+    @contextmanager
+    def holding(self, frame: "DataFrame", column: str, tasks: int) -> Iterator["DataFrame"]:
+        """Sail caches nothing, so the values stay in this process, and the frame has their tickets."""
+        tickets = [row[0] for row in frame.mapInArrow(partial(_hold, column), f"{column} string").collect()]
+        try:
+            numbers = self.spark.range(0, len(tickets), 1, len(tickets))
+            yield numbers.select(F.get(F.array(*map(F.lit, tickets)), F.col("id").cast("int")).alias(column))
+        finally:
+            for ticket in tickets:
+                del _held[ticket]
+
+
+def _hold(column: str, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for value in (value for batch in batches for value in batch.column(column)):
+        _held[ticket := uuid.uuid4().hex] = pickle.loads(value.as_buffer())
+        yield pa.record_batch({column: [ticket]})
