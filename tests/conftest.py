@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 import vulnspark
 from tests.support import ODD_NAMES, REFERENCE
 from vulnspark.cli import main
+from vulnspark.cluster.engines.sail import why_unavailable
 from vulnspark.cluster.jobs import Cluster
 from vulnspark.config.settings import Common
 from vulnspark.rundir.location import LocalLocation
@@ -19,13 +20,34 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session")
-def cluster():
-    cluster = Cluster(Common(master="local[2]", graphframes_jars=os.environ.get("VULNSPARK_JARS", "")))
-    cluster.brief = True
-    assert cluster.spark
+def pytest_addoption(parser):
+    parser.addoption("--engine", choices=["auto", "spark"], default="auto", help="spark runs every test on one JVM")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("jvm") and not shutil.which(
+        "java", path=os.path.join(home, "bin") if (home := os.environ.get("JAVA_HOME")) else None
+    ):
+        pytest.skip("this needs Java, which is not installed")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _engine(request):
+    """A classic session that is running is the one that every command takes."""
+    cluster = Cluster(Common(master="local[2]"))
+    cluster.demands.one_off = True
+    if request.config.getoption("--engine") == "spark" or (why_unavailable() and shutil.which("java")):
+        assert cluster.spark
+    yield
+    cluster.close()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    cluster = Cluster(Common())
+    cluster.folder = LocalLocation(tmp_path / "scratch")
     yield cluster
-    cluster.stop()
+    cluster.close(for_good=False)
 
 
 @pytest.fixture
@@ -33,7 +55,7 @@ def ledger(cluster, tmp_path):
     from vulnspark.cluster.scratch import Scratch
     from vulnspark.graph.ledger import Ledger
 
-    return Ledger(Scratch(cluster.spark, LocalLocation(tmp_path / "scratch")), max_malformed=100)
+    return Ledger(Scratch(cluster.engine, cluster.folder), max_malformed=100)
 
 
 @pytest.fixture(scope="session")
@@ -45,7 +67,7 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
-def finished(cluster, tmp_path_factory):
+def finished(tmp_path_factory):
     """A whole study of synth300. Tests only read it; `copied` gives one to change."""
     folder = REFERENCE / "synth300"
     options = {"covariates": "maturity,popularity,size", "types": [3, 5, 8], "draws": 16, "chains": 2, "cost": [10, 30]}
@@ -71,15 +93,11 @@ def cli(capsys):
 
 
 @pytest.fixture(scope="session")
-def oddly_named(cluster, tmp_path_factory):
-    """A whole study of ten nodes whose names could be read as markup, from DataFrames on the caller's session."""
+def oddly_named(tmp_path_factory):
+    """A whole study of ten nodes whose names could be read as markup, from DataFrames."""
     links = [(1, 0), (2, 0), (3, 0), (4, 1), (5, 1), (6, 2), (7, 3), (8, 3), (9, 8), (9, 4), (5, 4), (0, 7)]
     edges = pd.DataFrame([(ODD_NAMES[i], ODD_NAMES[j]) for i, j in links], columns=["source", "target"])
     nodes = pd.DataFrame({"name": ODD_NAMES, ODD_NAMES[1]: [0, 1] * 5, ODD_NAMES[2]: list("aaaaabbbbb")})
-    spark = cluster.spark.newSession()
-    spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
-    before = {row.key: row.value for row in spark.sql("set").collect()}
     options = {"covariates": ODD_NAMES[1:3], "types": 2, "draws": 4, "chains": 1, "protect": 20, "cost": 10}
-    run = vulnspark.run(spark.createDataFrame(edges), tmp_path_factory.mktemp("odd") / "run", nodes=nodes, **options)
-    assert {row.key: row.value for row in spark.sql("set").collect()} == before
+    run = vulnspark.run(edges, tmp_path_factory.mktemp("odd") / "run", nodes=nodes, **options)
     return run

@@ -72,13 +72,15 @@ class Run:
         from vulnspark.reporting.graphml import write_graphml
 
         with (
-            _command({}, self._spark).locate(path).creating() as target,
+            _command({}, self._spark) as command,
+            command.locate(path).creating() as target,
             target.open("w", encoding="utf-8") as file,
         ):
             write_graphml(self._reader(), file)
 
     def _reader(self) -> "RunReader":
-        return _command({}, self._spark).read(self.path)
+        with _command({}, self._spark) as command:
+            return command.read(self.path)
 
 
 def _command(
@@ -115,7 +117,8 @@ def _perform(
     if isinstance(nodes, str | os.PathLike):
         options, nodes = {**options, "nodes": nodes}, None
     stage, spark = TABLE[name], spark or _session_of(place, source, nodes)
-    _command(options, spark, stage.sections, stage.defaults).perform(stage, place, Inputs(source, nodes))
+    with _command(options, spark, stage.sections, stage.defaults) as command:
+        command.perform(stage, place, Inputs(source, nodes))
     return Run(place, spark=spark)
 
 
@@ -194,6 +197,6 @@ def impact(
     """
     from vulnspark.stages.impact.stage import impact
 
-    command = _command({"paths": paths, "weights": weights}, spark or _session_of(run), ("impact",))
-    source = None if advisories is None else command.locate(advisories)
-    return impact(command.read(run), command.settings.impact, list(names), source, to, ecosystem, steps).tables
+    with _command({"paths": paths, "weights": weights}, spark or _session_of(run), ("impact",)) as command:
+        source = None if advisories is None else command.locate(advisories)
+        return impact(command.read(run), command.settings.impact, list(names), source, to, ecosystem, steps).tables

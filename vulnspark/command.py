@@ -1,15 +1,18 @@
 """The way into the stages, for the command line and the Python API alike. It imports only what is asked for."""
 
+import logging
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from vulnspark.cluster.engines.engine import NeedsClassicError
 from vulnspark.cluster.failures import explained
 from vulnspark.cluster.jobs import Cluster, Progress
 from vulnspark.config.load import load_settings
 from vulnspark.config.options import Path
-from vulnspark.rundir.location import Location, locate
+from vulnspark.rundir.location import Location, is_uri, local_path
 from vulnspark.stages.table import Inputs, Stage
 
 if TYPE_CHECKING:
@@ -18,9 +21,12 @@ if TYPE_CHECKING:
     from vulnspark.rundir.reader import RunReader
     from vulnspark.study import Study
 
+_PACKED, _PACKED_SUFFIXES = 5, (".gz", ".tgz", ".bz2", ".xz", ".zst", ".lz4", ".zip", ".parquet")
+log = logging.getLogger(__name__)
+
 
 class Command:
-    """One command's options, Spark and progress display. `sections` are the settings that its options may set."""
+    """One command's options, engine and progress display. `sections` are the settings that its options may set."""
 
     def __init__(
         self,
@@ -35,8 +41,14 @@ class Command:
         self.settings = load_settings(flags, config, preset, sections, defaults)
         self.cluster = Cluster(self.settings.common, spark, progress)
 
+    def __enter__(self) -> "Command":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.cluster.close(for_good=False)
+
     def locate(self, place: Path) -> Location:
-        return locate(place, lambda: self.cluster.spark)
+        return self.cluster.locate(place)
 
     def read(self, place: Path) -> "RunReader":
         from vulnspark.rundir.reader import RunReader
@@ -50,12 +62,39 @@ class Command:
         from vulnspark.study import Study
 
         with explained(place), writing(self.locate(place), create) as run:
-            yield Study(run, self.cluster, self.settings)
+            self.cluster.folder = run.root / "scratch"
+            try:
+                yield Study(run, self.cluster, self.settings)
+            finally:
+                self.cluster.folder = None
 
     def perform(self, stage: Stage, place: Path, inputs: Inputs) -> "RunReader":
-        with self.writing(place, stage.creates) as study:
-            stage.perform(study, inputs)
+        given = [given for given in (inputs.source, self.settings.ingest.nodes) if isinstance(given, str | os.PathLike)]
+        try:
+            with explained(place):
+                self.cluster.demands.input_bytes = sum(map(_weight, given if stage.creates else [place]))
+            with self.writing(place, stage.creates) as study:
+                stage.perform(study, inputs)
+        except NeedsClassicError:
+            if self.settings.common.engine != "auto" or self.cluster.engine.name != "sail":
+                raise
+            log.info("This needs classic Spark, so it starts again there.")
+            self.cluster.close()
+            self.cluster.demands.classic = True
+            return self.perform(stage, place, inputs)
         return self.read(place)
+
+
+def _weight(place: Path) -> float:
+    """About how many bytes of text a file or folder stands for. One on another file system is taken to be large."""
+    if is_uri(place):
+        return math.inf
+    path = local_path(place)
+    return sum(
+        file.stat().st_size * (_PACKED if file.suffix.lower() in _PACKED_SUFFIXES else 1)
+        for file in (path, *path.rglob("*"))
+        if file.is_file()
+    )
 
 
 def _text(value: object) -> str | None:

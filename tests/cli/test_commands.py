@@ -59,7 +59,7 @@ def test_show_prints_every_row_at_full_precision(finished, cli):
     assert "systemicness" in cli("show", finished.path)[1]
 
 
-def test_reading_needs_no_java_and_writing_says_how_to_get_it(copied):
+def test_only_spark_needs_java_and_says_how_to_get_it(copied):
     def call(*arguments):
         script = "import sys, atexit; atexit.register(lambda: print({'pyspark', 'numba'} & set(sys.modules)))\n"
         command = [sys.executable, "-c", script + "from vulnspark.cli import main; main()", *arguments]
@@ -68,7 +68,8 @@ def test_reading_needs_no_java_and_writing_says_how_to_get_it(copied):
     for arguments in (["--help"], ["show", copied.path, "edges"], ["impact", copied.path, "7"]):
         done = call(*arguments)
         assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "set()")
-    done = call("risk", copied.path, "--steps", "2")
+    assert (call("risk", copied.path, "--steps", "3").returncode, len(copied.table("risk"))) == (0, 3)
+    done = call("risk", copied.path, "--steps", "2", "--engine", "spark")
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "needs Java 17" in done.stderr
 

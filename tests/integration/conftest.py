@@ -17,7 +17,7 @@ def study(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def embedded(cluster, study, tmp_path_factory):
+def embedded(study, tmp_path_factory):
     """That study from the rows in their first order, in this process."""
     folder, out = REFERENCE / "synth300", tmp_path_factory.mktemp("embedded") / "run"
     return vulnspark.run(folder / "edges.csv", out, nodes=folder / "nodes.csv", config=study[-1])

@@ -10,7 +10,7 @@ from tests.support import ROOT
 pytestmark = pytest.mark.integration
 
 
-def test_the_dag_submits_every_stage_into_a_dated_run(cluster, cli, tmp_path):
+def test_the_dag_submits_every_stage_into_a_dated_run(cli, tmp_path):
     assert (
         cli("synth", "dump", "--out", tmp_path / "a dump", "--dependencies", 20_000, "--platform", "Pypi,NPM")[0] == 0
     )

@@ -8,7 +8,7 @@ from tests.support import REFERENCE, ROOT, adjusted_rand
 pytestmark = pytest.mark.integration
 
 
-def test_past_the_drivers_limit_components_equal_scipys_and_labels_start_a_fit(cluster, tmp_path):
+def test_past_the_drivers_limit_components_equal_scipys_and_labels_start_a_fit(tmp_path):
     jars = sorted((ROOT / ".jars").glob("graphframes*.jar"))
     assert jars, "run `make jars`"
     edges, nodes = (pd.read_csv(REFERENCE / f"synth300/{name}.csv") for name in ("edges", "nodes"))

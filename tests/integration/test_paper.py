@@ -5,7 +5,7 @@ import vulnspark
 pytestmark = pytest.mark.integration
 
 
-def test_the_published_coefficients_give_the_papers_headline(cluster, cli, tmp_path):
+def test_the_published_coefficients_give_the_papers_headline(cli, tmp_path):
     status, output, _ = cli("reproduce", "--out", tmp_path / "run", "--draws", 8, "--chains", 2)
     assert (status, "our calibration" in output) == (0, True)
     means = vulnspark.Run(tmp_path / "run").table("policy").set_index(["k", "policy", "level"])["mean"]
@@ -15,7 +15,7 @@ def test_the_published_coefficients_give_the_papers_headline(cluster, cli, tmp_p
     assert means[5, "in_degree", 1] > 0.9 * means[5, "none", 0]
 
 
-def test_a_synthetic_dump_is_seeded_heavy_tailed_and_read_whole(cluster, cli, tmp_path):
+def test_a_synthetic_dump_is_seeded_heavy_tailed_and_read_whole(cli, tmp_path):
     for out in "ab":
         assert cli("synth", "dump", "--out", tmp_path / out, "--dependencies", 100_000)[0] == 0
     assert all(file.read_bytes() == (tmp_path / "b" / file.name).read_bytes() for file in (tmp_path / "a").iterdir())

@@ -34,7 +34,7 @@ def dumps(real_data, tmp_path_factory):
 
 @pytest.mark.parametrize("case", range(4))
 @pytest.mark.parametrize("form", ["folder", "archive", "parquet"])
-def test_the_cargo_dump_gives_its_known_graphs(cluster, cli, dumps, tmp_path, form, case):
+def test_the_cargo_dump_gives_its_known_graphs(cli, dumps, tmp_path, form, case):
     expected = json.loads((dumps["folder"] / "expected.json").read_text())[case]
     whole = ["run", "--draws", 2, "--chains", 1] if (form, case) == ("folder", 0) else ["ingest"]
     assert cli(*whole, dumps[form], "--out", tmp_path / "run", *expected.pop("options").split())[0] == 0
@@ -48,14 +48,14 @@ def test_the_cargo_dump_gives_its_known_graphs(cluster, cli, dumps, tmp_path, fo
     )
 
 
-def test_the_study_completes_on_cargo(cluster, real_data, tmp_path):
+def test_the_study_completes_on_cargo(real_data, tmp_path):
     edges, nodes = (real_data / f"cargo/{name}.csv.gz" for name in ("edges", "nodes"))
     run = vulnspark.run(edges, tmp_path / "run", nodes=nodes, covariates="size_kb,stars,repo_created", **BRIEF)
     assert run.table("risk")["mean"].iloc[-1] == pytest.approx(39.596535, abs=1e-6)
     assert {"observed", "layered"} <= set(run.table("policy")["network"])
 
 
-def test_pypi_ranks_its_advisories_and_leaves_those_for_go(cluster, real_data, tmp_path):
+def test_pypi_ranks_its_advisories_and_leaves_those_for_go(real_data, tmp_path):
     edges, nodes = (real_data / f"pypi-2023/{name}.csv.gz" for name in ("edges", "nodes"))
     run = vulnspark.risk(vulnspark.ingest(edges, tmp_path / "run", nodes=nodes))
     assert (len(run.table("nodes")), len(run.table("edges"))) == (425_227, 1_079_419)

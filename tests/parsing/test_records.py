@@ -6,36 +6,35 @@ import pytest
 from pyspark.sql import functions as F
 
 from vulnspark.errors import InputError
+from vulnspark.parsing import scan
 from vulnspark.parsing.files import InputFile, input_files
+from vulnspark.parsing.rows import Shape
 from vulnspark.parsing.tables import find_file_sets, read_table
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.sources.librariesio.dump import Dump, table_of
 from vulnspark.text.layout import find_layout
 
 
-def read(ledger, path):
+def read(ledger, path, watched=()):
+    shape = Shape(("a", "b", "c", "absent"), watched=watched, trim=False)
     file_sets = find_file_sets(
         input_files(LocalLocation(path), None), lambda text, _: find_layout(text, lambda keys: "a" in keys)
     )
-    return read_table(ledger, "t", file_sets, lambda _: {"a": 0, "b": 1, "c": 2}, trim=False)
+    return read_table(ledger, "t", file_sets, shape, lambda _: {"a": 0, "b": 1, "c": 2})
 
 
-def test_any_rows_parse_as_pythons_csv_does_wherever_the_splits_fall(ledger, tmp_path):
+def test_any_rows_parse_as_pythons_csv_does_wherever_the_splits_fall(ledger, tmp_path, monkeypatch):
     rng, pieces = random.Random(0), ["x", "", ",", '"', '","', "\n", "\n\n", "\\", " ", "é速", "null", '""\n']
     rows = [[str(n), *("".join(rng.choices(pieces, k=rng.randint(0, 4))) for _ in "bc")] for n in range(300)]
     csv.writer(text := io.StringIO(), lineterminator="\r\n").writerows([["a", "b", "c"], *rows])
     (tmp_path / "t.csv").write_bytes(text.getvalue().encode())
-    conf = ledger.scratch.spark.conf
-    conf.set("spark.sql.files.maxPartitionBytes", "257")
-    try:
-        frame = read(ledger, tmp_path / "t.csv")
-        found, tasks = frame.collect(), frame.rdd.getNumPartitions()
-        ledger.sift("t", frame.withColumn("fate", F.lit("malformed: to see each row's line")), [])
-    finally:
-        conf.unset("spark.sql.files.maxPartitionBytes")
-    assert tasks > 15
+    monkeypatch.setattr(scan, "PIECE_BYTES", 257)
+    frame = read(ledger, tmp_path / "t.csv", watched=("absent",))
+    found = frame.collect()
+    assert len(ledger.pieces) > 15
     assert sorted([row.a, row.b or "", row.c or ""] for row in found) == sorted(rows)
     assert {row.fate for row in found} == {None}
+    ledger.sift("t", frame.withColumn("fate", F.lit("malformed: to see each row's line")), [])
     lines = text.getvalue().splitlines()
     assert sum(lines[row.line - 1] == row.text.split("\n")[0] for row in ledger.rejected().collect()) == len(rows)
 
@@ -82,4 +81,8 @@ def test_the_real_rows_parse_field_for_field(ledger, real_data):
         dump = Dump("rows", {table_of(path.name): [InputFile(LocalLocation(path), path.name)]}, None)
         found = dump.read(ledger, table_of(path.name), {f"c{at}": name for at, name in enumerate(header)}).collect()
         assert {row.fate for row in found} == {None}
-        assert sorted([value or "" for value in row[: len(header)]] for row in found) == sorted(rows)
+        shown = [
+            [f"{value:.0f}" if isinstance(value, float) else str("" if value is None else value) for value in row]
+            for row in found
+        ]
+        assert sorted(row[: len(header)] for row in shown) == sorted(rows)

@@ -84,7 +84,7 @@ def test_rounding_never_overstates():
     assert (with_error(1234.567, 12.3), with_error(0.5, 0)) == ("1,235 ± 12", "0.5")
 
 
-def test_a_small_dated_graph_reads_well(cluster, tmp_path):
+def test_a_small_dated_graph_reads_well(tmp_path):
     edges = pd.DataFrame({"source": list("bcdd"), "target": list("aabc")})
     nodes = pd.DataFrame({"name": list("abcd"), "born": ["2015-07-02", "2016-07-02", "2018-07-02", "2019-07-02"]})
     run = vulnspark.ingest(edges, tmp_path / "run", nodes=nodes, covariates="born")

@@ -127,14 +127,14 @@ def unpacked(name, tmp_path):
     return run
 
 
-def test_a_run_of_format_version_1_can_be_continued(cluster, tmp_path):
+def test_a_run_of_format_version_1_can_be_continued(tmp_path):
     run = unpacked("run-format-1", tmp_path)
     assert not any("ingest would trace" in warning for warning in run.warnings)  # an edge list has no parts
     assert vulnspark.impact(vulnspark.report(run), "1")["reach"]["k1"][0] == (run.table("edges")["target"] == "1").sum()
     assert set(vulnspark.simulate(run, draws=2, chains=1).table("draws")["model"]) == {"paper", "layered"}
 
 
-def test_a_debian_run_of_format_version_1_counts_as_before_until_it_is_ingested_again(cluster, cli, tmp_path):
+def test_a_debian_run_of_format_version_1_counts_as_before_until_it_is_ingested_again(cli, tmp_path):
     run = unpacked("run-format-1-debian", tmp_path)
     before = {name: run.table(name) for name in ("systemicness", "protect")}
     for command in (["impact", run.path, "libgd2"], ["show", run.path], ["risk", run.path]):
@@ -152,7 +152,7 @@ def test_a_debian_run_of_format_version_1_counts_as_before_until_it_is_ingested_
         assert vulnspark.impact(again, "libgd2")["reach"]["k5"][0] == 2
 
 
-def test_a_run_of_format_version_2_can_be_continued(cluster, tmp_path):
+def test_a_run_of_format_version_2_can_be_continued(tmp_path):
     run = vulnspark.report(unpacked("run-format-2", tmp_path))
     assert list(vulnspark.impact(run, "libgd3", to="glibc")["chain"]["part"]) == ["libc-devtools", "libgd3"]
     assert list(vulnspark.risk(run, steps=2).table("risk").iloc[-1][["mean", "collapsed"]]) == [6 / 4, 7 / 4]

@@ -4,6 +4,7 @@ import pytest
 
 import vulnspark
 from tests.support import REFERENCE, adjusted_rand
+from vulnspark.cluster.jobs import Cluster
 from vulnspark.cluster.shards import DistributedEdges
 from vulnspark.stages.fit import types as fit_types
 
@@ -57,18 +58,25 @@ def test_types_of_one_node_each_can_be_fitted_and_simulated(copied):
     assert dict(edges) == pytest.approx({"within": 0, "between": 1669}, rel=0.06)
 
 
-def test_a_distributed_fit_takes_two_jobs_an_update_resumes_and_equals_the_task(copied, cluster, monkeypatch):
+def test_a_distributed_fit_takes_two_jobs_an_update_resumes_and_equals_the_task(copied, monkeypatch):
     options = {"types": 4, "init": "random", "iterations": 3, "models": "paper", "godambe_draws": 0}
     expected = {name: vulnspark.fit(copied, **options).table(name) for name in ("bound", "types", "estimates")}
     pulls, jobs, add_pull = [], [], DistributedEdges.add_pull
 
+    labels, over_rows = [], Cluster.over_rows
+
+    def counted(self, label, *arguments):
+        labels.append(label)
+        return over_rows(self, label, *arguments)
+
     def failing_once(self, *arguments):
         pulls.append(None)
-        jobs.append(cluster.spark.sparkContext._jsc.sc().dagScheduler().nextJobId())
+        jobs.append(len(labels))
         if len(pulls) == 3:
             raise KeyboardInterrupt
         add_pull(self, *arguments)
 
+    monkeypatch.setattr(Cluster, "over_rows", counted)
     monkeypatch.setattr(DistributedEdges, "add_pull", failing_once)
     monkeypatch.setattr(fit_types, "CHECKPOINT_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
@@ -80,8 +88,9 @@ def test_a_distributed_fit_takes_two_jobs_an_update_resumes_and_equals_the_task(
         pd.testing.assert_frame_equal(copied.table(name), table)
 
 
-def test_each_limit_says_what_to_change(copied, cluster):
+def test_each_limit_says_what_to_change(copied, cluster, monkeypatch):
     with pytest.raises(vulnspark.InputError, match="--driver-edges 1669"):
         vulnspark.risk(copied, driver_edges=1000)
+    monkeypatch.setattr(cluster.engine, "result_limit", lambda: 1 << 30)
     with pytest.raises(vulnspark.InputError, match=r"--conf spark\.driver\.maxResultSize"):
         cluster.map("counting", max, 1, [2], result_bytes=1e13)

@@ -36,7 +36,7 @@ def test_the_descriptive_tables_equal_igraphs(finished):
     assert graph.modularity(finished.table("node_communities")["community"], directed=False) > 0.35
 
 
-def test_the_largest_component_is_binned_on_its_own_nodes(cluster, tmp_path):
+def test_the_largest_component_is_binned_on_its_own_nodes(tmp_path):
     (tmp_path / "e.csv").write_text("source,target\na,b\n" + "".join(f"n{n},n{n + 1}\n" for n in range(8)))
     rows = [f"n{n};{n + 1}.000,5;{n + 11}/01/2020" for n in range(8)] + ["n8;;", "a;99.000,5;", "b;98.000,5;"]
     (tmp_path / "n.csv").write_text("\r\n".join(["Name;Size (kB);First.Seen", *rows]), encoding="utf-16")

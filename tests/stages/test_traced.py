@@ -23,7 +23,7 @@ STEPS = [f"k{k}" for k in range(1, 6)]
 
 
 @pytest.fixture(scope="module")
-def traced(cluster, tmp_path_factory):
+def traced(tmp_path_factory):
     folder = tmp_path_factory.mktemp("traced")
     (folder / "Packages").write_text(
         "".join(
@@ -162,7 +162,7 @@ def test_a_bad_weight_stops_a_run_before_it_replaces_anything(traced, copy):
     assert copy.tables == traced.tables
 
 
-def test_the_largest_component_keeps_its_own_parts(cluster, tmp_path):
+def test_the_largest_component_keeps_its_own_parts(tmp_path):
     stanzas = [
         "a1\nSource: a\nDepends: a2",
         "a2\nSource: a",

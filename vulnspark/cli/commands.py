@@ -4,7 +4,6 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -67,22 +66,16 @@ def _working(
 ) -> Iterator[Command]:
     with progress_display() as progress:
         command = Command(settings_given(options), sections, progress=progress, defaults=defaults)
+        command.cluster.demands.one_off = True
         try:
             yield command
         finally:
-            command.cluster.stop()
-
-
-def _is_small(place: str) -> bool:
-    """Whether a local file or folder holds under 50 MB."""
-    path = Path(place)
-    return "://" not in place and sum(f.stat().st_size for f in (path, *path.rglob("*")) if f.is_file()) < 50 << 20
+            command.cluster.close()
 
 
 def _perform(name: str, place: str, options: Mapping[str, object], source: str | None = None) -> None:
     stage = TABLE[name]
     with _working(options, stage.sections, stage.defaults) as command:
-        command.cluster.brief = _is_small(place if source is None else source)
         run = command.perform(stage, place, Inputs(source))
         from vulnspark.reporting.terminal import summary
 

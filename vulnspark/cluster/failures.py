@@ -7,6 +7,13 @@ from contextlib import contextmanager
 
 from vulnspark.errors import InputError, VulnsparkError
 
+_KEPT = "Finished stages are kept."
+_ENGINE_GONE = re.compile(
+    r"^py4j.*(Py4JNetworkError|Py4JError)|^builtins.ConnectionRefusedError|SparkContext (was|has been) shut ?down"
+    r"|stopped SparkContext|Python worker exited unexpectedly"
+    r"|RETRIES_EXCEEDED|StatusCode.(UNAVAILABLE|CANCELLED)|INVALID_HANDLE.(SESSION|OPERATION)_"
+)
+
 
 @contextmanager
 def explained(run: object) -> Iterator[None]:
@@ -31,10 +38,19 @@ def _explain(error: Exception, run: object) -> VulnsparkError | None:
         )
     if isinstance(error, PermissionError) or getattr(error, "errno", None) == errno.EROFS:
         return InputError(f"No permission to use {getattr(error, 'filename', None) or run}. Check its owner and mode.")
-    if isinstance(error, MemoryError) or "java.lang.OutOfMemoryError" in said:
+    if "Resources exhausted" in said:
+        return VulnsparkError(f"Sail ran out of memory. {_KEPT} Pass --engine spark, which works from disk.")
+    if isinstance(error, MemoryError) or re.search(
+        r"java.lang.OutOfMemoryError|^[\w.]*MemoryError\b", said, re.MULTILINE
+    ):
         return VulnsparkError(
-            "Out of memory. Give Spark more (SPARK_DRIVER_MEMORY=12g, or spark-submit's --driver-memory and "
-            "--executor-memory), or run fewer tasks at once with --master local[N]."
+            f"Out of memory. {_KEPT} Run fewer tasks at once with --master local[N], or give Spark more "
+            "(SPARK_DRIVER_MEMORY=12g, or spark-submit's --driver-memory and --executor-memory)."
+        )
+    if _ENGINE_GONE.search(f"{type(error).__module__}.{type(error).__name__}: {said}"):
+        return VulnsparkError(
+            f"The engine stopped before its work was done: it was killed, ran out of memory, or can no longer be "
+            f"reached. {_KEPT} Run the same command again."
         )
     if (module := re.search(r"No module named '([\w.]+)'", said)) and not isinstance(error, ImportError):
         return VulnsparkError(f"The executors' Python lacks {module[1]}. Ship vulnspark to them: see docs/cluster.md.")

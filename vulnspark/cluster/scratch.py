@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from functools import reduce
 
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession
+import pyarrow.parquet as pq
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
+from pyspark.sql.types import StructField, StructType
 
+from vulnspark.cluster.engines.engine import Engine
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.reader import read_parquet
 from vulnspark.rundir.writer import write_parquet
@@ -34,10 +37,14 @@ class Saved:
     def arrow(self, columns: list[str] | None = None) -> pa.Table:
         return read_parquet(self.folder.files(), columns)
 
-
-def save(frame: DataFrame, folder: Location) -> Saved:
-    frame.write.parquet(folder.uri)
-    return Saved(frame.sparkSession.read.schema(frame.schema).parquet(folder.pattern), folder)
+    def present(self, name: str) -> list[bytes]:
+        """The few values of a column of bytes that are not null."""
+        values: list[bytes] = []
+        for file in self.folder.files():
+            with file.open() as raw, pq.ParquetFile(raw) as stored:
+                for batch in stored.iter_batches(1 << 20, columns=[name], use_threads=False):
+                    values += batch[0].drop_null().to_pylist()
+        return values
 
 
 def fingerprints(frames: dict[str, DataFrame]) -> dict[str, tuple[int, str]]:
@@ -58,17 +65,21 @@ def fingerprints(frames: dict[str, DataFrame]) -> dict[str, tuple[int, str]]:
 
 
 class Scratch:
-    def __init__(self, spark: SparkSession, root: Location) -> None:
-        self.spark, self.root = spark, root
+    def __init__(self, engine: Engine, root: Location) -> None:
+        self.engine, self.spark, self.root = engine, engine.spark, root
 
     def place(self, suffix: str = "") -> Location:
         return self.root / f"s{uuid.uuid4().hex[:12]}{suffix}"
 
-    def save(self, frame: DataFrame) -> Saved:
-        return save(frame, self.place())
+    def save(self, frame: DataFrame, folder: Location | None = None) -> Saved:
+        folder, schema = folder or self.place(), StructType([StructField(f.name, f.dataType) for f in frame.schema])
+        frame.write.parquet(self.engine.uri(folder))
+        if not any(entry.name.endswith(".parquet") for entry in folder.entries()):  # not every engine writes no rows
+            write_parquet(folder / "part-0.parquet", to_arrow_schema(schema).empty_table())
+        return Saved(self.spark.read.schema(schema).parquet(self.engine.pattern(folder)), folder)
 
     def upload(self, table: pa.Table) -> DataFrame:
-        """The driver's table, for Spark to read."""
+        """The driver's table, for the engine to read."""
         file = self.place(".parquet")
         write_parquet(file, table)
-        return self.spark.read.schema(from_arrow_schema(table.schema)).parquet(file.pattern)
+        return self.spark.read.schema(from_arrow_schema(table.schema)).parquet(self.engine.pattern(file))

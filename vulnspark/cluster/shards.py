@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
@@ -27,7 +28,7 @@ class DistributedEdges:
 
     def __init__(self, cluster: Cluster, scratch: Scratch, edges: DataFrame, count: int, patterns: int) -> None:
         self.cluster = cluster
-        self.shards = max(cluster.spark.sparkContext.defaultParallelism, -(-2 * count // ENDS_PER_SHARD))
+        self.shards = max(cluster.engine.cores, -(-2 * count // ENDS_PER_SHARD))
         ends = edges.select(
             F.inline(
                 F.array(
@@ -44,12 +45,12 @@ class DistributedEdges:
         )
         # Hashing the shard's number would leave some partitions empty and double others, but never splits a shard.
         gathered = ends.repartition(4 * self.shards, F.col("node") % self.shards)
-        packed = cluster.transform(gathered, partial(_pack, self.shards, patterns), "shard binary")
-        self.frame = scratch.save(packed).frame.repartition(self.shards).persist()
-        self.frame.count()
+        packed = cluster.engine.transform(gathered, partial(_pack, self.shards, patterns), "shard binary")
+        self._open = ExitStack()
+        self.frame = self._open.enter_context(cluster.engine.holding(scratch.save(packed).frame, "shard", self.shards))
 
     def close(self) -> None:
-        self.frame.unpersist()
+        self._open.close()
 
     def links(self, memberships: Array) -> Array:
         return self._links([memberships])[0]
@@ -63,11 +64,11 @@ class DistributedEdges:
 
     def add_pull(self, memberships: Array, log_odds: Array, into: Array) -> None:
         shared = (memberships, log_odds, self.shards)
-        for number, rows in self.cluster.over_rows("types: field", self.frame, _pull, shared, "shard"):
+        for number, rows in self.cluster.over_rows("types: field", self.frame, _pull, shared, self.shards):
             into[number :: self.shards] += rows
 
     def _links(self, memberships: list[Array]) -> Array:
-        parts = self.cluster.over_rows("types: links", self.frame, _links, memberships, "shard")
+        parts = self.cluster.over_rows("types: links", self.frame, _links, memberships, self.shards)
         return np.sum([links for _, links in sorted(parts, key=lambda part: part[0])], axis=0)
 
 
@@ -80,14 +81,14 @@ def _pack(shards: int, patterns: int, batches: Iterator[pa.RecordBatch]) -> Iter
             yield pa.record_batch({"shard": pa.array([pickle.dumps((int(number), shard), 5)], pa.binary())})
 
 
-def _links(memberships: list[Array], packed: bytes) -> tuple[int, list[Array]]:
-    number, shard = pickle.loads(packed)
+def _links(memberships: list[Array], packed: tuple[int, EdgeShard]) -> tuple[int, list[Array]]:
+    number, shard = packed
     return number, [shard.links(each) for each in memberships]
 
 
-def _pull(shared: tuple[Array, Array, int], packed: bytes) -> tuple[int, Array]:
+def _pull(shared: tuple[Array, Array, int], packed: tuple[int, EdgeShard]) -> tuple[int, Array]:
     memberships, log_odds, shards = shared
-    number, shard = pickle.loads(packed)
+    number, shard = packed
     pull = np.zeros_like(memberships)
     shard.add_pull(memberships, log_odds, pull)
     return number, pull[number::shards]

@@ -13,7 +13,9 @@ class CommonOptions(TypedDict, total=False):
     config: Path
     preset: Literal["paper"]
     seed: int
+    engine: Literal["auto", "spark", "sail"]
     master: str
+    remote: str
     driver_edges: int
     graphframes: Literal["auto", "always"]
     graphframes_jars: Names

@@ -35,7 +35,9 @@ class Section(BaseModel):
 
 class Common(Section):
     seed: int = _setting(0, "Seed of every random choice.", "N", ge=0)
+    engine: Literal["auto", "spark", "sail"] = _setting("auto", "Sail needs no Java; auto takes it where it serves.")
     master: str | None = _setting(None, "Spark master. Without it, Spark runs embedded on all cores.", "URL")
+    remote: str | None = _setting(None, "A Spark Connect server; SPARK_REMOTE by default.", "sc://...")
     driver_edges: Count = _setting(100_000_000, "Most edges to hold in one process.", "N")
     graphframes: Literal["auto", "always"] = _setting(
         "auto", "Use GraphFrames for components and label propagation past --driver-edges, or always."

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.arrays import Array
@@ -20,7 +20,7 @@ from vulnspark.graph import bins
 from vulnspark.graph.components import Shape, induced, shape_of, weak_components
 from vulnspark.graph.describe import PLATFORMS
 from vulnspark.graph.ledger import KEPT, Ledger
-from vulnspark.graph.raw import RawGraph, RawParts
+from vulnspark.graph.raw import RawGraph, RawParts, numbering
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.text.layout import find_column
 from vulnspark.text.values import interpret
@@ -151,8 +151,7 @@ def _tables(
 
 def _numbered_parts(raw: RawParts, nodes: DataFrame, scratch: Scratch) -> DataFrame:
     """The parts of the final nodes, numbered from 0 by node and label."""
-    number = F.row_number().over(Window.orderBy("_number", "label")) - 1
-    return scratch.save(raw.parts.join(nodes, "node", "inner").withColumn("_part", number)).frame
+    return scratch.save(raw.parts.join(nodes, "node", "inner").withColumn("_part", numbering("_number", "label"))).frame
 
 
 def _part_tables(parts: DataFrame, edges: DataFrame) -> dict[str, DataFrame]:

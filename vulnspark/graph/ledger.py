@@ -1,11 +1,12 @@
 """The account of every input row: kept, filtered, unresolved, duplicate or malformed."""
 
-import json
+import itertools
 import re
 from collections import Counter
 from dataclasses import dataclass
 
 import pandas as pd
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
@@ -14,18 +15,15 @@ from vulnspark.errors import InputError
 
 OUTCOMES = ("read", "kept", "filtered", "unresolved", "duplicate", "malformed")
 KEPT = "kept: "
+ORIGIN = ("_piece", "_line", "_text")
+_REJECTED = pa.schema(
+    {"table": "string", "file": "string", "line": "int64", "text": "string", "reason": "string", "rows": "int64"}
+)
 
 
 def decide(*rules: tuple[Column, str]) -> Column:
     """The `fate` column once more rules apply: a row's fate is that of the first rule that it meets."""
     return F.coalesce(F.col("fate"), *(F.when(condition, F.lit(fate)) for condition, fate in rules))
-
-
-def origin_of(file: Column, text: Column, line: Column | None = None, block: Column | None = None) -> Column:
-    """The `origin` column. With a `block`, `file` and `line` are Spark's path and row id: see `Ledger.splits`."""
-    numbers = {"line": line, "block": block}
-    known = ((F.lit(None) if value is None else value).cast("long").alias(name) for name, value in numbers.items())
-    return F.struct(file.cast("string").alias("file"), text.cast("string").alias("text"), *known).alias("origin")
 
 
 @dataclass(frozen=True)
@@ -44,14 +42,15 @@ class Sifted:
 class Ledger:
     """Readers give each row a `fate`: null while it is in play, else "outcome: reason".
 
-    They also give it an `origin` (file, line and text), which is kept for malformed rows. `splits` turns a
-    "path block" and a row id into a file's label and a line number, so that only those rows pay for it.
+    They also pass on the `ORIGIN` columns, which are kept for malformed rows. A task knows a row's line only within its
+    piece of a file, so `pieces` has each piece's key, file and first line.
     """
 
     def __init__(self, scratch: Scratch, max_malformed: float) -> None:
         self.scratch, self.max_malformed = scratch, max_malformed
         self.counts: dict[str, Counter[str]] = {}
-        self.splits: dict[str, dict[str, object]] = {}
+        self.pieces: list[tuple[int, str, int]] = []
+        self.number_file = itertools.count().__next__
         self._rejected: list[DataFrame] = []
 
     def add(self, table: str, fate: str, rows: int) -> None:
@@ -63,13 +62,12 @@ class Ledger:
         A `rows` column, if there is one, says how many input rows each row stands for.
         """
         in_play, malformed = F.col("fate").isNull(), F.col("fate").startswith("malformed")
-        origin = F.when(
-            malformed, F.col("origin") if "origin" in frame.columns else origin_of(F.lit(None), F.lit(None))
-        )
+        origin = [F.when(malformed, F.col(name)).alias(name) for name in ORIGIN if name in frame.columns]
         keys = [F.when(in_play, column(name)).alias(name) for name in columns]
         weight = F.sum("rows") if "rows" in frame.columns else F.count("*")
-        saved = self.scratch.save(frame.groupBy(*keys, "fate", origin.alias("origin")).agg(weight.alias("rows")))
-        totals = saved.frame.groupBy("fate").agg(F.sum("rows"), F.count("*")).collect()
+        keyed = frame.select(*keys, "fate", *origin, *(["rows"] if "rows" in frame.columns else []))
+        saved = self.scratch.save(keyed.groupBy(*(c for c in keyed.columns if c != "rows")).agg(weight.alias("rows")))
+        totals = saved.frame.groupBy("fate").agg(F.sum("rows").alias("rows"), F.count("*").alias("distinct")).collect()
         by_fate = {fate: (rows, distinct) for fate, rows, distinct in totals}
         rows, distinct = by_fate.pop(None, (0, 0))
         for fate in sorted(by_fate):
@@ -81,15 +79,14 @@ class Ledger:
         return Sifted(saved, rows, distinct)
 
     def _located(self, table: str, rows: DataFrame) -> DataFrame:
-        splits = F.from_json(F.lit(json.dumps(self.splits)), "map<string,struct<file:string,offset:bigint>>")
-        split = F.element_at(splits, F.concat_ws(" ", "origin.file", "origin.block"))
-        old = self.scratch.spark.version.startswith("3.")
-        legible = "decode(cast(origin.text as binary), 'UTF-8')" if old else "make_valid_utf8(origin.text)"
-        return rows.select(
+        pieces = self.scratch.upload(
+            pa.table(list(map(list, zip(*self.pieces, strict=True))), ["_piece", "_file", "_first"])
+        )
+        return rows.join(pieces, "_piece", "left").select(
             F.lit(table).alias("table"),
-            F.coalesce(split["file"], "origin.file").alias("file"),
-            (F.col("origin.line") + F.coalesce(split["offset"], F.lit(0))).alias("line"),
-            F.expr(legible).alias("text"),
+            F.col("_file").alias("file"),
+            (F.col("_line") + F.col("_first")).alias("line"),
+            F.col("_text").alias("text"),
             F.substring_index("fate", ": ", -1).alias("reason"),
             "rows",
         )
@@ -106,10 +103,7 @@ class Ledger:
             )
 
     def rejected(self) -> DataFrame:
-        schema = "struct<table:string,file:string,line:bigint,text:string,reason:string,rows:bigint>"
-        return stacked(
-            self._rejected or [self.scratch.spark.range(0).select(F.inline(F.array(F.lit(None).cast(schema))))]
-        )
+        return stacked(self._rejected or [self.scratch.upload(_REJECTED.empty_table())])
 
     def accounts(self) -> pd.DataFrame:
         """Per table, the rows read and then each fate, in the order in which the rules applied."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Saved, Scratch
@@ -40,9 +40,14 @@ class RawGraph:
     warnings: dict[str, str] = field(default_factory=dict)
 
 
+def numbering(*order: str) -> Column:
+    """0, 1, 2, ... in that order. The one partition is meant, and naming it spares users a warning."""
+    return F.row_number().over(Window.partitionBy(F.lit(0)).orderBy(*order)) - 1
+
+
 def number_nodes(scratch: Scratch, nodes: DataFrame) -> Saved:
     """Number distinct names from 0 in sorted order, so that no result depends on the order of the input."""
-    return scratch.save(nodes.select((F.row_number().over(Window.orderBy("name")) - 1).alias("node"), "*"))
+    return scratch.save(nodes.select((numbering("name")).alias("node"), "*"))
 
 
 def number_of(nodes: Saved, name_column: str, alias: str) -> DataFrame:

@@ -1,6 +1,7 @@
 """Communities, which describe the graph, start the search for types and group the layered model's nodes."""
 
 import random
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -13,6 +14,8 @@ from vulnspark.arrays.network import Network
 
 if TYPE_CHECKING:
     import igraph
+
+_GENERATOR = threading.Lock()  # igraph has one for the process, and tasks may be threads
 
 
 def communities(network: Network, method: str, rng: np.random.Generator, wanted: int = 0) -> Array:
@@ -40,8 +43,9 @@ def _undirected(network: Network, rng: np.random.Generator) -> Iterator["igraph.
     single = network.where((network.source < network.target) | ~network.mutual())
     graph = igraph.Graph(n=network.size)
     graph.add_edges(np.column_stack([single.source, single.target]))
-    igraph.set_random_number_generator(random.Random(int(rng.integers(2**63))))
-    try:
-        yield graph
-    finally:
-        igraph.set_random_number_generator(random)
+    with _GENERATOR:
+        igraph.set_random_number_generator(random.Random(int(rng.integers(2**63))))
+        try:
+            yield graph
+        finally:
+            igraph.set_random_number_generator(random)

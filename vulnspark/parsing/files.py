@@ -1,16 +1,20 @@
-"""Make a text file readable by Spark, which takes UTF-8 under a plain name, in gzip, bzip2 or no compression."""
+"""A file of the user's: what its first bytes say of it, and a digest of its contents."""
 
 import hashlib
 import re
 import shutil
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-from vulnspark.cluster.scratch import Scratch
 from vulnspark.errors import InputError
+from vulnspark.parsing.rows import TOO_LONG
 from vulnspark.rundir.location import Location
 from vulnspark.text.decode import compression_of, decoded_chunks, encoding_of, unpacked
 from vulnspark.text.layout import MAX_RECORD
+
+if TYPE_CHECKING:
+    from vulnspark.cluster.scratch import Scratch
 
 _SPARK_CODECS = {"gzip": ".gz", "bzip2": ".bz2", None: ""}
 _CODEC_SUFFIX = re.compile(r"\.(gz|gzip|bz2|deflate|lz4|snappy|zst|zstd)$", re.IGNORECASE)
@@ -44,6 +48,15 @@ class InputFile:
     def is_tar(self) -> bool:
         return self.first_bytes[257:262] == b"ustar"
 
+    @property
+    def is_utf8(self) -> bool:
+        return encoding_of(self.first_bytes, self.encoding) in ("utf-8", "utf-8-sig")
+
+    @property
+    def can_be_cut(self) -> bool:
+        """Whether a task can start reading it anywhere."""
+        return self.is_utf8 and compression_of(self.magic) is None
+
     def head(self) -> str:
         """The whole lines of the first few megabytes."""
         with self.location.open() as raw, unpacked(raw, self.label) as stream:
@@ -52,17 +65,17 @@ class InputFile:
                 return text
         end = max(text.rfind("\n"), text.rfind("\r"))
         if len(text) - end > MAX_RECORD:
-            raise too_long(self.label, text.count("\n") + 1)
+            raise InputError(f"{self.label}, line {text.count(chr(10)) + 1}: {TOO_LONG}")
         return text[: end + 1]
 
-    def for_spark(self, scratch: Scratch) -> Location:
-        """The file itself if Spark can read it as it is, else a copy that it can."""
+    def for_spark(self, scratch: "Scratch") -> Location:
+        """The file or a copy, for Spark's readers: they take UTF-8 under a plain name, plain or in gzip or bzip2."""
         plain_name = not self.location.name.startswith(("_", ".")) and not re.search("[:,]", self.location.name)
         if self.is_parquet:
             return self.location if plain_name else self._copied(scratch)
         suffix = _CODEC_SUFFIX.search(self.location.name)
         as_named = _SPARK_CODECS.get(compression_of(self.magic)) == (suffix[0] if suffix else "")
-        if plain_name and as_named and encoding_of(self.first_bytes, self.encoding) in ("utf-8", "utf-8-sig"):
+        if plain_name and as_named and self.is_utf8:
             return self.location
         copy = scratch.place(".txt")
         with (
@@ -75,7 +88,7 @@ class InputFile:
             text.writelines(decoded_chunks(stream, self.label, self.encoding))
         return copy
 
-    def _copied(self, scratch: Scratch) -> Location:
+    def _copied(self, scratch: "Scratch") -> Location:
         copy = scratch.place(".parquet")
         with self.location.local_copy() as path, copy.creating() as target:
             shutil.copyfile(path, target)
@@ -84,10 +97,6 @@ class InputFile:
 
 def input_files(location: Location, encoding: str | None) -> list[InputFile]:
     return [InputFile(file, str(file), encoding) for file in location.files()]
-
-
-def too_long(label: str, line: int) -> InputError:
-    return InputError(f"{label}, line {line}: a row is over the limit of {MAX_RECORD:,} bytes. Shorten or remove it.")
 
 
 def fingerprint(location: Location) -> str:

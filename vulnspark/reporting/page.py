@@ -218,7 +218,7 @@ def _method(run: RunReader) -> list[Table]:
     rows = [
         (stage, key, ", ".join(map(str, value)) if isinstance(value, list) else str(value))
         for stage, record in run.stages.items()
-        for key, value in ({"seed": record.seed} | record.settings).items()
+        for key, value in ({"seed": record.seed, "engine": record.engine} | record.settings).items()
         if value not in (None, [], {})
     ]
     settings = _table("Settings", pd.DataFrame(rows, columns=["stage", "setting", "value"]), folded=True)

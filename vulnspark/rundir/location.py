@@ -6,16 +6,13 @@ import re
 import shutil
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, NamedTuple
+from typing import IO, Any, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from vulnspark.errors import InputError
-
-if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
 
 
 class Entry(NamedTuple):
@@ -57,6 +54,10 @@ class Location(ABC):
     @abstractmethod
     def delete(self) -> None: ...
 
+    def for_tasks(self) -> "Location | None":
+        """The same place for a task to open by itself; None if only Spark's own readers can."""
+        return self
+
     def read(self) -> bytes:
         with self.open() as file:
             return bytes(file.read())
@@ -90,6 +91,9 @@ class LocalLocation(Location):
 
     def __truediv__(self, name: str) -> "LocalLocation":
         return LocalLocation(self.path / name)
+
+    def for_tasks(self) -> "LocalLocation":
+        return LocalLocation(self.path.absolute())
 
     def status(self) -> Entry | None:
         try:
@@ -144,6 +148,9 @@ class HadoopLocation(Location):
 
     def __truediv__(self, name: str) -> "HadoopLocation":
         return HadoopLocation(f"{self.uri}/{name}", self.spark)
+
+    def for_tasks(self) -> None:
+        return None
 
     def status(self) -> Entry | None:
         return _entry(self.system.getFileStatus(self.path)) if self.system.exists(self.path) else None
@@ -201,13 +208,12 @@ class _HadoopReader(io.RawIOBase):
         super().close()
 
 
-def locate(place: str | os.PathLike[str], spark: Callable[[], "SparkSession"]) -> Location:
-    """A path without a scheme is local. `spark` is called only for other file systems."""
-    text = os.fspath(place)
-    if not text:
+def is_uri(place: str | os.PathLike[str]) -> bool:
+    """Whether it is on another file system. A path without a scheme is local."""
+    return bool(re.match(r"(?!file:)[A-Za-z][\w+.-]+:/", os.fspath(place)))
+
+
+def local_path(place: str | os.PathLike[str]) -> Path:
+    if not (text := os.fspath(place)):
         raise InputError("A path is empty. Name a file or folder.")
-    if text.startswith("file:/"):
-        return LocalLocation(Path(unquote(urlsplit(text).path)))
-    if re.match(r"[A-Za-z][\w+.-]+:/", text):
-        return HadoopLocation(text, spark())
-    return LocalLocation(Path(text).expanduser())
+    return Path(unquote(urlsplit(text).path)) if text.startswith("file:/") else Path(text).expanduser()

@@ -67,6 +67,7 @@ class StageRecord(BaseModel):
     key: str
     settings: Recorded
     seed: int
+    engine: str = "spark"
     versions: dict[str, str]
     seconds: float
     inputs: dict[str, str]

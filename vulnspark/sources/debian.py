@@ -2,19 +2,25 @@
 
 import re
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from vulnspark.cluster.scratch import Scratch, stacked
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, decide, origin_of
+from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
 from vulnspark.parsing.files import InputFile
-from vulnspark.rundir.location import Location
+from vulnspark.parsing.rows import Shape
+from vulnspark.parsing.scan import Input, scan
+from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.sources.format import Format, Source
-from vulnspark.text.decode import decoded_chunks, unpacked
 
-_FIELDS = ("Package", "Source", "Section", "Installed-Size", "Depends", "Pre-Depends", "Provides")
+_FIELDS = {"package": "Package", "source": "Source", "section": "Section", "provides": "Provides"}
+_FIELDS |= {
+    "size": "Installed-Size",
+    "stated_size": "Installed-Size",
+    "depends": "Depends",
+    "pre_depends": "Pre-Depends",
+}
 _NAME = r"^\s*([^\s(\[<:|]+)"  # of a relation's first alternative, without version, architecture or profile
 
 
@@ -29,7 +35,7 @@ def read_debian(source: Source) -> RawGraph:
     if not any(map(looks_like_index, files)):
         raise InputError(f"{label} has no line such as 'Package: name', so it is not a Debian Packages index.")
     columns = ["package", "source", "section", "size", "depends", "provides"]
-    stanzas = ledger.sift("packages", stacked([_stanzas(file, ledger.scratch) for file in files]), columns)
+    stanzas = ledger.sift("packages", _stanzas(files, ledger), columns)
     # An index may list a package once per version or architecture. All their dependencies count.
     binaries = stanzas.frame.groupBy("package").agg(
         F.min("source").alias("source"), F.min("section").alias("section"), F.max("size").alias("size")
@@ -82,45 +88,16 @@ def read_debian(source: Source) -> RawGraph:
     return RawGraph(nodes, pairs, "dependencies", ["size", "section", "binaries"], packages, parts)
 
 
-def _stanzas(file: InputFile, scratch: Scratch) -> DataFrame:
-    def field(name: str) -> Column:
-        text = F.trim(F.element_at("fields", F.lit(name)))
-        return F.when(text != "", text)
-
-    scratch.spark.conf.set("spark.sql.mapKeyDedupPolicy", "LAST_WIN")
-    paragraphs = scratch.spark.read.text(_tidied(file, scratch).pattern, lineSep="\n\n").where(F.col("value") != "")
-    unfolded = F.replace("value", F.lit("\n "), F.lit(" "))
-    fields = paragraphs.withColumn("fields", F.str_to_map(unfolded, F.lit("\n"), F.lit(":"))).select(
-        field("Package").alias("package"),
-        F.substring_index(F.coalesce(field("Source"), field("Package")), " ", 1).alias("source"),
-        field("Section").alias("section"),
-        field("Installed-Size").alias("stated_size"),
-        F.concat_ws(",", field("Depends"), field("Pre-Depends")).alias("depends"),
-        field("Provides").alias("provides"),
-        origin_of(F.lit(file.label), F.col("value")),
-        (F.size(F.split(F.concat(F.lit("\n"), "value"), "\nPackage:")) > 2).alias("fused"),
+def _stanzas(files: list[InputFile], ledger: Ledger) -> DataFrame:
+    parser = Stanzas(_FIELDS, "Package")
+    shape = Shape(tuple(_FIELDS), {"size": "number"}, ("package", "size"))
+    rows = scan(ledger, [Input(file, parser) for file in files], shape)
+    fate = decide(
+        (F.col("package").isNull(), "malformed: no Package field"),
+        (F.col("stated_size").isNotNull() & F.col("size").isNull(), "malformed: Installed-Size is not a number"),
     )
-    size = F.col("stated_size").cast("double")
-    fate = (
-        F.when(F.col("package").isNull(), "malformed: no Package field")
-        .when(F.col("fused"), "malformed: no empty line between two packages")
-        .when(F.col("stated_size").isNotNull() & size.isNull(), "malformed: Installed-Size is not a number")
-    )
-    return fields.withColumns({"size": size, "fate": fate})
-
-
-def _tidied(file: InputFile, scratch: Scratch) -> Location:
-    """A copy with plain newlines, blanks and field names, so that exactly two newlines part the paragraphs."""
-    with file.location.open() as raw, unpacked(raw, file.label) as stream:
-        text = "".join(decoded_chunks(stream, file.label, file.encoding))  # the largest indexes have 100 MB
-    for odd, plain in (("\r\n", "\n"), ("\r", "\n"), ("\t", " "), ("\u00a0", " "), ("\ufeff", ""), ("\x1a", "")):
-        text = text.replace(odd, plain)
-    text = re.sub(r"\n(?: *\n)+", "\n\n", f"\n{text}\n")
-    for name in _FIELDS:
-        text = re.sub(f"\n(?!{name}:)(?i:{name}) *:", f"\n{name}:", text)
-    copy = scratch.place(".txt")
-    copy.write(text.strip("\n").encode())
-    return copy
+    source = F.substring_index(F.coalesce("source", "package"), " ", 1)
+    return rows.withColumns({"source": source, "depends": F.concat_ws(",", "depends", "pre_depends"), "fate": fate})
 
 
 def _nodes(binaries: DataFrame) -> DataFrame:

@@ -11,6 +11,7 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, decide
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
+from vulnspark.parsing.rows import Shape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.sources import node_table
 from vulnspark.sources.format import Format, Source
@@ -34,7 +35,9 @@ def read_edge_list(source: Source) -> RawGraph:
     ends = {id(file_set): _ends(file_set, settings) for file_set in file_sets}
 
     listed, columns = node_table.read_nodes(node_sets, settings, ledger) if node_sets else (None, [])
-    rows = read_table(ledger, "edges", file_sets, lambda file_set: ends[id(file_set)])
+    rows = read_table(
+        ledger, "edges", file_sets, Shape(("from", "to"), watched=("from",)), lambda file_set: ends[id(file_set)]
+    )
     rows = rows.withColumn("fate", decide((F.col("from").isNull(), "malformed: no source")))
     named = ledger.sift("edges", rows, ["from", "to"]).frame
     # A row with no target, as a left join exports it, is a node without dependencies.

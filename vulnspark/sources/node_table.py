@@ -11,6 +11,7 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph
+from vulnspark.parsing.rows import Shape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.sources.format import Source
@@ -93,7 +94,7 @@ def read_nodes(
         return {"name": key_of(file_set)} | {f"c{n}": here.get(name.lower()) for n, name in enumerate(columns)}
 
     aliases = list(choose(file_sets[0]))
-    rows = read_table(ledger, "nodes", file_sets, choose)
+    rows = read_table(ledger, "nodes", file_sets, Shape(tuple(aliases), watched=("name",)), choose)
     listed = ledger.sift(
         "nodes", rows.withColumn("fate", decide((F.col("name").isNull(), "malformed: no name"))), aliases
     )

@@ -45,7 +45,7 @@ def ingest(
 
         ledger = Ledger(study.scratch, settings.max_malformed)
         study.cluster.progress("ingest: reading", 0, 3)
-        raw = read_graph(edges, nodes, settings, ledger, label, study.cluster.fits_broadcast)
+        raw = read_graph(edges, nodes, settings, ledger, label, study.cluster.engine.fits_broadcast)
         study.cluster.progress("ingest: building", 1, 3)
         graph = build_graph(raw, settings, study.settings.common, study.scratch, ledger, label)
         if accept:
@@ -73,7 +73,7 @@ def _as_file(study: Study, source: "Table | None", name: str) -> Location:
         text = frame.select_dtypes(["object", "category"]).columns
         write_parquet(place, pa.Table.from_pandas(frame.astype(dict.fromkeys(text, "string")), preserve_index=False))
     elif source is not None and hasattr(source, "sparkSession"):
-        source.write.parquet(place.uri)
+        study.scratch.save(source, place)
     else:
         raise InputError(f"The {name} are a {type(source).__name__}. Pass a path, or a pandas or Spark DataFrame.")
     return place

@@ -64,12 +64,17 @@ def write_graph(out: Location, sizes: list[int], covariates: list[str], estimate
 
 
 def write_dump(cluster: Cluster, out: Location, dependencies: int, platforms: list[str], seed: int) -> str:
+    from vulnspark.cluster.scratch import Scratch
     from vulnspark.sources.librariesio.synthetic import write_synthetic_dump
 
     _require_empty(out)
     if dependencies < 1 or not platforms:
         raise InputError("A dump needs at least one of --dependencies and one --platform.")
-    projects = write_synthetic_dump(cluster.spark, out, dependencies, platforms, seed)
+    cluster.folder = out / "_scratch"
+    try:
+        projects = write_synthetic_dump(Scratch(cluster.engine, cluster.folder), out, dependencies, platforms, seed)
+    finally:
+        cluster.folder.delete()
     return f"Wrote a dump of {projects:,} projects and about {dependencies:,} dependency rows to {out}."
 
 

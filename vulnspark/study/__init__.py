@@ -15,7 +15,7 @@ import pandas as pd
 
 from vulnspark.cluster.jobs import Cluster
 from vulnspark.config.settings import Settings
-from vulnspark.rundir.location import Location, locate
+from vulnspark.rundir.location import Location
 from vulnspark.rundir.manifest import ABSENT, Facts, StageRecord, TableRecord
 from vulnspark.rundir.writer import RunWriter
 from vulnspark.version import VERSION
@@ -54,13 +54,13 @@ class Study:
     def scratch(self) -> "Scratch":
         from vulnspark.cluster.scratch import Scratch
 
-        return Scratch(self.cluster.spark, self.run.root / "scratch")
+        return Scratch(self.cluster.engine, self.run.root / "scratch")
 
     def locate(self, place: str | os.PathLike[str]) -> Location:
-        return locate(place, lambda: self.cluster.spark)
+        return self.cluster.locate(place)
 
     def spark_table(self, name: str) -> "DataFrame":
-        return self.cluster.spark.read.parquet(*(file.pattern for file in self.run.files(name)))
+        return self.cluster.spark.read.parquet(*map(self.cluster.engine.pattern, self.run.files(name)))
 
     def perform(self, stage: str, reads: list[str], compute: Callable[[Results], None], also: object = None) -> None:
         """Compute and commit a stage, unless its settings, the tables that it `reads` and `also` are unchanged."""
@@ -82,7 +82,8 @@ class Study:
             key=results.key,
             settings=settings,
             seed=self.seed,
-            versions=_versions(),
+            engine=self.cluster.engine.name,
+            versions=_versions() | self.cluster.engine.versions(),
             seconds=round(time.monotonic() - began, 1),
             inputs=inputs,
             facts=results.facts,
@@ -98,9 +99,11 @@ class Study:
     def _write_spark_tables(self, folder: str, frames: dict[str, "DataFrame"]) -> dict[str, TableRecord]:
         if not frames:
             return {}
-        from vulnspark.cluster.scratch import fingerprints, save
+        from vulnspark.cluster.scratch import fingerprints
 
-        saved = {name: save(frame, self.run.root / f"{folder}/{name}").frame for name, frame in frames.items()}
+        saved = {
+            name: self.scratch.save(frame, self.run.root / f"{folder}/{name}").frame for name, frame in frames.items()
+        }
         return {
             name: self.run.describe_table(f"{folder}/{name}", *found) for name, found in fingerprints(saved).items()
         }

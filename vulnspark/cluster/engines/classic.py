@@ -1,55 +1,149 @@
-"""Start Spark when it is first needed, or borrow the caller's."""
+"""Classic Spark: a JVM that is started here, or the caller's."""
 
 import os
+import pickle
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import threading
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+from zipimport import zipimporter
 
+from vulnspark.cluster.engines.engine import SQL_SETTINGS, Channel, Engine
+from vulnspark.cluster.engines.machine import memory
 from vulnspark.config.settings import Common
 from vulnspark.errors import InputError, VulnsparkError
+from vulnspark.rundir.location import HadoopLocation, Location
 
 if TYPE_CHECKING:
-    from pyspark.sql import SparkSession
+    from pyarrow import RecordBatch
+    from pyspark import Broadcast
+    from pyspark.sql import DataFrame, SparkSession
 
 _JAVA_REMEDY = "Install it (Debian or Ubuntu: sudo apt install default-jre-headless; macOS: brew install openjdk@17)."
+_JOB_TAGS = ("spark.jobGroup.id", "spark.job.description", "spark.job.interruptOnCancel")
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def open_session(settings: Common, borrowed: "SparkSession | None", brief: bool) -> "SparkSession":
+def is_running() -> bool:
+    """In a notebook, say, or under spark-submit."""
+    context = getattr(sys.modules.get("pyspark"), "SparkContext", None)
+    return bool(context and context._active_spark_context) or "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+class _Broadcast(Channel):
+    def __init__(self, broadcast: "Broadcast") -> None:
+        self.broadcast = broadcast
+
+    def shared(self) -> object:
+        return self.broadcast.value
+
+    def send(self, result: object) -> bytes:
+        return pickle.dumps(result, 5)
+
+    def receive(self, sent: bytes) -> object:
+        return pickle.loads(sent)
+
+
+class Classic(Engine):
     """A session of our own, so that its SQL settings touch nobody else's, on the one Spark context of this process.
 
     `brief` says that a JVM started now will have little data to handle.
     """
-    from pyspark import SparkContext
-    from pyspark.sql import SparkSession
 
-    if borrowed is not None and not hasattr(borrowed, "_jsparkSession"):
-        raise InputError("vulnspark needs a classic Spark session, since Spark Connect has no broadcasts.")
-    if borrowed is not None:
-        parent = borrowed
-    elif SparkContext._active_spark_context or "PYSPARK_GATEWAY_PORT" in os.environ:  # a notebook, or spark-submit
-        parent = SparkSession.builder.getOrCreate()
-    else:
-        parent = _start(settings, brief)
-    spark = parent.newSession()
-    cores = spark.sparkContext.defaultParallelism
-    for key, value in {
-        "spark.sql.session.timeZone": "UTC",
-        "spark.sql.ansi.enabled": "false",  # as on Spark 3.5: a bad cast gives null, which the readers count
-        "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
-        "spark.sql.files.ignoreCorruptFiles": "false",
-        "spark.sql.files.ignoreMissingFiles": "false",
-        "spark.sql.files.minPartitionNum": str(max(2, cores)),  # two scans of a file must split it alike
-    }.items():
-        spark.conf.set(key, value)
-    return spark
+    name = "spark"
+
+    def __init__(self, settings: Common, borrowed: "SparkSession | None", brief: bool) -> None:
+        from pyspark import SparkContext
+        from pyspark.sql import SparkSession
+
+        self._started_here = borrowed is None and SparkContext._active_spark_context is None
+        parent = borrowed or (SparkSession.builder.getOrCreate() if is_running() else _start(settings, brief))
+        self.spark = parent.newSession()
+        self._context: Any = self.spark.sparkContext
+        for key, value in (SQL_SETTINGS | {"spark.sql.legacy.parquet.nanosAsLong": "true"}).items():
+            self.spark.conf.set(key, value)
+
+    @property
+    def cores(self) -> int:  # type: ignore[override]
+        return int(self._context.defaultParallelism)
+
+    def close(self, for_good: bool) -> None:
+        if for_good and self._started_here:
+            self.spark.stop()
+
+    @contextmanager
+    def channel(
+        self, label: str, shared: object, folder: Location | None, progress: Callable[[int, int], None]
+    ) -> Iterator[Channel]:
+        """The job is named in Spark's UI."""
+        context, group, done = self._context, uuid.uuid4().hex, threading.Event()
+        tracker, earlier = context.statusTracker(), {tag: context.getLocalProperty(tag) for tag in _JOB_TAGS}
+
+        def watch() -> None:
+            while not done.wait(0.3):
+                jobs = [job for number in tracker.getJobIdsForGroup(group) if (job := tracker.getJobInfo(number))]
+                stages = [stage for job in jobs for number in job.stageIds if (stage := tracker.getStageInfo(number))]
+                if stages:
+                    progress(sum(s.numCompletedTasks for s in stages), sum(s.numTasks for s in stages))
+
+        broadcast, watcher = context.broadcast(shared), threading.Thread(target=watch, daemon=True)
+        context.setJobGroup(group, label)
+        watcher.start()
+        try:
+            yield _Broadcast(broadcast)
+        finally:
+            done.set()
+            watcher.join()
+            broadcast.destroy()
+            for tag, value in earlier.items():
+                context.setLocalProperty(tag, value)
+
+    def locate(self, uri: str) -> Location:
+        return HadoopLocation(uri, self.spark)
+
+    def transform(self, frame: "DataFrame", function: Callable, schema: str) -> "DataFrame":
+        """A borrowed local session would start whichever `python3` is first on the PATH."""
+        original = self._context.pythonExec
+        if str(self._context.master).startswith("local") and "PYSPARK_PYTHON" not in os.environ:
+            self._context.pythonExec = sys.executable
+        try:
+            return frame.mapInArrow(partial(_in_worker, function), schema)
+        finally:
+            self._context.pythonExec = original
+
+    def result_limit(self) -> int:
+        return int(self._context._jsc.sc().conf().getSizeAsBytes("spark.driver.maxResultSize", "1g"))
+
+    def fits_broadcast(self, rows: int) -> bool:
+        return bool(rows * 1500 < self._context._jvm.java.lang.Runtime.getRuntime().maxMemory())
+
+    def require_graphframes(self) -> None:
+        loader = self._context._jvm.java.lang.Thread.currentThread().getContextClassLoader()
+        try:
+            loader.loadClass("org.graphframes.GraphFrame")
+        except Exception:
+            raise InputError(
+                "This graph needs GraphFrames, and Spark was started without its jar. Pass --graphframes always to "
+                "download it, or --graphframes-jars JAR,JAR; under spark-submit, pass it "
+                f"--packages {graphframes_package(self.spark.version)}. Or raise --driver-edges to do without."
+            ) from None
+
+
+def _in_worker(function: Callable, batches: Iterator["RecordBatch"]) -> Iterator["RecordBatch"]:
+    """Before each task Spark has every cached importer reread its zip or jar, which takes a third of a second."""
+    yield from function(batches)
+    for path, importer in list(sys.path_importer_cache.items()):
+        if isinstance(importer, zipimporter):
+            del sys.path_importer_cache[path]
 
 
 def graphframes_package(spark_version: str) -> str:
@@ -66,8 +160,8 @@ def _start(settings: Common, brief: bool) -> "SparkSession":
     master = settings.master or "local[*]"
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     options = {f"spark.executorEnv.{name}": "1" for name in _THREAD_LIMITS} | {
-        "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", f"{max(1024, _memory() >> 22)}m"),  # a quarter
-        "spark.driver.maxResultSize": f"{max(1024, _memory() >> 23)}m",
+        "spark.driver.memory": os.environ.get("SPARK_DRIVER_MEMORY", f"{max(1024, memory() >> 22)}m"),  # a quarter
+        "spark.driver.maxResultSize": f"{max(1024, memory() >> 23)}m",
         "spark.sql.warehouse.dir": str(Path(tempfile.gettempdir(), "vulnspark-warehouse")),
         "spark.ui.showConsoleProgress": "false",
         "spark.python.sql.dataFrameDebugging.enabled": "false",
@@ -137,14 +231,4 @@ def _require_java() -> None:
     said = subprocess.run([java, "-version"], capture_output=True, text=True).stderr if java else ""
     found = re.search(r'version "(\d+)', said)
     if not found or int(found[1]) < 17:
-        raise VulnsparkError(f"vulnspark needs Java 17 or later{' in JAVA_HOME' if home else ''}. {_JAVA_REMEDY}")
-
-
-def _memory() -> int:
-    """The bytes that this machine, or this container, may use."""
-    import psutil
-
-    limit = Path("/sys/fs/cgroup/memory.max")
-    allowed = limit.read_text().strip() if limit.exists() else ""
-    total: int = psutil.virtual_memory().total
-    return min(total, int(allowed)) if allowed.isdigit() else total
+        raise VulnsparkError(f"Spark needs Java 17 or later{' in JAVA_HOME' if home else ''}. {_JAVA_REMEDY}")

@@ -14,6 +14,7 @@ from vulnspark.cluster.scratch import Scratch
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing.files import InputFile
+from vulnspark.parsing.rows import Kind, Shape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.text.decode import unpacked
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row
@@ -23,6 +24,8 @@ TABLES = (COMBINED, "projects", "repositories", "repository_dependencies", "depe
 _FILE = re.compile(
     rf"(?i)({'|'.join(TABLES)})(?:[-_]\d[\d._-]*)?(?:\.(?:csv|tsv|parquet|jsonl?|gz|bz2|xz|zst|snappy))*"
 )
+_KINDS: dict[str, Kind] = {"Size": "number", "Stars Count": "number", "Contributors Count": "number"}
+_KINDS |= {"ID": "integer", "Project ID": "integer", "Dependency Project ID": "integer", "Versions Count": "integer"}
 # The real files have an unnamed host type after this column.
 _BEFORE_UNNAMED = {"repositories": "sourcerank", COMBINED: "repositorysourcerank"}
 
@@ -41,9 +44,18 @@ class Dump:
             )
 
     def read(
-        self, ledger: Ledger, table: str, required: dict[str, str], optional: dict[str, str] | None = None
+        self,
+        ledger: Ledger,
+        table: str,
+        required: dict[str, str],
+        optional: dict[str, str] | None = None,
+        watched: tuple[str, ...] = (),
     ) -> DataFrame:
-        """The columns given as {alias: header}, in the dump's spelling or BigQuery's."""
+        """The columns given as {alias: header}, in the dump's spelling or BigQuery's.
+
+        A row may be called malformed for a null in a `watched` column.
+        """
+        headers = required | (optional or {})
         file_sets = find_file_sets(self.files[table], partial(_layout, list(required.values())))
         if not file_sets:
             raise InputError(f"{self.files[table][0].label} is empty. Download or copy it again.")
@@ -57,12 +69,17 @@ class Dump:
                 raise InputError(
                     f"{file_set.label} lacks the columns {', '.join(lacking)}. Export the table with them."
                 )
-            return {alias: position(file_set, header) for alias, header in (required | (optional or {})).items()}
+            return {alias: position(file_set, header) for alias, header in headers.items()}
 
         def unnamed_after(file_set: FileSet) -> int | None:
             return position(file_set, _BEFORE_UNNAMED[table]) if table in _BEFORE_UNNAMED else None
 
-        return read_table(ledger, table, file_sets, choose, trim=False, extra_after=unnamed_after)
+        kinds = {
+            alias: kind for alias, header in headers.items() if (kind := _KINDS.get(header.removeprefix("Repository ")))
+        }
+        return read_table(
+            ledger, table, file_sets, Shape(tuple(headers), kinds, watched, trim=False), choose, unnamed_after
+        )
 
 
 def table_of(path: str) -> str | None:

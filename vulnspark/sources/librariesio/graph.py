@@ -4,7 +4,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, Ledger, decide
+from vulnspark.graph.ledger import KEPT, ORIGIN, Ledger, decide
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.librariesio.dump import COMBINED, Dump, looks_like_dump, open_dump
@@ -41,7 +41,7 @@ def read_dump(source: Source) -> RawGraph:
     if dated or (origin == "releases" and projects.where(_undated()).take(1)):
         projects = _with_versions(dump, ledger, projects, dated, small)
     projects = _named(projects, settings.level)
-    day = settings.reference_date or dump.day or projects.agg(F.to_date(F.max("created"))).collect()[0][0]
+    day = settings.reference_date or dump.day or projects.agg(_day(F.max("created"))).collect()[0][0]
     nodes = number_nodes(ledger.scratch, _nodes(projects, day, dated))
     projects = projects.join(number_of(nodes, "name", "node"), "name", "left")
     traced = origin == "releases" and settings.level == "repository"
@@ -85,6 +85,10 @@ def read_dump(source: Source) -> RawGraph:
     )
 
 
+def _day(time: Column) -> Column:
+    return F.to_date(F.try_to_timestamp(F.substring(time, 1, 10)))
+
+
 def _undated() -> Column:
     """The chosen projects that have a release, but do not say which is the latest."""
     return F.col("fate").isNull() & F.col("latest").isNull() & F.col("released")
@@ -99,7 +103,7 @@ def _with_versions(dump: Dump, ledger: Ledger, projects: DataFrame, all_of_them:
     wanted = projects.where(F.col("fate").isNull() if all_of_them else _undated()).select(
         "id", F.lit(True).alias("wanted")
     )
-    rows = rows.withColumns({"id": F.col("id").cast("long"), "published": timestamp("published")})
+    rows = rows.withColumns({"published": timestamp("published")})
     rows = rows.join(small(wanted), "id", "left").withColumn(
         "fate", decide((F.col("wanted").isNull(), "filtered: not needed"))
     )
@@ -126,7 +130,7 @@ def _named(projects: DataFrame, level: str) -> DataFrame:
 
 def _nodes(projects: DataFrame, day: object, dated: bool) -> DataFrame:
     def days_since(time: str) -> Column:
-        return F.datediff(F.lit(day).cast("date"), F.to_date(F.min(time))).cast("double")
+        return F.datediff(F.lit(day).cast("date"), _day(F.min(time))).cast("double")
 
     columns = [
         F.concat_ws(",", F.sort_array(F.collect_set("platform"))).alias("platform"),
@@ -143,7 +147,11 @@ def _nodes(projects: DataFrame, day: object, dated: bool) -> DataFrame:
 def _manifest_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small) -> DataFrame:
     required = {"owner": "Repository ID", "on": "Manifest Platform", "wanted": "Dependency Project Name"}
     rows = dump.read(
-        ledger, "repository_dependencies", required, {"kind": "Dependency Kind", "wanted_id": "Dependency Project ID"}
+        ledger,
+        "repository_dependencies",
+        required,
+        {"kind": "Dependency Kind", "wanted_id": "Dependency Project ID"},
+        ("owner",),
     )
     owners = (
         projects.where(F.col("node").isNotNull())
@@ -169,7 +177,7 @@ def _release_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small)
         "latest",
         "platform",
     )
-    rows = dump.read(ledger, "dependencies", required, optional)
+    rows = dump.read(ledger, "dependencies", required, optional, ("owner", "owner_name"))
     rows = rows.withColumn("fate", decide((F.col("owner_name").isNull(), "malformed: no project name")))
     rows = _owned(rows, small(owners), "Project")
     latest = F.coalesce(F.col("version") == F.col("latest"), F.lit(False))
@@ -186,7 +194,7 @@ def _owned(rows: DataFrame, owners: DataFrame, noun: str) -> DataFrame:
         (F.col("owner").isNull(), f"malformed: {noun} ID is not a number"),
         (F.col("source").isNull(), f"filtered: {noun.lower()} is not in the graph"),
     )
-    return rows.withColumn("owner", F.col("owner").cast("long")).join(owners, "owner", "left").withColumn("fate", fate)
+    return rows.join(owners, "owner", "left").withColumn("fate", fate)
 
 
 def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
@@ -208,7 +216,7 @@ def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
     in_play = F.col("fate").isNull()
     keys = {
         "key": F.when(in_play, package_key(F.col("on"), F.trim("wanted"))),
-        "wanted_id": F.when(in_play, F.col("wanted_id").cast("long")),
+        "wanted_id": F.when(in_play, F.col("wanted_id")),
     }
     rows = rows.withColumns(keys).join(small(by_name), ["on", "key"], "left").join(small(by_id), "wanted_id", "left")
     identified = F.when(F.col("id_platform") == F.col("on"), F.col("by_id"))
@@ -220,7 +228,7 @@ def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
         (F.col("target").isNull(), "unresolved: no such project"),
         (F.col("target") < 0, "filtered: dependency is not in the graph"),
     )
-    return rows.select("source", "target", "source_part", "target_part", fate.alias("fate"), "origin")
+    return rows.select("source", "target", "source_part", "target_part", fate.alias("fate"), *ORIGIN)
 
 
 FORMAT = Format(

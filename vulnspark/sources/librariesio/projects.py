@@ -9,7 +9,7 @@ from vulnspark import ecosystems
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError, suggest
 from vulnspark.graph.bins import percentiles
-from vulnspark.graph.ledger import KEPT, Ledger, decide
+from vulnspark.graph.ledger import KEPT, ORIGIN, Ledger, decide
 from vulnspark.sources.librariesio.dump import COMBINED, Dump
 
 Small = Callable[[DataFrame], DataFrame]
@@ -59,20 +59,20 @@ def read_projects(
         dump.require("repositories", "each package's repository (--level package needs none)")
 
     embedded = {} if separate else {a: f"Repository {h}" for a, h in (_REPOSITORY | _REPOSITORY_EXTRAS).items()}
-    rows = dump.read(ledger, table, _PROJECT, _PROJECT_EXTRAS | embedded)
+    rows = dump.read(ledger, table, _PROJECT, _PROJECT_EXTRAS | embedded, ("id", "platform"))
     typed = {
-        "id": F.col("id").cast("long"),
         "platform": F.lower(F.trim("platform")),
-        "package": F.coalesce(F.trim("package"), F.concat(F.lit("(project "), F.col("id").cast("long"), F.lit(")"))),
-        "released": F.coalesce(F.col("versions").cast("long") > 0, F.col("latest").isNotNull()),
-        "repository_id": F.col("repository_id").cast("long"),
+        "package": F.coalesce(F.trim("package"), F.concat(F.lit("(project "), F.col("id").cast("string"), F.lit(")"))),
+        "released": F.coalesce(F.col("versions") > 0, F.col("latest").isNotNull()),
     }
     rows = (rows if separate else _with_facts(rows)).withColumns(typed)
     fate = decide(
         (F.col("id").isNull(), "malformed: ID is not a number"), (F.col("platform").isNull(), "malformed: no platform")
     )
-    sifted = ledger.sift(table, rows.withColumn("fate", fate), [*typed, "latest", *([] if separate else _FACTS)])
-    projects = sifted.frame.drop("origin", "rows")
+    sifted = ledger.sift(
+        table, rows.withColumn("fate", fate), ["id", *typed, "repository_id", "latest", *([] if separate else _FACTS)]
+    )
+    projects = sifted.frame.drop(*ORIGIN, "rows")
     counted = projects.groupBy("platform").count().collect()
     platforms = _chosen(settings.platform, sorted(row.platform for row in counted), dump.label)
     small: Small = F.broadcast if fits(sifted.distinct) else lambda frame: frame
@@ -113,8 +113,10 @@ def _with_facts(rows: DataFrame) -> DataFrame:
 
 
 def _repositories(dump: Dump, ledger: Ledger, wanted: DataFrame) -> DataFrame:
-    rows = dump.read(ledger, "repositories", {"repository_id": "ID", **_REPOSITORY}, _REPOSITORY_EXTRAS)
-    rows = _with_facts(rows).withColumn("repository_id", F.col("repository_id").cast("long"))
+    rows = dump.read(
+        ledger, "repositories", {"repository_id": "ID", **_REPOSITORY}, _REPOSITORY_EXTRAS, ("repository_id", "path")
+    )
+    rows = _with_facts(rows)
     fate = decide(
         (F.col("repository_id").isNull(), "malformed: ID is not a number"),
         (F.col("wanted").isNull(), "filtered: publishes no project on the chosen platforms"),

@@ -1,15 +1,19 @@
 """Synthetic dumps with the real one's layout and quirks. Every value is a hash of the seed and the row."""
 
-import shutil
+from contextlib import ExitStack
 
-from pyspark.sql import Column, DataFrame, SparkSession
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from vulnspark.cluster.scratch import Scratch
 from vulnspark.rundir.location import Location
 
 RELEASE = "1.6.0-2020-01-12"
 ROWS_PER_PROJECT = 45
 _TOPICS = 20
+_PROJECTS_AT_ONCE = 100_000
 _PROJECT_TIMES = "Created Timestamp,Updated Timestamp"
 HEADERS = {
     "projects": (
@@ -39,32 +43,34 @@ _DESCRIPTIONS = ("A library", '"A ""tidy"", small library"', "Ends in a backslas
 _LANGUAGES = {"pypi": "Python", "npm": "JavaScript", "cargo": "Rust", "maven": "Java", "rubygems": "Ruby"}
 
 
-def write_synthetic_dump(spark: SparkSession, out: Location, dependencies: int, platforms: list[str], seed: int) -> int:
-    """Write the five tables, and return the number of projects."""
+def write_synthetic_dump(scratch: Scratch, out: Location, dependencies: int, platforms: list[str], seed: int) -> int:
+    """Write the five tables, a run of projects at a time and in the order of their IDs. Returns how many projects."""
     count = max(dependencies // ROWS_PER_PROJECT, 2 * len(platforms))
-    for table, (frame, fields) in _Ecosystem(spark, count, platforms, seed).tables().items():
-        columns = HEADERS[table].replace("SourceRank,Display", "SourceRank,Host Type,Display").split(",")
-        line = F.concat_ws(
-            ",", *(F.coalesce(fields.get(name, F.lit("")).cast("string"), F.lit("")) for name in columns)
-        )
-        parts = out / f"_{table}"
-        frame.select(line).write.text(parts.uri)
-        with (out / f"{table}-{RELEASE}.csv").creating() as path, path.open("wb") as whole:
-            whole.write(HEADERS[table].encode() + b"\n")
-            for part in parts.files():
-                with part.local_copy() as piece, piece.open("rb") as rows:
-                    shutil.copyfileobj(rows, whole, 1 << 22)
-                part.delete()
-        parts.delete()
+    with ExitStack() as stack:
+        paths = {table: stack.enter_context((out / f"{table}-{RELEASE}.csv").creating()) for table in HEADERS}
+        files = {table: stack.enter_context(path.open("wb")) for table, path in paths.items()}
+        for table, file in files.items():
+            file.write(HEADERS[table].encode() + b"\n")
+        for first in range(0, count, _PROJECTS_AT_ONCE):
+            projects = scratch.spark.range(first, min(count, first + _PROJECTS_AT_ONCE), 1, scratch.engine.cores)
+            for table, (frame, fields) in _Ecosystem(projects.toDF("p"), count, platforms, seed).tables().items():
+                columns = HEADERS[table].replace("SourceRank,Display", "SourceRank,Host Type,Display").split(",")
+                values = (F.coalesce(fields.get(name, F.lit("")).cast("string"), F.lit("")) for name in columns)
+                line = F.concat(F.concat_ws(",", *values), F.lit("\n"))
+                saved = scratch.save(frame.select(fields["ID"].alias("id"), line.alias("line")))
+                for lines in saved.arrow().sort_by("id")["line"].chunks:
+                    files[table].write(
+                        pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()
+                    )
+                saved.folder.delete()
     return count
 
 
 class _Ecosystem:
     """Project p is on platform p % platforms. It depends on older ones, mostly the oldest and those of its topic."""
 
-    def __init__(self, spark: SparkSession, count: int, platforms: list[str], seed: int) -> None:
-        self.count, self.platforms, self.seed = count, platforms, seed
-        self.projects = spark.range(0, count, 1, 2 + count // 100_000).toDF("p")
+    def __init__(self, projects: DataFrame, count: int, platforms: list[str], seed: int) -> None:
+        self.projects, self.count, self.platforms, self.seed = projects, count, platforms, seed
 
     def uniform(self, purpose: str, *keys: str) -> Column:
         return (F.pmod(F.xxhash64(F.lit(self.seed), F.lit(purpose), *(keys or ("p",))), F.lit(2**40)) + 0.5) / 2**40
