@@ -1,8 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-JAVA := $(if $(JAVA_HOME),$(JAVA_HOME)/bin/java,java)
 
-.PHONY: demo test lint integration bench bench-scale install java jars debian-graph clean
+.PHONY: demo test lint integration bench bench-scale install jars debian-graph clean
 
 demo: install  ## The whole study on the bundled Debian graph
 	$(BIN)/vulnspark demo --out runs/demo
@@ -16,7 +15,7 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-integration: install jars .venv/.integration .venv-airflow/.installed .venv-spark35/.installed  ## Needs Maven and Chromium
+integration: install jars .venv/.integration .venv-airflow/.installed .venv-spark35/.installed  ## Needs Java, Maven and Chromium
 	$(BIN)/pytest -m integration --numprocesses=2 --dist=loadfile --durations=15
 
 bench: install  ## Each kernel and stage beside its baseline
@@ -25,11 +24,7 @@ bench: install  ## Each kernel and stage beside its baseline
 bench-scale: install  ## 100 million dependency rows, and a tenth of that
 	$(BIN)/python -m benchmarks.scale
 
-install: java .venv/.installed
-
-java:
-	@"$(JAVA)" -version 2>&1 | awk -F '[".]' '/version "/ { ok = $$2 + 0 >= 17 } END { exit !ok }' || { echo "vulnspark needs \
-	Java 17 or later. Debian or Ubuntu: sudo apt install default-jre-headless; macOS: brew install openjdk@17"; exit 1; }
+install: .venv/.installed
 
 .venv/.installed: setup.cfg
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("vulnspark needs Python 3.11 or later: make PYTHON=python3.11")'
