@@ -51,14 +51,17 @@ def rows(debian: Network) -> Iterator[Row]:
     sampler = PaperSampler(published_model(), ChainPlan(), generator(0))
     drawn = sampler.draw()
     graph = as_igraph(drawn)
-    assert np.array_equal(mean_systemicness(Paths.collapsed(drawn), 5)[0], neighbourhoods(graph).mean(axis=1))
+    assert np.array_equal(mean_systemicness(Reach(Paths.collapsed(drawn), 5))[0], neighbourhoods(graph).mean(axis=1))
 
     def against_t(work: str, ours: Callable[[], object], target: float, baseline: str = "T") -> Row:
         return Row(work, baseline, *race(ours, lambda: neighbourhoods(graph)), target)
 
     work = "Mean systemicness, k = 1..5, of a simulated network"
     yield against_t(
-        work, lambda: mean_systemicness(Paths.collapsed(drawn), 5), 15, "igraph's `neighborhood_size` for each k: T"
+        work,
+        lambda: mean_systemicness(Reach(Paths.collapsed(drawn), 5)),
+        15,
+        "igraph's `neighborhood_size` for each k: T",
     )
     yield _per_node("Debian", debian)
     if folder := real_data("pypi-2023"):

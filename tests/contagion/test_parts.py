@@ -67,10 +67,10 @@ def test_a_sample_is_unbiased_even_where_a_few_nodes_have_most_of_the_weight(wei
     parts = random_parts(300, 600, 0.004, 1, roots=0.8)
     weights = np.random.default_rng(0).pareto(0.6, 300) if weighted else None
     paths, expected = Paths.traced(parts, weights), literal_systemicness(parts, 4, (), weights).mean(axis=1)
-    means = np.array([mean_systemicness(paths, 4, Sampling(starts=40), seed)[0] for seed in range(400)])
+    means = np.array([mean_systemicness(Reach(paths, 4), Sampling(starts=40), seed)[0] for seed in range(400)])
     assert (np.abs(means.mean(axis=0) - expected) <= 3.5 * means.std(axis=0) / 20 + 1e-9 * expected).all()
     assert 0 < means[:, -1].std() < 0.25 * expected[-1]
-    assert node_systemicness(paths, 4, 40, 7).mean(axis=1) == pytest.approx(means[7])
+    assert node_systemicness(Reach(paths, 4), 40, 7).mean(axis=1) == pytest.approx(means[7])
 
 
 def test_transmission_tosses_once_for_a_pair_of_nodes():

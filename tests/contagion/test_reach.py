@@ -38,22 +38,23 @@ def test_several_batches_of_bits_equal_igraph(network):
     for queue_depth in range(1, 6):
         assert np.array_equal(reach.counts(queue_depth=queue_depth), expected)
     assert np.array_equal(sum(reach.counts(np.arange(first, network.size, 3)) for first in range(3)), expected)
-    assert np.array_equal(mean_systemicness(Paths.collapsed(network), 5)[0], expected.mean(axis=1))
+    assert np.array_equal(mean_systemicness(Reach(Paths.collapsed(network), 5))[0], expected.mean(axis=1))
 
 
 def test_a_sample_is_unbiased_and_says_that_it_is_one():
     network = hub_network(1500)
     means, exact = zip(
-        *(mean_systemicness(Paths.collapsed(network), 4, Sampling(starts=100), seed) for seed in range(300)),
+        *(mean_systemicness(Reach(Paths.collapsed(network), 4), Sampling(starts=100), seed) for seed in range(300)),
         strict=True,
     )
     assert not any(exact)
     errors = np.std(means, axis=0) / np.sqrt(300)
     assert (
-        np.abs(np.mean(means, axis=0) - mean_systemicness(Paths.collapsed(network), 4)[0]) <= 3.5 * errors + 1e-12
+        np.abs(np.mean(means, axis=0) - mean_systemicness(Reach(Paths.collapsed(network), 4))[0])
+        <= 3.5 * errors + 1e-12
     ).all()
-    assert not mean_systemicness(Paths.collapsed(network), 4, Sampling(work=10))[1]
-    assert mean_systemicness(Paths.collapsed(network), 4, Sampling(work=1e9))[1]
+    assert not mean_systemicness(Reach(Paths.collapsed(network), 4), Sampling(work=10))[1]
+    assert mean_systemicness(Reach(Paths.collapsed(network), 4), Sampling(work=1e9))[1]
 
 
 def test_transmission_equals_exact_enumeration():
@@ -89,4 +90,6 @@ def test_one_flaws_spread_equals_igraphs(network):
     ],
 )
 def test_real_graphs_give_their_known_means(real_data, name, means):
-    assert mean_systemicness(Paths.collapsed(real_network(real_data / name)), 5)[0] == pytest.approx(means, abs=1e-6)
+    assert mean_systemicness(Reach(Paths.collapsed(real_network(real_data / name)), 5))[0] == pytest.approx(
+        means, abs=1e-6
+    )

@@ -9,7 +9,7 @@ import pytest
 import vulnspark
 from tests.support import network_of
 from vulnspark.contagion.paths import Paths
-from vulnspark.contagion.reach import mean_systemicness
+from vulnspark.contagion.reach import Reach, mean_systemicness
 
 pytestmark = pytest.mark.integration
 BRIEF = {"draws": 2, "chains": 1, "cost": 10, "protect": 1}
@@ -39,7 +39,7 @@ def test_the_cargo_dump_gives_its_known_graphs(cli, dumps, tmp_path, form, case)
     whole = ["run", "--draws", 2, "--chains", 1] if (form, case) == ("folder", 0) else ["ingest"]
     assert cli(*whole, dumps[form], "--out", tmp_path / "run", *expected.pop("options").split())[0] == 0
     run = vulnspark.Run(tmp_path / "run")
-    assert mean_systemicness(Paths.collapsed(network_of(run)), 5)[0] == pytest.approx(
+    assert mean_systemicness(Reach(Paths.collapsed(network_of(run)), 5))[0] == pytest.approx(
         expected.pop("mean_systemicness"), abs=1e-6
     )
     assert (

@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 from tests.support import as_igraph, hub_network, matrix_of, networks, real_network
 from vulnspark.arrays.compiled import generator
 from vulnspark.contagion.paths import Paths
-from vulnspark.contagion.reach import mean_systemicness
+from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.model.communities import communities
 from vulnspark.model.layered import model as layered
 from vulnspark.model.layered.model import fit_layered, layers
@@ -66,8 +66,8 @@ def test_real_systemicness_comes_back_without_copying(real_data, name, factor):
     model, rng = fit_groupings(Partitioned(network, communities(network, "leiden", generator(0))), 0)[1], generator(5)
     draws = [model.links.draw(rng) for _ in range(5)]
     ratios = (
-        np.mean([mean_systemicness(Paths.collapsed(draw), 5)[0] for draw in draws], axis=0)
-        / mean_systemicness(Paths.collapsed(network), 5)[0]
+        np.mean([mean_systemicness(Reach(Paths.collapsed(draw), 5))[0] for draw in draws], axis=0)
+        / mean_systemicness(Reach(Paths.collapsed(network), 5))[0]
     )
     assert ((1 / factor < ratios) & (ratios < factor)).all()
     assert draws[0].shared_with(network).mean() < 0.5

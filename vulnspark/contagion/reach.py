@@ -5,8 +5,6 @@ totals equal those of searching from each origin, but a few hubs hold most of an
 is spread evenly, so costs are easy to foresee and a sample of starts has a small variance.
 """
 
-from functools import cached_property
-
 import numpy as np
 
 from vulnspark.arrays import Array
@@ -26,25 +24,30 @@ _PILOT_WORK = 1_000_000
 
 
 class Reach:
-    """Counts by a queue per start, by sweeping 512 starts as bits, or by the one and then the other."""
+    """Counts by a queue per start, by sweeping 512 starts as bits, or by the one and then the other.
+
+    Setting up costs as much as a sample's searches, so repeats should share one. `scanned` has the edges that a queue
+    scans from an average start, for 1 to `steps` steps, by a small pilot.
+    """
 
     def __init__(self, paths: Paths, steps: int) -> None:
         self.paths, self.steps = paths, steps
         self.dependencies = paths.links.dependencies()
+        self.scanned = _pilot(*self.dependencies, paths.size, steps)
+        sweep = (_SWEPT_EDGE * paths.links.edges + _SWEPT_NODE * paths.links.size) / BITS
+        self._work_by_depth = _MARKING * self.scanned + sweep * (steps + 0.5 - np.arange(1, steps + 1))
+        if paths.weights is not None:
+            self._work_by_depth[:] = np.inf  # a bit has no weight
+        self._work_by_depth[-1] = self.scanned[-1]
+        # Not cached properties: before Python 3.12 those of a class share one lock, and tasks may be threads.
+        self._core: tuple[Array, Array, Array, Array] | None = None
+        self._first_step: Array | None = None
 
-    @cached_property
-    def scanned(self) -> Array:
-        """The edges that a queue scans from an average start, for 1 to `steps` steps, by a small pilot."""
-        return _pilot(*self.dependencies, self.paths.size, self.steps)
-
-    @cached_property
-    def _work_by_depth(self) -> Array:
-        sweep = (_SWEPT_EDGE * self.paths.links.edges + _SWEPT_NODE * self.paths.links.size) / BITS
-        work = _MARKING * self.scanned + sweep * (self.steps + 0.5 - np.arange(1, self.steps + 1))
-        if self.paths.weights is not None:
-            work[:] = np.inf  # a bit has no weight
-        work[-1] = self.scanned[-1]
-        return work
+    @property
+    def first_step(self) -> Array:
+        if self._first_step is None:
+            self._first_step = self.paths.first_step()
+        return self._first_step
 
     @property
     def work_per_start(self) -> float:
@@ -71,7 +74,8 @@ class Reach:
         if depth == self.steps:
             _queue_counts(*self.dependencies, owner, origins, None, counts)
             return np.cumsum(counts, axis=0, out=counts)
-        entries, row_of, *dependents = _core(links.size, links.source, links.target, owner)
+        self._core = self._core or _core(links.size, links.source, links.target, owner)
+        entries, row_of, *dependents = self._core
         swept = np.zeros((self.steps - depth, len(entries) if owner is None else size), np.int32)
         rows = empty_rows(len(entries) + 1), empty_rows(len(entries) + 1)
         _sweep_counts(*self.dependencies, owner, origins, counts[:depth], entries, row_of, *dependents, *rows, swept)
@@ -80,22 +84,22 @@ class Reach:
         return counts
 
 
-def mean_systemicness(paths: Paths, steps: int, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
-    """The mean over all nodes for k = 1 to `steps`, and whether it is exact. A sampled mean is unbiased."""
-    reach = Reach(paths, steps)
+def mean_systemicness(reach: Reach, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
+    """The mean over all nodes for each k, and whether it is exact. A sampled mean is unbiased."""
+    paths = reach.paths
     count = sampling.size(paths.size, reach.work_per_start)
     if count == paths.size:
         return reach.counts().sum(axis=1) / count, True
     starts = sample_starts(paths, count, seed)
     totals = reach.counts(starts.nodes, starts.weights).sum(axis=1)
-    return (paths.first_step().sum() + (totals - totals[0]) * starts.scale) / paths.size, False
+    return (reach.first_step.sum() + (totals - totals[0]) * starts.scale) / paths.size, False
 
 
-def node_systemicness(paths: Paths, steps: int, count: int, seed: int) -> Array:
+def node_systemicness(reach: Reach, count: int, seed: int) -> Array:
     """`[k - 1, i]`: node i's k-step systemicness. The first step needs no sample; the others use `count` nodes."""
-    starts = sample_starts(paths, count, seed)
-    counts = Reach(paths, steps).counts(starts.nodes, starts.weights)
-    return paths.first_step() + (counts - counts[0]) * starts.scale
+    starts = sample_starts(reach.paths, count, seed)
+    counts = reach.counts(starts.nodes, starts.weights)
+    return reach.first_step + (counts - counts[0]) * starts.scale
 
 
 @inline

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from vulnspark.contagion.paths import Paths
-from vulnspark.contagion.reach import mean_systemicness
+from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.errors import RunawayError
 from vulnspark.model.diagnostics import distrust, summarise, troubled
 from vulnspark.model.paper.terms import PaperModel
@@ -48,7 +48,7 @@ def simulate(study: Study, allow_none: bool = False) -> None:
         outcomes = study.cluster.map("simulate", check_chain, checks, chains, 1000.0 * draws * len(names))
 
         systemicness = mean_systemicness(
-            Paths.collapsed(network), settings.steps, sampling_of(settings.sample, OBSERVED_WORK), study.seed
+            Reach(Paths.collapsed(network), settings.steps), sampling_of(settings.sample, OBSERVED_WORK), study.seed
         )[0]
         rows: dict[str, list[tuple]] = {table: [] for table in _COLUMNS}
         for name in names:

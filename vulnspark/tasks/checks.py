@@ -9,7 +9,7 @@ import numpy as np
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.paths import Paths
-from vulnspark.contagion.reach import mean_systemicness
+from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import Sampling
 from vulnspark.errors import RunawayError
 from vulnspark.model.paper.terms import PaperModel
@@ -62,9 +62,9 @@ def check_chain(checks: Checks, chain: Chain) -> Measured | str:
         sampler = checks.simulation.sampler(chain)
         for _ in range(chain.draws):
             network = sampler.draw()
-            systemicness = mean_systemicness(Paths.collapsed(network), checks.steps, checks.sampling, fresh_seed(rng))[
-                0
-            ]
+            systemicness = mean_systemicness(
+                Reach(Paths.collapsed(network), checks.steps), checks.sampling, fresh_seed(rng)
+            )[0]
             rows.append(list(checks.measure(chain.network, network, systemicness).values()))
     except RunawayError as error:
         return str(error)

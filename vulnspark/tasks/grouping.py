@@ -57,7 +57,7 @@ def fit_groupings(graph: Partitioned, seed: int) -> LayeredFit:
     reaches = [
         _reach(Paths.collapsed(way), seed) for way in (network, Network(network.size, network.target, network.source))
     ]
-    observed = mean_systemicness(Paths.collapsed(network), _STEPS, _SAMPLING, seed)[0]
+    observed = mean_systemicness(Reach(Paths.collapsed(network), _STEPS), _SAMPLING, seed)[0]
     tried: list[Grouping] = []
     models = []
     for description, columns in _rungs(depth, community, reaches):
@@ -91,7 +91,7 @@ def _judged(
     rng, trial = generator(seed, "grouping"), replace(model)  # a copy, so that its table of links is not kept
     draws = [trial.links.draw(rng) for _ in range(min(32, 1 + 400_000 // network.edges))]
     ratios = (
-        np.mean([mean_systemicness(Paths.collapsed(draw), _STEPS, _SAMPLING, seed)[0] for draw in draws], axis=0)
+        np.mean([mean_systemicness(Reach(Paths.collapsed(draw), _STEPS), _SAMPLING, seed)[0] for draw in draws], axis=0)
         / observed
     )
     worst = np.exp(np.abs(np.log(np.maximum(ratios, 1e-9))).max())
@@ -100,8 +100,8 @@ def _judged(
 
 
 def _reach(paths: Paths, seed: int) -> Array:
-    count = Sampling(2e9).size(paths.size, Reach(paths, _STEPS).work_per_start)
-    return node_systemicness(paths, _STEPS, count, seed)[-1]
+    reach = Reach(paths, _STEPS)
+    return node_systemicness(reach, Sampling(2e9).size(paths.size, reach.work_per_start), seed)[-1]
 
 
 def _classes(values: Array, ratio: float) -> Array:

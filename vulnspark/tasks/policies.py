@@ -1,5 +1,6 @@
 """Rank nodes for protection, and measure each scenario on each network."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
-from vulnspark.contagion.reach import mean_systemicness
+from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.errors import RunawayError
 from vulnspark.model.paper.economics import payoffs
@@ -85,27 +86,34 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
     ranker, rng = trial.ranker, trial.simulation.stream(chain, "counts")
     sampling = view.sampling if view else trial.drawn_sampling
     means, exact = np.empty((chain.draws, len(scenarios), ranker.steps)), np.ones(len(scenarios), bool)
-    hubs, welfare, utilities = [], [], np.zeros(())
+    hubs: list[int] = []
+    welfare, utilities = [], np.zeros(())
     sampler = trial.simulation.sampler(chain)
     for draw in range(chain.draws):
         whole, seed = sampler.draw(), fresh_seed(rng)
-        hubs.append(whole.in_degree().max())
+        hubs.append(hubs[0] if view and draw else whole.in_degree().max())
         if isinstance(sampler, PaperSampler):
             paid = payoffs(sampler.model, whole)
             welfare.append((paid.potential, paid.welfare))
             utilities = utilities + paid.utilities
-        paths = view.paths if view else Paths.collapsed(whole, trial.weights)
-        paths, lists = paths.without(ranker.protected), trial.lists
-        if trial.rank_in_draws and not view:
-            policies = {scenario.policy for scenario in scenarios if scenario.nodes}
-            orders = {policy: ranker.order(paths, policy, sampling, seed + 1)[0] for policy in policies}
-            lists = lists | {s: orders[s.policy][: s.nodes] for s in scenarios if s.nodes}
-        paths = paths.transmitting(trial.transmission, rng)
-        for at, scenario in enumerate(scenarios):
-            means[draw, at], whole_count = mean_systemicness(
-                paths.without(lists[scenario]), ranker.steps, sampling, seed
-            )
+        if not (view and trial.transmission == 1 and draw):  # else only the sample is new
+            paths = (view.paths if view else Paths.collapsed(whole, trial.weights)).without(ranker.protected)
+            lists = _ranked_in(paths, ranker, scenarios, sampling, seed + 1) if trial.rank_in_draws and not view else {}
+            paths, lists = paths.transmitting(trial.transmission, rng), trial.lists | lists
+            reaches: Iterable[Reach] = (Reach(paths.without(lists[scenario]), ranker.steps) for scenario in scenarios)
+            reaches = list(reaches) if view and trial.transmission == 1 and chain.draws > 1 else reaches
+        for at, reach in enumerate(reaches):
+            means[draw, at], whole_count = mean_systemicness(reach, sampling, seed)
             exact[at] &= whole_count
     return Outcome(
         means, exact, np.array(hubs), sampler.independent, np.array(welfare), np.asarray(utilities, np.float32)
     )
+
+
+def _ranked_in(
+    paths: Paths, ranker: Ranker, scenarios: list[Scenario], sampling: Sampling, seed: int
+) -> dict[Scenario, Array]:
+    orders = {
+        policy: ranker.order(paths, policy, sampling, seed)[0] for policy in {s.policy for s in scenarios if s.nodes}
+    }
+    return {scenario: orders[scenario.policy][: scenario.nodes] for scenario in scenarios if scenario.nodes}

@@ -59,11 +59,13 @@ def count_batch(counts: dict[str, Count], batch: Batch) -> Sums:
 
 def repeat_counts(count: Count, repeats: range) -> Sums:
     """A repeat tosses the same coins and draws the same sample along any paths, so traced and collapsed counts pair."""
-    sums, means = np.zeros((2, count.steps, count.paths.size)), []
+    sums = np.zeros((2, count.steps, count.paths.size))
+    means: list[Array] = []
     for repeat in repeats:
         rng = generator(count.seed, "risk", repeat)
-        paths = count.paths.transmitting(count.transmission, rng)
-        counts = node_systemicness(paths, count.steps, count.starts, fresh_seed(rng))
+        if count.transmission < 1 or not means:
+            reach = Reach(count.paths.transmitting(count.transmission, rng), count.steps)
+        counts = node_systemicness(reach, count.starts, fresh_seed(rng))
         sums[0] += counts
         sums[1] += counts**2
         means.append(counts.mean(axis=1))

@@ -102,5 +102,6 @@ def _systemicness(question: Question) -> tuple[Array, bool]:
     from vulnspark.contagion.samples import Sampling
 
     paths = Paths.traced(question.spread.parts, question.spread.weights)
-    count = Sampling(2e9).size(paths.size, Reach(paths, steps).work_per_start)
-    return node_systemicness(paths, steps, count, 0), count == paths.size
+    reach = Reach(paths, steps)
+    count = Sampling(2e9).size(paths.size, reach.work_per_start)
+    return node_systemicness(reach, count, 0), count == paths.size
