@@ -2,6 +2,7 @@ import csv
 import io
 import random
 
+import pandas as pd
 import pytest
 from pyspark.sql import functions as F
 
@@ -10,26 +11,37 @@ from vulnspark.parsing import scan
 from vulnspark.parsing.files import InputFile, input_files
 from vulnspark.parsing.rows import Shape
 from vulnspark.parsing.tables import find_file_sets, read_table
-from vulnspark.rundir.location import LocalLocation
+from vulnspark.rundir.location import HadoopLocation, LocalLocation
 from vulnspark.sources.librariesio.dump import Dump, table_of
 from vulnspark.text.layout import find_layout
 
 
-def read(ledger, path, watched=()):
+@pytest.fixture(params=["opened by tasks", pytest.param("read by Hadoop", marks=pytest.mark.jvm)])
+def small_pieces(request, ledger, monkeypatch):
+    """How to find a file, such that it is read in many pieces."""
+    monkeypatch.setattr(scan, "PIECE_BYTES", 257)
+    if request.param == "opened by tasks":
+        return LocalLocation
+    if ledger.scratch.engine.name != "spark":
+        pytest.skip("this needs --engine spark")
+    ledger.scratch.spark.conf.set("spark.sql.files.maxPartitionBytes", "257")
+    return lambda path: HadoopLocation(f"file:{path}", ledger.scratch.spark)
+
+
+def read(ledger, path, watched=(), locate=LocalLocation):
     shape = Shape(("a", "b", "c", "absent"), watched=watched, trim=False)
     file_sets = find_file_sets(
-        input_files(LocalLocation(path), None), lambda text, _: find_layout(text, lambda keys: "a" in keys)
+        input_files(locate(path), None), lambda text, _: find_layout(text, lambda keys: "a" in keys)
     )
     return read_table(ledger, "t", file_sets, shape, lambda _: {"a": 0, "b": 1, "c": 2})
 
 
-def test_any_rows_parse_as_pythons_csv_does_wherever_the_splits_fall(ledger, tmp_path, monkeypatch):
+def test_any_rows_parse_as_pythons_csv_does_wherever_the_splits_fall(ledger, tmp_path, small_pieces):
     rng, pieces = random.Random(0), ["x", "", ",", '"', '","', "\n", "\n\n", "\\", " ", "é速", "null", '""\n']
     rows = [[str(n), *("".join(rng.choices(pieces, k=rng.randint(0, 4))) for _ in "bc")] for n in range(300)]
     csv.writer(text := io.StringIO(), lineterminator="\r\n").writerows([["a", "b", "c"], *rows])
     (tmp_path / "t.csv").write_bytes(text.getvalue().encode())
-    monkeypatch.setattr(scan, "PIECE_BYTES", 257)
-    frame = read(ledger, tmp_path / "t.csv", watched=("absent",))
+    frame = read(ledger, tmp_path / "t.csv", ("absent",), small_pieces)
     found = frame.collect()
     assert len(ledger.pieces) > 15
     assert sorted([row.a, row.b or "", row.c or ""] for row in found) == sorted(rows)
@@ -37,6 +49,17 @@ def test_any_rows_parse_as_pythons_csv_does_wherever_the_splits_fall(ledger, tmp
     ledger.sift("t", frame.withColumn("fate", F.lit("malformed: to see each row's line")), [])
     lines = text.getvalue().splitlines()
     assert sum(lines[row.line - 1] == row.text.split("\n")[0] for row in ledger.rejected().collect()) == len(rows)
+
+
+def test_parquet_json_and_gzip_in_splits_of_one_folder(ledger, tmp_path, small_pieces):
+    rows = pd.DataFrame({"a": range(60), "b": pd.Timestamp("2020-01-02 03:04:05"), "c": [0.5, 2.0, None] * 20})
+    (folder := tmp_path / "a b%20").mkdir()
+    rows[:40].to_parquet(folder / "t.parquet", row_group_size=10)
+    text = rows.assign(b=rows["b"].astype(str), c=rows["c"].map({0.5: "0.5", 2: "2"}))
+    text[40:50].to_json(folder / "t.jsonl", orient="records", lines=True)
+    text[50:].to_csv(folder / "t.csv.gz", index=False)
+    found = sorted((int(row.a), row.b, row.c) for row in read(ledger, folder, locate=small_pieces).collect())
+    assert found == [(n, "2020-01-02 03:04:05", ["0.5", "2", None][n % 3]) for n in range(60)]
 
 
 def test_malformed_rows_are_kept_with_their_line_and_reason(ledger, tmp_path):
