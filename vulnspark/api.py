@@ -14,6 +14,7 @@ from vulnspark.config.options import (
     RunOptions,
     SimulateOptions,
 )
+from vulnspark.rundir.location import is_uri
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,8 +30,13 @@ class Run:
     """A run directory, as it stands on disk whenever it is asked. Reading a local one starts no JVM."""
 
     def __init__(self, path: Path, *, spark: "SparkSession | None" = None) -> None:
-        self.path, self._spark = os.fspath(path), spark
+        self._open(path, spark, {})
+
+    def _open(self, path: Path, spark: "SparkSession | None", reached_by: Mapping[str, object]) -> "Run":
+        """`reached_by` has the options that chose the engine, which a run on another file system is read through."""
+        self.path, self._spark, self._reached_by = os.fspath(path), spark, reached_by
         self._reader()
+        return self
 
     def __fspath__(self) -> str:
         return self.path
@@ -72,14 +78,14 @@ class Run:
         from vulnspark.reporting.graphml import write_graphml
 
         with (
-            _command({}, self._spark) as command,
+            _command(self._reached_by, self._spark) as command,
             command.locate(path).creating() as target,
             target.open("w", encoding="utf-8") as file,
         ):
             write_graphml(self._reader(), file)
 
     def _reader(self) -> "RunReader":
-        with _command({}, self._spark) as command:
+        with _command(self._reached_by, self._spark) as command:
             return command.read(self.path)
 
 
@@ -104,6 +110,11 @@ def _session_of(*holders: object) -> "SparkSession | None":
     return None
 
 
+def _reached_by(run: Path) -> Mapping[str, object]:
+    """A run that is not on the local disk is reached again as it was written."""
+    return run._reached_by if isinstance(run, Run) and is_uri(run) else {}
+
+
 def _perform(
     name: str,
     place: Path,
@@ -116,10 +127,11 @@ def _perform(
 
     if isinstance(nodes, str | os.PathLike):
         options, nodes = {**options, "nodes": nodes}, None
+    options = {**_reached_by(place), **options}
     stage, spark = TABLE[name], spark or _session_of(place, source, nodes)
     with _command(options, spark, stage.sections, stage.defaults) as command:
         command.perform(stage, place, Inputs(source, nodes))
-    return Run(place, spark=spark)
+    return Run.__new__(Run)._open(place, spark, {"remote": command.settings.common.remote})
 
 
 def run(
@@ -197,6 +209,8 @@ def impact(
     """
     from vulnspark.stages.impact.stage import impact
 
-    with _command({"paths": paths, "weights": weights}, spark or _session_of(run), ("impact",)) as command:
+    with _command(
+        {**_reached_by(run), "paths": paths, "weights": weights}, spark or _session_of(run), ("impact",)
+    ) as command:
         source = None if advisories is None else command.locate(advisories)
         return impact(command.read(run), command.settings.impact, list(names), source, to, ecosystem, steps).tables

@@ -40,9 +40,11 @@ def call(*command, cwd=None, status=0, **variables):
 
 
 @contextmanager
-def running(*command, log, **variables):
+def running(*command, log, cwd=None, **variables):
     with log.open("w") as output:
-        process = psutil.Popen(list(map(str, command)), env=environment(**variables), stdout=output, stderr=output)
+        process = psutil.Popen(
+            list(map(str, command)), cwd=cwd, env=environment(**variables), stdout=output, stderr=output
+        )
         try:
             yield process
         finally:

@@ -7,7 +7,7 @@ import vulnspark
 from tests.integration.programs import BIN, SPARK_HOME, STUDY, call
 from tests.support import ROOT
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.jvm]
 
 
 def test_the_dag_submits_every_stage_into_a_dated_run(cli, tmp_path):

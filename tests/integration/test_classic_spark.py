@@ -3,12 +3,23 @@ import pytest
 from tests.integration.programs import call
 from tests.support import ROOT
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.jvm]
 
 
-def test_the_readers_and_every_stage_work_on_spark_35():
-    python = ROOT / ".venv-spark35/bin/python"
-    assert call(python, "-c", "import pyspark; print(pyspark.__version__)").stdout.startswith("3.5.")
-    chosen = "splits or malformed or every_way or rules_of or several_platforms or known_types or every_node"
-    done = call(python, "-m", "pytest", "-q", "tests/parsing", "tests/sources", "tests/stages", "-k", chosen, cwd=ROOT)
+@pytest.mark.parametrize(
+    ("environment", "version", "chosen"),
+    [
+        (".venv", "4.", "splits"),
+        (
+            ".venv-spark35",
+            "3.5.",
+            "splits or malformed or every_way or rules_of or several_platforms or known_types or every_node",
+        ),
+    ],
+)
+def test_the_readers_and_every_stage_work_on_classic_spark(environment, version, chosen):
+    python, folders = ROOT / environment / "bin/python", ["tests/parsing", "tests/sources", "tests/stages"]
+    assert call(python, "-c", "import pyspark; print(pyspark.__version__)").stdout.startswith(version)
+    done = call(python, "-m", "pytest", "-q", *folders, "--engine", "spark", "-k", chosen, cwd=ROOT)
     assert " passed" in done.stdout.splitlines()[-1]
+    assert "skipped" not in done.stdout.splitlines()[-1]

@@ -12,7 +12,7 @@ from tests.integration.programs import BIN, SPARK_HOME, call, kill_tree, running
 from tests.support import ROOT, assert_same_tables
 from vulnspark.rundir.manifest import NAME
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.jvm]
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +75,7 @@ def test_losing_an_executor_mid_job_changes_nothing(standalone, study, embedded,
     )
 
     def busy_executor():
-        """One whose Python worker is in a task of the fit, which is the first stage to need one."""
+        """One whose Python worker is in a task of the fit."""
         for executor in (child for worker in workers for child in worker.children()):
             try:
                 if any(
@@ -104,7 +104,7 @@ def test_an_archive_brings_the_package_to_executors_that_lack_it(standalone, fin
     }
     call(BIN / "uv", "pip", "install", "--python", sys.executable, "--target", tmp_path / "deps", ROOT)
     with tarfile.open(tmp_path / "deps.tar.gz", "w:gz", compresslevel=0) as archive:
-        for path in set((tmp_path / "deps").iterdir()) - set((tmp_path / "deps").glob("pyspark*")):
+        for path in set((tmp_path / "deps").iterdir()) - set((tmp_path / "deps").glob("pys[pa][ai]*")):
             archive.add(path, path.name)
     shipping = [
         "--archives",

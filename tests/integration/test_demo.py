@@ -12,12 +12,12 @@ pytestmark = pytest.mark.integration
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
-    """The demo, from a wheel that is installed outside the checkout."""
+    """The demo, from a wheel that is installed outside the checkout, with no Java in reach."""
     folder = tmp_path_factory.mktemp("wheel")
     call(BIN / "uv", "build", "--out-dir", folder, "--python", sys.executable, ROOT)
     call(BIN / "uv", "venv", "--python", sys.executable, folder / "env")
     call(BIN / "uv", "pip", "install", "--compile-bytecode", "--python", folder / "env", *folder.glob("*.whl"))
-    done = call(folder / "env/bin/vulnspark", "demo", cwd=folder)
+    done = call(folder / "env/bin/vulnspark", "demo", cwd=folder, JAVA_HOME=folder)
     assert "34,169 nodes and 157,571 edges" in done.stdout
     assert done.stdout.index("45.13") < done.stdout.index("303.9") < done.stdout.index("Estimates")
     assert all(

@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -5,7 +7,7 @@ import vulnspark
 from tests.integration.programs import BIN, call
 from tests.support import REFERENCE, ROOT, adjusted_rand
 
-pytestmark = pytest.mark.integration
+pytestmark = [pytest.mark.integration, pytest.mark.jvm]
 
 
 def test_past_the_drivers_limit_components_equal_scipys_and_labels_start_a_fit(tmp_path):
@@ -17,11 +19,13 @@ def test_past_the_drivers_limit_components_equal_scipys_and_labels_start_a_fit(t
     pd.concat([nodes, nodes[:1].assign(id=600)]).to_csv(tmp_path / "nodes.csv", index=False)
     options = {"nodes": tmp_path / "nodes.csv", "component": "largest"}
     expected = vulnspark.ingest(tmp_path / "edges.csv", tmp_path / "scipy", **options)
-    with pytest.raises(vulnspark.InputError, match=r"--packages io\.graphframes:graphframes-spark4_2\.13:\d"):
-        vulnspark.ingest(tmp_path / "edges.csv", tmp_path / "run", driver_edges=100, **options)
+    flags = [f"--{key}={value}" for key, value in options.items()]
+    lacking = call(
+        BIN / "vulnspark", "ingest", tmp_path / "edges.csv", "--out", tmp_path / "run", "--driver-edges", 100, status=2
+    )
+    assert re.search(r"(?s)starts again there.*--packages io\.graphframes:graphframes-spark4_2\.13:\d", lacking.stderr)
 
     beyond = ["--driver-edges", 100, "--graphframes-jars", ",".join(map(str, jars))]
-    flags = [f"--{key}={value}" for key, value in options.items()]
     call(BIN / "vulnspark", "ingest", tmp_path / "edges.csv", "--out", tmp_path / "run", *flags, *beyond)
     call(BIN / "vulnspark", "fit", tmp_path / "run", "--types", 5, "--models", "paper", *beyond)
     run = vulnspark.Run(tmp_path / "run")

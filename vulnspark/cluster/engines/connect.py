@@ -5,6 +5,7 @@ import re
 import sys
 import threading
 import uuid
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from pyspark.sql.connect.client import ChannelBuilder
 
 _MODE = "SPARK_CONNECT_MODE_ENABLED"
+_RETRIES = 5
 _USUAL_CORES = 8  # a server does not tell
 _users, _users_lock, _mode = 0, threading.Lock(), ExitStack()
 
@@ -57,6 +59,7 @@ def own_session(connection: "str | ChannelBuilder", retries: int) -> Iterator["S
     from pyspark.sql.connect.client.retries import DefaultPolicy
     from pyspark.sql.connect.session import SparkSession as ConnectSession
 
+    warnings.filterwarnings("ignore", r"\[RETRIES_EXCEEDED\]")  # the error that follows is explained
     session = ConnectSession(connection)  # type: ignore[arg-type]
     session.client.set_retry_policies([DefaultPolicy(max_retries=retries, max_backoff=4000)])
     try:
@@ -105,7 +108,7 @@ class Connect(Engine):
             if borrowed is None and not (remote or "").startswith("sc://"):
                 raise InputError(f"{_shown(remote)!r} is not a Spark Connect server. Use sc://HOST:PORT.")
             try:
-                self.spark = borrowed or stack.enter_context(own_session(remote or "", retries=5))
+                self.spark = borrowed or stack.enter_context(own_session(remote or "", _RETRIES))
                 self._server = self.spark.version
             except Exception as error:
                 cause = re.search(r'details = "(.*)"', str(error.__cause__ or error))

@@ -1,0 +1,162 @@
+import os
+import socket
+import time
+from types import SimpleNamespace
+
+import pandas as pd
+import psutil
+import pytest
+from pyarrow import fs
+
+import vulnspark
+from tests.support import assert_same_tables
+from vulnspark.cluster import engines
+from vulnspark.cluster.engines import Demands, classic, connect, sail
+from vulnspark.cluster.engines.engine import NeedsClassicError
+from vulnspark.cluster.jobs import Cluster
+from vulnspark.config.settings import Common
+from vulnspark.rundir.arrow_location import ArrowLocation
+from vulnspark.rundir.location import LocalLocation
+from vulnspark.rundir.reader import RunReader
+from vulnspark.stages import risk
+
+CONNECT_SESSION = type("SparkSession", (), {"__module__": "pyspark.sql.connect.session"})()
+EDGES = pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"]})
+
+
+@pytest.fixture
+def on_sail():
+    if why := sail.why_unavailable() or (classic.is_running() and "the tests are on classic Spark"):
+        pytest.skip(why)
+
+
+@pytest.mark.parametrize(
+    ("given", "engine"),
+    [
+        ({}, "sail"),
+        ({"demands": Demands(1e9)}, "sail"),
+        ({"demands": Demands(1e13)}, "classic"),
+        ({"demands": Demands(1e13), "engine": "sail"}, "sail"),
+        ({"demands": Demands(classic=True)}, "classic"),
+        ({"engine": "spark"}, "classic"),
+        ({"master": "local[1]"}, "classic"),
+        ({"graphframes": "always"}, "classic"),
+        ({"session": object()}, "classic"),
+        ({"running": True}, "classic"),
+        ({"unavailable": "no wheel"}, "classic"),
+        ({"session": CONNECT_SESSION}, "connect"),
+        ({"remote": "sc://127.0.0.1:1"}, "connect"),
+        ({"variable": "sc://127.0.0.1:1"}, "connect"),
+        ({"variable": "sc://127.0.0.1:1", "engine": "sail"}, "sail"),
+        ({"variable": "sc://127.0.0.1:1", "master": "local"}, "classic"),
+    ],
+)
+def test_the_choice_of_engine(monkeypatch, given, engine):
+    for module, name in ((classic, "Classic"), (connect, "Connect"), (sail, "Sail")):
+        monkeypatch.setattr(module, name, lambda *_, name=name: name.lower())
+    monkeypatch.setattr(classic, "is_running", lambda: given.get("running"))
+    monkeypatch.setattr(sail, "why_unavailable", lambda: given.get("unavailable"))
+    monkeypatch.setenv("SPARK_REMOTE", given.get("variable", ""))
+    settings = Common(**{key: value for key, value in given.items() if key in Common.model_fields})
+    assert engines.start(settings, given.get("session"), given.get("demands", Demands())) == engine
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"engine": "sail", "master": "yarn"}, "cannot go with --master"),
+        ({"remote": "sc://127.0.0.1:1", "master": "yarn"}, "cannot go with --master"),
+        ({"remote": "local;token=secret"}, "^'local' is not a Spark Connect server"),
+        ({"engine": "sail", "driver_edges": 1}, "needs GraphFrames.*--engine spark"),
+        ({"engine": "sail", "nodes": "viewfs://test/nodes.csv"}, "local paths alone"),
+    ],
+)
+def test_what_an_engine_cannot_do_is_named(on_sail, tmp_path, options, message):
+    with pytest.raises(vulnspark.InputError, match=message):
+        vulnspark.ingest(EDGES, tmp_path / "run", **options)
+    assert not (tmp_path / "run").exists()
+
+
+def test_auto_starts_again_on_spark_when_sail_cannot_go_on(on_sail, monkeypatch, tmp_path):
+    def refuse(*_):
+        raise vulnspark.VulnsparkError("classic Spark was asked")
+
+    monkeypatch.setattr(classic, "Classic", refuse)
+    with pytest.raises(vulnspark.VulnsparkError, match="classic Spark was asked"):
+        vulnspark.ingest(EDGES, tmp_path / "run", driver_edges=1)
+
+
+def test_a_server_that_does_not_answer_is_named_without_its_token(on_sail, monkeypatch, tmp_path):
+    monkeypatch.setattr(connect, "_RETRIES", 0)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"sc://127.0.0.1:{closed.getsockname()[1]}"
+        with pytest.raises(vulnspark.VulnsparkError, match=f"{address} does not answer") as raised:
+            vulnspark.ingest(EDGES, tmp_path / "run", remote=f"{address}/;user_id=secret")
+    assert "secret" not in str(raised.value)
+
+
+def listening():
+    return {c.laddr.ip for c in psutil.Process().net_connections() if c.status == psutil.CONN_LISTEN}
+
+
+def test_sail_listens_on_loopback_while_it_works_and_leaves_the_process_as_it_was(on_sail, tmp_path):
+    before, cluster = dict(os.environ), Cluster(Common())
+    assert (cluster.engine.name, listening()) == ("sail", {"127.0.0.1"})
+    with pytest.raises(NeedsClassicError):
+        cluster.engine.require_graphframes()
+    cluster.close()
+    run = vulnspark.ingest(EDGES, tmp_path / "run")
+    assert (dict(os.environ), listening(), connect.running_session()) == (before, set(), None)
+    record = RunReader(LocalLocation(tmp_path / "run")).require("ingest")
+    assert (record.engine, "pysail" in record.versions, len(run.table("rejected"))) == ("sail", True, 0)
+
+
+def busy(shared, task):
+    shared.running += 1
+    shared.most, _ = max(shared.most, shared.running), time.sleep(0.01)
+    shared.running -= 1
+    return task
+
+
+def test_sail_runs_no_more_tasks_at_once_than_it_has_cores(on_sail, cluster):
+    shared = SimpleNamespace(running=0, most=0)
+    assert cluster.map("busy", busy, shared, range(40)) == list(range(40))
+    assert 0 < shared.most <= cluster.engine.cores
+
+
+def test_sail_out_of_memory_is_named_and_leaves_the_run_as_it_was(on_sail, finished, copied, monkeypatch):
+    monkeypatch.setenv("SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE", "1000")
+    with pytest.raises(vulnspark.VulnsparkError, match=r"Sail ran out of memory.*--engine spark"):
+        vulnspark.ingest(EDGES, copied)
+    assert_same_tables(copied, finished)
+
+
+def test_a_task_out_of_memory_or_a_dead_engine_is_named_and_leaves_the_run(on_sail, finished, copied, monkeypatch):
+    def exhausted(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(risk, "count_batch", exhausted)
+    with pytest.raises(vulnspark.VulnsparkError, match="Out of memory"):
+        vulnspark.risk(copied, steps=2)
+    monkeypatch.setattr(Cluster, "check_collect", lambda self, *_: self.engine.server.stop())
+    with pytest.raises(vulnspark.VulnsparkError, match="engine stopped"):
+        vulnspark.risk(copied, steps=2)
+    assert_same_tables(copied, finished)
+
+
+def test_a_study_on_a_file_system_that_only_arrow_reaches(on_sail, finished, monkeypatch, tmp_path):
+    """The server is a Sail of the test's own. The client has no path to open, as on an object store."""
+    server = Cluster(Common(engine="sail"))
+    remote = f"sc://127.0.0.1:{server.engine.server.listening_address[1]}"
+    system = fs.SubTreeFileSystem("/", fs.LocalFileSystem())
+    monkeypatch.setattr(connect.Connect, "locate", lambda _, uri: ArrowLocation(f"file://{uri[6:]}", system, uri[7:]))
+    monkeypatch.setattr(connect.Connect, "pattern", lambda _, place: place.uri)
+    try:
+        finished.table("edges").to_csv(tmp_path / "edges.csv", index=False)
+        for stage, *inputs in ((vulnspark.ingest, f"store:{tmp_path}/edges.csv"), (vulnspark.risk,)):
+            run = stage(*inputs, f"store:{tmp_path}/run", remote=remote)
+        pd.testing.assert_frame_equal(run.table("risk"), finished.table("risk"))
+    finally:
+        server.close()
+    assert sorted(path.name for path in (tmp_path / "run").iterdir()) == ["manifest.json", "tables"]
