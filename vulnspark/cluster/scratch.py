@@ -7,7 +7,7 @@ from functools import reduce
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructField, StructType
@@ -77,6 +77,18 @@ class Scratch:
         if not any(entry.name.endswith(".parquet") for entry in folder.entries()):  # not every engine writes no rows
             write_parquet(folder / "part-0.parquet", to_arrow_schema(schema).empty_table())
         return Saved(self.spark.read.schema(schema).parquet(self.engine.pattern(folder)), folder)
+
+    def least(self, frame: DataFrame, key: str, *order: Column | str) -> DataFrame:
+        """Of the rows that share a `key`, the first in that order.
+
+        Only those that do share one are sorted. The least of a struct would be shorter, and on Sail far slower.
+        """
+        shared = self.save(frame.groupBy(key).count().where(F.col("count") > 1).select(key)).frame
+        if shared.isEmpty():
+            return frame
+        place = F.row_number().over(Window.partitionBy(key).orderBy(*order))
+        first = frame.join(shared, key, "semi").withColumn("_place", place).where(F.col("_place") == 1).drop("_place")
+        return frame.join(shared, key, "anti").unionByName(first)
 
     def upload(self, table: pa.Table) -> DataFrame:
         """The driver's table, for the engine to read."""

@@ -33,13 +33,17 @@ class Delimited:
 
     def first_row(self, data: bytes) -> int | None:
         """The text may start inside quotes or not. Follow both readings until they agree, or one fails."""
-        head, delimiter = data[: 3 * MAX_RECORD], self.layout.delimiter.encode()
-        outside, inside = (find_records(head, delimiter, False, within) for within in (False, True))
-        if len(agreed := np.intersect1d(outside.starts, inside.starts[1:])):
-            return int(agreed[0])
-        if inside.fault:
-            return 0
-        return int(inside.starts[1]) if outside.fault and len(inside.starts) > 1 else None
+        for size in (MAX_RECORD // 8, 3 * MAX_RECORD):
+            outside, inside = (
+                find_records(data[:size], self.layout.delimiter.encode(), False, way) for way in (False, True)
+            )
+            if len(agreed := np.intersect1d(outside.starts, inside.starts[1:])):
+                return int(agreed[0])
+            if inside.fault:
+                return 0
+            if outside.fault and len(inside.starts) > 1:
+                return int(inside.starts[1])
+        return None
 
     def parse(self, data: bytes, final: bool) -> Parsed:
         records = find_records(data, self.layout.delimiter.encode(), final)
@@ -88,23 +92,13 @@ class _Block:
             self.is_utf8 = False
 
     def raw(self, rows: Array, from_field: int = 0) -> pa.Array:
-        return gather(self.data, self._start(rows, from_field), self.records.starts[rows + 1] - 1)
+        return gather(self.data, self.records, self.delimiter.encode(), rows, from_field, True)
 
     def is_blank(self, rows: Array, from_field: int) -> Array:
         return mask(pc.equal(pc.utf8_ltrim(self._text(self.raw(rows, from_field)), self.blanks).fill_null(""), ""))
 
     def field(self, rows: Array, at: int | Array) -> pa.Array:
-        """Empty where a row is too short."""
-        counts, place = self.counts[rows], np.minimum(at, self.counts[rows] - 1)
-        ends = self.records.ends[self.records.first[rows] + place].astype(np.int64)
-        starts = np.where(at < counts, self._start(rows, place), ends)
-        return self._text(gather(self.data, starts, ends, self.delimiter != " "))
-
-    def _start(self, rows: Array, at: int | Array) -> Array:
-        after = self.records.ends[np.add(self.records.first[rows], at - 1)].astype(np.int64) + len(
-            self.delimiter.encode()
-        )
-        return np.where(at == 0, self.records.starts[rows], after)
+        return self._text(gather(self.data, self.records, self.delimiter.encode(), rows, at, False))
 
     def _text(self, raw: pa.Array) -> pa.Array:
         return raw.view(pa.string()) if self.is_utf8 else legible(raw)[0]

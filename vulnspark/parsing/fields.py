@@ -35,19 +35,27 @@ class Records(NamedTuple):
 def find_records(data: bytes, delimiter: bytes, final: bool, inside: bool = False) -> Records:
     """A field is bare, or in quotes with spaces around them. With `inside`, the text starts within quotes."""
     whole = data.rfind(b"\n") + 1
-    text, room = np.frombuffer(data, np.uint8, whole), data.count(b"\n") + 1
-    starts, lines, first = np.zeros((3, room), np.int64)
-    ends, misquoted = np.empty(whole + 1, np.uint32), np.zeros(room, bool)
+    text = np.frombuffer(data, np.uint8, whole)
+    starts, lines, first, ends = np.empty((4, whole + 1), np.int32)  # only the pages that get used cost anything
+    starts[0] = lines[0] = first[0] = 0
+    misquoted = np.zeros(whole, bool)
     count, fault = _scan(text, np.frombuffer(delimiter, np.uint8), final, inside, starts, lines, first, ends, misquoted)
     if not fault and len(data) - starts[count] > MAX_RECORD:
         fault = OVERSIZED if starts[count] == whole else UNCLOSED
     return Records(starts[: count + 1], lines[: count + 1], first[: count + 1], ends, misquoted[:count], fault)
 
 
-def gather(data: bytes, starts: Array, ends: Array, pad: bool | None = None) -> pa.Array:
-    """The bytes from each start to its end. Unless `pad` is None they are fields, and lose their quotes."""
-    offsets, values = _gather(np.frombuffer(data, np.uint8), starts, ends, pad is not None, bool(pad))
-    return pa.Array.from_buffers(pa.binary(), len(starts), [None, pa.py_buffer(offsets), pa.py_buffer(values)])
+def gather(data: bytes, records: Records, delimiter: bytes, rows: Array, at: int | Array, rest: bool) -> pa.Array:
+    """Field `at` of some records, without its quotes; or with `rest`, all that they have from there, as it stands.
+
+    It is empty where a record is too short.
+    """
+    places = np.broadcast_to(np.asarray(at, np.int32), len(rows)).copy()
+    text, pad = np.frombuffer(data, np.uint8), delimiter != b" "
+    offsets, values = _gather(
+        text, records.starts, records.first, records.ends, len(delimiter), pad, rows, places, rest
+    )
+    return pa.Array.from_buffers(pa.binary(), len(rows), [None, pa.py_buffer(offsets), pa.py_buffer(values)])
 
 
 @inline
@@ -111,15 +119,30 @@ def _scan(
     return count, 0
 
 
+@inline
+def _span(starts: Array, first: Array, ends: Array, gap: int, row: int, place: int, rest: bool) -> tuple[int, int]:
+    field, last = first[np.uint64(row)] + place, first[np.uint64(row + 1)] - 1
+    if field > last:
+        return 0, 0
+    start = ends[np.uint64(field - 1)] + gap if place else starts[np.uint64(row)]
+    return start, ends[np.uint64(last if rest else field)]
+
+
 @kernel
-def _gather(text: Array, starts: Array, ends: Array, unquote: bool, pad: bool) -> tuple[Array, Array]:
-    offsets, values, size = np.zeros(len(starts) + 1, np.int32), np.empty((ends - starts).sum(), np.uint8), 0
-    for row in range(len(starts)):
-        at, end = starts[row], ends[row]
+def _gather(
+    text: Array, starts: Array, first: Array, ends: Array, gap: int, pad: bool, rows: Array, places: Array, rest: bool
+) -> tuple[Array, Array]:
+    room = 0
+    for row in range(len(rows)):
+        at, end = _span(starts, first, ends, gap, rows[row], places[row], rest)
+        room += end - at
+    offsets, values, size = np.zeros(len(rows) + 1, np.int32), np.empty(room, np.uint8), 0
+    for row in range(len(rows)):
+        at, end = _span(starts, first, ends, gap, rows[row], places[row], rest)
         quote = at
         while pad and quote < end and text[np.uint64(quote)] == _SPACE:
             quote += 1
-        if unquote and quote < end and text[np.uint64(quote)] == _QUOTE:
+        if not rest and quote < end and text[np.uint64(quote)] == _QUOTE:
             at = quote + 1
             while at < end and (text[at] != _QUOTE or (at + 1 < end and text[at + 1] == _QUOTE)):
                 values[size] = text[at]

@@ -5,6 +5,7 @@ import re
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from vulnspark.cluster.scratch import Scratch
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
@@ -41,7 +42,7 @@ def read_debian(source: Source) -> RawGraph:
         F.min("source").alias("source"), F.min("section").alias("section"), F.max("size").alias("size")
     )
     binaries = binaries.withColumn("name", F.col("source" if settings.level == "repository" else "package"))
-    nodes = number_nodes(ledger.scratch, _nodes(binaries))
+    nodes = number_nodes(ledger.scratch, _nodes(ledger.scratch, binaries))
     packages = ledger.scratch.save(
         binaries.join(number_of(nodes, "name", "node"), "name", "inner").select("package", "node")
     ).frame
@@ -100,15 +101,13 @@ def _stanzas(files: list[InputFile], ledger: Ledger) -> DataFrame:
     return rows.withColumns({"source": source, "depends": F.concat_ws(",", "depends", "pre_depends"), "fate": fate})
 
 
-def _nodes(binaries: DataFrame) -> DataFrame:
+def _nodes(scratch: Scratch, binaries: DataFrame) -> DataFrame:
     """A node's size is that of all its binaries, and its section the commonest among them."""
-    sections = binaries.groupBy("name", "section").agg(F.sum("size").alias("size"), F.count("*").alias("binaries"))
-    commonest = F.min(F.when(F.col("section").isNotNull(), F.struct(-F.col("binaries"), "section")))["section"]
-    return sections.groupBy("name").agg(
-        F.first(F.lit("debian")).alias("platform"),
-        F.sum("size").alias("size"),
-        commonest.alias("section"),
-        F.sum("binaries").alias("binaries"),
+    sections = binaries.where(F.col("section").isNotNull()).groupBy("name", "section").count()
+    commonest = scratch.least(sections, "name", F.col("count").desc(), "section").select("name", "section")
+    totals = binaries.groupBy("name").agg(F.sum("size").alias("size"), F.count("*").alias("binaries"))
+    return totals.join(commonest, "name", "left").select(
+        "name", F.lit("debian").alias("platform"), "size", "section", "binaries"
     )
 
 

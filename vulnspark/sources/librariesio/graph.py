@@ -1,10 +1,12 @@
 """From a dump's projects and dependency rows to a graph of repositories or packages."""
 
-from pyspark.sql import Column, DataFrame, Window
+from datetime import date
+
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, ORIGIN, Ledger, decide
+from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.librariesio.dump import COMBINED, Dump, looks_like_dump, open_dump
@@ -40,13 +42,17 @@ def read_dump(source: Source) -> RawGraph:
     projects = projects.withColumn("first_release", F.lit(None).cast("string"))
     if dated or (origin == "releases" and projects.where(_undated()).take(1)):
         projects = _with_versions(dump, ledger, projects, dated, small)
-    projects = _named(projects, settings.level)
+    present = sorted(
+        row.platform for row in projects.where(F.col("fate").isNull()).select("platform").distinct().collect()
+    )
+    projects = ledger.scratch.save(_named(projects, settings.level, len(present) > 1)).frame
     day = settings.reference_date or dump.day or projects.agg(_day(F.max("created"))).collect()[0][0]
-    nodes = number_nodes(ledger.scratch, _nodes(projects, day, dated))
+    nodes = number_nodes(ledger.scratch, _nodes(projects, present, day, dated))
     projects = projects.join(number_of(nodes, "name", "node"), "name", "left")
     traced = origin == "releases" and settings.level == "repository"
     # A repository's projects that share a key are installed as one.
-    part = F.min("id").over(Window.partitionBy("node", "platform", "key")) if traced else F.col("id")
+    projects = _with_oldest(projects, F.lit(True), ["node", "platform", "key"]) if traced else projects
+    part = F.col("oldest" if traced else "id")
     projects = ledger.scratch.save(
         projects.select("id", "platform", "package", "key", "latest", "repository_id", "node", part.alias("part"))
     ).frame
@@ -59,7 +65,9 @@ def read_dump(source: Source) -> RawGraph:
         rows = rows.withColumn(
             "fate", decide((~kind.isin([k.lower() for k in settings.kinds]), "filtered: other kind"))
         )
-    edges = _resolved(rows, projects.where(F.col("platform").isin(platforms)), small)
+    # Most rows are of old releases. They are counted from the few columns that say so, and only the rest are resolved.
+    ledger.sift(edge_table, rows, [])
+    edges = _resolved(rows.where(F.col("fate").isNull()), projects.where(F.col("platform").isin(platforms)), small)
     chosen, parts = projects.where(F.col("node").isNotNull()), None
     packages = chosen.select("package", "platform", "node", *(["part"] if traced else [])).distinct()
     if traced:
@@ -111,29 +119,36 @@ def _with_versions(dump: Dump, ledger: Ledger, projects: DataFrame, all_of_them:
     ledger.add("versions", KEPT, versions.rows)
     # Versions published in one second go by their numbers, in which 3.22.0 follows 3.9.1.
     digits = F.regexp_extract_all("number", F.lit(r"(\d{1,18})")).cast("array<bigint>")
-    last = F.max(F.struct("published", digits.alias("digits"), "number"))["number"]
-    found = versions.frame.groupBy("id").agg(last.alias("last"), F.min("published").alias("first"))
+    newest = (order.desc_nulls_last() for order in (F.col("published"), digits, F.col("number")))
+    last = ledger.scratch.least(versions.frame, "id", *newest).select("id", F.col("number").alias("last"))
+    found = versions.frame.groupBy("id").agg(F.min("published").alias("first")).join(last, "id", "inner")
     return projects.join(found, "id", "left").withColumns(
         {"latest": F.coalesce("latest", "last"), "first_release": F.col("first")}
     )
 
 
-def _named(projects: DataFrame, level: str) -> DataFrame:
+def _named(projects: DataFrame, level: str, several: bool) -> DataFrame:
     """Give each chosen project its node's name. Of projects that share a key, the oldest names the node."""
     chosen = F.col("fate").isNull()
     if level == "repository":
         return projects.withColumn("name", F.when(chosen, F.col("repository")))
-    several = projects.where(chosen).select("platform").distinct().count() > 1
-    oldest = F.min(F.when(chosen, F.struct("id", "package"))).over(Window.partitionBy("platform", "key"))["package"]
-    return projects.withColumn("name", F.when(chosen, F.concat("platform", F.lit(":"), oldest) if several else oldest))
+    named = projects.select(F.col("id").alias("oldest"), F.col("package").alias("oldest_package"))
+    projects = _with_oldest(projects, chosen, ["platform", "key"]).join(named, "oldest", "left")
+    name = F.concat("platform", F.lit(":"), "oldest_package") if several else F.col("oldest_package")
+    return projects.withColumn("name", F.when(chosen, name)).drop("oldest", "oldest_package")
 
 
-def _nodes(projects: DataFrame, day: object, dated: bool) -> DataFrame:
+def _with_oldest(projects: DataFrame, among: Column, keys: list[str]) -> DataFrame:
+    """The column `oldest`: the least ID `among` the projects that share those keys."""
+    return projects.join(projects.where(among).groupBy(*keys).agg(F.min("id").alias("oldest")), keys, "left")
+
+
+def _nodes(projects: DataFrame, platforms: list[str], day: date | None, dated: bool) -> DataFrame:
     def days_since(time: str) -> Column:
         return F.datediff(F.lit(day).cast("date"), _day(F.min(time))).cast("double")
 
     columns = [
-        F.concat_ws(",", F.sort_array(F.collect_set("platform"))).alias("platform"),
+        F.concat_ws(",", *(F.max(F.when(F.col("platform") == name, name)) for name in platforms)).alias("platform"),
         F.min("language").alias("language"),
         days_since("created").alias("maturity"),
         F.max("stars").alias("popularity"),
@@ -202,9 +217,12 @@ def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
 
     Where PyPI projects share a normalised name, the ID picks among them, or else the oldest in the graph stands.
     """
-    best = F.min(F.struct(F.col("node").isNull(), "id", "node", "part"))
-    by_name = projects.groupBy(F.col("platform").alias("on"), "key").agg(
-        F.coalesce(best["node"], F.lit(-1)).alias("by_name"), best["part"].alias("name_part")
+    best = F.coalesce(F.min(F.when(F.col("node").isNotNull(), F.col("id"))), F.min("id")).alias("id")
+    by_name = projects.join(projects.groupBy("platform", "key").agg(best).select("id"), "id", "semi").select(
+        F.col("platform").alias("on"),
+        "key",
+        F.coalesce("node", F.lit(-1)).alias("by_name"),
+        F.col("part").alias("name_part"),
     )
     by_id = projects.select(
         F.col("id").alias("wanted_id"),
@@ -213,12 +231,8 @@ def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
         F.coalesce("node", F.lit(-1)).alias("by_id"),
         F.col("part").alias("id_part"),
     )
-    in_play = F.col("fate").isNull()
-    keys = {
-        "key": F.when(in_play, package_key(F.col("on"), F.trim("wanted"))),
-        "wanted_id": F.when(in_play, F.col("wanted_id")),
-    }
-    rows = rows.withColumns(keys).join(small(by_name), ["on", "key"], "left").join(small(by_id), "wanted_id", "left")
+    rows = rows.withColumn("key", package_key(F.col("on"), F.trim("wanted")))
+    rows = rows.join(small(by_name), ["on", "key"], "left").join(small(by_id), "wanted_id", "left")
     identified = F.when(F.col("id_platform") == F.col("on"), F.col("by_id"))
     agreed = F.when((F.col("id_key") == F.col("key")) & (F.col("by_id") >= 0), identified)
     named = agreed.isNull() & F.col("by_name").isNotNull()
@@ -228,7 +242,7 @@ def _resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
         (F.col("target").isNull(), "unresolved: no such project"),
         (F.col("target") < 0, "filtered: dependency is not in the graph"),
     )
-    return rows.select("source", "target", "source_part", "target_part", fate.alias("fate"), *ORIGIN)
+    return rows.select("source", "target", "source_part", "target_part", fate.alias("fate"))
 
 
 FORMAT = Format(

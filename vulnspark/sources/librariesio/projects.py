@@ -84,9 +84,7 @@ def read_projects(
         projects = _with_facts(
             projects.withColumns({a: F.lit(None).cast("string") for a in _REPOSITORY | _REPOSITORY_EXTRAS})
         )
-    # Of rows that share an ID, the least stands.
-    rest = [name for name in projects.columns if name != "id"]
-    projects = projects.groupBy("id").agg(F.min(F.struct(*rest)).alias("row")).select("id", "row.*")
+    projects = ledger.scratch.least(projects, "id", *(name for name in projects.columns if name != "id"))
     projects = _filtered(ledger, table, projects, settings, platforms)
     counts = {row.fate: row["count"] for row in projects.groupBy("fate").count().collect()}
     ledger.add(table, "duplicate: same ID", sifted.rows - sum(counts.values()))
