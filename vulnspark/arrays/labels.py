@@ -15,5 +15,9 @@ def number_rows(columns: Array) -> Array:
     """Number the distinct rows of a table of non-negative integers from 0, in sorted order."""
     number = np.zeros(len(columns), np.int64)
     for column in columns.T:
-        number = np.unique(number * (int(column.max(initial=0)) + 1) + column, return_inverse=True)[1]
+        keys = number * (int(column.max(initial=0)) + 1) + column
+        if keys.max(initial=0) < 4 * len(keys):  # a table of them is then cheaper than a sort
+            number = (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
+        else:
+            number = np.unique(keys, return_inverse=True)[1]
     return number.astype(np.int32)

@@ -94,10 +94,12 @@ def fit_layered(network: Network, group: Array) -> tuple[LayeredModel, float] | 
     Nodes of one group and degree share a parameter. If that table would pass `MAX_TABLE` cells, so do nodes of
     nearly the same degree; if it still would, the groups are too fine and there is no fit.
     """
-    keys, pair_edges = np.unique(
-        group[network.source].astype(np.int64) << 32 | group[network.target], return_counts=True
+    groups = int(group.max()) + 1
+    keys = group.take(network.source).astype(np.int32 if groups**2 < 2**31 else np.int64) * groups + group.take(
+        network.target
     )
-    group_pairs = np.column_stack([keys >> 32, keys & 0xFFFFFFFF]).astype(np.int32)
+    keys, pair_edges = np.unique(keys, return_counts=True)
+    group_pairs = np.column_stack(np.divmod(keys, groups)).astype(np.int32)
     degrees = network.out_degree(), network.in_degree()
     for ratio in (1.0001, 1.1, 1.3, 1.6, 2):
         senders, receivers = (_Classes.of(group, (np.log1p(d) / np.log(ratio)).astype(int), d > 0) for d in degrees)
