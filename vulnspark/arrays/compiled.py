@@ -12,6 +12,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending
+from numba.core import cgutils
 
 intrinsic: Any = extending.intrinsic  # its callers leave out the first argument, which type checkers cannot know
 
@@ -63,6 +64,22 @@ def below(_: Any, bits: Any, limit: Any) -> Any:
         return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(32))
 
     return numba.uint32(numba.uint64, numba.uint32), emit
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start to load the element at a flat offset, which may lie outside the array, while other work goes on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address = builder.gep(data, [context.cast(builder, args[1], signature.args[1], numba.intp)])
+        word, byte = ir.IntType(32), ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(address, byte), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return numba.none(array, offset), emit
 
 
 def generator(seed: int, *purpose: str | int) -> np.random.Generator:

@@ -1,9 +1,10 @@
 """The distributed schedule of step 1: edges stay on the executors, and only sums come back."""
 
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +20,7 @@ ENDS_PER_SHARD = 4_000_000
 
 
 class DistributedEdges:
-    """An `Edges` whose every sum is one Spark job, so that an update takes two.
+    """An `Edges` whose every sum is one Spark job, so that an update takes two, and one more if it halves its step.
 
     Shard s holds the edge ends at the nodes i with i % shards == s. Each row of Ω therefore comes from one shard,
     and a job returns N·K numbers in all, however many shards there are. A shard is stored as one packed row, which
@@ -53,23 +54,19 @@ class DistributedEdges:
         self._open.close()
 
     def links(self, memberships: Array) -> Array:
-        return self._links([memberships])[0]
-
-    def links_between(self, start: Array, goal: Array, start_links: Array) -> Callable[[float, Array], Array]:
-        """The links are quadratic in the step, so one job's values at 1/2 and 1 give every step that is tried."""
-        half, whole = self._links([(start + goal) / 2, goal])
-        return lambda t, _: np.maximum(
-            (1 - t) * (1 - 2 * t) * start_links + 4 * t * (1 - t) * half + t * (2 * t - 1) * whole, 0
-        )
+        parts = self.cluster.over_rows("types: links", self.frame, _links, memberships, self.shards)
+        return np.sum([links for _, links in sorted(parts, key=lambda part: part[0])], axis=0)
 
     def add_pull(self, memberships: Array, log_odds: Array, into: Array) -> None:
-        shared = (memberships, log_odds, self.shards)
+        shared = _Field(memberships, log_odds, self.shards)
         for number, rows in self.cluster.over_rows("types: field", self.frame, _pull, shared, self.shards):
             into[number :: self.shards] += rows
 
-    def _links(self, memberships: list[Array]) -> Array:
-        parts = self.cluster.over_rows("types: links", self.frame, _links, memberships, self.shards)
-        return np.sum([links for _, links in sorted(parts, key=lambda part: part[0])], axis=0)
+
+class _Field(NamedTuple):
+    memberships: Array
+    log_odds: Array
+    shards: int
 
 
 def _pack(shards: int, patterns: int, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -81,14 +78,12 @@ def _pack(shards: int, patterns: int, batches: Iterator[pa.RecordBatch]) -> Iter
             yield pa.record_batch({"shard": pa.array([pickle.dumps((int(number), shard), 5)], pa.binary())})
 
 
-def _links(memberships: list[Array], packed: tuple[int, EdgeShard]) -> tuple[int, list[Array]]:
-    number, shard = packed
-    return number, [shard.links(each) for each in memberships]
+def _links(memberships: Array, numbered: tuple[int, EdgeShard]) -> tuple[int, Array]:
+    return numbered[0], numbered[1].links(memberships)
 
 
-def _pull(shared: tuple[Array, Array, int], packed: tuple[int, EdgeShard]) -> tuple[int, Array]:
-    memberships, log_odds, shards = shared
-    number, shard = packed
-    pull = np.zeros_like(memberships)
-    shard.add_pull(memberships, log_odds, pull)
-    return number, pull[number::shards]
+def _pull(field: _Field, numbered: tuple[int, EdgeShard]) -> tuple[int, Array]:
+    number, shard = numbered
+    pull = np.zeros(field.memberships[number :: field.shards].shape)
+    shard.add_pull(field.memberships, field.log_odds, pull, field.shards)
+    return number, pull

@@ -1,15 +1,17 @@
 """The sums over edges that a type update needs, for a whole graph or for one partition of it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.arrays.compiled import inline, kernel
+from vulnspark.arrays.compiled import inline, kernel, prefetch
 from vulnspark.arrays.network import Network
 from vulnspark.model.cells import Cells
 
+_NODE_BITS = 26  # enough for the most nodes that ingest takes
+_AHEAD = 16  # edge ends; on a large graph, waiting for a neighbour's memberships is most of an update
+_CACHED = 1 << 19  # numbers; a table of fewer needs no such help
 _CHUNK = 256  # rows per matrix product: both buffers stay in the first-level cache
 
 
@@ -28,11 +30,12 @@ class EdgeShard:
 
     @classmethod
     def of_ends(cls, node: Array, other: Array, side: Array, patterns: int) -> "EdgeShard":
-        order = np.lexsort((other, node, side))
-        run = side[order].astype(np.int64) << 32 | node[order]
+        ends = np.sort((side.astype(np.int64) << _NODE_BITS | node) << _NODE_BITS | other)
+        run, last_bits = ends >> _NODE_BITS, (1 << _NODE_BITS) - 1
         starts = np.flatnonzero(np.diff(run, prepend=-1))
-        side_starts = np.searchsorted(run[starts] >> 32, np.arange(2 * patterns + 1))
-        unsigned = (array.astype(np.uint32) for array in (run[starts], np.append(starts, len(run)), other[order]))
+        side_starts = np.searchsorted(run[starts] >> _NODE_BITS, np.arange(2 * patterns + 1))
+        arrays = run[starts] & last_bits, np.append(starts, len(run)), ends & last_bits
+        unsigned = (array.astype(np.uint32) for array in arrays)
         return cls(side_starts, *unsigned)
 
     @classmethod
@@ -46,14 +49,29 @@ class EdgeShard:
         by_target = self.side_starts[len(self.side_starts) // 2 :]  # hubs make these runs the fewer
         return _links(by_target, self.node, self.starts, self.other, memberships)
 
-    def links_between(self, start: Array, goal: Array, start_links: Array) -> Callable[[float, Array], Array]:
-        """`links` of the memberships that lie a step of the way from `start` to `goal`."""
-        return lambda step, memberships: self.links(memberships)
+    def add_pull(self, memberships: Array, log_odds: Array, into: Array, every: int = 1) -> None:
+        """Add the edges' part of Ω: Σ_{i->j} Σ_l ξ_jl W[m, k, l] + Σ_{j->i} Σ_l ξ_jl W[m, l, k].
 
-    def add_pull(self, memberships: Array, log_odds: Array, into: Array) -> None:
-        """Add the edges' part of Ω: Σ_{i->j} Σ_l ξ_jl W[m, k, l] + Σ_{j->i} Σ_l ξ_jl W[m, l, k]."""
+        Node i's row of `into` is i // `every`, for a shard of every so many nodes.
+        """
         by_side = np.ascontiguousarray(np.concatenate([log_odds.transpose(0, 2, 1), log_odds]))
-        _pull(self.side_starts, self.node, self.starts, self.other, memberships, by_side, into)
+        _pull(
+            self.side_starts,
+            self.node if every == 1 else self.node // every,
+            self.starts,
+            self.other,
+            memberships,
+            by_side,
+            into,
+        )
+
+
+@inline
+def _prefetch_rows(table: Array, rows: Array) -> None:
+    if table.size > _CACHED:
+        for row in rows:
+            prefetch(table, row * table.shape[1])
+            prefetch(table, (row + 1) * table.shape[1] - 1)
 
 
 @inline
@@ -63,6 +81,10 @@ def _sum_runs(first: int, last: int, starts: Array, other: Array, memberships: A
         row = np.uint32(run - first)
         for at in range(starts[run], starts[run + 1]):
             neighbour = other[at]
+            if memberships.size > _CACHED:
+                coming = other[min(at + _AHEAD, len(other) - 1)] * memberships.shape[1]
+                prefetch(memberships, coming)
+                prefetch(memberships, coming + memberships.shape[1] - 1)
             for column in range(memberships.shape[1]):
                 sums[row, column] += memberships[neighbour, column]
 
@@ -75,6 +97,7 @@ def _links(side_starts: Array, node: Array, starts: Array, other: Array, members
     for side in range(len(links)):
         for first in range(side_starts[side], side_starts[side + 1], _CHUNK):
             rows = min(_CHUNK, side_starts[side + 1] - first)
+            _prefetch_rows(memberships, node[first : first + rows])
             _sum_runs(first, first + rows, starts, other, memberships, sums)
             for row in range(rows):
                 for column in range(types):
@@ -92,6 +115,7 @@ def _pull(
     for side in range(len(weights)):
         for first in range(side_starts[side], side_starts[side + 1], _CHUNK):
             rows = min(_CHUNK, side_starts[side + 1] - first)
+            _prefetch_rows(into, node[first : first + rows])
             _sum_runs(first, first + rows, starts, other, memberships, sums)
             np.dot(sums[:rows], weights[side], pulls[:rows])
             for row in range(rows):

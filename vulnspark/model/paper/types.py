@@ -23,7 +23,6 @@ class Edges(Protocol):
     """Sums over the edges, wherever those are kept. `EdgeShard` says what each one is."""
 
     def links(self, memberships: Array) -> Array: ...
-    def links_between(self, start: Array, goal: Array, start_links: Array) -> Callable[[float, Array], Array]: ...
     def add_pull(self, memberships: Array, log_odds: Array, into: Array) -> None: ...
 
 
@@ -60,9 +59,9 @@ class Blockmodel:
     rate_floor: float = 1e-12
     membership_floor: float = 1e-10
 
-    def state(self, memberships: Array, links: Array | None = None, entropy: float | None = None) -> State:
+    def state(self, memberships: Array, entropy: float | None = None) -> State:
         """The M-step."""
-        links = self.edges.links(memberships) if links is None else links
+        links = self.edges.links(memberships)
         if entropy is None:
             entropy = -float(np.vdot(memberships, np.log(np.maximum(memberships, _TINY))))
         totals = self.cells.group_totals(memberships)
@@ -94,14 +93,12 @@ class Blockmodel:
         goal, goal_entropy, gain = _best_responses(field.copy() if method == "mm" else field, state)
         if method == "mm":
             return self.state(_minorizer_peak(field, state.memberships, state.shares, self.membership_floor)), gain
-        links_at = self.edges.links_between(state.memberships, goal, state.links)
-        step, moved = 1.0, self.state(goal, links_at(1.0, goal), goal_entropy)
+        step, moved = 1.0, self.state(goal, entropy=goal_entropy)
         while moved.bound < state.bound:
             step /= 2
             if step < _SMALLEST_STEP:
                 return state, 0.0  # the bound is flat to rounding along an ascent direction
-            memberships = state.memberships + step * (goal - state.memberships)
-            moved = self.state(memberships, links_at(step, memberships))
+            moved = self.state(state.memberships + step * (goal - state.memberships))
         return moved, gain
 
     def fit(

@@ -124,7 +124,7 @@ def _select(results: Results, fits: dict[Start, TypeFit], choose: int | None) ->
 
 
 def _designs(study: Study, network: Network | None, cells: Cells, typings: list[Array]) -> list[dict[str, Design]]:
-    if network and not fit_types.is_distributed(study.settings.fit, study.settings.common, network.edges):
+    if network and study.settings.fit.schedule != "distributed":
         return study.cluster.map("fit: estimates", design_in_task, Observed(network, cells), typings)
     from vulnspark.cluster.tallies import tally_on_spark
 
