@@ -30,7 +30,7 @@ install: .venv/.installed
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("vulnspark needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[test,lint]'
-	$(BIN)/python -m vulnspark.tasks.warm_up
+	$(BIN)/python -m vulnspark.warm_up
 	touch $@
 
 .venv/.integration: .venv/.installed

@@ -9,7 +9,7 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.bitrows import BITS, empty_rows, load, popcount, store, union
-from vulnspark.arrays.compiled import hot_loop, inline, kernel
+from vulnspark.arrays.compiled import hot_loop, inline, kernel, prefetch
 from vulnspark.arrays.network import group_by
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
@@ -19,6 +19,7 @@ _SWEPT_EDGE = 0.25
 _SWEPT_NODE = 0.6
 _MARKING = 1.4
 
+_CACHED = 1 << 20  # with more edges than this, a search mostly waits for memory
 _PILOT_STARTS = 128
 _PILOT_WORK = 1_000_000
 
@@ -103,11 +104,20 @@ def node_systemicness(reach: Reach, count: int, seed: int) -> Array:
 
 
 @inline
+def look_ahead(starts: Array, neighbours: Array, queue: Array, position: int, tail: int) -> None:
+    """Start to load the neighbours of what comes a little later in the queue."""
+    if len(neighbours) > _CACHED:
+        prefetch(starts, queue[min(position + 8, tail - 1)])
+        prefetch(neighbours, starts[queue[min(position + 4, tail - 1)]])
+
+
+@inline
 def advance(starts: Array, neighbours: Array, queue: Array, head: int, tail: int, seen: Array, stamp: int) -> int:
     """Append the unseen neighbours of `queue[head:tail]`; returns the new tail. The queue needs one spare slot."""
     end = np.uint32(tail)
     for position in range(head, tail):
         node = queue[position]
+        look_ahead(starts, neighbours, queue, position, tail)
         for at in range(starts[node], starts[node + np.uint32(1)]):
             neighbour = neighbours[at]
             queue[end] = neighbour

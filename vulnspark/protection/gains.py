@@ -9,6 +9,7 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop, inline, kernel
+from vulnspark.contagion.reach import look_ahead
 
 
 class Work(NamedTuple):
@@ -66,6 +67,7 @@ def search(
     queue[0], place[start], depth[0], gates[0] = start, 0, 0, 0
     head, tail = np.uint32(0), np.uint32(1)
     while head < tail and depth[head] < steps:
+        look_ahead(starts, neighbours, queue, head, tail)
         entry, further, onward = queue[head], depth[head] + 1, np.int32(head)  # the gates of what lies beyond
         if owner is not None:
             fresh = owner[entry] != start

@@ -5,7 +5,7 @@ import numpy as np
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop, kernel
 from vulnspark.contagion.paths import Paths
-from vulnspark.contagion.reach import Reach
+from vulnspark.contagion.reach import Reach, look_ahead
 from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
 
 
@@ -48,6 +48,7 @@ def _pairs_ended(
             for at in range(width):
                 frontier[at], frontier_lasts[at], queued[changed[at]] = changed[at], lasts[changed[at]], False
             for at in range(width):
+                look_ahead(starts, neighbours, frontier, at, width)
                 for neighbour in neighbours[starts[frontier[at]] : starts[frontier[at] + 1]]:
                     offer = min(frontier_lasts[at], rank[neighbour])
                     if offer > lasts[neighbour]:

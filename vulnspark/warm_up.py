@@ -1,4 +1,4 @@
-"""Compile the kernels ahead of their first use, on a tiny graph: `python -m vulnspark.tasks.warm_up`."""
+"""Compile the kernels ahead of their first use, on a tiny graph: `python -m vulnspark.warm_up`."""
 
 from concurrent.futures import ProcessPoolExecutor
 
@@ -12,6 +12,7 @@ from vulnspark.contagion.samples import EXACT
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
+from vulnspark.parsing.fields import find_records, gather
 from vulnspark.protection.lists import Choice, Ranker, rank_observed
 from vulnspark.tasks.draws import Chain, Simulation
 from vulnspark.tasks.fitting import Scoring, Start, TypeSearch, fit_in_task, simulated_scores
@@ -32,6 +33,7 @@ def _models() -> None:
 
 
 def _contagion() -> None:
+    gather(b"a,b\n", find_records(b"a,b\n", b",", True), b",", np.arange(1), 0, False)
     parts = Parts(6, _NODES // 2, _NODES >= 0, _NETWORK.source, _NETWORK.target)
     for paths in (Paths.collapsed(_NETWORK), Paths.traced(parts)):
         for depth in (1, 3):
