@@ -21,7 +21,7 @@ integration: install jars .venv/.integration .venv-airflow/.installed .venv-spar
 bench: install  ## Each kernel and stage beside its baseline
 	$(BIN)/python -m benchmarks
 
-bench-scale: install  ## 100 million dependency rows, and a tenth of that
+bench-scale: install  ## 100 million dependency rows, a tenth of that, and the first release
 	$(BIN)/python -m benchmarks.scale
 
 install: .venv/.installed

@@ -12,10 +12,10 @@ import vulnspark
 from benchmarks.baselines import reach_by_joins
 from benchmarks.kernels import neighbourhoods, published_model
 from benchmarks.measure import Row, Usage, best_time, command, duration, gigabytes, timed
+from benchmarks.scale import dump_of
 from tests.support import COVARIATES, REFERENCE, as_igraph
 from vulnspark.arrays.compiled import generator
 from vulnspark.cluster.jobs import Cluster
-from vulnspark.cluster.scratch import Scratch
 from vulnspark.config.settings import Common
 from vulnspark.contagion.samples import EXACT
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
@@ -65,7 +65,7 @@ def core_speed_up(folder: Path) -> Iterator[Row]:
 
 def against_joins(folder: Path) -> Iterator[Row]:
     """Ours draws the networks as well as measuring them; the joins are handed them."""
-    cluster, model = Cluster(Common()), published_model(8)
+    cluster, model = Cluster(Common(engine="spark")), published_model(8)
     observed, none = PaperSampler(model, ChainPlan(), generator(0)).draw(), np.zeros(0, int)
     simulation, chains = Simulation(observed, {"paper": model}, ChainPlan(), 0), share_out("paper", 0, 100, 2)
     trial = Trial(simulation, Ranker(0, none, none, none, 5), {BASELINE: none}, False, 1, {}, EXACT)
@@ -80,22 +80,20 @@ def against_joins(folder: Path) -> Iterator[Row]:
     seconds = best_time(ours, 3)
     theirs, pairs = timed(lambda: reach_by_joins(cluster.spark.read.parquet(str(folder / "networks.parquet")), 5))
     np.testing.assert_allclose(ours(), [pairs[n] / observed.size for n in range(100)])
-    cluster.stop()
+    cluster.close()
     yield Row(
         f"Systemicness of 100 networks of {observed.size:,} nodes in one job", "DataFrame joins", seconds, theirs, 100
     )
 
 
 def ingest(folder: Path) -> Iterator[Row]:
-    """In one warm JVM. The baseline's CSV reader is split across cores too, and so misreads quoted newlines."""
+    """Ours is the whole command. The baseline has a warm JVM; it too is split across cores, and so misreads quoted
+    newlines."""
     seconds = {}
     for rows in (1_000_000, 10_000_000):
-        command("synth", "dump", "--out", folder / f"dump{rows}", "--dependencies", rows)
-    cluster = Cluster(Common())
-    scratch = Scratch(cluster.spark, LocalLocation(folder))
-    for attempt, rows in enumerate((1_000_000, 10_000_000, 1_000_000)):
-        source, out = folder / f"dump{rows}", folder / f"ingest{attempt}"
-        seconds[rows], run = timed(lambda source=source, out=out: vulnspark.ingest(source, out, level="package"))
+        source = dump_of(rows, folder)
+        seconds[rows] = command("ingest", source, "--out", folder / f"ingest{rows}", "--level", "package").seconds
+    run, cluster = vulnspark.Run(folder / f"ingest{rows}"), Cluster(Common(engine="spark"))
     used = {
         "projects": ["ID", "Platform", "Name", "Versions Count", "Latest Release Number", "Repository ID"],
         "repositories": ["ID", "Host Type", "Name with Owner", "Created Timestamp", "Size", "Stars Count", "Language"],
@@ -106,13 +104,13 @@ def ingest(folder: Path) -> Iterator[Row]:
 
     def parse() -> None:
         for table, columns in used.items():
-            frame = scratch.spark.read.csv(str(folder / f"dump10000000/{table}-*.csv"), header=True, escape='"')
+            frame = cluster.spark.read.csv(str(source / f"{table}-*.csv"), header=True, escape='"')
             frame.select(*columns).write.format("noop").mode("overwrite").save()
 
     theirs = best_time(parse, 1)
-    whole = scratch.spark.read.csv(str(source / "dependencies-*.csv"), header=True, escape='"', multiLine=True).count()
+    whole = cluster.spark.read.csv(str(source / "dependencies-*.csv"), header=True, escape='"', multiLine=True).count()
     assert run.table("accounts").query("table == 'dependencies'")["rows"].iloc[0] == whole
-    cluster.stop()
+    cluster.close()
     yield Row(
         "Ingest of 10 million dependency rows", "Spark parsing the columns used", seconds[10_000_000], theirs, 0.4
     )
@@ -126,7 +124,7 @@ def fixed_costs(folder: Path) -> Iterator[list[str]]:
     demo = command("demo", "--out", folder / "demo")
     stages = {stage: float(time) for stage, time in re.findall(r"(\w+): done in ([\d.]+)", demo.log)}
     parts = ", ".join(f"{stage} {time:.0f}" for stage, time in stages.items())
-    yield ["`demo`", f"{duration(demo.seconds)} ({parts}; ingest includes starting Spark), {gigabytes(demo.memory)}"]
+    yield ["`demo`", f"{duration(demo.seconds)} ({parts}), {gigabytes(demo.memory)}"]
     for arguments in (["--help"], ["show", folder / "demo", "estimates"], ["impact", folder / "demo", "liblzma5"]):
         seconds = min(command(*arguments, pause=0.01).seconds for _ in range(3))
         yield ["`" + " ".join("RUN" if isinstance(word, Path) else word for word in arguments) + "`", duration(seconds)]

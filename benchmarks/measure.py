@@ -5,13 +5,17 @@ import platform
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
+
+FIRST_RELEASE = "ab847fa"
 
 
 class Row(NamedTuple):
@@ -56,20 +60,40 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - began, result
 
 
-def command(*arguments: object, pause: float = 0.25) -> Usage:
-    """Run `vulnspark` in a process of its own, and sample the resident memory of it and its descendants."""
+@cache
+def release(commit: str, folder: Path) -> Path:
+    """An earlier commit's package, unpacked from git and with its kernels compiled."""
+    (tree := folder / commit).mkdir()
+    packed = subprocess.run(
+        ["git", "archive", commit, "vulnspark"], cwd=Path(__file__).parents[1], capture_output=True, check=True
+    )
+    subprocess.run(["tar", "x"], input=packed.stdout, cwd=tree, check=True)
+    module = ".".join(next(tree.rglob("warm_up.py")).relative_to(tree).with_suffix("").parts)
+    subprocess.run([sys.executable, "-m", module], cwd=tree, check=True)
+    return tree
+
+
+def command(*arguments: object, pause: float = 0.25, tree: Path | None = None) -> Usage:
+    """Run `vulnspark`, or the one in `tree`."""
+    return program("-m", "vulnspark", *arguments, pause=pause, tree=tree)
+
+
+def program(*arguments: object, pause: float = 0.25, tree: Path | None = None) -> Usage:
+    """Run Python in a process of its own, and sample the resident memory of it and its descendants."""
     memory = python_memory = 0
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
-        process = psutil.Popen(
-            [sys.executable, "-m", "vulnspark", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=log
+        process = subprocess.Popen(
+            [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=log, cwd=tree
         )
-        while process.poll() is None:
+        watched, ended = psutil.Process(process.pid), threading.Event()
+        threading.Thread(target=lambda: (process.wait(), ended.set())).start()
+        while not ended.is_set():
             with suppress(psutil.Error):
-                sizes = [(p.name(), p.memory_info().rss) for p in (process, *process.children(recursive=True))]
+                sizes = [(p.name(), p.memory_info().rss) for p in (watched, *watched.children(recursive=True))]
                 memory = max(memory, sum(size for _, size in sizes))
                 python_memory = max([python_memory, *(size for name, size in sizes if name.startswith("python"))])
-            time.sleep(pause)
+            ended.wait(pause)
         seconds = time.perf_counter() - began
         log.seek(0)
         if process.returncode:
