@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from vulnspark.cli import startup
 from vulnspark.cli.display import progress_display
 from vulnspark.cli.flags import settings_given, with_flags
 from vulnspark.command import Command
@@ -75,6 +76,9 @@ def _working(
 
 def _perform(name: str, place: str, options: Mapping[str, object], source: str | None = None) -> None:
     stage = TABLE[name]
+    startup.collect_seldom()
+    if stage.creates:
+        startup.import_without("igraph", "matplotlib", "plotly", "cairo")  # for its plots, which we never draw
     with _working(options, stage.sections, stage.defaults) as command:
         run = command.perform(stage, place, Inputs(source))
         from vulnspark.reporting.terminal import summary

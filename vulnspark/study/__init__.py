@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import platform
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -115,7 +116,7 @@ def _versions() -> dict[str, str]:
     found = {"vulnspark": VERSION, "python": platform.python_version(), "pyspark": pyspark.__version__}
     for package in ("numpy", "scipy", "numba", "igraph", "pandas", "pyarrow"):
         try:
-            found[package] = version(package)
+            found[package] = getattr(sys.modules.get(package), "__version__", None) or version(package)
         except PackageNotFoundError:
             found[package] = "unknown"
     return found
