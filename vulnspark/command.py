@@ -75,10 +75,10 @@ class Command:
                 self.cluster.demands.input_bytes = sum(map(_weight, given if stage.creates else [place]))
             with self.writing(place, stage.creates) as study:
                 stage.perform(study, inputs)
-        except NeedsClassicError:
+        except NeedsClassicError as error:
             if self.settings.common.engine != "auto" or self.cluster.engine.name != "sail":
                 raise
-            log.info("This needs classic Spark, so it starts again there.")
+            log.info("%s. That needs classic Spark, so the command starts again there.", str(error).partition(". ")[0])
             self.cluster.close()
             self.cluster.demands.classic = True
             return self.perform(stage, place, inputs)

@@ -84,6 +84,9 @@ def test_auto_starts_again_on_spark_when_sail_cannot_go_on(on_sail, monkeypatch,
     monkeypatch.setattr(classic, "Classic", refuse)
     with pytest.raises(vulnspark.VulnsparkError, match="classic Spark was asked"):
         vulnspark.ingest(EDGES, tmp_path / "run", driver_edges=1)
+    monkeypatch.setenv("SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE", "1000")
+    with pytest.raises(vulnspark.VulnsparkError, match="classic Spark was asked"):
+        vulnspark.ingest(EDGES, tmp_path / "run")
 
 
 def test_a_server_that_does_not_answer_is_named_without_its_token(on_sail, monkeypatch, tmp_path):
@@ -128,7 +131,7 @@ def test_sail_runs_no_more_tasks_at_once_than_it_has_cores(on_sail, cluster):
 def test_sail_out_of_memory_is_named_and_leaves_the_run_as_it_was(on_sail, finished, copied, monkeypatch):
     monkeypatch.setenv("SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE", "1000")
     with pytest.raises(vulnspark.VulnsparkError, match=r"Sail ran out of memory.*--engine spark"):
-        vulnspark.ingest(EDGES, copied)
+        vulnspark.ingest(EDGES, copied, engine="sail")
     assert_same_tables(copied, finished)
 
 

@@ -94,6 +94,14 @@ def test_an_unclosed_quote_or_a_huge_row_is_named(ledger, tmp_path, rows, messag
         read(ledger, tmp_path / "t.csv")
 
 
+def test_a_file_that_the_tasks_cannot_see_is_named(ledger, tmp_path, monkeypatch):
+    (tmp_path / "t.csv").write_text("a,b,c\n")
+    opened = scan._opened_by_tasks
+    monkeypatch.setattr(scan, "_opened_by_tasks", lambda *given: (opened(*given), (tmp_path / "t.csv").unlink())[0])
+    with pytest.raises(InputError, match=r"tasks cannot see .*t\.csv"):
+        read(ledger, tmp_path / "t.csv")
+
+
 def test_the_real_rows_parse_field_for_field(ledger, real_data):
     for path in sorted((real_data / "librariesio-rows").glob("*.csv")):
         with path.open(newline="", encoding="utf-8") as file:

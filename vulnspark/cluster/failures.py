@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from vulnspark.cluster.engines.engine import NeedsClassicError
 from vulnspark.errors import InputError, VulnsparkError
 
 _KEPT = "Finished stages are kept."
@@ -39,7 +40,7 @@ def _explain(error: Exception, run: object) -> VulnsparkError | None:
     if isinstance(error, PermissionError) or getattr(error, "errno", None) == errno.EROFS:
         return InputError(f"No permission to use {getattr(error, 'filename', None) or run}. Check its owner and mode.")
     if re.search("Resources exhausted|Failed to allocate additional", said):
-        return VulnsparkError(f"Sail ran out of memory. {_KEPT} Pass --engine spark, which works from disk.")
+        return NeedsClassicError(f"Sail ran out of memory. {_KEPT} Pass --engine spark, which works from disk.")
     if isinstance(error, MemoryError) or re.search(
         r"java.lang.OutOfMemoryError|^[\w.]*MemoryError\b", said, re.MULTILINE
     ):

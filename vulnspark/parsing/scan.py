@@ -88,7 +88,10 @@ def _cut(number: int, given: Input) -> list[tuple[Piece, int]]:
 def _open_pieces(inputs: dict[int, Input], shape: Shape, shares: list[list[Piece]], tasks: Batches) -> Batches:
     for piece in (piece for batch in tasks for task in batch.column(0).to_pylist() for piece in shares[task]):
         file, how = inputs[piece.file].file, inputs[piece.file].how
-        if isinstance(how, dict):
+        if file.location.status() is None:
+            unseen = f"The tasks cannot see {file.location}. Put it where the driver and every executor reach it."
+            yield shape.report(pickle.dumps(Report(piece, error=unseen)))
+        elif isinstance(how, dict):
             yield from _parquet_piece(shape, how, piece, file.label, _row_group(file, piece, how))
         else:
             yield from read_piece(how, shape, piece, blocks_of(file, piece))

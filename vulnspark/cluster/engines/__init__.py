@@ -11,7 +11,7 @@ from vulnspark.errors import InputError
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-SAIL_SHARE = 0.6  # Sail takes inputs of up to this share of the machine's memory: docs/benchmarks.md has the measure
+SAIL_SHARE = 0.5  # Sail takes inputs of up to this share of the machine's memory: docs/benchmarks.md has the measure
 _BRIEF_BYTES = 50 << 20
 
 

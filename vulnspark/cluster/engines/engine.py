@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING
 
-from vulnspark.errors import InputError
+from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.rundir.location import Location
 
 if TYPE_CHECKING:
@@ -21,8 +21,12 @@ SQL_SETTINGS = {
 }
 
 
-class NeedsClassicError(InputError):
-    """Only classic Spark can do this. Under --engine auto, the command starts again there."""
+class NeedsClassicError(VulnsparkError):
+    """Classic Spark may do what this engine could not. Under --engine auto, Sail's command starts again there."""
+
+
+class UnsupportedError(NeedsClassicError, InputError):
+    """Something was asked of an engine that only classic Spark has."""
 
 
 class Channel(ABC):
@@ -108,7 +112,7 @@ class Engine(ABC):
         return False
 
     def require_graphframes(self) -> None:
-        raise NeedsClassicError(
+        raise UnsupportedError(
             f"This graph needs GraphFrames, which runs on classic Spark and not on {self.name}. Pass --engine spark "
             "--graphframes always, or raise --driver-edges to do without."
         )

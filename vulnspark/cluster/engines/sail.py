@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from vulnspark.cluster.engines import machine
 from vulnspark.cluster.engines.connect import connect_mode, own_session
-from vulnspark.cluster.engines.engine import Channel, Engine, NeedsClassicError
+from vulnspark.cluster.engines.engine import Channel, Engine, UnsupportedError
 from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.rundir.location import Location
 
@@ -135,7 +135,7 @@ class Sail(Engine):
             del _jobs[name]  # after a failure, the tasks that still wait then end at once
 
     def locate(self, uri: str) -> Location:
-        raise NeedsClassicError(f"Sail reads local paths alone, and {uri} is not one. Use --engine spark.")
+        raise UnsupportedError(f"Sail reads local paths alone, and {uri} is not one. Use --engine spark.")
 
     def uri(self, location: Location) -> str:
         return "file://" + quote("/" + location.uri.removeprefix("file:").lstrip("/"))
