@@ -1,1 +1,1 @@
-"""Puts the kernels on Spark."""
+"""Puts the kernels on an engine."""

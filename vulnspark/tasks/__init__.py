@@ -1,1 +1,1 @@
-"""What one Spark task does: models and contagion put together, still with arrays in and arrays out."""
+"""What one task does: models and contagion put together, still with arrays in and arrays out."""
