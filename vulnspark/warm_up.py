@@ -9,6 +9,7 @@ from vulnspark.arrays.parts import Parts
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT
+from vulnspark.graph.components import weak_components
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
@@ -33,6 +34,7 @@ def _models() -> None:
 
 
 def _contagion() -> None:
+    weak_components(_NETWORK)
     gather(b"a,b\n", find_records(b"a,b\n", b",", True), b",", np.arange(1), 0, False)
     parts = Parts(6, _NODES // 2, _NODES >= 0, _NETWORK.source, _NETWORK.target)
     for paths in (Paths.collapsed(_NETWORK), Paths.traced(parts)):

@@ -10,7 +10,7 @@ from tests.support import REFERENCE, ROOT, adjusted_rand
 pytestmark = [pytest.mark.integration, pytest.mark.jvm]
 
 
-def test_past_the_drivers_limit_components_equal_scipys_and_labels_start_a_fit(tmp_path):
+def test_past_the_drivers_limit_components_equal_the_drivers_and_labels_start_a_fit(tmp_path):
     jars = sorted((ROOT / ".jars").glob("graphframes*.jar"))
     assert jars, "run `make jars`"
     edges, nodes = (pd.read_csv(REFERENCE / f"synth300/{name}.csv") for name in ("edges", "nodes"))
@@ -18,7 +18,7 @@ def test_past_the_drivers_limit_components_equal_scipys_and_labels_start_a_fit(t
     pd.concat([edges, islands]).to_csv(tmp_path / "edges.csv", index=False)
     pd.concat([nodes, nodes[:1].assign(id=600)]).to_csv(tmp_path / "nodes.csv", index=False)
     options = {"nodes": tmp_path / "nodes.csv", "component": "largest"}
-    expected = vulnspark.ingest(tmp_path / "edges.csv", tmp_path / "scipy", **options)
+    expected = vulnspark.ingest(tmp_path / "edges.csv", tmp_path / "driver", **options)
     flags = [f"--{key}={value}" for key, value in options.items()]
     lacking = call(
         BIN / "vulnspark", "ingest", tmp_path / "edges.csv", "--out", tmp_path / "run", "--driver-edges", 100, status=2

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from vulnspark.arrays import Array
+from vulnspark.arrays.compiled import kernel
 from vulnspark.arrays.labels import by_size
 from vulnspark.arrays.network import Network
 
@@ -20,9 +19,22 @@ class Shape(NamedTuple):
 
 
 def weak_components(network: Network) -> Array:
-    """Each node's component, numbered from 0 by falling size."""
-    matrix = csr_array((np.ones(network.edges, bool), (network.source, network.target)), shape=(network.size,) * 2)
-    return by_size(connected_components(matrix, connection="weak")[1])
+    """Each node's component, numbered from 0 by falling size. Importing SciPy's would outlast a small ingest."""
+    return by_size(_leaders(np.arange(network.size, dtype=np.int32), network.source, network.target))
+
+
+@kernel
+def _leaders(parent: Array, source: Array, target: Array) -> Array:
+    """Union-find with path halving. A parent is never above its child, so one pass then gives each node's root."""
+    for edge in range(len(source)):
+        one, other = source[edge], target[edge]
+        while parent[one] != one or parent[other] != other:
+            parent[one], parent[other] = parent[parent[one]], parent[parent[other]]
+            one, other = parent[one], parent[other]
+        parent[max(one, other)] = min(one, other)
+    for node in range(len(parent)):
+        parent[node] = parent[parent[node]]
+    return parent
 
 
 def induced(network: Network, keep: Array) -> Network:
