@@ -78,8 +78,9 @@ def _perform(name: str, place: str, options: Mapping[str, object], source: str |
     stage = TABLE[name]
     startup.collect_seldom()
     if stage.creates:
-        startup.import_without("igraph", "matplotlib", "plotly", "cairo")  # for its plots, which we never draw
-    with _working(options, stage.sections, stage.defaults) as command:
+        startup.import_for_ingest()
+    # pyspark would load IPython, to ask how wide the terminal is.
+    with startup.hidden("IPython"), _working(options, stage.sections, stage.defaults) as command:
         run = command.perform(stage, place, Inputs(source))
         from vulnspark.reporting.terminal import summary
 

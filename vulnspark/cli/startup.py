@@ -3,6 +3,8 @@
 import atexit
 import gc
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 
 _ALLOCATIONS = 200_000
@@ -14,12 +16,20 @@ def collect_seldom() -> None:
     atexit.register(gc.freeze)
 
 
-def import_without(module: str, *extras: str) -> None:
-    """Import a module as if the extras that it loads where it finds them were not installed."""
-    hidden = [extra for extra in extras if extra not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+@contextmanager
+def hidden(*modules: str) -> Iterator[None]:
+    """As if those of the modules that are not loaded yet were not installed."""
+    absent = [module for module in modules if module not in sys.modules]
+    sys.modules.update(dict.fromkeys(absent))  # type: ignore[arg-type]
     try:
-        import_module(module)
+        yield
     finally:
-        for extra in hidden:
-            del sys.modules[extra]
+        for module in absent:
+            del sys.modules[module]
+
+
+def import_for_ingest() -> None:
+    """igraph would load pyplot for its plots, and numba SciPy's BLAS for np.correlate. We use neither."""
+    with hidden("matplotlib", "plotly", "cairo", "scipy.linalg"):
+        for module in ("igraph", "numba.np.arraymath"):
+            import_module(module)
