@@ -128,6 +128,27 @@ def test_sail_runs_no_more_tasks_at_once_than_it_has_cores(on_sail, cluster):
     assert 0 < shared.most <= cluster.engine.cores
 
 
+def endless(shared, task):
+    while task == 0 and not shared.released:
+        shared.started = True
+        time.sleep(0.01)
+    while not shared.started and not shared.released:
+        time.sleep(0.01)
+    if task:
+        raise ZeroDivisionError
+    shared.finished = True
+
+
+def test_a_job_that_fails_or_is_interrupted_ends_its_other_tasks(on_sail, cluster, monkeypatch):
+    monkeypatch.setattr(cluster.engine, "cores", 2)
+    shared = SimpleNamespace(started=False, released=False, finished=False)
+    with pytest.raises(Exception, match="ZeroDivisionError"):
+        cluster.map("endless", endless, shared, [0, 1])
+    shared.released = True
+    cluster.close()
+    assert (shared.started, shared.finished) == (True, False)
+
+
 def test_sail_out_of_memory_is_named_and_leaves_the_run_as_it_was(on_sail, finished, copied, monkeypatch):
     monkeypatch.setenv("SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE", "1000")
     with pytest.raises(vulnspark.VulnsparkError, match=r"Sail ran out of memory.*--engine spark"):

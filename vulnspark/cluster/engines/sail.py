@@ -1,5 +1,6 @@
 """Sail, which serves Spark Connect from inside this process. Its tasks are threads, so nothing is copied to them."""
 
+import ctypes
 import os
 import pickle
 import sys
@@ -45,10 +46,12 @@ class _Job:
     slots: threading.Semaphore
     numbers: Iterator[int] = field(default_factory=count)
     results: dict[bytes, object] = field(default_factory=dict)
+    working: set[int] = field(default_factory=set)
 
 
 _jobs: dict[str, _Job] = {}
 _held: dict[str, object] = {}
+_turns = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,15 @@ class _InProcess(Channel):
     @contextmanager
     def turn(self, value: object) -> Iterator[object]:
         """Sail starts all tasks at once. They wait here for a core, and take their numbers in order as they get one."""
-        with _jobs[self.job].slots:
-            yield _held[value] if isinstance(value, str) else next(_jobs[self.job].numbers)
+        job, thread = _jobs[self.job], threading.get_ident()
+        with job.slots:
+            with _turns:
+                _jobs[self.job].working.add(thread)  # a job that was given up is no longer there
+            try:
+                yield _held[value] if isinstance(value, str) else next(job.numbers)
+            finally:
+                with _turns:
+                    job.working.discard(thread)
 
 
 class Sail(Engine):
@@ -132,7 +142,11 @@ class Sail(Engine):
             with threadpool_limits(1):  # BLAS has one setting for the whole process
                 yield _InProcess(name)
         finally:
-            del _jobs[name]  # after a failure, the tasks that still wait then end at once
+            with _turns:  # after a failure or Ctrl-C, Sail would wait for its tasks: end each when its kernel returns
+                for thread in _jobs.pop(name).working:
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                        ctypes.c_ulong(thread), ctypes.py_object(InterruptedError)
+                    )
 
     def locate(self, uri: str) -> Location:
         raise UnsupportedError(f"Sail reads local paths alone, and {uri} is not one. Use --engine spark.")
