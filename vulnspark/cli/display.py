@@ -23,11 +23,13 @@ def progress_display() -> Iterator[Progress]:
     logger, handler = logging.getLogger("vulnspark"), _Lines()
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
+    logging.root.addHandler(silence := logging.NullHandler())  # else Py4J prints a stack for a JVM that died
     try:
         with _bar() if sys.stderr.isatty() else _plain() as progress:
             yield progress
     finally:
         logger.removeHandler(handler)
+        logging.root.removeHandler(silence)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import tempfile
 import threading
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -37,6 +37,13 @@ def is_running() -> bool:
     """In a notebook, say, or under spark-submit."""
     context = getattr(sys.modules.get("pyspark"), "SparkContext", None)
     return bool(context and context._active_spark_context) or "PYSPARK_GATEWAY_PORT" in os.environ
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """For a thread that only watches: if the JVM dies, the job itself reports that."""
+    with suppress(Exception):
+        yield
 
 
 class _Broadcast(Channel):
@@ -88,6 +95,7 @@ class Classic(Engine):
         context, group, done = self._context, uuid.uuid4().hex, threading.Event()
         tracker, earlier = context.statusTracker(), {tag: context.getLocalProperty(tag) for tag in _JOB_TAGS}
 
+        @_quietly()
         def watch() -> None:
             while not done.wait(0.3):
                 jobs = [job for number in tracker.getJobIdsForGroup(group) if (job := tracker.getJobInfo(number))]
