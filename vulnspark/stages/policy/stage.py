@@ -49,32 +49,28 @@ def policy(study: Study, allow_none: bool = False) -> None:
         views = observed.views_of(study, results, "policy", settings, weights)
         network, models = views[COLLAPSED].links, stored.load_models(run, stored.cells_of(run), drawn, given)
         ranker, lists = choose(study, results, views[OBSERVED], named)
+        differs = views[OBSERVED] is not views[COLLAPSED]
+        counted = _view(settings, views[OBSERVED])
         trial = Trial(
             Simulation(network, models, stored.chain_plan(settings), study.seed),
             ranker,
             lists,
             settings.rank_in == "draw",
             settings.transmission,
-            {name: View(paths, _observed_sampling(settings, paths)) for name, paths in views.items()},
+            {OBSERVED: counted, COLLAPSED: _view(settings, views[COLLAPSED]) if differs else counted},
             sampling_of(settings.sample, DRAWN_WORK),
             weights,
         )
         networks = list(asked)
         # A model's figures compare with the collapsed ones, so they never stand beside traced ones alone.
         beside = OBSERVED in asked and COLLAPSED not in asked and (drawn or not settings.networks)
-        if beside and views[OBSERVED] is not views[COLLAPSED]:
+        if beside and differs:
             networks.insert(networks.index(OBSERVED) + 1, COLLAPSED)
         outcomes = _measure(study, results, trial, networks)
         if not outcomes and not allow_none:
             raise RunawayError(next(iter(results.warnings.values())))
         results.tables["policy"] = policy_table(results, outcomes, trial)
-        _judge(
-            results,
-            outcomes,
-            trial,
-            COLLAPSED if views[OBSERVED] is not views[COLLAPSED] else OBSERVED,
-            "parts" in run.tables,
-        )
+        _judge(results, outcomes, trial, COLLAPSED if differs else OBSERVED, "parts" in run.tables)
         if isinstance(paper := models.get("paper"), PaperModel):
             results.tables |= economics(stored.names_of(run), paper, network, outcomes)
 
@@ -82,11 +78,11 @@ def policy(study: Study, allow_none: bool = False) -> None:
     study.perform("policy", reads, compute, [sorted((given or {}).items()), named])
 
 
-def _observed_sampling(settings: Policy, paths: Paths) -> Sampling:
+def _view(settings: Policy, paths: Paths) -> View:
     """One sample size for every scenario and repeat, so that they pair."""
     work = Reach(paths, settings.steps).work_per_start
     starts = observed_starts(paths.size, work, OBSERVED_WORK, settings.sample, settings.transmission, settings.repeats)
-    return EXACT if starts == paths.size else Sampling(starts=starts)
+    return View(paths, EXACT if starts == paths.size else Sampling(starts=starts))
 
 
 def _measure(study: Study, results: Results, trial: Trial, networks: list[str]) -> Outcomes:
