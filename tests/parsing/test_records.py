@@ -117,3 +117,12 @@ def test_the_real_rows_parse_field_for_field(ledger, real_data):
             for row in found
         ]
         assert sorted(row[: len(header)] for row in shown) == sorted(rows)
+
+
+def test_cp1252_anywhere_in_a_file_is_read_with_a_warning(ledger, tmp_path, small_pieces):
+    (tmp_path / "t.csv").write_bytes(b"a,b,c\n" + b"1,x,y\n" * 200 + '2,"café\nlatte",€\n'.encode("cp1252") * 50)
+    assert {(row.b, row.c) for row in read(ledger, tmp_path / "t.csv", (), small_pieces).collect()} == {
+        ("x", "y"),
+        ("café\nlatte", "€"),
+    }
+    assert "gives 'café'" in ledger.warnings["encoding"]

@@ -26,9 +26,17 @@ def test_unicode_needs_no_setting(encoding, declared):
     assert decode(TEXT.encode(encoding), "f", declared) == TEXT
 
 
-def test_a_code_page_is_never_guessed():
-    with pytest.raises(InputError, match=r"f, line 2: .*--encoding cp1252"):
+def test_cp1252_is_read_only_where_someone_is_told(monkeypatch):
+    monkeypatch.setattr("vulnspark.text.decode._CHUNK", 31)
+    told = []
+    assert decode(TEXT.encode() + TEXT.encode("cp1252") + b"\xe9", "f", warn=told.append) == TEXT * 2 + "é"
+    [warning] = told
+    assert "'größe'" in warning and "--encoding" in warning
+    with pytest.raises(InputError, match=r"f, line 2: .*Save it as UTF-8"):
         decode(TEXT.encode("cp1252"), "f")
+    for declared, data in (("utf-8", TEXT.encode("cp1252")), (None, "a\n、".encode("shift_jis"))):
+        with pytest.raises(InputError, match=r"f, line 2: .*--encoding"):
+            decode(data, "f", declared, told.append)
     assert decode(TEXT.encode("cp1252"), "f", "windows-1252") == TEXT
     with pytest.raises(InputError, match="no encoding 'klingon'"):
         decode(b"a", "f", "klingon")

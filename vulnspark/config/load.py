@@ -51,7 +51,7 @@ def load_settings(
 
 
 def _read_toml(path: Path) -> dict[str, object]:
-    text = decode(read_small(path), str(path), remedy="Save it as UTF-8.")
+    text = decode(read_small(path), str(path))
     try:
         return _plain_keys(tomllib.loads(re.sub(r"\r\n?", "\n", text)), path)
     except tomllib.TOMLDecodeError as error:

@@ -46,7 +46,9 @@ class Common(Section):
 
 
 class _Text(Section):
-    encoding: str | None = _setting(None, "Encoding of text that is not Unicode, such as cp1252.", "NAME")
+    encoding: str | None = _setting(
+        None, "Encoding of text that is not Unicode; cp1252 by default, with a warning.", "NAME"
+    )
     decimal: Literal["point", "comma"] | None = _setting(None, "The decimal mark, where numbers leave it open.")
 
 

@@ -49,12 +49,17 @@ class Ledger:
     def __init__(self, scratch: Scratch, max_malformed: float) -> None:
         self.scratch, self.max_malformed = scratch, max_malformed
         self.counts: dict[str, Counter[str]] = {}
+        self.warnings: dict[str, str] = {}
         self.pieces: list[tuple[int, str, int]] = []
         self.number_file = itertools.count().__next__
         self._rejected: list[DataFrame] = []
 
     def add(self, table: str, fate: str, rows: int) -> None:
         self.counts.setdefault(table, Counter())[fate] += rows
+
+    def warn(self, topic: str, text: str) -> None:
+        """The first warning on a topic stands for the rest."""
+        self.warnings.setdefault(topic, text)
 
     def sift(self, table: str, frame: DataFrame, columns: list[str]) -> Sifted:
         """Count the rows that have a fate, and collapse the others to their distinct `columns`, in one pass.

@@ -3,19 +3,21 @@
 import hashlib
 import re
 import shutil
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from vulnspark.errors import InputError
 from vulnspark.parsing.rows import TOO_LONG
 from vulnspark.rundir.location import Location
-from vulnspark.text.decode import compression_of, decoded_chunks, encoding_of, unpacked
+from vulnspark.text.decode import compression_of, decode, decoded_chunks, encoding_of, read_bounded, unpacked
 from vulnspark.text.layout import MAX_RECORD
 
 if TYPE_CHECKING:
     from vulnspark.cluster.scratch import Scratch
 
+WHOLE_FILE = 512 << 20
 _SPARK_CODECS = {"gzip": ".gz", "bzip2": ".bz2", None: ""}
 _CODEC_SUFFIX = re.compile(r"\.(gz|gzip|bz2|deflate|lz4|snappy|zst|zstd)$", re.IGNORECASE)
 _HASHED_BYTES = 256 << 20
@@ -57,16 +59,36 @@ class InputFile:
         """Whether a task can start reading it anywhere."""
         return self.is_utf8 and compression_of(self.magic) is None
 
+    @cached_property
+    def start(self) -> str:
+        """The first few thousand characters, by which a format is told. Empty for what is not text."""
+        with self.location.open() as raw, unpacked(raw, self.label) as stream:
+            data = b"" if self.is_parquet else stream.read(1 << 16)
+        text = data.decode(encoding_of(data, self.encoding), errors="replace").lstrip("\ufeff")
+        return "" if "\0" in text else re.sub("\r\n?", "\n", text)
+
     def head(self) -> str:
         """The whole lines of the first few megabytes."""
         with self.location.open() as raw, unpacked(raw, self.label) as stream:
-            text = next(decoded_chunks(stream, self.label, self.encoding)).lstrip("\ufeff")
-            if not stream.read(1):
-                return text
+            chunks = decoded_chunks(stream, self.label, self.encoding, lambda _: None)
+            text, more = next(chunks).lstrip("\ufeff"), stream.read(1)
+            if not more:
+                return text + "".join(chunks)
         end = max(text.rfind("\n"), text.rfind("\r"))
-        if len(text) - end > MAX_RECORD:
+        if len(text) - end > MAX_RECORD or end < 0:
             raise InputError(f"{self.label}, line {text.count(chr(10)) + 1}: {TOO_LONG}")
         return text[: end + 1]
+
+    def text(self, warn: Callable[[str], object] | None) -> str:
+        """All of a file that is read in one process."""
+        with self.location.open() as raw:
+            return decode(read_bounded(raw, self.label, WHOLE_FILE), self.label, self.encoding, warn)
+
+    def as_utf8(self, stream: IO[bytes], size: int) -> Iterator[bytes]:
+        """Its unpacked `stream`, block by block. What passes for UTF-8 is left for the parsers to judge."""
+        if self.is_utf8:
+            return iter(lambda: stream.read(size), b"")
+        return (text.encode() for text in decoded_chunks(stream, self.label, self.encoding))
 
     def for_spark(self, scratch: "Scratch") -> Location:
         """The file or a copy, for Spark's readers: they take UTF-8 under a plain name, plain or in gzip or bzip2."""
@@ -83,9 +105,9 @@ class InputFile:
             path.open("rb") as raw,
             unpacked(raw, self.label) as stream,
             copy.creating() as target,
-            target.open("w", encoding="utf-8", newline="") as text,
+            target.open("wb") as file,
         ):
-            text.writelines(decoded_chunks(stream, self.label, self.encoding))
+            file.writelines(self.as_utf8(stream, 1 << 20))
         return copy
 
     def _copied(self, scratch: "Scratch") -> Location:

@@ -16,7 +16,7 @@ import pyarrow as pa
 from vulnspark.errors import InputError
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import TOO_LONG, Parser, Shape
-from vulnspark.text.decode import decoded_chunks, unpacked
+from vulnspark.text.decode import mend_lines, unpacked
 
 BLOCK = 8 << 20
 _OFFSET_BITS = 44
@@ -37,7 +37,7 @@ class Piece(NamedTuple):
 class Report(NamedTuple):
     """`head` and `tail` are the text before and after the `lines` that were parsed; with no sure row, `tail` is None.
 
-    `fault` is about the row after those lines, and `error` about the file.
+    `fault` is about the row after those lines, and `error` about the file. `guess` is a word read as cp1252.
     """
 
     piece: Piece
@@ -46,6 +46,7 @@ class Report(NamedTuple):
     tail: bytes | None = b""
     fault: str | None = None
     error: str | None = None
+    guess: str | None = None
 
 
 def blocks_of(file: InputFile, piece: Piece) -> Iterator[bytes]:
@@ -57,10 +58,7 @@ def blocks_of(file: InputFile, piece: Piece) -> Iterator[bytes]:
             yield from (raw.read(min(BLOCK, end - at)) for at in range(start, end, BLOCK))
             return
         with unpacked(raw, file.label) as stream:
-            if file.is_utf8:
-                yield from iter(lambda: stream.read(BLOCK), b"")
-            else:
-                yield from (text.encode() for text in decoded_chunks(stream, file.label, file.encoding))
+            yield from file.as_utf8(stream, BLOCK)
 
 
 def _line_after(raw: IO[bytes], place: int) -> int:
@@ -72,19 +70,32 @@ def _line_after(raw: IO[bytes], place: int) -> int:
     return place
 
 
-def read_piece(parser: Parser, shape: Shape, piece: Piece, blocks: Iterable[bytes]) -> Iterator[pa.RecordBatch]:
-    """The piece's rows, and then its report. Their lines count from the first after the head."""
+def read_piece(
+    parser: Parser, shape: Shape, piece: Piece, blocks: Iterable[bytes], mend: bool = False
+) -> Iterator[pa.RecordBatch]:
+    """The piece's rows, and then its report. Their lines count from the first after the head.
+
+    With `mend`, lines that are not UTF-8 are read as cp1252.
+    """
     head, lines, left, skip = b"", 0, b"", 0 if piece.start else parser.skip
+    guesses: list[str] = []
+
+    def mended(data: bytes) -> bytes:
+        data, word = mend_lines(data) if mend else (data, None)
+        guesses.extend(filter(None, [word]))
+        return data
+
     try:
         text = _with_newlines(blocks)
         if piece.start:
-            left = _at_least(text, BLOCK)
+            left = mended(_at_least(text, BLOCK))
             if (first := parser.first_row(left)) is None:
-                yield shape.report(pickle.dumps(Report(piece, b"".join([left, *text]), tail=None)))
+                left = mended(b"".join([left, *text]))
+                yield shape.report(pickle.dumps(Report(piece, left, tail=None, guess=next(iter(guesses), None))))
                 return
             head, left = left[:first], left[first:]
         else:
-            left = _at_least(text, BLOCK).removeprefix(codecs.BOM_UTF8)
+            left = mended(_at_least(text, BLOCK).removeprefix(codecs.BOM_UTF8))
             *skipped, left = left.split(b"\n", skip)
             lines = len(skipped)
         while True:
@@ -95,8 +106,8 @@ def read_piece(parser: Parser, shape: Shape, piece: Piece, blocks: Iterable[byte
             fault = parsed.fault or (TOO_LONG if len(left) > BLOCK else None)
             if fault or not (more := _at_least(text, BLOCK // 2)):
                 break
-            left += more
-        report = Report(piece, head, lines, b"" if fault else left, fault)
+            left = mended(left + more)
+        report = Report(piece, head, lines, b"" if fault else left, fault, guess=next(iter(guesses), None))
     except InputError as error:
         report = Report(piece, error=str(error))
     yield shape.report(pickle.dumps(report))

@@ -22,6 +22,7 @@ from vulnspark.parsing import parquet
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.pieces import Piece, Report, blocks_of, join_seams, read_piece
 from vulnspark.parsing.rows import Parser, Shape
+from vulnspark.text.decode import guessed
 
 PIECE_BYTES = 32 << 20
 _BATCH_ROWS = 1 << 16
@@ -49,7 +50,11 @@ def scan(ledger: Ledger, inputs: list[Input], shape: Shape) -> DataFrame:
     frames += _read_by_spark(scratch, {n: given for n, given in numbered.items() if n not in direct}, shape)
     saved, seams = scratch.save(stacked(frames)), []
     reports: list[Report] = [pickle.loads(report) for report in saved.present("_report")]
-    for number, of_file in groupby(sorted(reports, key=lambda report: report.piece.key), lambda r: r.piece.file):
+    reports.sort(key=lambda report: report.piece.key)
+    for report in reports:
+        if report.guess:
+            ledger.warn("encoding", guessed(numbered[report.piece.file].file.label, report.guess))
+    for number, of_file in groupby(reports, lambda report: report.piece.file):
         label, how = numbered[number].file.label, numbered[number].how
         batches, first_lines = join_seams(None if isinstance(how, dict) else how, shape, label, list(of_file))
         seams += batches
@@ -94,7 +99,7 @@ def _open_pieces(inputs: dict[int, Input], shape: Shape, shares: list[list[Piece
         elif isinstance(how, dict):
             yield from _parquet_piece(shape, how, piece, file.label, _row_group(file, piece, how))
         else:
-            yield from read_piece(how, shape, piece, blocks_of(file, piece))
+            yield from read_piece(how, shape, piece, blocks_of(file, piece), file.encoding is None)
 
 
 def _row_group(file: InputFile, piece: Piece, wanted: dict[str, str]) -> Batches:
@@ -118,7 +123,7 @@ def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: Shape) -> 
     frames: list[tuple[DataFrame, Callable]] = []
     places = {number: given.file.for_spark(scratch) for number, given in inputs.items()}
     numbers = {_path(place.uri): number for number, place in places.items()}
-    hows = {number: (given.how, given.file.label) for number, given in inputs.items()}
+    hows = {number: (given.how, given.file.label, given.file.encoding is None) for number, given in inputs.items()}
     origin = [F.col("_metadata.file_path"), F.col("_metadata.file_block_start")]
     tables: dict[tuple[pa.Schema, tuple[str, ...]], list[str]] = {}
     for number, given in inputs.items():
@@ -140,18 +145,18 @@ def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: Shape) -> 
 
 def _take_pieces(
     numbers: dict[str, int],
-    hows: dict[int, tuple[Parser | dict[str, str], str]],
+    hows: dict[int, tuple[Parser | dict[str, str], str, bool]],
     shape: Shape,
     convert: Callable,
     batches: Batches,
 ) -> Batches:
     for (path, start), runs in groupby(_runs(batches), lambda run: run[0]):
         piece, contents = Piece(numbers[_path(unquote(path))], start), (convert(batch) for _, batch in runs)
-        how, label = hows[piece.file]
+        how, label, mend = hows[piece.file]
         if isinstance(how, dict):
             yield from _parquet_piece(shape, how, piece, label, contents)
         else:
-            yield from read_piece(how, shape, piece, contents)
+            yield from read_piece(how, shape, piece, contents, mend)
 
 
 def _runs(batches: Batches) -> Iterator[tuple[tuple[str, int], pa.RecordBatch]]:

@@ -78,7 +78,7 @@ def _documents(label: str, data: bytes, found: AdvisorySet) -> list[Any]:
     import yaml
 
     try:
-        text = decode(data, label, remedy="Save it as UTF-8")
+        text = decode(data, label)
         if text.lstrip().startswith(("{", "[")):
             documents = [json.loads(text)]
         else:

@@ -1,6 +1,8 @@
 """The small files that the driver reads alone: coefficients, and lists of names."""
 
+import logging
 import math
+from functools import partial
 
 import pandas as pd
 
@@ -12,13 +14,14 @@ from vulnspark.text.layout import PADDING, column_key, data_rows, find_layout, f
 from vulnspark.text.values import numbers
 
 _COLUMNS = ("part", "term", "estimate")
+log = logging.getLogger(__name__)
 
 
 def read_text(file: Location, encoding: str | None) -> str:
     if file.files() != [file]:
         raise InputError(f"{file} is a folder. Name a file.")
     with file.open() as raw:
-        text = decode(read_bounded(raw, str(file)), str(file), encoding)
+        text = decode(read_bounded(raw, str(file)), str(file), encoding, partial(log.warning, "Warning: %s"))
     if not text.strip():
         raise InputError(f"{file} is empty. Check the path.")
     return text

@@ -5,11 +5,12 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -32,7 +33,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_NAME_THE_ENCODING = "Name its encoding, as in --encoding cp1252 (Western Windows), or save it as UTF-8."
+_NAME_THE_ENCODING = "Name its encoding, as in --encoding shift_jis, or save it as UTF-8."
 
 
 def compression_of(head: bytes) -> str | None:
@@ -72,7 +73,7 @@ def _decompressor(kind: str, raw: IO[bytes], label: str) -> IO[bytes]:
 
 
 def encoding_of(head: bytes, declared: str | None = None) -> str:
-    """What the bytes themselves say, else the declared encoding, else UTF-8. A code page is never guessed."""
+    """What the bytes themselves say, else the declared encoding, else UTF-8."""
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     if marked:
         return marked
@@ -86,25 +87,66 @@ def encoding_of(head: bytes, declared: str | None = None) -> str:
         raise InputError(f"There is no encoding {declared!r}. Try cp1252, cp1250, latin-1 or shift_jis.") from None
 
 
+def mend_lines(data: bytes) -> tuple[bytes, str | None]:
+    """Whole lines that are not UTF-8, taken as cp1252 and rewritten; and the first word that this changed.
+
+    Excel on Windows saves that code page by default. It goes by line so that no task needs to see the rest of a file.
+    A line that is not cp1252 either stays as it is.
+    """
+    if data.isascii():
+        return data, None
+    whole = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+    with suppress(UnicodeError):
+        str(memoryview(data)[:whole], "utf-8")
+        return data, None
+    lines, example = data[:whole].splitlines(keepends=True), None
+    for at, line in enumerate(lines):
+        if not line.isascii() and line.decode(errors="replace").encode() != line:
+            with suppress(UnicodeError):
+                text = line.decode("cp1252")
+                lines[at] = text.encode()
+                example = example or next(word for word in re.split('[,;|" \t\r\n]', text) if not word.isascii())[:80]
+    return b"".join([*lines, data[whole:]]), example
+
+
+def guessed(label: str, example: str) -> str:
+    """The warning that goes with `mend_lines`."""
+    return (
+        f"{label} is not Unicode, so it was read as cp1252 (Western Windows), which gives {example!r}. If that is "
+        "garbled, name the file's encoding, as in --encoding cp1250 or --encoding shift_jis."
+    )
+
+
 def decoded_chunks(
-    stream: IO[bytes], label: str, declared: str | None = None, remedy: str = _NAME_THE_ENCODING
+    stream: IO[bytes], label: str, declared: str | None = None, warn: Callable[[str], object] | None = None
 ) -> Iterator[str]:
-    """The stream's text, piece by piece."""
+    """The stream's text, piece by piece. With `warn` to tell, and no encoding declared, cp1252 is read too."""
     chunk = stream.read(_CHUNK)
     encoding = encoding_of(chunk, declared)
     if declared and not encoding.startswith("utf") and _is_utf8(chunk):
         encoding = "utf-8"  # the setting is for another file of the same command
-    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    decoder, line, rest, told = codecs.getincrementaldecoder(encoding)(), 1, b"", False
     while True:
+        data, final = chunk, not chunk
+        if warn and not declared and encoding.startswith("utf-8"):
+            data, example = mend_lines(rest + (chunk or b"\n"))
+            whole = len(data) - 1 if final else max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
+            data, rest = data[:whole], data[whole:]
+            if len(rest) > _CHUNK:  # no table has such a line, and a document that is one line is Unicode
+                data, rest = data + rest, b""
+            if example and not told:
+                told = True
+                warn(guessed(label, example))
         try:
-            text = decoder.decode(chunk, final=not chunk)
+            text = decoder.decode(data, final)
         except UnicodeError as error:
-            line += chunk[: getattr(error, "start", 0)].count(b"\n")
+            line += data[: getattr(error, "start", 0)].count(b"\n")
+            remedy = _NAME_THE_ENCODING if warn or declared else "Save it as UTF-8."
             raise InputError(f"{label}, line {line}: this is not {encoding.upper()} text. {remedy}") from None
         if "\0" in text:
             raise InputError(f"{label} holds NUL bytes, so it is not text. Pass a text file or Parquet.")
         yield text
-        if not chunk:
+        if final:
             return
         line += text.count("\n")
         chunk = stream.read(_CHUNK)
@@ -118,8 +160,8 @@ def _is_utf8(chunk: bytes) -> bool:
         return False
 
 
-def decode(data: bytes, label: str, declared: str | None = None, remedy: str = _NAME_THE_ENCODING) -> str:
-    return "".join(decoded_chunks(io.BytesIO(data), label, declared, remedy)).lstrip("\ufeff").rstrip("\x1a")
+def decode(data: bytes, label: str, declared: str | None = None, warn: Callable[[str], object] | None = None) -> str:
+    return "".join(decoded_chunks(io.BytesIO(data), label, declared, warn)).lstrip("\ufeff").rstrip("\x1a")
 
 
 def read_small(path: Path) -> bytes:
@@ -131,9 +173,9 @@ def read_small(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
-def read_bounded(raw: IO[bytes], label: str) -> bytes:
+def read_bounded(raw: IO[bytes], label: str, limit: int = SMALL_FILE) -> bytes:
     with unpacked(raw, label) as stream:
-        data: bytes = stream.read(SMALL_FILE + 1)
-    if len(data) > SMALL_FILE:
-        raise InputError(f"{label} is over {SMALL_FILE >> 20} MB, too large for what it should hold. Check the path.")
+        data: bytes = stream.read(limit + 1)
+    if len(data) > limit:
+        raise InputError(f"{label} is over {limit >> 20} MB, too large for what it should hold. Check the path.")
     return data
