@@ -8,7 +8,8 @@ from vulnspark.graph.ledger import Ledger
 from vulnspark.graph.raw import RawGraph
 from vulnspark.parsing.files import InputFile, input_files
 from vulnspark.rundir.location import Location
-from vulnspark.sources import debian, edge_list, node_table
+from vulnspark.sources import debian, node_table
+from vulnspark.sources.edges import graph as edge_list
 from vulnspark.sources.format import Source
 from vulnspark.sources.librariesio import graph as librariesio
 

@@ -1,0 +1,1 @@
+"""Edge lists, in whichever shape they were written."""
