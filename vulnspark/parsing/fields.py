@@ -29,20 +29,34 @@ class Records(NamedTuple):
     first: Array
     ends: Array
     misquoted: Array
+    comment: Array
     fault: int
 
 
-def find_records(data: bytes, delimiter: bytes, final: bool, inside: bool = False) -> Records:
-    """A field is bare, or in quotes with spaces around them. With `inside`, the text starts within quotes."""
+def find_records(
+    data: bytes, delimiter: bytes, final: bool, inside: bool = False, comments: tuple[str, ...] = ()
+) -> Records:
+    """A field is bare, or in quotes with spaces around them. With `inside`, the text starts within quotes.
+
+    A line that starts with one of `comments`, after any spaces, is a record of one field.
+    """
     whole = data.rfind(b"\n") + 1
     text = np.frombuffer(data, np.uint8, whole)
     starts, lines, first, ends = np.empty((4, whole + 1), np.int32)  # only the pages that get used cost anything
     starts[0] = lines[0] = first[0] = 0
-    misquoted = np.zeros(whole, bool)
-    count, fault = _scan(text, np.frombuffer(delimiter, np.uint8), final, inside, starts, lines, first, ends, misquoted)
+    misquoted, comment = np.zeros((2, whole), bool)
+    markers = np.zeros((256, 4), np.uint8)  # by its first byte: a marker's length, and its other bytes
+    for marker in map(str.encode, comments):
+        shared = markers[marker[0], 0]  # // and /* are told apart by the last column
+        markers[marker[0], 3 if shared else slice(len(marker))] = marker[1] if shared else [len(marker), *marker[1:]]
+    count, fault = _scan(
+        text, np.frombuffer(delimiter, np.uint8), markers, final, inside, starts, lines, first, ends, misquoted, comment
+    )
     if not fault and len(data) - starts[count] > MAX_RECORD:
         fault = OVERSIZED if starts[count] == whole else UNCLOSED
-    return Records(starts[: count + 1], lines[: count + 1], first[: count + 1], ends, misquoted[:count], fault)
+    return Records(
+        starts[: count + 1], lines[: count + 1], first[: count + 1], ends, misquoted[:count], comment[:count], fault
+    )
 
 
 def gather(data: bytes, records: Records, delimiter: bytes, rows: Array, at: int | Array, rest: bool) -> pa.Array:
@@ -66,10 +80,20 @@ def _is_delimiter(text: Array, at: int, delimiter: Array) -> bool:
     return same
 
 
+@inline
+def _is_marker(text: Array, at: int, markers: Array) -> bool:
+    lead = text[np.uint64(at)]
+    same = markers[lead, 0] > 0
+    for byte in range(1, markers[lead, 0]):
+        same = same and text[np.uint64(at + byte)] == markers[lead, byte]
+    return same or (markers[lead, 3] > 0 and text[np.uint64(at + 1)] == markers[lead, 3])
+
+
 @hot_loop
 def _scan(
     text: Array,
     delimiter: Array,
+    markers: Array,
     final: bool,
     inside: bool,
     starts: Array,
@@ -77,6 +101,7 @@ def _scan(
     first: Array,
     ends: Array,
     misquoted: Array,
+    comment: Array,
 ) -> tuple[int, int]:
     """`text` ends in a newline. Returns how many records are whole, and the fault of the next."""
     at, count, fields, line, pad, mark = 0, 0, 0, 0, delimiter[0] != _SPACE, delimiter[0]
@@ -84,7 +109,11 @@ def _scan(
         quote = at
         while pad and text[np.uint64(quote)] == _SPACE:
             quote += 1
-        if inside or text[np.uint64(quote)] == _QUOTE:
+        if at == starts[count] and not inside and _is_marker(text, quote, markers):
+            comment[count] = True
+            while text[np.uint64(at)] != _NEWLINE:
+                at += 1
+        elif inside or text[np.uint64(quote)] == _QUOTE:
             at, inside = at if inside else quote + 1, False
             while at < len(text) and (text[np.uint64(at)] != _QUOTE or text[np.uint64(at + 1)] == _QUOTE):
                 line += text[np.uint64(at)] == _NEWLINE

@@ -12,7 +12,7 @@ import pyarrow.json
 from vulnspark.arrays import Array
 from vulnspark.errors import InputError
 from vulnspark.parsing.rows import EMPTY, NOT_UTF8, Parsed, Rows, legible, mask, split
-from vulnspark.text.layout import PADDING
+from vulnspark.text.words import PADDING
 
 
 def keys_of(text: str, label: str) -> tuple[str, ...]:

@@ -9,10 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark.arrays import Array
-from vulnspark.text.layout import MAX_RECORD, PADDING
+from vulnspark.text.layout import MAX_RECORD
+from vulnspark.text.words import PADDING
 
 Kind = Literal["integer", "number"]
 EMPTY, NOT_UTF8 = "filtered: empty row", "malformed: not UTF-8 (see --encoding)"
+COMMENT, RULE = "filtered: comment", "filtered: rule or footer of a printed table"
 TOO_LONG = f"a row is over the limit of {MAX_RECORD:,} bytes. Shorten or remove it."
 _TYPES = {None: pa.string(), "integer": pa.int64(), "number": pa.float64()}
 _SQL_TYPES = {pa.string(): "string", pa.int64(): "bigint", pa.float64(): "double", pa.binary(): "binary"}

@@ -9,6 +9,7 @@ from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing import json_lines, parquet
 from vulnspark.parsing.delimited import Delimited
 from vulnspark.parsing.files import InputFile
+from vulnspark.parsing.lines import Lines
 from vulnspark.parsing.rows import Parser, Shape
 from vulnspark.parsing.scan import Input, scan
 from vulnspark.text.layout import Layout
@@ -63,6 +64,7 @@ def read_table(
         how: Parser | dict[str, str] = keys if file_set.kind == "parquet" else json_lines.JsonLines(keys)
         if file_set.layout is not None:
             how = Delimited(file_set.layout, places, shape.trim, extra_after(file_set))
+            how = Lines(file_set.layout, places) if len(file_set.layout.delimiter) > 1 else how
             if file_set.layout.title_rows:
                 ledger.add(table, "filtered: above the header", file_set.layout.title_rows * len(file_set.files))
         inputs += [Input(file, how) for file in file_set.files]

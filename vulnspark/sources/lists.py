@@ -10,8 +10,9 @@ from vulnspark.errors import InputError, suggest
 from vulnspark.model.paper.terms import Term, all_terms
 from vulnspark.rundir.location import Location
 from vulnspark.text.decode import decode, read_bounded
-from vulnspark.text.layout import PADDING, column_key, data_rows, find_layout, first_row, headless_layout, records
+from vulnspark.text.layout import column_key, data_rows, find_layout, first_row, headless_layout, records
 from vulnspark.text.values import numbers
+from vulnspark.text.words import PADDING
 
 _COLUMNS = ("part", "term", "estimate")
 log = logging.getLogger(__name__)
@@ -70,7 +71,7 @@ def read_names(file: Location, encoding: str | None) -> list[str]:
     """One name per line, or the `name` column of a table. Lines that start with # are comments."""
     text = read_text(file, encoding)
     layout = find_layout(text, lambda keys: "name" in keys)
-    if layout and layout.delimiter != " " and not (len(layout.columns) == 1 and layout.title_rows):
+    if layout and layout.delimiter in ",;|\t" and not (len(layout.columns) == 1 and layout.title_rows):
         at = [column_key(name) for name in layout.columns].index("name")
         return [fields[at] for _, fields in data_rows(text, layout, str(file)) if fields[at]]
     lines = [line.strip(PADDING) for line in text.splitlines()]

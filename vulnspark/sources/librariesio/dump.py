@@ -3,7 +3,7 @@
 import re
 import shutil
 import tarfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from pathlib import PurePosixPath
@@ -116,8 +116,8 @@ def _days(path: str) -> list[date]:
 
 def _layout(headers: list[str], text: str, label: str) -> Layout:
     wanted = {column_key(header) for header in headers}
-    if layout := find_layout(text, lambda keys: len(wanted & set(keys)) >= 2):
-        return layout
+    if layout := find_layout(text, lambda keys: len(wanted & set(keys)) >= 2, row_names=False):
+        return replace(layout, comments=(), missing=())  # any text may start a row, or be a name
     raise InputError(f"{label} has no header with {', '.join(headers)}; it starts with {first_row(text)}.")
 
 
