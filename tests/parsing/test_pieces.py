@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 
 from vulnspark.errors import InputError
 from vulnspark.parsing import pieces
+from vulnspark.parsing.cells import as_text
 from vulnspark.parsing.delimited import Delimited
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.json_lines import JsonLines
-from vulnspark.parsing.parquet import as_text
 from vulnspark.parsing.rows import Shape
 from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.rundir.location import LocalLocation
@@ -137,9 +137,9 @@ def test_numbers_are_typed_and_what_is_none_is_null(read):
 def test_json_values_stay_as_they_were_written(read, values, size):
     data = "".join(json.dumps({"k": value, "other": [n]}) + "\n" for n, value in enumerate(values)).encode()
     expected = [value if isinstance(value, str | None) else json.dumps(value) for value in values]
-    assert [row[2] for row in read(JsonLines({"a": "k"}), data, size)] == expected
+    assert [row[2] for row in read(JsonLines({"a": ("k",)}), data, size)] == expected
     fates = [
-        row[1] for row in read(JsonLines({"a": "k"}), data + b'{"k": "a"} {"k": "b"}\n\n[1]\n', size)[len(values) :]
+        row[1] for row in read(JsonLines({"a": ("k",)}), data + b'{"k": "a"} {"k": "b"}\n\n[1]\n', size)[len(values) :]
     ]
     assert fates == ["malformed: not one JSON object", "filtered: empty row", "malformed: not one JSON object"]
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import IO, TYPE_CHECKING
 
 from vulnspark.errors import InputError
+from vulnspark.parsing.folders import Partition, table_files
 from vulnspark.parsing.rows import TOO_LONG
 from vulnspark.rundir.location import Location
 from vulnspark.text.decode import compression_of, decode, decoded_chunks, encoding_of, read_bounded, unpacked
@@ -25,11 +26,15 @@ _HASHED_BYTES = 256 << 20
 
 @dataclass(frozen=True)
 class InputFile:
-    """One file of the user's. `label` names it in messages, whichever copy of it is read."""
+    """One file of the user's. `label` names it in messages, whichever copy of it is read.
+
+    `partition` has the columns and values that its folders give to all its rows.
+    """
 
     location: Location
     label: str
     encoding: str | None = None
+    partition: Partition = ()
 
     @cached_property
     def magic(self) -> bytes:
@@ -118,16 +123,18 @@ class InputFile:
 
 
 def input_files(location: Location, encoding: str | None) -> list[InputFile]:
-    return [InputFile(file, str(file), encoding) for file in location.files()]
+    return [InputFile(file, str(file), encoding, partition) for file, partition in table_files(location)]
 
 
 def fingerprint(location: Location) -> str:
     """A digest of the files' contents or, past 256 MB in all, of their sizes and modification times."""
-    files = {file: status for file in location.files() if (status := file.status())}
+    files = {file: status for file, _ in table_files(location) if (status := file.status())}
     small = sum(status.size for status in files.values()) <= _HASHED_BYTES
     digest = hashlib.sha256()
     for file, status in files.items():
-        digest.update(repr((file.name, status.size, None if small else status.modified)).encode())
+        digest.update(
+            repr((str(file).removeprefix(str(location)), status.size, None if small else status.modified)).encode()
+        )
         if small:
             with file.local_copy() as path, path.open("rb") as raw:
                 digest.update(hashlib.file_digest(raw, "sha256").digest())

@@ -1,12 +1,15 @@
-"""Parquet's typed columns, as the text that any other table would hold."""
+"""Parquet files."""
+
+from collections.abc import Iterable
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from vulnspark.errors import InputError
+from vulnspark.parsing.cells import as_text
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import Rows, legible
+from vulnspark.parsing.rows import Path, Rows
 
 
 def damaged(label: str, error: Exception) -> InputError:
@@ -23,31 +26,22 @@ def footer(file: InputFile) -> pq.FileMetaData:
         raise damaged(file.label, error) from None
 
 
-def rows_of(batch: pa.RecordBatch, wanted: dict[str, str]) -> Rows:
-    """`wanted` has each column's name in the batch. A row's text is that of those columns."""
-    columns = {name: as_text(batch.column(batch.schema.names.index(stored))) for name, stored in wanted.items()}
+def paths_of(fields: Iterable[pa.Field]) -> list[Path]:
+    """Each column, and after a record its fields."""
+    return [
+        (field.name, *rest)
+        for field in fields
+        for rest in [(), *(paths_of(field.type) if pa.types.is_struct(field.type) else ())]
+    ]
+
+
+def rows_of(batch: pa.RecordBatch, wanted: dict[str, Path]) -> Rows:
+    """The columns keep their types. A row's text is that of the wanted ones."""
+    columns = {name: batch.column(batch.schema.names.index(path[0])) for name, path in wanted.items()}
+    columns |= {name: pc.struct_field(columns[name], path[1:]) for name, path in wanted.items() if path[1:]}
 
     def text(rows: pa.Array) -> pa.Array:
-        return pc.binary_join_element_wise(*(c.take(rows) for c in columns.values()), ",", null_handling="replace")
+        texts = [as_text(values.take(rows)) for values in columns.values()] or [pa.nulls(len(rows), pa.string())]
+        return pc.binary_join_element_wise(*texts, ",", null_handling="replace")
 
     return Rows(columns, {}, None, text, len(batch))
-
-
-def as_text(values: pa.Array) -> pa.Array:
-    kind = values.type
-    if pa.types.is_dictionary(kind):
-        return as_text(values.dictionary_decode())
-    if pa.types.is_floating(kind):  # whole numbers are an integer column with gaps, as pandas stores it
-        wide = values.cast(pa.float64())
-        whole = pc.and_(pc.equal(wide, pc.floor(wide)), pc.less(pc.abs(wide), 2.0**53))
-        integers = pc.if_else(whole, wide, None).cast(pa.int64()).cast(pa.string())
-        return pc.coalesce(integers, pc.if_else(pc.is_nan(wide), None, values.cast(pa.string())))
-    if pa.types.is_timestamp(kind):
-        micros = values.cast(pa.timestamp(kind.unit)).cast(pa.timestamp("us"), safe=False)
-        return pc.replace_substring_regex(micros.cast(pa.string()), r"\.?0*$", "", max_replacements=1)
-    if pa.types.is_binary(kind) or pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):
-        return legible(values.cast(pa.binary()))[0]
-    try:
-        return values.cast(pa.string())
-    except pa.ArrowNotImplementedError:
-        return pa.array([None if value is None else str(value) for value in values.to_pylist()], pa.string())

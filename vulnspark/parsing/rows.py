@@ -9,10 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark.arrays import Array
+from vulnspark.parsing.cells import as_text
 from vulnspark.text.layout import MAX_RECORD
 from vulnspark.text.words import PADDING
 
 Kind = Literal["integer", "number"]
+Path = tuple[str, ...]  # a column, and the fields of the records inside it
 EMPTY, NOT_UTF8 = "filtered: empty row", "malformed: not UTF-8 (see --encoding)"
 COMMENT, RULE = "filtered: comment", "filtered: rule or footer of a printed table"
 TOO_LONG = f"a row is over the limit of {MAX_RECORD:,} bytes. Shorten or remove it."
@@ -25,7 +27,7 @@ _PATTERNS = {
 
 
 class Rows(NamedTuple):
-    """The wanted `columns` as text, and the first of `fates` whose mask holds each row.
+    """The wanted `columns`, as text or as they were stored, and the first of `fates` whose mask holds each row.
 
     `lines` counts from 0, and is None where rows have none. `text` gives the rows at some places as they were written.
     """
@@ -35,6 +37,19 @@ class Rows(NamedTuple):
     lines: Array | None
     text: Callable[[Array], pa.Array]
     size: int
+
+    def take(self, places: Array) -> "Rows":
+        """The rows at those places, which repeat where a list was unfolded."""
+        return Rows(
+            {name: values.take(places) for name, values in self.columns.items()},
+            {fate: held[places] for fate, held in self.fates.items()},
+            None if self.lines is None else self.lines[places],
+            lambda some: self.text(places[some]),
+            len(places),
+        )
+
+
+Refine = Callable[[Rows], Rows]
 
 
 class Parsed(NamedTuple):
@@ -65,13 +80,14 @@ class Shape:
     """Each column is text, unless `kinds` says otherwise. What is empty, or not of its kind, is null.
 
     A row's line and text are kept only if it is malformed, or has a null in a `watched` column and so may be found
-    to be. With `trim`, text loses its padding.
+    to be. With `trim`, text loses its padding. Rows first pass through each of `refine`.
     """
 
     names: tuple[str, ...]
     kinds: dict[str, Kind] = field(default_factory=dict)
     watched: tuple[str, ...] = ()
     trim: bool = True
+    refine: tuple[Refine, ...] = ()
 
     @property
     def schema(self) -> pa.Schema:
@@ -84,6 +100,8 @@ class Shape:
         return ", ".join(f"`{column.name}` {_SQL_TYPES[column.type]}" for column in self.schema)
 
     def batch(self, rows: Rows, piece: int, first_line: int) -> pa.RecordBatch:
+        for step in self.refine:
+            rows = step(rows)
         columns = {name: self._typed(name, rows.columns.get(name), rows.size) for name in self.names}
         fate = np.full(rows.size, -1, np.int8)
         for number, mask in reversed(list(enumerate(rows.fates.values()))):
@@ -120,6 +138,7 @@ class Shape:
         kind = self.kinds.get(name)
         if text is None:
             return pa.nulls(count, _TYPES[kind])
+        text = as_text(text)
         text = _without_empties(pc.utf8_trim(text, PADDING) if self.trim else text)
         if kind is None:
             return text

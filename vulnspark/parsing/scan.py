@@ -17,24 +17,30 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Scratch, column, stacked
+from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing import parquet
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.pieces import Piece, Report, blocks_of, join_seams, read_piece
-from vulnspark.parsing.rows import Parser, Shape
+from vulnspark.parsing.rows import Parser, Path, Refine, Shape
 from vulnspark.text.decode import guessed
 
 PIECE_BYTES = 32 << 20
 _BATCH_ROWS = 1 << 16
 Batches = Iterable[pa.RecordBatch]
+How = Parser | dict[str, Path]
 
 
 @dataclass(frozen=True)
 class Input:
-    """A file and its parser; or for Parquet, each wanted column's name in the file."""
+    """A file and its parser; or for Parquet, each wanted column's place. `refine` comes before the shape's own."""
 
     file: InputFile
-    how: Parser | dict[str, str]
+    how: How
+    refine: tuple[Refine, ...] = ()
+
+    def shaped(self, shape: Shape) -> Shape:
+        return replace(shape, refine=self.refine + shape.refine)
 
 
 def scan(ledger: Ledger, inputs: list[Input], shape: Shape) -> DataFrame:
@@ -55,8 +61,9 @@ def scan(ledger: Ledger, inputs: list[Input], shape: Shape) -> DataFrame:
         if report.guess:
             ledger.warn("encoding", guessed(numbered[report.piece.file].file.label, report.guess))
     for number, of_file in groupby(reports, lambda report: report.piece.file):
-        label, how = numbered[number].file.label, numbered[number].how
-        batches, first_lines = join_seams(None if isinstance(how, dict) else how, shape, label, list(of_file))
+        given = numbered[number]
+        label, parser = given.file.label, None if isinstance(given.how, dict) else given.how
+        batches, first_lines = join_seams(parser, given.shaped(shape), label, list(of_file))
         seams += batches
         ledger.pieces += [(piece, label, line) for piece, line in first_lines.items()]
     frame = saved.frame.where(F.col("_report").isNull())
@@ -92,27 +99,30 @@ def _cut(number: int, given: Input) -> list[tuple[Piece, int]]:
 
 def _open_pieces(inputs: dict[int, Input], shape: Shape, shares: list[list[Piece]], tasks: Batches) -> Batches:
     for piece in (piece for batch in tasks for task in batch.column(0).to_pylist() for piece in shares[task]):
-        file, how = inputs[piece.file].file, inputs[piece.file].how
+        file, how, shaped = inputs[piece.file].file, inputs[piece.file].how, inputs[piece.file].shaped(shape)
         if file.location.status() is None:
             unseen = f"The tasks cannot see {file.location}. Put it where the driver and every executor reach it."
             yield shape.report(pickle.dumps(Report(piece, error=unseen)))
         elif isinstance(how, dict):
-            yield from _parquet_piece(shape, how, piece, file.label, _row_group(file, piece, how))
+            yield from _parquet_piece(shaped, how, piece, file.label, row_group(file, piece, how))
         else:
-            yield from read_piece(how, shape, piece, blocks_of(file, piece), file.encoding is None)
+            yield from read_piece(how, shaped, piece, blocks_of(file, piece), file.encoding is None)
 
 
-def _row_group(file: InputFile, piece: Piece, wanted: dict[str, str]) -> Batches:
+def row_group(file: InputFile, piece: Piece, wanted: dict[str, Path]) -> Batches:
     if piece.end is None:
         with file.location.open() as raw, pq.ParquetFile(raw, coerce_int96_timestamp_unit="us") as stored:
-            yield from stored.iter_batches(_BATCH_ROWS, [piece.start], list(set(wanted.values())), use_threads=False)
+            names = list({path[0] for path in wanted.values()} or stored.schema_arrow.names[:1])
+            yield from stored.iter_batches(_BATCH_ROWS, [piece.start], names, use_threads=False)
 
 
-def _parquet_piece(shape: Shape, wanted: dict[str, str], piece: Piece, label: str, batches: Batches) -> Batches:
+def _parquet_piece(shape: Shape, wanted: dict[str, Path], piece: Piece, label: str, batches: Batches) -> Batches:
     try:
         for batch in batches:
             yield shape.batch(parquet.rows_of(batch, wanted), piece.key, 0)
         yield shape.report(pickle.dumps(Report(piece)))
+    except InputError as error:
+        yield shape.report(pickle.dumps(Report(piece, error=str(error))))
     except (pa.ArrowException, OSError) as error:
         yield shape.report(pickle.dumps(Report(piece, error=str(parquet.damaged(label, error)))))
 
@@ -123,13 +133,22 @@ def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: Shape) -> 
     frames: list[tuple[DataFrame, Callable]] = []
     places = {number: given.file.for_spark(scratch) for number, given in inputs.items()}
     numbers = {_path(place.uri): number for number, place in places.items()}
-    hows = {number: (given.how, given.file.label, given.file.encoding is None) for number, given in inputs.items()}
+    hows = {
+        number: (given.how, given.shaped(shape), given.file.label, given.file.encoding is None)
+        for number, given in inputs.items()
+    }
     origin = [F.col("_metadata.file_path"), F.col("_metadata.file_block_start")]
     tables: dict[tuple[pa.Schema, tuple[str, ...]], list[str]] = {}
     for number, given in inputs.items():
         if isinstance(given.how, dict):
             schema = parquet.footer(given.file).schema.to_arrow_schema().remove_metadata()
-            tables.setdefault((schema, tuple(dict.fromkeys(given.how.values()))), []).append(places[number].pattern)
+            if len({name.lower() for name in schema.names}) < len(schema.names):
+                raise InputError(
+                    f"{given.file.label} has columns that differ only in case ({', '.join(schema.names)}), which Spark "
+                    "cannot read from there. Rename one, or copy the file to the local disk."
+                )
+            tops = tuple(dict.fromkeys(path[0] for path in given.how.values())) or tuple(schema.names[:1])
+            tables.setdefault((schema, tops), []).append(places[number].pattern)
     for (schema, names), patterns in tables.items():
         frame = read.parquet(*patterns).select(
             *origin, *(column(name).alias(f"c{at}") for at, name in enumerate(names))
@@ -138,21 +157,20 @@ def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: Shape) -> 
     if texts := [places[number].pattern for number, given in inputs.items() if not isinstance(given.how, dict)]:
         frames.append((read.text(texts).select(*origin, F.col("value").cast("binary")), _as_block))
     return [
-        scratch.engine.transform(frame, partial(_take_pieces, numbers, hows, shape, convert), shape.sql)
+        scratch.engine.transform(frame, partial(_take_pieces, numbers, hows, convert), shape.sql)
         for frame, convert in frames
     ]
 
 
 def _take_pieces(
     numbers: dict[str, int],
-    hows: dict[int, tuple[Parser | dict[str, str], str, bool]],
-    shape: Shape,
+    hows: dict[int, tuple[How, Shape, str, bool]],
     convert: Callable,
     batches: Batches,
 ) -> Batches:
     for (path, start), runs in groupby(_runs(batches), lambda run: run[0]):
         piece, contents = Piece(numbers[_path(unquote(path))], start), (convert(batch) for _, batch in runs)
-        how, label, mend = hows[piece.file]
+        how, shape, label, mend = hows[piece.file]
         if isinstance(how, dict):
             yield from _parquet_piece(shape, how, piece, label, contents)
         else:

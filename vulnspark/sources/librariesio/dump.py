@@ -114,11 +114,11 @@ def _days(path: str) -> list[date]:
     return [date.fromisoformat(day) for day in re.findall(r"\d-(20\d\d-(?:0[1-9]|1[0-2])-[0-3]\d)\b", path)[-1:]]
 
 
-def _layout(headers: list[str], text: str, label: str) -> Layout:
+def _layout(headers: list[str], text: str, file: InputFile) -> Layout:
     wanted = {column_key(header) for header in headers}
     if layout := find_layout(text, lambda keys: len(wanted & set(keys)) >= 2, row_names=False):
         return replace(layout, comments=(), missing=())  # any text may start a row, or be a name
-    raise InputError(f"{label} has no header with {', '.join(headers)}; it starts with {first_row(text)}.")
+    raise InputError(f"{file.label} has no header with {', '.join(headers)}; it starts with {first_row(text)}.")
 
 
 def _unpack(archive: InputFile, scratch: Scratch, unneeded: set[str]) -> list[InputFile]:
