@@ -72,9 +72,9 @@ def test_a_node_file_and_the_account_of_rows(ledger, tmp_path):
         ("source,other\nsource,b\n", None, "no columns source and target"),
         ("a,b\nc,d\n", None, "--no-header"),
         ("", None, "is empty"),
-        ('[{"source": "a", "target": "b"}]', None, "not JSON Lines"),
+        ('{\n"version": 1}', None, "holds no table"),
         ("source,target,Source\na,b,c\n", None, "two columns named source"),
-        ("source,target\na,b\n", "package,stars\na,1\n", "no column id or name.*--key-column"),
+        ("source,target\na,b\n", "thing,stars\na,1\n", "no column id or name.*--key-column"),
         ("source,target\na,b\n", "id,stars\na,1\na,2\n", "lists the node 'a' more than once"),
     ],
 )

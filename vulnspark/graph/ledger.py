@@ -50,6 +50,7 @@ class Ledger:
         self.scratch, self.max_malformed = scratch, max_malformed
         self.counts: dict[str, Counter[str]] = {}
         self.warnings: dict[str, str] = {}
+        self.notes: list[str] = []
         self.pieces: list[tuple[int, str, int]] = []
         self.number_file = itertools.count().__next__
         self._rejected: list[DataFrame] = []

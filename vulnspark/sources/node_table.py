@@ -1,5 +1,6 @@
 """The table of nodes that --nodes names."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,14 +12,19 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph
-from vulnspark.parsing.rows import Shape
+from vulnspark.parsing.cells import as_text
+from vulnspark.parsing.documents import as_lines
+from vulnspark.parsing.files import InputFile
+from vulnspark.parsing.rows import Refine, Shape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.sources.format import Source
+from vulnspark.sources.naming import Naming, naming_of
 from vulnspark.text.layout import Layout, column_key, find_column, find_layout, first_row
 
 SETTINGS = ("nodes", "key_column", "delimiter")
-USUAL_KEYS = ("id", "name")
+USUAL_KEYS = ("id", "name", "package", "packagename", "node", "nodeid", "index", "label", "key")
+_NEO4J_ID = re.compile(r"^\w*:ID(?:\(.*\))?$")
 _RESERVED = ("node", "name", "cell")
 
 
@@ -26,18 +32,27 @@ def _keys(settings: Ingest) -> tuple[str, ...]:
     return (column_key(settings.key_column),) if settings.key_column else USUAL_KEYS
 
 
-def _layout(settings: Ingest, text: str, label: str) -> Layout:
-    if layout := find_layout(text, lambda keys: bool(set(keys) & set(_keys(settings))), settings.delimiter):
-        return layout
+def _shares(wanted: set[str], keys: list[str]) -> bool:
+    return not wanted.isdisjoint(keys)
+
+
+def _layout(settings: Ingest, text: str, file: InputFile) -> Layout:
+    for keys in dict.fromkeys((_keys(settings)[:2], _keys(settings))):
+        if layout := find_layout(text, partial(_shares, set(keys)), settings.delimiter):
+            return layout
+    layout = None if settings.key_column else find_layout(text, lambda _: True, settings.delimiter)
+    if layout and layout.columns[1:] and (layout.columns[0] == "" or any(map(_NEO4J_ID.match, layout.columns))):
+        return layout  # row names, as R and pandas write them, or Neo4j's ids
     raise InputError(
-        f"{label} has no column {settings.key_column or 'id or name'}; it starts with {first_row(text)}. It needs a "
-        "header; name the column of node names with --key-column."
+        f"{file.label} has no column {settings.key_column or 'id or name'}; it starts with {first_row(text)}. It "
+        "needs a header; name the column of node names with --key-column."
     )
 
 
 def find_node_sets(source: Source) -> list[FileSet]:
     """Empty without --nodes."""
-    file_sets = find_file_sets(source.node_files or [], partial(_layout, source.settings))
+    files = [as_lines(file, source.ledger.scratch, "name", "value") for file in source.node_files or []]
+    file_sets = find_file_sets(files, partial(_layout, source.settings))
     if source.node_files is not None and not file_sets:
         raise InputError(f"{source.settings.nodes} is empty. Check the path.")
     return file_sets
@@ -51,7 +66,7 @@ def spelling_of(file_sets: list[FileSet]) -> Spelling:
 def annotated(raw: RawGraph, source: Source) -> RawGraph:
     """Add the table's columns to a graph whose input has already said which nodes there are."""
     file_sets, ledger, own = find_node_sets(source), source.ledger, raw.nodes.frame.columns
-    listed, columns = read_nodes(file_sets, source.settings, ledger, own)
+    listed, columns = read_nodes(file_sets, source.settings, ledger, raw.nodes.frame, own)
     joined = raw.nodes.frame.join(listed, "name", "left").select(*own, *listed.columns[1:]).toDF(*own, *columns)
     warnings = dict(raw.warnings)
     unknown, example = listed.join(raw.nodes.frame, "name", "anti").agg(F.count("*"), F.min("name")).collect()[0]
@@ -65,23 +80,52 @@ def annotated(raw: RawGraph, source: Source) -> RawGraph:
     return replace(raw, nodes=ledger.scratch.save(joined), spelling=spelling_of(file_sets), warnings=warnings)
 
 
+def _naming(file_set: FileSet, at: int) -> Naming:
+    column = file_set.columns[at]
+    found = naming_of(f"{file_set.label}, column {column}", column, file_set.sample({"name": at})["name"])
+    return replace(found, separator=None, bracketed=False)
+
+
+def _key(file_set: FileSet, settings: Ingest, graph: DataFrame) -> int:
+    """Of the usual columns, the first, unless another has far more of the names that the edges use."""
+    columns = list(file_set.columns)
+    places = [
+        at
+        for key in USUAL_KEYS
+        for at, name in enumerate(columns)
+        if key in (column_key(name), _NEO4J_ID.sub("id", name))
+    ]
+    places = [at for at in dict.fromkeys([*places, *([0] if columns[0] == "" else [])]) if not file_set.is_record(at)]
+    if settings.key_column or not places:
+        what = "node names (see --key-column)"
+        return columns.index(find_column(settings.key_column or "id", columns, what, file_set.label))
+    if len(places) == 1:
+        return places[0]
+    samples = [as_text(file_set.sample({"name": at})["name"]).drop_null().to_pylist() for at in places]
+    names = [{name.strip().removesuffix(".0") for name in sample} for sample in samples]
+    used = {row[0] for row in graph.select("name").where(F.col("name").isin(sorted(set().union(*names)))).collect()}
+    matches = [len(sample & used) for sample in names]
+    return next(at for at, count in zip(places, matches, strict=True) if 2 * count >= max(matches))
+
+
 def read_nodes(
-    file_sets: list[FileSet], settings: Ingest, ledger: Ledger, taken: Sequence[str] = ()
+    file_sets: list[FileSet], settings: Ingest, ledger: Ledger, graph: DataFrame, taken: Sequence[str] = ()
 ) -> tuple[DataFrame, list[str]]:
-    """A row per listed node, and the names for its columns after `name`, none of which is `taken`."""
+    """A row per listed node, and the names for its columns after `name`, none of which is `taken`.
+
+    `graph` has the names that the edges use.
+    """
+
+    keys = {id(file_set): _key(file_set, settings, graph) for file_set in file_sets}
 
     def key_of(file_set: FileSet) -> int:
-        usual = (name for key in _keys(settings) for name in file_set.columns if column_key(name) == key)
-        name = next(usual, settings.key_column or "id")
-        return file_set.columns.index(
-            find_column(name, list(file_set.columns), "node names (see --key-column)", file_set.label)
-        )
+        return keys[id(file_set)]
 
     def others(file_set: FileSet) -> dict[str, int]:
         found: dict[str, int] = {}
         for at, name in enumerate(file_set.columns):
             name = name.strip().lstrip("_")
-            if name and at != key_of(file_set):
+            if name and at != key_of(file_set) and not file_set.is_record(at):
                 while name.lower() in (*_RESERVED, *taken, *map(str.lower, found)):
                     name += "_input"
                 found[name] = at
@@ -94,7 +138,11 @@ def read_nodes(
         return {"name": key_of(file_set)} | {f"c{n}": here.get(name.lower()) for n, name in enumerate(columns)}
 
     aliases = list(choose(file_sets[0]))
-    rows = read_table(ledger, "nodes", file_sets, Shape(tuple(aliases), watched=("name",)), choose)
+
+    def plain_names(file_set: FileSet) -> Refine:
+        return partial(_naming(file_set, key_of(file_set)).unfold, name="name")
+
+    rows = read_table(ledger, "nodes", file_sets, Shape(tuple(aliases), watched=("name",)), choose, refine=plain_names)
     listed = ledger.sift(
         "nodes", rows.withColumn("fate", decide((F.col("name").isNull(), "malformed: no name"))), aliases
     )

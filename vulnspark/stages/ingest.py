@@ -53,7 +53,7 @@ def ingest(
         study.cluster.progress("ingest: describing", 2, 3)
         results.spark_tables = graph.tables | {"rejected": ledger.rejected()}
         results.facts = {"input": label, "covariates": graph.covariates, "spelling": graph.spelling}
-        results.notes, results.warnings = list(raw.notes), ledger.warnings | raw.warnings
+        results.notes, results.warnings = ledger.notes + raw.notes, ledger.warnings | raw.warnings
         if raw.upper_bound:
             results.facts["upper_bound"] = raw.upper_bound
             results.notes.append(raw.upper_bound)

@@ -11,13 +11,17 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, decide
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
+from vulnspark.parsing.documents import as_lines
 from vulnspark.parsing.rows import Shape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.sources import node_table
+from vulnspark.sources.edges import matrix
+from vulnspark.sources.edges.columns import ends_of
+from vulnspark.sources.edges.layout import edge_layout
+from vulnspark.sources.edges.rows import edges_of
 from vulnspark.sources.format import Format, Source
-from vulnspark.text.layout import Layout, column_key, find_layout, first_row, headless_layout
+from vulnspark.text.layout import column_key
 
-USUAL_NAMES = (("source", "target"), ("src", "dst"), ("from", "to"), ("package", "dependency"))
 _TOTALS = ["total", "totals", "grand total", "sum"]
 
 
@@ -28,20 +32,27 @@ def read_edge_list(source: Source) -> RawGraph:
         raise InputError(f"{stray[0].label} lies among the edge files. If it lists the nodes, pass it as --nodes.")
     if (settings.source_column is None) != (settings.target_column is None):
         raise InputError("Name both --source-column and --target-column, or neither.")
-    file_sets = find_file_sets(files, partial(_edge_layout, settings))
+    files = [as_lines(matrix.as_edges(file, settings, ledger), ledger.scratch, "source", "target") for file in files]
+    file_sets = find_file_sets(files, partial(edge_layout, settings, ledger.warn))
     if not file_sets:
         raise InputError(f"{label} is empty, so the graph has no edges. Check the path.")
-    node_sets = node_table.find_node_sets(source)
-    ends = {id(file_set): _ends(file_set, settings) for file_set in file_sets}
-
-    listed, columns = node_table.read_nodes(node_sets, settings, ledger) if node_sets else (None, [])
+    node_sets, notes = node_table.find_node_sets(source), list[str]()
+    ends = {id(file_set): ends_of(file_set, settings) for file_set in file_sets}
+    if node_sets:
+        ledger.add("nodes", KEPT, 0)  # its account comes first
     rows = read_table(
-        ledger, "edges", file_sets, Shape(("from", "to"), watched=("from",)), lambda file_set: ends[id(file_set)]
+        ledger,
+        "edges",
+        file_sets,
+        Shape(("from", "to"), watched=("from",)),
+        lambda file_set: ends[id(file_set)],
+        refine=lambda file_set: edges_of(file_set, ends[id(file_set)], settings, notes),
     )
     rows = rows.withColumn("fate", decide((F.col("from").isNull(), "malformed: no source")))
     named = ledger.sift("edges", rows, ["from", "to"]).frame
     # A row with no target, as a left join exports it, is a node without dependencies.
     names = named.select(F.explode(F.array("from", "to")).alias("name")).dropna().distinct()
+    listed, columns = node_table.read_nodes(node_sets, settings, ledger, names) if node_sets else (None, [])
     everyone = names if listed is None else listed.join(names, "name", "full")
     nodes = number_nodes(ledger.scratch, everyone.toDF("name", *columns))
     numbered = named.join(number_of(nodes, "from", "source"), "from", "inner").join(
@@ -51,11 +62,7 @@ def read_edge_list(source: Source) -> RawGraph:
         ledger, "edges", numbered.withColumn("fate", decide((F.col("to").isNull(), "filtered: no target")))
     )
 
-    notes = [
-        f"{file_set.label} has no header, so its first two columns are source and target."
-        for file_set in file_sets
-        if file_set.layout and not file_set.layout.has_header
-    ]
+    notes += [_headless(file_set) for file_set in file_sets if file_set.layout and not file_set.layout.has_header]
     if columns and settings.covariates is None:
         notes.append(f"No covariates are used. Pick some with --covariates from: {', '.join(columns)}.")
     added = 0 if listed is None else nodes.frame.count() - ledger.counts["nodes"][KEPT]
@@ -92,49 +99,17 @@ def _look_alikes(names: pa.ChunkedArray) -> list[str]:
     return list(twins.sort_by([("key", "ascending"), ("name", "ascending")])["name"].to_pylist())
 
 
-def _name_pairs(settings: Ingest) -> tuple[tuple[str, str], ...]:
-    if settings.source_column and settings.target_column:
-        return ((column_key(settings.source_column), column_key(settings.target_column)),)
-    return USUAL_NAMES
-
-
-def _edge_layout(settings: Ingest, text: str, label: str) -> Layout:
-    pairs = _name_pairs(settings)
-    if settings.header and (
-        layout := find_layout(text, lambda keys: any(set(p) <= set(keys) for p in pairs), settings.delimiter)
-    ):
-        return layout
-    if headless := headless_layout(text, settings.delimiter):
-        layout, (first, *rest) = headless
-        # A first row whose names come up again as nodes is data; any other might be a header of unusual names.
-        later = {name for row in rest if row != first for name in row[:2]}
-        familiar = {column_key(name) for name in first} & {name for pair in USUAL_NAMES for name in pair}
-        if not settings.header or (later & set(first[:2]) and not familiar and pairs == USUAL_NAMES):
-            return layout
-    raise _no_ends(label, first_row(text), settings)
-
-
-def _no_ends(label: str, found: str, settings: Ingest) -> InputError:
-    if settings.source_column:
-        wanted = f"{settings.source_column} and {settings.target_column}"
-    else:
-        wanted = "source and target (or src and dst, from and to, package and dependency)"
-    return InputError(
-        f"{label} has no columns {wanted}; it starts with {found}. Name them with --source-column and "
-        "--target-column, or pass --no-header if there is no header, or --delimiter if the separator is unusual."
-    )
-
-
-def _ends(file_set: FileSet, settings: Ingest) -> dict[str, int | None]:
-    keys = [column_key(name) for name in file_set.columns]
-    if file_set.layout and not file_set.layout.has_header:
-        return {"from": 0, "to": 1}
-    for source, target in _name_pairs(settings):
-        if source in keys and target in keys and source != target:
-            if keys.count(source) > 1 or keys.count(target) > 1:
-                raise InputError(f"{file_set.label} has two columns named {source} or {target}. Rename one.")
-            return {"from": keys.index(source), "to": keys.index(target)}
-    raise _no_ends(file_set.label, repr(", ".join(file_set.columns)), settings)
+def _headless(file_set: FileSet) -> str:
+    layout = file_set.layout
+    assert layout is not None
+    if layout.form != "fields":
+        shape = {"adjacency": "a name and all that it depends on", "arrows": "A -> B", "colon": "A: B C"}[layout.form]
+        return (
+            f"Each line of {file_set.label} is {shape}" + ", where A depends on B" * (layout.form != "adjacency") + "."
+        )
+    places = [at + 1 for at, name in enumerate(layout.columns) if name in ("source", "target")]
+    which = "first two columns" if places in ([1, 2], [1]) else f"columns {' and '.join(map(str, places))}"
+    return f"{file_set.label} has no header, so its {which} are source and target."
 
 
 FORMAT = Format(
