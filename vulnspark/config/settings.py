@@ -20,6 +20,7 @@ def _distinct(values: list[_T]) -> list[_T]:
 
 Many = Annotated[list[_T], BeforeValidator(_listed), AfterValidator(_distinct)]
 Count = Annotated[int, Field(ge=1)]
+InputFormat = Literal["librariesio", "edges", "debian", "graph"]
 Model = Literal["paper", "layered"]
 Bins = Literal["quartiles", "categorical"] | Annotated[int, Field(ge=2, le=1000)] | list[float] | list[date]
 _DRAWS = "Networks to draw per model: 100 for fit checks and 32 for policies, and fewer past 500,000 edges."
@@ -53,7 +54,7 @@ class _Text(Section):
 
 
 class Ingest(_Text):
-    format: Literal["librariesio", "edges", "debian"] | None = _setting(None, "Input format; detected by default.")
+    format: InputFormat | None = _setting(None, "Input format; detected by default.")
     nodes: str | None = _setting(None, "A table of nodes and their columns, keyed by id or name.", "FILE")
     covariates: Many[str] | None = _setting(None, "Node columns that the model matches on.", "A,B,...")
     bins: dict[str, Bins] = _setting({}, "Per covariate: quartiles, categorical, a number of bins, or cut points.")

@@ -9,18 +9,24 @@ import pyarrow.compute as pc
 
 from vulnspark.rundir.reader import RunReader
 
+_KEPT = {"\r": "&#13;"}  # a parser would make it a newline
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def write_graphml(run: RunReader, file: TextIO) -> None:
-    """Gephi shows `label`, and igraph reads `name`. A stage's column replaces an input column of the same name."""
+    """Gephi shows `label`, and igraph reads `name`. An input column that has a name of ours gets `_input`."""
     nodes = run.arrow("nodes")
-    columns = {name: nodes[name] for name in nodes.column_names[1:]} | {"label": nodes["name"]}
+    columns = {"name": nodes["name"], "label": nodes["name"]}
     for name in ("node_communities", "types", "systemicness"):
         if name in run.tables:
             table = run.arrow(name)
             table = table.take(pc.index_in(nodes["name"], table["name"].combine_chunks()))
             columns |= {column: table[column] for column in table.column_names if column not in ("name", "label")}
+    for name in nodes.column_names[2:]:
+        free = name
+        while free in columns or (free != name and free in nodes.column_names):
+            free += "_input"
+        columns[free] = nodes[name]
     file.write('<?xml version="1.0" encoding="UTF-8"?>\n<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n')
     for key, (name, values) in enumerate(columns.items()):
         kind = (
@@ -31,7 +37,7 @@ def write_graphml(run: RunReader, file: TextIO) -> None:
     for batch in pa.table([nodes["node"], *columns.values()], ["", *columns]).to_batches(50_000):
         for node, *row in zip(*(values.to_pylist() for values in batch.columns), strict=True):
             data = "".join(
-                f'<data key="d{key}">{escape(_legal(value))}</data>'
+                f'<data key="d{key}">{escape(_legal(value), _KEPT)}</data>'
                 for key, value in enumerate(row)
                 if value is not None
             )

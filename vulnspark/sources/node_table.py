@@ -63,6 +63,19 @@ def spelling_of(file_sets: list[FileSet]) -> Spelling:
     return {"delimiter": layout.delimiter} if layout else {"decimal": "point"}
 
 
+def free_name(name: str, taken: Sequence[str]) -> str:
+    """What to call a column of the user's in the nodes table. Empty if it has no name."""
+    name = name.strip().lstrip("_")
+    while name and name.lower() in (*_RESERVED, *map(str.lower, taken)):
+        name += "_input"
+    return name
+
+
+def offer(columns: list[str], settings: Ingest) -> list[str]:
+    unused = columns and settings.covariates is None
+    return [f"No covariates are used. Pick some with --covariates from: {', '.join(columns)}."] if unused else []
+
+
 def annotated(raw: RawGraph, source: Source) -> RawGraph:
     """Add the table's columns to a graph whose input has already said which nodes there are."""
     file_sets, ledger, own = find_node_sets(source), source.ledger, raw.nodes.frame.columns
@@ -124,10 +137,7 @@ def read_nodes(
     def others(file_set: FileSet) -> dict[str, int]:
         found: dict[str, int] = {}
         for at, name in enumerate(file_set.columns):
-            name = name.strip().lstrip("_")
-            if name and at != key_of(file_set) and not file_set.is_record(at):
-                while name.lower() in (*_RESERVED, *taken, *map(str.lower, found)):
-                    name += "_input"
+            if (name := free_name(name, [*taken, *found])) and at != key_of(file_set) and not file_set.is_record(at):
                 found[name] = at
         return found
 

@@ -11,9 +11,15 @@ from vulnspark.rundir.location import Location
 from vulnspark.sources import debian, node_table
 from vulnspark.sources.edges import graph as edge_list
 from vulnspark.sources.format import Source
+from vulnspark.sources.graphs import graph as graph_files
 from vulnspark.sources.librariesio import graph as librariesio
 
-FORMATS = (librariesio.FORMAT, debian.FORMAT, edge_list.FORMAT)  # the first that detects an input reads it
+FORMATS = (
+    librariesio.FORMAT,
+    debian.FORMAT,
+    graph_files.FORMAT,
+    edge_list.FORMAT,
+)  # the first that detects an input reads it
 _NOT_DATA = ("readme", "license", "licence", "notice")
 
 

@@ -63,8 +63,7 @@ def read_edge_list(source: Source) -> RawGraph:
     )
 
     notes += [_headless(file_set) for file_set in file_sets if file_set.layout and not file_set.layout.has_header]
-    if columns and settings.covariates is None:
-        notes.append(f"No covariates are used. Pick some with --covariates from: {', '.join(columns)}.")
+    notes += node_table.offer(columns, settings)
     added = 0 if listed is None else nodes.frame.count() - ledger.counts["nodes"][KEPT]
     unlinked = None if listed is None else listed.join(names, "name", "anti")
     warnings = _warnings(settings, nodes.arrow(["name"])["name"], added, unlinked)

@@ -1,0 +1,120 @@
+import json
+
+import igraph
+import pytest
+
+import vulnspark
+from tests.sources.reading import mutations, named_edges, read
+from tests.sources.test_edge_shapes import EDGES, NEEDS
+from vulnspark.errors import InputError
+from vulnspark.sources.graphs import dot, gml, graphml, matrix_market, node_link, pajek
+
+GRAPH = igraph.Graph.TupleList(EDGES, directed=True)
+GRAPH.vs["size"] = range(6)
+TEXTS = {
+    dot: """/* made by hand */ strict digraph "x" { rankdir = LR; node [shape=box]
+        n1 [label="app\\n(alias)"]; n2 [label=<<b>web</b><br/>1.0>] n3 [label="o" + "rm"]  // n1 -> n6
+        n1:out -> {n2 n3} -> "n4" [label="a -> b"]; n4 [label="str-util"]
+        subgraph s { n5 [label=blog]; n6 [label=md] } n5 -> n2, n6 }""",
+    gml: "# a comment\ngraph [ directed 1\n"
+    + "".join(f'node [ id "{name}" label "x\ny" graphics [ id 1 ] ]\n' for name in NEEDS)
+    + "".join(f'edge [ source "{a}" target "{b}" ]\n' for a, b in EDGES)
+    + "]",
+    pajek: "% a comment\n*vertices 6\n"
+    + "".join(f"{n + 1} {name} 0.0 0.0 ellipse kind lib\n" for n, name in enumerate(NEEDS))
+    + "*arcs\n1 2 1.0 why x\n1 3\n2 4\n*edges\n3 4\n5 2\n5 6\n",
+    graphml: '<graphml><key id="g" for="node" yfiles.type="nodegraphics"/><graph edgedefault="directed">'
+    + "".join(
+        f'<node id="n{n}"><data key="g"><y:NodeLabel>{x}</y:NodeLabel></data></node>' for n, x in enumerate(NEEDS)
+    )
+    + "".join(f'<edge source="n{[*NEEDS].index(a)}" target="n{[*NEEDS].index(b)}"/>' for a, b in EDGES)
+    + "</graph></graphml>",
+    node_link: json.dumps(
+        {
+            "nodes": [{"name": name} for name in NEEDS],
+            "links": [{"source": [*NEEDS].index(a), "target": [*NEEDS].index(b)} for a, b in EDGES],
+        }
+    ),
+}
+MATRIX = "%%MatrixMarket matrix coordinate real general\n% a comment\n4 4 3\n1 2 0.5\n2 3 0\n3 1 2\n"
+
+
+@pytest.mark.parametrize("kind", TEXTS, ids=lambda kind: kind.__name__)
+def test_each_format(ledger, tmp_path, kind):
+    (tmp_path / "g").write_text(TEXTS[kind].replace("\n", "\r\n"), "utf-8-sig")
+    assert named_edges(read(ledger, tmp_path / "g")) == sorted(EDGES)
+    assert list(ledger.warnings) == ["undirected"] * (kind is pajek)
+
+
+@pytest.mark.parametrize("kind", ["graphml", "gml", "dot"])
+def test_what_igraph_writes(ledger, tmp_path, kind):
+    GRAPH.write(str(tmp_path / "g"), kind)
+    raw = read(ledger, tmp_path / "g")
+    assert named_edges(raw) == sorted(EDGES)
+    assert {row["name"]: int(row["size"]) for row in raw.nodes.arrow().to_pylist()} == {
+        node["name"]: node["size"] for node in GRAPH.vs
+    }
+
+
+def test_a_stored_zero_is_no_edge_and_an_empty_row_is_a_node():
+    drawn = matrix_market.read(MATRIX, "m")
+    assert (list(drawn.nodes), drawn.edges) == (["1", "2", "3", "4"], [("1", "2"), ("3", "1")])
+
+
+def test_nodes_that_share_a_label_stay_apart(ledger, tmp_path):
+    (tmp_path / "g").write_text("digraph { 0 [label=app] 1 [label=syn] 2 [label=syn] 0 -> 1 -> 2 }")
+    assert named_edges(read(ledger, tmp_path / "g")) == [("app", "syn (1)"), ("syn (1)", "syn (2)")]
+    assert "'syn'" in ledger.warnings["shared names"]
+
+
+def test_our_export_reads_back(oddly_named, tmp_path):
+    oddly_named.to_graphml(tmp_path / "g.graphml")
+    again = vulnspark.ingest(tmp_path / "g.graphml", tmp_path / "run", covariates=oddly_named.table("nodes").columns[2])
+    assert again.table("edges").iloc[:, :2].equals(oddly_named.table("edges").iloc[:, :2])
+    given = oddly_named.table("nodes").iloc[:, :3]
+    assert again.table("nodes")[given.columns].equals(given)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('<!DOCTYPE g [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><graphml>&b;</graphml>', "XML entities"),
+        ('<!DOCTYPE g [<!ENTITY a SYSTEM "file:///none">]><graphml>&a;</graphml>', "XML entities"),
+        ("<graphml>" + "<a>" * 300, "limit of 200 levels"),
+        ("graph [" + "a [" * 300, "limit of 200 levels"),
+        ("digraph " + "{" * 300, "limit of 200 levels"),
+        ('<?xml version="1.0"?><gexf/>', "<gexf>, which is not read"),
+        ("digraph {\na -> }", "line 2: a name should come before '}'"),
+        ("graph [\nedge [ source 1 ] ]", "line 2: this edge has no target"),
+        ("*Vertices 2\n*Arcs\n1 3\n", "not a valid Pajek network"),
+        ("*Vertices 99999999999\n", "claims 99,999,999,999 nodes"),
+        (MATRIX.replace("4 4", "4 5"), "4 rows, 5 columns"),
+        (MATRIX.replace("4 4 3", "4 4 9"), "not a whole, square matrix"),
+    ],
+    ids=range(12),
+)
+def test_refusals(ledger, tmp_path, text, message):
+    (tmp_path / "g").write_text(text)
+    with pytest.raises(InputError, match=message):
+        read(ledger, tmp_path / "g")
+
+
+@pytest.mark.parametrize("kind", [*TEXTS, matrix_market], ids=lambda kind: kind.__name__)
+def test_a_damaged_file_gives_a_graph_or_a_refusal(kind):
+    outcomes = set()
+    for text in mutations(TEXTS.get(kind, MATRIX), 600):
+        try:
+            outcomes.add(type(kind.read(text, "g").names()))
+        except InputError:
+            outcomes.add(InputError)
+    assert outcomes == {dict, InputError}
+
+
+def test_the_real_files(ledger, real_data):
+    found = {}
+    for name, expected in json.loads((real_data / "graphs/expected.json").read_text()).items():
+        raw = read(ledger, real_data / "graphs" / name)
+        assert (raw.nodes.frame.count(), raw.pairs.distinct) == (expected["nodes"], expected["edges"]), name
+        found[name] = named_edges(raw)
+    assert found["autoware.graphml"] == found["autoware.net"]
+    assert "legend" in ledger.warnings
