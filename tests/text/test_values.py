@@ -7,7 +7,7 @@ from vulnspark.text.values import interpret
 
 
 def read(values, **options):
-    return list(interpret(pd.Series(values, dtype=object), "nodes.csv, column x", **options))
+    return list(interpret(pd.Series(values, dtype=object), "nodes.csv, column x", **options).values)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_a_date_that_could_be_either_needs_the_setting():
 
 def test_missing_values_and_text():
     np.testing.assert_array_equal(read(["1", "NA", None, "#N/A", "2"]), [1, np.nan, np.nan, np.nan, 2])
-    for text in (["libs", "NA", "may", "7"], ["1.2.3", "2.0.1", "10.4.22"], ["1-10", "11-50"]):
+    for text in (["libs", "none", "may", "7"], ["1.2.3", "2.0.1", "10.4.22"], ["1-10", "11-50"]):
         assert read(text) == text
 
 
@@ -70,3 +70,32 @@ def test_missing_values_and_text():
 def test_a_stray_value_is_named(values, odd):
     with pytest.raises(InputError, match=f"'{odd}' is not one"):
         read(values)
+
+
+@pytest.mark.parametrize(
+    ("values", "expected", "unit"),
+    [
+        (["12", "1.2k", "3 M", "2B", "10k+"], [12, 1200, 3e6, 2e9, 1e4], None),
+        (["12 B", "1,5 MB", "2KiB", "7"], [12, 1.5e6, 2048, 7], "bytes"),
+        (["100 days 12:00:00", "2 weeks", "1 day"], [100.5, 14, 1], "days"),
+    ],
+)
+def test_numbers_with_a_scale(values, expected, unit):
+    reading = interpret(pd.Series(values, dtype=object), "x")
+    assert (list(reading.values), reading.unit) == (expected, unit)
+
+
+def test_months_and_placeholder_dates():
+    found = read(["2019-02", "11/2020", "2021Q2", "9999-12-31 23:59:59", "0001-01-01", "0000-00-00"])
+    assert [(day.year, day.month) for day in found[:5]] == [(2019, 2), (2020, 11), (2021, 4), (9999, 12), (1, 1)]
+    assert pd.isna(found[5])
+
+
+def test_text_has_one_spelling_of_true_and_of_a_gap():
+    assert pd.Series(read(["TRUE", "yes", "f", "0", "NA"])).fillna("").tolist() == ["true"] * 2 + ["false"] * 2 + [""]
+    assert read(["Yes", "No"]) == ["Yes", "No"]
+    assert read(["Go", "N/A", "\\N"]) == ["Go", None, None]
+
+
+def test_a_column_of_mostly_numbers_is_not_text_in_silence():
+    assert "'few' is not one, nor are 33%" in interpret(pd.Series(["1", "2", "few"]), "x").doubt

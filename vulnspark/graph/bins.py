@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from vulnspark.arrays import Array
 from vulnspark.config.settings import Bins
 from vulnspark.errors import InputError
+from vulnspark.text.values import seconds
 
 MAX_COVARIATES = 8
 MAX_CELL_SUBSETS = 16_000_000
@@ -19,7 +20,7 @@ def percentiles(values: Array, points: ArrayLike) -> Array:
     return np.asarray(np.percentile(values, np.asarray(points, float), method="averaged_inverted_cdf"))
 
 
-def cut(name: str, values: pd.Series, rule: Bins | None = None) -> tuple[Array, pd.DataFrame]:
+def cut(name: str, values: pd.Series, rule: Bins | None = None, unit: str | None = None) -> tuple[Array, pd.DataFrame]:
     """Each node's bin, from 1, with 0 for a missing value; and a row that describes each bin.
 
     Numbers and dates are cut into quartiles unless they have four values or fewer. A value on a cut point goes to
@@ -37,8 +38,25 @@ def cut(name: str, values: pd.Series, rule: Bins | None = None) -> tuple[Array, 
     ranges = known.groupby(bins[present]).agg(["first", "last"] if known.dtype == object else ["min", "max"])
     ranges = ranges.map(_label).set_axis(["lowest", "highest"], axis=1)
     used, nodes = np.unique(bins, return_counts=True)
-    described = ranges.reindex(used).astype("string").reset_index(drop=True)
+    described = ranges.reindex(used).assign(unit=unit).astype("string").reset_index(drop=True)
     return bins, pd.concat([pd.DataFrame({"covariate": name, "bin": used, "nodes": nodes}), described], axis=1)
+
+
+def doubt_about(name: str, described: pd.DataFrame) -> str | None:
+    """Why a covariate with these bins can tell the model little."""
+    present = described.loc[described["bin"] != MISSING_BIN, "nodes"]
+    if len(present) <= 1:
+        return (
+            f"The covariate {name} has {'one bin' if len(present) else 'no values'}, so it tells no pairs apart. Leave "
+            "it out, or give it cut points under [ingest.bins] in a config."
+        )
+    if len(present) > max(4, 0.7 * present.sum()):
+        return (
+            f"The covariate {name} has {len(present):,} levels for {present.sum():,} nodes, such as "
+            f"{described['lowest'].iloc[-1]!r}, so hardly any pair matches on it. If it holds numbers or dates, write "
+            "them plainly; otherwise leave it out."
+        )
+    return None
 
 
 def check_count(covariates: list[str]) -> None:
@@ -56,7 +74,7 @@ def check_cells(covariates: list[str], cells: int) -> None:
 
 def _as_numbers(values: pd.Series) -> Array:
     if values.dtype.kind == "M":
-        return (values - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+        return seconds(values)
     return np.nan_to_num(values.to_numpy(float), posinf=1e300, neginf=-1e300)
 
 

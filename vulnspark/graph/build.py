@@ -23,7 +23,7 @@ from vulnspark.graph.ledger import KEPT, Ledger
 from vulnspark.graph.raw import RawGraph, RawParts, numbering
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.text.layout import find_column
-from vulnspark.text.values import interpret
+from vulnspark.text.values import Reading, as_levels, interpret
 
 MAX_NODES = 50_000_000
 
@@ -77,12 +77,16 @@ def build_graph(
     spelling = raw.spelling | (Spelling(decimal=settings.decimal) if settings.decimal else Spelling())
     levels, described_bins = np.zeros((len(values), len(covariates)), np.int32), []
     for at, name in enumerate(covariates):
-        if values[name].dtype == object and rules.get(name) != "categorical":
-            values[name] = interpret(
-                values[name], f"{place}, column {name}", date_order=settings.date_order, **spelling
-            )
-        levels[:, at], rows = bins.cut(name, values[name], rules.get(name))
+        reading = Reading(values[name])
+        if values[name].dtype == object and rules.get(name) == "categorical":
+            reading = Reading(as_levels(values[name]))
+        elif values[name].dtype == object:
+            reading = interpret(values[name], f"{place}, column {name}", date_order=settings.date_order, **spelling)
+        values[name] = reading.values
+        levels[:, at], rows = bins.cut(name, values[name], rules.get(name), reading.unit)
         described_bins.append(rows)
+        if doubt := reading.doubt or (settings.covariates and bins.doubt_about(name, rows)):
+            ledger.warn(f"covariate {name}", doubt)
     cell = number_rows(levels)
     bins.check_cells(covariates, int(cell.max()) + 1)
     bin_table = pd.concat(described_bins or [bins.cut("", pd.Series([0.0]))[1][:0]], ignore_index=True)
@@ -145,7 +149,8 @@ def _tables(
             [F.col("_part").alias("part")],
         )
     if packages is not None:
-        tables["packages"] = packages.select("package", "platform", "name", *part_column)
+        more = ["source"] if "source" in packages.columns and raw.parts is None else []
+        tables["packages"] = packages.select("package", "platform", "name", *part_column, *more)
     return tables
 
 

@@ -9,6 +9,7 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
 from vulnspark.graph.bins import percentiles
 from vulnspark.graph.components import induced, shape_of, weak_components
+from vulnspark.text.values import seconds
 
 WHOLE = "all"
 PLATFORMS = "_platforms"
@@ -82,7 +83,7 @@ def _distribution(name: str, column: pd.Series) -> dict[str, object]:
     """Dates are given as years with a fraction; text has only its count of values."""
     known, spread = column.dropna(), [np.nan] * len(_SPREAD)
     if known.dtype.kind == "M":
-        known = 1970 + (known - pd.Timestamp(0, tz="UTC")).dt.total_seconds() / (365.2425 * 86400)
+        known = pd.Series(1970 + seconds(known) / (365.2425 * 86400))
     if known.dtype != object and len(known):
         with np.errstate(invalid="ignore"):
             spread = [known.mean(), known.std(), *percentiles(known.to_numpy(float), [0, 5, 50, 95, 100])]

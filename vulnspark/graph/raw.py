@@ -20,7 +20,8 @@ class RawParts:
 
 @dataclass(frozen=True)
 class RawGraph:
-    """`nodes` has node, name and the input's columns. `packages` has package, platform and node, where there are any.
+    """`nodes` has node, name and the input's columns. `packages` has package, platform and node, where there are any;
+    and `source`, where advisories name a package by another name.
 
     `covariates` are those to use unless the user names others. `spelling` holds what is known of how text columns
     write numbers. With `parts`, `packages` has each one's part too. `upper_bound` says why a graph whose nodes
