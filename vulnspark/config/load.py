@@ -4,8 +4,9 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -17,6 +18,7 @@ PRESETS = ("paper",)
 _TABLES = [section for section in SECTIONS if section != "common"]
 _PATH_KEYS = ("nodes", "estimates")
 _NAME_LIST_KEYS = ("exclude", "protected", "own_list")
+_COLUMN_KEYS = ("source_column", "target_column", "key_column", "covariates", "weights", "known_types")
 
 
 class _Given(NamedTuple):
@@ -106,9 +108,27 @@ def _advice(key: str, sections: list[str]) -> str:
     return suggest(key, sorted({name for section in sections for name in SECTIONS[section].model_fields}))
 
 
+def _plain(value: object) -> object:
+    """Python's own types for NumPy's and pandas'."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {name_of(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def name_of(value: Any) -> Any:
+    """A whole number names the node or column that is written so."""
+    whole = isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
+    return str(int(value)) if whole else value
+
+
 def _located(key: str, value: object, base: Path | None) -> object:
     """A file that a config names is found beside that config."""
-    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    value = _plain(value)
+    if key in (*_NAME_LIST_KEYS, *_COLUMN_KEYS) and not isinstance(value, str | bool):
+        value = [name_of(item) for item in value] if isinstance(value, list) else name_of(value)
     if base is None or not isinstance(value, str) or "://" in value:
         return value
     return str(base / value) if key in _PATH_KEYS or (key in _NAME_LIST_KEYS and (base / value).is_file()) else value

@@ -133,7 +133,9 @@ def fingerprint(location: Location) -> str:
     digest = hashlib.sha256()
     for file, status in files.items():
         digest.update(
-            repr((str(file).removeprefix(str(location)), status.size, None if small else status.modified)).encode()
+            repr(
+                (str(file).removeprefix(str(location)) or file.name, status.size, None if small else status.modified)
+            ).encode()
         )
         if small:
             with file.local_copy() as path, path.open("rb") as raw:

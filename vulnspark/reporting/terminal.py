@@ -18,6 +18,8 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
     alone, blocks = len(stages) == 1, []
     if "ingest" in stages:
         blocks.append(_wrapped(digest.graph_sentence(run)))
+        if examples := run.require("ingest").facts.get("examples"):
+            blocks[-1] += "".join(printable(f"  {one[:80]} depends on {other[:80]}") + "\n" for one, other in examples)
         if alone or run.require("ingest").settings["filters"] == "paper":
             blocks.append(as_text(run.arrow("accounts"), None))
     if "risk" in stages:
@@ -36,7 +38,7 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
             blocks.append("Groupings tried for the layered model\n" + as_text(run.arrow("layered_fit"), None))
     if "simulate" in stages and alone and run.record("checks").rows:
         blocks += [_titled("Means over the draws", digest.model_fit(run)), as_text(run.arrow("diagnostics"), None)]
-    blocks += [_wrapped(f"Warning: {text}") for text in (run.warnings(*stages).values() if stages else ())]
+    blocks += [_wrapped(f"Warning: {text}") for text in run.warnings(*stages, *([] if alone else ["report"])).values()]
     return "".join(block + "\n" for block in blocks)
 
 

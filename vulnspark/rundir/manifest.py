@@ -41,6 +41,7 @@ class Facts(TypedDict, total=False):
     input: str
     covariates: list[str]
     communities: str
+    examples: list[list[str]]
     upper_bound: str
     spelling: Spelling
     traced: bool
@@ -81,6 +82,7 @@ class Manifest(BaseModel):
     format: str = FORMAT
     format_version: int = FORMAT_VERSION
     stages: dict[str, StageRecord] = {}
+    report_warnings: dict[str, str] = {}
 
 
 def read_manifest(root: Location) -> Manifest | None:
@@ -125,7 +127,7 @@ def _migrated(manifest: Manifest) -> Manifest:
         )
         for stage in {"risk", "policy"} & set(manifest.stages):
             manifest.stages[stage].inputs["parts"] = ABSENT  # so that the new ingest removes them
-    return Manifest(stages=manifest.stages)
+    return manifest.model_copy(update={"format_version": FORMAT_VERSION})
 
 
 def write_manifest(root: Location, manifest: Manifest) -> None:

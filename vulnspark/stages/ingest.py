@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import pandas as pd
-import pyarrow as pa
 
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import Location
@@ -58,22 +57,22 @@ def ingest(
             results.facts["upper_bound"] = raw.upper_bound
             results.notes.append(raw.upper_bound)
         _account(results, graph, ledger, raw.added_nodes)
-        _describe(results, graph, study.seed)
+        _describe(results, graph, study.seed, raw.packages is None)
 
     study.perform("ingest", [], compute, [fingerprint(place) for place in (edges, nodes) if place])
 
 
 def _as_file(study: Study, source: "Table | None", name: str) -> Location:
     """A DataFrame is written to the run's scratch folder, and read from there like any other Parquet."""
+    from vulnspark.parsing import frames
+
     if isinstance(source, str | os.PathLike):
         return study.locate(source)
     place = study.run.root / f"scratch/given_{name}.parquet"
     if isinstance(source, pd.DataFrame):
-        frame = source.reset_index() if any(source.index.names) else source
-        text = frame.select_dtypes(["object", "category"]).columns
-        write_parquet(place, pa.Table.from_pandas(frame.astype(dict.fromkeys(text, "string")), preserve_index=False))
+        write_parquet(place, frames.from_pandas(source))
     elif source is not None and hasattr(source, "sparkSession"):
-        study.scratch.save(source, place)
+        study.scratch.save(frames.from_spark(source), place)
     else:
         raise InputError(f"The {name} are a {type(source).__name__}. Pass a path, or a pandas or Spark DataFrame.")
     return place
@@ -94,12 +93,20 @@ def _account(results: Results, graph: "BuiltGraph", ledger: "Ledger", added_node
         "accounts": accounts,
         "bins": graph.bins,
     }
+    edges = accounts[accounts["table"] == accounts["table"].iloc[-1]].groupby("outcome")["rows"].sum()
+    if (lost := edges.get("unresolved", 0)) > max(10, edges.get("kept", 0) + edges.get("duplicate", 0)):
+        results.warnings["mostly unresolved"] = (
+            f"{lost:,} dependencies, which is most, name a package that the input does not hold. It may be only a part "
+            "of its registry, or have been taken for the wrong --format."
+        )
     if malformed := accounts.loc[accounts["outcome"] == "malformed", "rows"].sum():
         results.warnings["malformed"] = f"{malformed:,} malformed rows were left out. The table `rejected` has them."
 
 
-def _describe(results: Results, graph: "BuiltGraph", seed: int) -> None:
+def _describe(results: Results, graph: "BuiltGraph", seed: int, suspect: bool) -> None:
+    """A `suspect` graph came from a file whose shape had to be guessed."""
     from vulnspark.arrays.compiled import generator
+    from vulnspark.graph import misreads
     from vulnspark.graph.describe import describe
     from vulnspark.model.communities import communities
 
@@ -109,4 +116,7 @@ def _describe(results: Results, graph: "BuiltGraph", seed: int) -> None:
     method = "louvain" if graph.network.edges <= LOUVAIN_EDGES else "leiden"
     results.facts["communities"] = method
     community = communities(graph.network, method, generator(seed, "communities"))
+    results.facts["examples"] = misreads.examples(graph.network, graph.values["name"])
+    if suspect:
+        results.warnings |= misreads.signs(graph.network, graph.values["name"])
     results.tables |= describe(graph.network, graph.values, graph.covariates, community)

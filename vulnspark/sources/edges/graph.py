@@ -80,8 +80,8 @@ def _warnings(settings: Ingest, names: pa.ChunkedArray, added: int, unlinked: Da
         )
     if twins := _look_alikes(names):
         warnings["look-alike names"] = (
-            f"{len(twins):,} names differ from another only in case or Unicode form, such as {twins[0]!r} and "
-            f"{twins[1]!r}. They are separate nodes; if they should not be, spell them alike."
+            f"{len(twins):,} names differ from another only in case, punctuation or Unicode form, such as {twins[0]!r} "
+            f"and {twins[1]!r}. They are separate nodes; if they should not be, spell them alike."
         )
     if unlinked is not None and (totals := unlinked.where(F.lower("name").isin(_TOTALS)).take(1)):
         warnings["total row"] = (
@@ -91,7 +91,9 @@ def _warnings(settings: Ingest, names: pa.ChunkedArray, added: int, unlinked: Da
 
 
 def _look_alikes(names: pa.ChunkedArray) -> list[str]:
-    table = pa.table({"key": pc.utf8_lower(pc.utf8_normalize(names, "NFKC")), "name": names})
+    """PyPI takes any run of - _ and . for one, and Cargo - for _."""
+    key = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_normalize(names, "NFKC")), r"(.)[-_.]+", r"\1-")
+    table = pa.table({"key": key, "name": names})
     counts = table.group_by("key").aggregate([("name", "count")])
     shared = counts.filter(pc.field("name_count") > 1)["key"]
     twins = table.filter(pc.is_in(table["key"], shared.combine_chunks()))

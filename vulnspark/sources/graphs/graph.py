@@ -76,4 +76,4 @@ def _warn(source: Source, file: InputFile, drawn: Drawn, unlisted: set[str]) -> 
         )
 
 
-FORMAT = Format("graph", lambda source: any(map(_reader, source.files[:1])), read_graph_files, ())
+FORMAT = Format("graph", lambda source: any(map(_reader, source.files[:1])), read_graph_files, ("header",))
