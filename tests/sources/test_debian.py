@@ -81,3 +81,18 @@ def test_a_node_table_adds_columns_and_no_nodes(ledger, tmp_path):
     assert list(nodes.loc["suite", ["size", "installs", "Size_input"]]) == [15, "1.200", "L"]
     assert (len(nodes), nodes["installs"].count(), list(raw.warnings)) == (5, 2, ["unknown nodes"])
     assert +ledger.counts["nodes"] == {"kept: ": 2, "unresolved: no such node": 1}
+
+
+def test_what_apt_shows_and_dpkg_keeps(ledger, tmp_path):
+    installed = "Status: install ok installed\n"
+    (tmp_path / "status").write_text(
+        "\nWARNING: apt does not have a stable CLI interface.\n\n"
+        f"Package: app\n{installed}Installed-Size: 2,048 kB\nDepends: gone | lib, old\n\n"
+        f"Package: lib\n{installed}Installed-Size: 10,2 MB\n\n"
+        "Package: old\nStatus: deinstall ok config-files\nInstalled-Size: unknown\n\nN: There is 1 additional record.\n"
+    )
+    ledger.max_malformed = 0
+    raw = read(ledger, tmp_path / "status")
+    assert named_edges(raw) == [("app", "lib")]
+    assert raw.nodes.arrow().sort_by("node")["size"].to_pylist() == [2000, 9961]
+    assert ledger.dropped()["packages_filtered_not_installed"] == 1

@@ -1,7 +1,11 @@
 """Debian's `Packages` index. A source package plays the repository, and its binary packages are its parts."""
 
 import re
+from contextlib import suppress
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -10,7 +14,7 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import Shape
+from vulnspark.parsing.rows import COMMENT, Rows, Shape, mask
 from vulnspark.parsing.scan import Input, scan
 from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.sources.format import Format, Source
@@ -18,23 +22,28 @@ from vulnspark.sources.format import Format, Source
 _FIELDS = {"package": "Package", "source": "Source", "section": "Section", "provides": "Provides"}
 _FIELDS |= {
     "size": "Installed-Size",
-    "stated_size": "Installed-Size",
+    "status": "Status",
     "depends": "Depends",
     "pre_depends": "Pre-Depends",
 }
 _NAME = r"^\s*([^\s(\[<:|]+)"  # of a relation's first alternative, without version, architecture or profile
 
 
+_SIZE = r"^(?P<number>[\d.,]+?)(?:,(?P<tenths>\d\d?))?\s*(?P<unit>[kMG]?B)$"  # as apt shows it, in any locale
+_KIBIBYTES = {"B": 1 / 1024, "kB": 1e3 / 1024, "MB": 1e6 / 1024, "GB": 1e9 / 1024}
+_CRAN = r"(?m)^(?:Imports|LinkingTo|NeedsCompilation):|^Depends:.*\bR \(>"
+
+
 def looks_like_index(file: InputFile) -> bool:
-    return not file.is_parquet and bool(
-        re.search(r"(?im)^Package:[ \t]*\S+\s*$", file.head()[:20_000].replace("\r", "\n"))
-    )
+    return bool(re.search(r"(?im)^Package:[ \t]*\S+\s*$", file.start))
 
 
 def read_debian(source: Source) -> RawGraph:
     files, settings, ledger, label = source.files, source.settings, source.ledger, source.label
     if not any(map(looks_like_index, files)):
         raise InputError(f"{label} has no line such as 'Package: name', so it is not a Debian Packages index.")
+    if cran := next((file for file in files if re.search(_CRAN, file.start)), None):
+        raise InputError(f"{cran.label} is CRAN's index, not Debian's. Save its dependencies as an edge list.")
     columns = ["package", "source", "section", "size", "depends", "provides"]
     stanzas = ledger.sift("packages", _stanzas(files, ledger), columns)
     # An index may list a package once per version or architecture. All their dependencies count.
@@ -44,13 +53,13 @@ def read_debian(source: Source) -> RawGraph:
     binaries = binaries.withColumn("name", F.col("source" if settings.level == "repository" else "package"))
     nodes = number_nodes(ledger.scratch, _nodes(ledger.scratch, binaries))
     packages = ledger.scratch.save(
-        binaries.join(number_of(nodes, "name", "node"), "name", "inner").select("package", "node")
+        binaries.join(number_of(nodes, "name", "node"), "name", "inner").select("package", "node", "source")
     ).frame
     kept = packages.count()
     ledger.add("packages", KEPT, kept)
     ledger.add("packages", "duplicate: same package", stanzas.rows - kept)
 
-    listed = stanzas.frame.join(packages, "package", "inner")
+    listed = stanzas.frame.join(packages.drop("source"), "package", "inner")
     virtual = (
         _relations(listed, "provides")
         .groupBy("wanted")
@@ -60,11 +69,12 @@ def read_debian(source: Source) -> RawGraph:
             F.min("package").alias("provided_by"),
         )
     )
-    edges = (
-        _relations(listed, "depends")
-        .join(packages.select(F.col("package").alias("wanted"), F.col("node").alias("real")), "wanted", "left")
-        .join(virtual, "wanted", "left")
-    )
+    wanted = _relations(listed, "depends")
+    if any(re.search(r"(?m)^Status: \w+ \w+ [\w-]+$", file.start) for file in files):
+        wanted = _installed(wanted, packages.select(F.col("package").alias("wanted")).union(virtual.select("wanted")))
+    edges = wanted.join(
+        packages.select(F.col("package").alias("wanted"), F.col("node").alias("real")), "wanted", "left"
+    ).join(virtual, "wanted", "left")
     fate = decide(
         (F.col("real").isNull() & (F.col("providers") > 1), "unresolved: virtual package with several providers"),
         (F.col("real").isNull() & F.col("providers").isNull(), "unresolved: no such package"),
@@ -91,14 +101,34 @@ def read_debian(source: Source) -> RawGraph:
 
 def _stanzas(files: list[InputFile], ledger: Ledger) -> DataFrame:
     parser = Stanzas(_FIELDS, "Package")
-    shape = Shape(tuple(_FIELDS), {"size": "number"}, ("package", "size"))
+    shape = Shape(tuple(_FIELDS), {"size": "number"}, ("package",), refine=(_as_apt_shows,))
     rows = scan(ledger, [Input(file, parser) for file in files], shape)
     fate = decide(
         (F.col("package").isNull(), "malformed: no Package field"),
-        (F.col("stated_size").isNotNull() & F.col("size").isNull(), "malformed: Installed-Size is not a number"),
+        (F.col("status").rlike("(?:config-files|not-installed)$"), "filtered: not installed"),
     )
     source = F.substring_index(F.coalesce("source", "package"), " ", 1)
     return rows.withColumns({"source": source, "depends": F.concat_ws(",", "depends", "pre_depends"), "fate": fate})
+
+
+def _as_apt_shows(rows: Rows) -> Rows:
+    """`apt show` rounds sizes and gives their unit, and may print notices between the packages."""
+    sizes = pc.utf8_trim(rows.columns["size"], " ")
+    odd, faulty = np.flatnonzero(mask(pc.match_substring_regex(sizes, r"[^\d.]"))), np.zeros(rows.size, bool)
+    if len(odd):
+        written = sizes.to_pylist()
+        for at in odd:
+            faulty[at] = not (found := re.match(_SIZE, written[at])) and written[at] != "unknown"
+            whole = found and re.sub(r"[.,](?=\d{3})", "", found["number"]) + f".{found['tenths']}" * bool(
+                found["tenths"]
+            )
+            with suppress(ValueError):
+                written[at] = found and whole and str(round(float(whole) * _KIBIBYTES[found["unit"]]))
+        sizes = pa.array(written, pa.string())
+    unnamed, notice = np.flatnonzero(mask(rows.columns["package"].is_null())), np.zeros(rows.size, bool)
+    notice[unnamed] = mask(pc.match_substring_regex(rows.text(unnamed), r"^(?:WARNING|Notice|[NWE]): |^#"))
+    fates = {COMMENT: notice, "malformed: Installed-Size is not a number": faulty}
+    return rows._replace(columns=rows.columns | {"size": sizes}, fates=rows.fates | fates)
 
 
 def _nodes(scratch: Scratch, binaries: DataFrame) -> DataFrame:
@@ -114,6 +144,16 @@ def _nodes(scratch: Scratch, binaries: DataFrame) -> DataFrame:
 def _relations(listed: DataFrame, field: str) -> DataFrame:
     relations = listed.select("package", "node", "fate", "rows", F.explode(F.split(field, ",")).alias("relation"))
     return relations.where(F.trim("relation") != "").withColumn("wanted", F.regexp_extract("relation", _NAME, 1))
+
+
+def _installed(relations: DataFrame, present: DataFrame) -> DataFrame:
+    """In dpkg's status, the alternative that counts is the first that is there."""
+    keys = ["package", "relation"]
+    each = relations.select(*keys, F.posexplode(F.split("relation", r"\|"))).withColumn(
+        "wanted", F.regexp_extract("col", _NAME, 1)
+    )
+    first = each.join(present, "wanted", "semi").groupBy(*keys).agg(F.min_by("wanted", "pos").alias("there"))
+    return relations.join(first, keys, "left").withColumn("wanted", F.coalesce("there", "wanted"))
 
 
 FORMAT = Format("debian", lambda source: any(map(looks_like_index, source.files[:1])), read_debian, ("level",))
