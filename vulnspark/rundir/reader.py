@@ -45,7 +45,8 @@ class RunReader:
     def warnings(self, *stages: str) -> dict[str, str]:
         """The warnings of the given stages, or of all, by topic."""
         records = [record for stage, record in self.stages.items() if stage in stages or not stages]
-        return {topic: text for record in records for topic, text in record.warnings.items()}
+        own = self.manifest.report_warnings if "report" in stages or not stages else {}
+        return {topic: text for record in records for topic, text in record.warnings.items()} | own
 
     def require(self, stage: str) -> StageRecord:
         if stage not in self.stages:

@@ -68,6 +68,13 @@ class RunWriter(RunReader):
         (self.root / "checkpoints" / stage).delete()
         self.sweep()
 
+    def warn_of_report(self, warnings: dict[str, str]) -> None:
+        """They stand until the next report, or the next change of a stage."""
+        if warnings != self.manifest.report_warnings:
+            self.still_held()
+            self.manifest = self.manifest.model_copy(update={"report_warnings": warnings})
+            write_manifest(self.root, self.manifest)
+
     def sweep(self) -> None:
         """Delete what a replaced, failed or killed stage left. The manifest on disk decides what that is."""
         self.still_held()

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from vulnspark.errors import InputError, suggest
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.figures import fit, graph, policy
-from vulnspark.reporting.figures.style import ShownFigure, styled
+from vulnspark.reporting.figures.style import ShownFigure, find_fonts, styled
 from vulnspark.rundir.reader import RunReader
 
 
@@ -61,10 +61,11 @@ def draw(run: RunReader, name: str) -> Figure:
     return figure_of(run, entries[name])
 
 
-def figure_of(run: RunReader, entry: Entry) -> Figure:
+def figure_of(run: RunReader, entry: Entry) -> ShownFigure:
     with styled():
         figure = ShownFigure()
         entry.plot(run, figure.add_subplot())
+        figure.undrawn = find_fonts(figure)
     return figure
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
+from rich.cells import cell_len
 
 from vulnspark.arrays import Array
 from vulnspark.reporting import counting
@@ -25,7 +26,9 @@ def most_systemic(run: RunReader, axes: Axes) -> None:
     axes.invert_yaxis()
     axes.locator_params(axis="x", nbins=3)
     plain_ticks(axes.xaxis)
-    axes.figure.subplots_adjust(left=0.06 + 0.017 * max(len(label(name)) for name in top["name"]), top=0.85, right=0.94)
+    axes.figure.subplots_adjust(
+        left=0.06 + 0.017 * max(cell_len(label(name)) for name in top["name"]), top=0.85, right=0.94
+    )
     axes.figure.legend(loc="upper right", bbox_to_anchor=(1, 0.93), ncols=2)
     weights = run.require("risk").facts.get("weights")
     title = "Most systemic nodes" + ", traced" * counting.is_traced(run, "risk")

@@ -4,14 +4,18 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from rich.cells import cell_len
 
 from vulnspark.text.escape import printable
 
@@ -20,6 +24,7 @@ PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8
 INK, GREY = "#1b1f24", "#8a939e"
 _NAMED = {"observed": INK, "none": INK, "paper": PALETTE[1], "layered": PALETTE[0]}
 _NAMED |= dict(zip(("greedy", "in_degree", "fatality", "mixed", "own"), PALETTE, strict=False))
+_FONT = "DejaVu Sans"
 _STYLE: Any = {
     "figure.figsize": (4.4, 3.5),
     "figure.subplot.left": 0.17,
@@ -27,7 +32,7 @@ _STYLE: Any = {
     "figure.subplot.bottom": 0.14,
     "figure.subplot.top": 0.9,
     "font.size": 9.5,
-    "font.sans-serif": ["DejaVu Sans", "Verdana", "sans-serif"],
+    "font.sans-serif": [_FONT, "Verdana", "sans-serif"],
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
     "axes.spines.top": False,
@@ -49,7 +54,9 @@ def styled() -> Iterator[None]:
 
 
 class ShownFigure(Figure):
-    """A figure that a notebook displays without pyplot."""
+    """A figure that a notebook displays without pyplot. `undrawn` has the labels that no installed font can draw."""
+
+    undrawn: list[str]
 
     def _repr_png_(self) -> bytes:
         png = io.BytesIO()
@@ -64,7 +71,31 @@ def colour(name: str, position: int = 0) -> str:
 
 def label(name: str, width: int = 22) -> str:
     text = re.sub("[\ufffe\uffff]", "?", printable(name))  # XML cannot hold these
-    return text if len(text) <= width else "…" + text[1 - width :]
+    if cell_len(text) <= width:
+        return text
+    return "…" + next(
+        text[at:] for at in range(max(0, len(text) - width), len(text) + 1) if cell_len(text[at:]) < width
+    )
+
+
+def find_fonts(figure: Figure) -> list[str]:
+    """Give each text the installed fonts that it needs. Returns the texts that some letter still has none for."""
+    undrawn = []
+    for text in figure.findobj(Text):
+        fonts = [_font_for(letter) for letter in text.get_text() if not letter.isascii()]
+        if others := sorted({font for font in fonts if font and font != _FONT}):
+            text.set_fontfamily([_FONT, *others, "sans-serif"])
+        undrawn += [text.get_text()] * (None in fonts)
+    return undrawn
+
+
+@cache
+def _font_for(letter: str) -> str | None:
+    for entry in sorted(font_manager.fontManager.ttflist, key=lambda entry: (entry.name != _FONT, entry.name)):
+        with suppress(OSError, RuntimeError):
+            if "Last Resort" not in entry.name and font_manager.get_font(entry.fname).get_char_index(ord(letter)):
+                return entry.name
+    return None
 
 
 def titled(axes: Axes, title: str, x: str = "", y: str = "") -> None:
