@@ -1,5 +1,6 @@
 """The Python API. Keywords are the command line's flags, with underscores; docs/commands.md lists them."""
 
+import logging
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal, Unpack, cast
@@ -193,9 +194,9 @@ def report(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[
 
 def impact(
     run: Path,
-    *names: str,
+    *names: str | int,
     advisories: Path | None = None,
-    to: str | None = None,
+    to: str | int | None = None,
     ecosystem: str | None = None,
     steps: int = 5,
     paths: Literal["traced", "collapsed"] = "traced",
@@ -207,10 +208,15 @@ def impact(
     Names give `reach`, `spreaders` and, with `to`, `chain`. Advisories give `advisories`, `not_matched` and
     `advisory_counts`; the graph has no versions, so their reach is an upper bound.
     """
+    from vulnspark.config.load import name_of
     from vulnspark.stages.impact.stage import impact
 
     with _command(
         {**_reached_by(run), "paths": paths, "weights": weights}, spark or _session_of(run), ("impact",)
     ) as command:
         source = None if advisories is None else command.locate(advisories)
-        return impact(command.read(run), command.settings.impact, list(names), source, to, ecosystem, steps).tables
+        asked, end = [str(name_of(name)) for name in names], None if to is None else str(name_of(to))
+        answer = impact(command.read(run), command.settings.impact, asked, source, end, ecosystem, int(steps))
+    for warning in answer.warnings:
+        logging.getLogger(__name__).warning("Warning: %s", warning)
+    return answer.tables

@@ -39,8 +39,8 @@ def test_aliases_merge_and_every_document_is_counted(tmp_path):
     assert (found.read, found.withdrawn, len(found.malformed)) == (7, 1, 2)
     merged, single = found.advisories
     assert (merged.ids, merged.rating, merged.score) == (["TEST-1", "TEST-2", "TEST-3"], "critical", 9.8)
-    assert merged.packages == {("pypi", "Foo_Bar"), ("cargo", "foo"), ("pypi", "bar")}
-    assert (single.packages, single.rating, single.score) == ({("debian", "zlib")}, "medium", None)
+    assert {entry.package for entry in merged.affected} == {("pypi", "Foo_Bar"), ("cargo", "foo"), ("pypi", "bar")}
+    assert (single.affected[0].package, single.rating, single.score) == (("debian", "zlib"), "medium", None)
 
 
 def test_a_folder_without_advisories_is_an_error(tmp_path):

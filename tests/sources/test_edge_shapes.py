@@ -2,7 +2,10 @@
 
 import io
 import json
+from collections import Counter
+from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,8 +13,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from tests.sources.reading import named_edges, read
+from tests.sources.reading import mutations, named_edges, read
+from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
+from vulnspark.parsing.documents import as_lines
+from vulnspark.parsing.files import InputFile
+from vulnspark.parsing.pieces import Piece, blocks_of, read_piece
+from vulnspark.parsing.rows import Shape
+from vulnspark.parsing.tables import find_file_sets
+from vulnspark.rundir.location import LocalLocation
+from vulnspark.sources.edges import matrix
+from vulnspark.sources.edges.columns import ends_of
+from vulnspark.sources.edges.layout import edge_layout
+from vulnspark.sources.edges.rows import edges_of
 
 EDGES = [("app", "web"), ("app", "orm"), ("web", "str-util"), ("orm", "str-util"), ("blog", "web"), ("blog", "md")]
 NEEDS = {name: [b for a, b in EDGES if a == name] for name in ("app", "web", "orm", "str-util", "blog", "md")}
@@ -204,3 +218,23 @@ def test_a_delta_table_is_read_from_its_checkpoint_on(ledger, tmp_path):
     (log / f"{11:020}.json").unlink()
     with pytest.raises(InputError, match="lacks a commit"):
         read(ledger, tmp_path / "t")
+
+
+def test_a_damaged_file_gives_rows_or_a_refusal(ledger, tmp_path):
+    """All that a task would do with the file, without the engine."""
+    outcomes, settings, shape = Counter(), Ingest(), Shape(("from", "to"), watched=("from",))
+    for seed, original in enumerate([*TEXTS.values(), *IDS.values()]):
+        for text in mutations(original, 4, seed):
+            (tmp_path / "e").write_text(text)
+            try:
+                file = matrix.as_edges(InputFile(LocalLocation(tmp_path / "e"), "e"), settings, ledger)
+                file = as_lines(file, ledger.scratch, "source", "target")
+                for found in find_file_sets([file], partial(edge_layout, settings, ledger.warn)):
+                    ends = ends_of(found, settings)
+                    refined = replace(shape, refine=(edges_of(found, ends, settings, []),))
+                    if found.kind != "parquet":
+                        list(read_piece(found.inputs(ends)[0].how, refined, Piece(0), blocks_of(file, Piece(0))))
+                outcomes["read"] += 1
+            except InputError:
+                outcomes["refused"] += 1
+    assert outcomes["read"] > outcomes["refused"] > 0

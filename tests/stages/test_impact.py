@@ -81,7 +81,7 @@ def test_an_unknown_or_ambiguous_name_gets_suggestions():
 
 
 def nodes_of(index, packages):
-    return {package: [named.node for named in found] for package, found in index.published(set(packages), None).items()}
+    return {package: [named.node for named in found] for package, found in index.published(set(packages)).items()}
 
 
 def test_advisories_match_within_their_ecosystem():

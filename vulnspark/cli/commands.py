@@ -29,7 +29,7 @@ class Format(StrEnum):
 
 
 Source = Annotated[
-    str, typer.Argument(metavar="INPUT", help="An edge list, a libraries.io dump or a Debian Packages index.")
+    str, typer.Argument(metavar="INPUT", help="An edge list, a graph file, a libraries.io dump or a Debian index.")
 ]
 RunDirectory = Annotated[
     str, typer.Argument(metavar="RUN", help="A run directory: a local path, or a URI that Spark can write.")
@@ -133,7 +133,7 @@ def impact(
         list[str] | None, typer.Argument(metavar="NAME...", help="Packages or repositories with a flaw.")
     ] = None,
     advisories: Annotated[
-        str | None, typer.Option(metavar="PATH", help="OSV advisories: a file, folder or zip.")
+        str | None, typer.Option(metavar="PATH", help="OSV advisories: a file, folder or archive.")
     ] = None,
     to: Annotated[str | None, typer.Option(metavar="NAME", help="Show the chain by which this one is reached.")] = None,
     ecosystem: Annotated[
@@ -153,7 +153,7 @@ def impact(
     if format == Format.table:
         answer.tables.pop("advisory_counts", None)  # a note says the same in one line
     print_tables(answer.tables, format)
-    for note in answer.notes:
+    for note in (*answer.notes, *(f"Warning: {warning}" for warning in answer.warnings)):
         print(printable(note), file=sys.stdout if format == Format.table else sys.stderr)
 
 

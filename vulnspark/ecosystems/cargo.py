@@ -2,4 +2,4 @@
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
 
-ECOSYSTEM = Ecosystem("cargo", "cargo", ("crates.io", "rust"), loose=True)
+ECOSYSTEM = Ecosystem("cargo", "cargo", ("crates.io", "crates", "rust"), cased=False, separators="_")

@@ -1,5 +1,6 @@
 """What an ecosystem's module declares."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,14 +9,22 @@ from dataclasses import dataclass
 class Ecosystem:
     """`platform` is our name for it, which is that of libraries.io in lower case.
 
-    `spellings` are its other names in advisories, and `purl` its type in a package URL. `purl_name` turns such a
-    URL's namespace and name into the package's name. With `separators`, a regular expression, names that differ in
-    case or in those are one package. With `loose`, an advisory's name may differ in case and punctuation.
+    `spellings` are its other names, as in OSV and on GitHub, and `purl` its type in a package URL. `purl_name` turns
+    such a URL's namespace and name into the package's name. Names that differ only in case, unless it is `cased`, or
+    in `separators`, a regular expression, denote one package. With `merged`, a registry's dump may list that package
+    under several of them. `index` is the platform whose format its index has.
     """
 
     platform: str
     purl: str
     spellings: tuple[str, ...] = ()
     purl_name: Callable[[str], str] = str
+    cased: bool = True
     separators: str | None = None
-    loose: bool = False
+    merged: bool = False
+    index: str | None = None
+
+    def key(self, name: str) -> str:
+        """The same for all names of one package."""
+        name = name if self.cased else name.lower()
+        return re.sub(self.separators, "-", name) if self.separators else name

@@ -2,4 +2,4 @@
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
 
-ECOSYSTEM = Ecosystem("nuget", "nuget", loose=True)
+ECOSYSTEM = Ecosystem("nuget", "nuget", (".net", "dotnet"), cased=False)

@@ -2,4 +2,4 @@
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
 
-ECOSYSTEM = Ecosystem("packagist", "composer")
+ECOSYSTEM = Ecosystem("packagist", "composer", ("php",), cased=False)

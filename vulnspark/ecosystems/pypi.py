@@ -2,4 +2,4 @@
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
 
-ECOSYSTEM = Ecosystem("pypi", "pypi", ("python",), separators="[-_.]+", loose=True)
+ECOSYSTEM = Ecosystem("pypi", "pypi", ("python", "pip"), cased=False, separators="[-_.]+", merged=True)

@@ -2,4 +2,4 @@
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
 
-ECOSYSTEM = Ecosystem("rubygems", "gem")
+ECOSYSTEM = Ecosystem("rubygems", "gem", ("ruby",))

@@ -4,12 +4,12 @@ import re
 from difflib import get_close_matches
 from functools import cached_property
 from typing import NamedTuple
-from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark import ecosystems
+from vulnspark.ecosystems import purl
 from vulnspark.errors import InputError
 from vulnspark.rundir.reader import RunReader
 
@@ -66,6 +66,7 @@ class NameIndex:
                 "platform": table["platform"],
             }
             | ({"part": table["part"]} if "part" in table.column_names else {})
+            | ({"built_from": table["source"]} if "source" in table.column_names else {})
         )
 
     def name(self, node: int) -> str:
@@ -97,25 +98,41 @@ class NameIndex:
             dict.fromkeys(self.find(n).node if node is None else node for n, node in zip(names, exact, strict=True))
         )
 
-    def published(
-        self, wanted: set[tuple[str, str]], edge_list_platform: str | None
-    ) -> dict[tuple[str, str], list[Named]]:
-        """What each (platform, package) names."""
-        keys = pa.array({loose(name) for _, name in wanted}, pa.string())
+    def published(self, wanted: set[tuple[str, str]]) -> dict[tuple[str, str], list[Named]]:
+        """All that each (platform, package) denotes, under that platform's rule for names."""
         candidates: dict[str, list[dict]] = {}
-        for table in (self._packages, self._nodes) if self.has_packages else (self._packages,):
-            for row in table.filter(pc.is_in(table["key"], keys)).to_pylist():
-                candidates.setdefault(row["key"], []).append(row)
-        debian = self.has_packages and "debian" in pc.unique(self._packages["platform"]).to_pylist()
-        # Debian's advisories name source packages, which are nodes.
-        own = "debian" if debian else None if self.has_packages else edge_list_platform or "any"
+        for row in self._known_as(pa.array({loose(name) for _, name in wanted}, pa.string())):
+            candidates.setdefault(loose(row["spelled"]), []).append(row)
         found = {}
         for platform, name in wanted:
-            rows = [r for r in candidates.get(loose(name), []) if (r.get("platform") or own) in (platform, "any")]
-            rows = [row for row in rows if "platform" not in row] or rows
-            exact = [row for row in rows if row["spelled"] == name]
-            found[platform, name] = _by_node(exact or (rows if ecosystems.named(platform).loose else []))
+            rules = ecosystems.named(platform)
+            rows = [
+                row
+                for row in candidates.get(loose(name), [])
+                if row.get("platform") in (None, rules.platform, rules.index)
+                and rules.key(row["spelled"]) == rules.key(name)
+            ]
+            found[platform, name] = _by_node([row for row in rows if "source" in row] or rows)
         return found
+
+    def _known_as(self, keys: pa.Array) -> list[dict]:
+        """The packages with those keys, and more. Debian's advisories name sources, so those rows are marked."""
+        rows = self._packages.filter(pc.is_in(self._packages["key"], keys)).to_pylist()
+        if not self.has_packages:
+            versioned = self._nodes.filter(pc.match_substring_regex(self.names, purl.VERSIONED))
+            for row in versioned.to_pylist():
+                package = purl.without_version(row["spelled"])
+                rows.append(
+                    row | {"spelled": package.name, "platform": package.ecosystem and package.ecosystem.platform}
+                )
+        elif pc.index(self._packages["platform"], "debian").as_py() >= 0:
+            sources = self._nodes
+            if "built_from" in self._packages.column_names:
+                spelled = self._packages["built_from"]
+                sources = pa.table({"spelled": spelled, "key": _loosened(spelled), "node": self._packages["node"]})
+            matching = sources.filter(pc.is_in(sources["key"], keys)).to_pylist()
+            rows += [row | {"platform": "debian", "source": True} for row in matching]
+        return rows
 
     def _matches(self, platform: str | None, spelling: str) -> list[Named]:
         packages = self._packages
@@ -144,15 +161,14 @@ def _readings(name: str) -> list[tuple[str | None, str]]:
     readings: list[tuple[str | None, str]] = [(None, name)]
     if url := re.match(r"(?:git\+)?(?:\w+://)?(?:git@|www\.)?([\w.]+\.(?:com|org))[:/]([^/]+/[^/#?]+)", name):
         readings.append((None, _HOSTS.get(url[1].lower(), url[1] + "/") + url[2].removesuffix(".git")))
-    if package_url := re.match(r"pkg:(\w+)/(.[^@?#]*)", name):
-        ecosystem = ecosystems.of_purl(package_url[1])
-        platform = None if "arch=source" in name else ecosystem.platform
-        readings.append((platform, ecosystem.purl_name(unquote(package_url[2]))))
+    if name.startswith("pkg:") and (package := purl.parse_purl(name)) and package.ecosystem:
+        platform = package.ecosystem.index or package.ecosystem.platform
+        readings.append((None if package.source == package.name else platform, package.name))
     bare = re.sub(rf"(?<=.)(?:\s*[\[<>=!~@ (].*|{_ARCHITECTURE})$", "", name)
     if re.search(f"{_ARCHITECTURE}$", name):
         readings.append(("debian", bare))  # only a binary has one
     readings.append((None, bare))
     if prefixed := re.match(r"(\w+):(.+)", bare):
-        platform = prefixed[1].lower()
-        readings.append((None if platform in ("github", "src") else platform, prefixed[2]))
+        prefix = ecosystems.named(prefixed[1]).platform
+        readings.append((None if prefix in ("github", "src") else prefix, prefixed[2]))
     return list(dict.fromkeys(readings))

@@ -1,56 +1,84 @@
-"""OSV advisories: JSON or YAML, in one file, a folder or a zip."""
+"""OSV advisories: JSON or YAML, in one file, a folder or an archive."""
 
-import json
-import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from vulnspark import ecosystems
+from vulnspark.ecosystems.purl import parse_purl
 from vulnspark.errors import InputError
+from vulnspark.parsing.archives import is_archive, members
 from vulnspark.rundir.location import Location
-from vulnspark.text.decode import SMALL_FILE, decode
+from vulnspark.text.decode import SMALL_FILE, decode, read_bounded
+from vulnspark.text.nested import parse_json, parse_yaml
 
 _SUFFIXES = (".json", ".yaml", ".yml")
-_RATINGS = {"moderate": "medium"}
+_RATINGS = ("none", "unimportant", "negligible", "low", "medium", "high", "critical")
+_SYNONYMS = {"moderate": "medium", "important": "high"}
+
+
+class Affected(NamedTuple):
+    """A package that an advisory names. `ecosystem` is as written, with the release if it has one."""
+
+    ecosystem: str
+    name: str
+
+    @property
+    def package(self) -> tuple[str, str]:
+        return ecosystems.named(self.ecosystem).platform, self.name
 
 
 @dataclass
 class Advisory:
-    """One flaw under all its names. `packages` holds (platform, name)."""
+    """One flaw under all its names. A severity is `stated` in words, or `scored` from a CVSS vector."""
 
     ids: list[str]
     aliases: set[str]
-    packages: set[tuple[str, str]]
+    affected: list[Affected]
     summary: str
-    rating: str | None
-    score: float | None
+    stated: set[str]
+    scored: list[tuple[float, str]]
+
+    @property
+    def score(self) -> float | None:
+        return max(self.scored)[0] if self.scored else None
+
+    @property
+    def rating(self) -> str | None:
+        """The gravest that is stated, and otherwise that of the score."""
+        ratings = sorted(self.stated or {rating for _, rating in sorted(self.scored)[-1:]})
+        return max(ratings, key=lambda rating: _RATINGS.index(rating) if rating in _RATINGS else -1, default=None)
 
 
 @dataclass
 class AdvisorySet:
+    """`incomplete` has the files that are one page of a longer reply."""
+
     advisories: list[Advisory] = field(default_factory=list)
     read: int = 0
     withdrawn: int = 0
     malformed: list[str] = field(default_factory=list)
+    incomplete: list[str] = field(default_factory=list)
 
 
 def read_advisories(location: Location) -> AdvisorySet:
     """Withdrawn advisories are counted and skipped, and those that are aliases of each other merge."""
-    found, current = AdvisorySet(), []
+    found, current, sound = AdvisorySet(), [], False
     for label, data in _files(location):
+        faults = len(found.malformed)
         for document in _documents(label, data, found):
             found.read += 1
             try:
                 advisory = _advisory(document)
-            except (AttributeError, KeyError, TypeError):
+            except (AttributeError, KeyError, TypeError, ValueError):
                 found.malformed.append(f"{label} is not an OSV advisory with an id and a list of affected packages")
                 continue
             if document.get("withdrawn"):
                 found.withdrawn += 1
             else:
                 current.append(advisory)
-    if found.read == len(found.malformed):
+        sound |= faults == len(found.malformed)
+    if not sound and found.read == len(found.malformed):
         raise InputError(
             f"{found.malformed[0] if found.malformed else f'{location} holds no JSON or YAML file'}. Check the path."
         )
@@ -59,56 +87,74 @@ def read_advisories(location: Location) -> AdvisorySet:
 
 
 def _files(location: Location) -> Iterator[tuple[str, bytes]]:
+    def is_wanted(name: str) -> bool:
+        return name.lower().endswith(_SUFFIXES)
+
     for file in location.files():
-        if file.name.lower().endswith(".zip"):
-            try:
-                with file.local_copy() as path, zipfile.ZipFile(path) as archive:
-                    for name in sorted(archive.namelist()):
-                        if name.lower().endswith(_SUFFIXES) and not name.startswith("__MACOSX/"):
-                            with archive.open(name) as member:
-                                yield f"{file}/{name}", member.read(SMALL_FILE)
-            except zipfile.BadZipFile as error:
-                raise InputError(f"{file} is truncated or damaged ({error}). Download it again.") from None
-        elif file is location or file.name.lower().endswith(_SUFFIXES):
+        if file is location or is_wanted(file.name) or file.name.lower().endswith((".zip", ".tar.gz", ".tgz")):
             with file.open() as raw:
-                yield str(file), raw.read(SMALL_FILE)
+                if not is_archive(raw, str(file)):
+                    yield str(file), read_bounded(raw, str(file), 4 * SMALL_FILE)
+                    continue
+            with file.local_copy() as path, path.open("rb") as raw:
+                yield from ((f"{file}/{name}", data) for name, data in members(raw, str(file), is_wanted, SMALL_FILE))
 
 
 def _documents(label: str, data: bytes, found: AdvisorySet) -> list[Any]:
-    import yaml
-
     try:
         text = decode(data, label)
-        if text.lstrip().startswith(("{", "[")):
-            documents = [json.loads(text)]
-        else:
-            documents = [d for d in yaml.load_all(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)) if d is not None]
-    except (ValueError, RecursionError, yaml.YAMLError, InputError) as error:
+        documents = [parse_json(text, label)] if text.lstrip().startswith(("{", "[")) else parse_yaml(text, label)
+        if not documents:
+            raise InputError(f"{label} is empty")
+    except InputError as error:
         found.read += 1
-        found.malformed.append(f"{label} is not valid JSON or YAML ({' '.join(str(error).split())[:200]})")
+        found.malformed.append(str(error).rpartition(". ")[0] or str(error))
         return []
-    # The OSV API answers a query with {"vulns": [...]}.
-    lists = [d.get("vulns", [d]) if isinstance(d, dict) else d for d in documents]
-    return [entry for listed in lists for entry in (listed if isinstance(listed, list) else [listed])]
+    entries = []
+    for document in documents:
+        # OSV's API answers a query with {"vulns": [...]}, or with {} if there are none.
+        if isinstance(document, dict) and document.keys() <= {"vulns", "next_page_token"}:
+            found.incomplete += [label] * bool(document.get("next_page_token"))
+        if isinstance(document, dict) and "id" not in document:
+            document = document.get("vulns", [document] if document.keys() - {"next_page_token"} else []) or []
+        entries += document if isinstance(document, list) else [document]
+    return entries
 
 
 def _advisory(document: dict[str, Any]) -> Advisory:
-    affected = document.get("affected") or []
-    named = [entry["package"] for entry in affected if entry.get("package")]
-    packages = {(ecosystems.named(package["ecosystem"]).platform, str(package["name"]).strip()) for package in named}
-    scored = [
-        found for part in (document, *affected) for entry in part.get("severity") or [] if (found := _cvss(entry))
+    entries = document.get("affected") or []
+    severities = [entry for part in (document, *entries) for entry in part.get("severity") or []]
+    stated = [entry.get("score") for entry in severities if entry.get("type") == "Ubuntu"] + [
+        (part.get(kind) or {}).get(key)
+        for part in (document, *entries)
+        for kind in ("database_specific", "ecosystem_specific")
+        for key in ("severity", "ubuntu_priority")
     ]
-    score, rating = max(scored, default=(None, None))
-    stated = (document.get("database_specific") or {}).get("severity")
-    rating = stated if isinstance(stated, str) else rating
-    summary = " ".join(str(document.get("summary") or document.get("details") or "").split())[:200]
-    rating = rating and _RATINGS.get(rating.strip().lower(), rating.strip().lower())
-    aliases = {alias.strip() for alias in document.get("aliases") or []}
-    return Advisory([document["id"].strip()], aliases, packages, summary, rating, score)
+    return Advisory(
+        [document["id"].strip()],
+        {alias.strip() for alias in document.get("aliases") or []},
+        [_affected(entry) for entry in entries if entry.get("package")],
+        " ".join((document.get("summary") or document.get("details") or "").split())[:200],
+        {_rating(word) for word in stated if isinstance(word, str) and word.strip()},
+        [(found[0], _rating(found[1])) for entry in severities if (found := _cvss(entry))],
+    )
+
+
+def _affected(entry: dict[str, Any]) -> Affected:
+    package = entry["package"]
+    if "name" not in package and (url := parse_purl(package["purl"])) and url.ecosystem:
+        return Affected(url.ecosystem.platform, url.name)
+    name = package["name"]
+    return Affected(package["ecosystem"].strip(), str(name) if isinstance(name, int) else name.strip())
+
+
+def _rating(word: str) -> str:
+    return _SYNONYMS.get(word.strip().lower(), word.strip().lower())
 
 
 def _cvss(entry: dict[str, Any]) -> tuple[float, str] | None:
+    if not entry.get("type", "").startswith("CVSS"):
+        return None
     import cvss
 
     scorer = {"CVSS_V2": cvss.CVSS2, "CVSS_V3": cvss.CVSS3, "CVSS_V4": cvss.CVSS4}.get(entry.get("type", ""))
@@ -128,8 +174,15 @@ def _merged(advisories: list[Advisory]) -> list[Advisory]:
     merged = []
     for group in {id(group): group for group in groups.values()}.values():
         group = sorted(group, key=lambda member: member.ids)
-        gravest = max(group, key=lambda member: (member.score or 0, member.rating is not None))
         ids = sorted({member.ids[0] for member in group})
-        aliases, packages = set().union(*(m.aliases for m in group)), set().union(*(m.packages for m in group))
-        merged.append(Advisory(ids, aliases - set(ids), packages, group[0].summary, gravest.rating, gravest.score))
+        merged.append(
+            Advisory(
+                ids,
+                {alias for member in group for alias in member.aliases} - set(ids),
+                list(dict.fromkeys(entry for member in group for entry in member.affected)),
+                group[0].summary,
+                {rating for member in group for rating in member.stated},
+                [score for member in group for score in member.scored],
+            )
+        )
     return sorted(merged, key=lambda advisory: advisory.ids)

@@ -37,7 +37,7 @@ def package_key(platform: Column, name: Column) -> Column:
     folded = (
         F.when(platform == known.platform, F.regexp_replace(F.lower(name), known.separators, "-"))
         for known in ecosystems.KNOWN
-        if known.separators
+        if known.merged and known.separators
     )
     return F.coalesce(*folded, name)
 
