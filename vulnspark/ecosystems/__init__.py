@@ -2,11 +2,12 @@
 
 from functools import cache
 
-from vulnspark.ecosystems import cargo, debian, go, maven, npm, nuget, packagist, pypi, rubygems, swiftpm
+from vulnspark.ecosystems import cargo, cran, debian, go, maven, npm, nuget, packagist, pypi, rubygems, swiftpm
 from vulnspark.ecosystems.ecosystem import Ecosystem
 
 KNOWN: tuple[Ecosystem, ...] = (
     cargo.ECOSYSTEM,
+    cran.ECOSYSTEM,
     debian.ECOSYSTEM,
     debian.UBUNTU,
     go.ECOSYSTEM,
@@ -20,7 +21,7 @@ KNOWN: tuple[Ecosystem, ...] = (
 )
 
 
-_OTHERS = {"erlang": "hex", "actions": "github actions", "githubactions": "github actions", "dart": "pub", "r": "cran"}
+_OTHERS = {"erlang": "hex", "actions": "github actions", "githubactions": "github actions", "dart": "pub"}
 
 
 @cache

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from vulnspark.ecosystems.versions import Versioning
 
 
 @dataclass(frozen=True)
@@ -12,7 +14,8 @@ class Ecosystem:
     `spellings` are its other names, as in OSV and on GitHub, and `purl` its type in a package URL. `purl_name` turns
     such a URL's namespace and name into the package's name. Names that differ only in case, unless it is `cased`, or
     in `separators`, a regular expression, denote one package. With `merged`, a registry's dump may list that package
-    under several of them. `index` is the platform whose format its index has.
+    under several of them; with `literal`, an installer takes none but the registry's own. `index` is the platform whose
+    format its index has.
     """
 
     platform: str
@@ -22,7 +25,9 @@ class Ecosystem:
     cased: bool = True
     separators: str | None = None
     merged: bool = False
+    literal: bool = False
     index: str | None = None
+    versions: Versioning = field(default_factory=Versioning)
 
     def key(self, name: str) -> str:
         """The same for all names of one package."""

@@ -1,5 +1,12 @@
-"""Go's modules."""
+"""Go's modules. A requirement names the one version that is taken."""
 
+from vulnspark.ecosystems import semver
 from vulnspark.ecosystems.ecosystem import Ecosystem
+from vulnspark.ecosystems.versions import Requirement, Span, Versioning
 
-ECOSYSTEM = Ecosystem("go", "golang")
+
+def _requirement(text: str) -> Requirement:
+    return Requirement([Span([("=", semver.order(text))])])
+
+
+ECOSYSTEM = Ecosystem("go", "golang", versions=Versioning(semver.order, semver.is_prerelease, _requirement))

@@ -1,0 +1,5 @@
+"""R's packages. CRAN serves one version of each, so that one is taken."""
+
+from vulnspark.ecosystems.ecosystem import Ecosystem
+
+ECOSYSTEM = Ecosystem("cran", "cran", ("r",))
