@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from tests.sources.reading import mutations
 from vulnspark import ecosystems
+from vulnspark.ecosystems.osv import Affected
 
 RELEASES = ["0.9.0", "1.0.0", "1.2.0", "1.2.5", "1.3.0-rc1", "2.0.0", "2.1.0-rc1"]
 TAKEN = {
@@ -80,3 +81,18 @@ def test_the_real_ranges(real_data, name):
             wrong.append(row)
     assert files
     assert wrong == []
+
+
+def test_osvs_ranges_in_any_order():
+    events = (("fixed", "1.2.0"), ("introduced", "2.0.0"), ("introduced", "1.0.0"), ("last_affected", "2.0.0"))
+    verdict = Affected("npm", "a", ("v0.9.0",), (events,)).verdicts()
+    assert [verdict(version) for version in [*RELEASES, "what", None]] == [
+        *[True] * 2,
+        *[False] * 3,
+        True,
+        False,
+        None,
+        None,
+    ]
+    limited = Affected("npm", "a", (), ((("introduced", "0"), ("limit", "1.0.0")),)).verdicts()
+    assert (limited("0.9.0"), limited("1.0.0"), Affected("npm", "a").verdicts()("1.0.0")) == (True, False, None)

@@ -21,3 +21,9 @@ def number_rows(columns: Array) -> Array:
         else:
             number = np.unique(keys, return_inverse=True)[1]
     return number.astype(np.int32)
+
+
+def distinct(values: Array) -> Array:
+    """`np.unique`, whose hash table is many times slower than a sort for large arrays of integers."""
+    values = np.sort(values)
+    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]

@@ -19,7 +19,10 @@ class Span(NamedTuple):
     also: Callable[[Key], bool] | None = None
 
     def holds(self, key: Key) -> bool:
-        return all(_TESTS[sign](key, bound) for sign, bound in self.bounds) and (not self.also or self.also(key))
+        for sign, bound in self.bounds:
+            if not _TESTS[sign](key, bound):
+                return False
+        return not self.also or self.also(key)
 
     def stretch(self, keys: Sequence[Key]) -> range:
         """The places in sorted `keys` outside which it holds none."""
@@ -46,9 +49,10 @@ class Requirement(NamedTuple):
         """The places of the matches in sorted `keys`, in the order in which an installer would want them."""
         stretches = [span.stretch(keys) for span in self.spans]
         places = stretches[0] if len(stretches) == 1 else sorted({at for stretch in stretches for at in stretch})
+        holds = self.spans[0].holds if len(stretches) == 1 else lambda key: any(s.holds(key) for s in self.spans)
         for kinds in ((False,), (True,)) if self.stable_first else ((False, True),):
             for at in places if self.takes_lowest else reversed(places):
-                if prerelease[at] in kinds and any(span.holds(keys[at]) for span in self.spans):
+                if prerelease[at] in kinds and holds(keys[at]):
                     yield at
 
 

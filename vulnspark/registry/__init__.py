@@ -1,0 +1,1 @@
+"""A registry's releases, and what a fresh install of each package's latest takes. Arrays in, arrays out."""
