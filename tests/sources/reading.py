@@ -9,7 +9,9 @@ from vulnspark.sources.read import read_graph
 
 def read(ledger, path, nodes=None, **settings):
     settings = Ingest(nodes=nodes and str(nodes), **settings)
-    return read_graph(LocalLocation(path), nodes and LocalLocation(nodes), settings, ledger, str(path), lambda _: True)
+    return read_graph(
+        LocalLocation(path), nodes and LocalLocation(nodes), settings, ledger, str(path), lambda _: True, 10**8
+    )
 
 
 def named_edges(raw):

@@ -52,7 +52,7 @@ def evaluate(monkeypatch, tmp_path):
     return value
 
 
-@pytest.mark.parametrize("case", [case for case in having("args") if case != "cran-packages"])
+@pytest.mark.parametrize("case", having("args"))
 def test_a_command(cli, monkeypatch, tmp_path, case):
     def call(arguments, *more):
         status, out, errors = cli(*(tmp_path / "run" if word == "RUN" else word for word in arguments), *more)
@@ -72,7 +72,7 @@ def test_a_command(cli, monkeypatch, tmp_path, case):
 
 def test_crans_index_is_not_debians(tmp_path):
     with pytest.raises(vulnspark.InputError, match="CRAN's index"):
-        vulnspark.ingest(CASES / "cran-packages/PACKAGES", tmp_path / "run")
+        vulnspark.ingest(CASES / "cran-packages/PACKAGES", tmp_path / "run", format="debian")
 
 
 @pytest.mark.parametrize("case", sorted(set(having("python")) & set(having("edges")) - {"frame-repeated-columns"}))

@@ -34,8 +34,9 @@ class Saved:
     frame: DataFrame
     folder: Location
 
-    def arrow(self, columns: list[str] | None = None) -> pa.Table:
-        return read_parquet(self.folder.files(), columns)
+    def arrow(self, columns: list[str] | None = None, coded: list[str] | None = None) -> pa.Table:
+        """The columns in `coded` come as dictionaries."""
+        return read_parquet(self.folder.files(), columns, coded)
 
     def present(self, name: str) -> list[bytes]:
         """The few values of a column of bytes that are not null."""
@@ -93,5 +94,7 @@ class Scratch:
     def upload(self, table: pa.Table) -> DataFrame:
         """The driver's table, for the engine to read."""
         file = self.place(".parquet")
-        write_parquet(file, table)
-        return self.spark.read.schema(from_arrow_schema(table.schema)).parquet(self.engine.pattern(file))
+        plain = [pa.field(f.name, f.type.value_type) if pa.types.is_dictionary(f.type) else f for f in table.schema]
+        with file.creating() as path:
+            pq.write_table(table, path, 1 << 18, compression="snappy", store_schema=False, coerce_timestamps="us")
+        return self.spark.read.schema(from_arrow_schema(pa.schema(plain))).parquet(self.engine.pattern(file))

@@ -16,7 +16,7 @@ from vulnspark.text.decode import decode, read_small
 
 PRESETS = ("paper",)
 _TABLES = [section for section in SECTIONS if section != "common"]
-_PATH_KEYS = ("nodes", "estimates")
+_PATH_KEYS = ("nodes", "estimates", "releases", "advisories")
 _NAME_LIST_KEYS = ("exclude", "protected", "own_list")
 _COLUMN_KEYS = ("source_column", "target_column", "key_column", "covariates", "weights", "known_types")
 

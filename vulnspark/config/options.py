@@ -27,7 +27,7 @@ class _Text(CommonOptions, total=False):
 
 
 class IngestOptions(_Text, total=False):
-    format: Literal["librariesio", "edges", "debian", "graph"]
+    format: Literal["librariesio", "edges", "debian", "graph", "cargo", "releases", "cran"]
     covariates: Names
     bins: Mapping[str, str | int | Sequence[float] | Sequence[date]]
     component: Literal["all", "largest"]
@@ -35,6 +35,11 @@ class IngestOptions(_Text, total=False):
     level: Literal["repository", "package"]
     edges_from: Literal["manifests", "releases"]
     kinds: Names
+    versions: bool
+    features: Literal["default", "none"]
+    ecosystem: str
+    releases: Path
+    as_of: date | str
     language: str
     filters: Literal["none", "paper"]
     reference_date: date | str
@@ -105,4 +110,4 @@ class PolicyOptions(_Drawing, RiskOptions, total=False):
 
 
 class RunOptions(IngestOptions, FitOptions, SimulateOptions, PolicyOptions, total=False):
-    pass
+    advisories: Path

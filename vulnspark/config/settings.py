@@ -18,11 +18,19 @@ def _distinct(values: list[_T]) -> list[_T]:
     return list(dict.fromkeys(values))
 
 
+def _none_alone(values: list[str]) -> list[str]:
+    if "none" in values and len(values) > 1:
+        raise ValueError("none cannot go with a model")
+    return values
+
+
 Many = Annotated[list[_T], BeforeValidator(_listed), AfterValidator(_distinct)]
 Count = Annotated[int, Field(ge=1)]
-InputFormat = Literal["librariesio", "edges", "debian", "graph"]
-Model = Literal["paper", "layered"]
+InputFormat = Literal["librariesio", "edges", "debian", "graph", "cargo", "releases", "cran"]
+Models = Annotated[Many[Literal["paper", "layered", "none"]], AfterValidator(_none_alone)]
 Bins = Literal["quartiles", "categorical"] | Annotated[int, Field(ge=2, le=1000)] | list[float] | list[date]
+_ECOSYSTEM = "Whose rules for names and versions apply, such as PyPI or Debian:12."
+_STEPS = "Count dependents up to this many steps away."
 _DRAWS = "Networks to draw per model: 100 for fit checks and 32 for policies, and fewer past 500,000 edges."
 
 
@@ -64,7 +72,16 @@ class Ingest(_Text):
     edges_from: Literal["manifests", "releases"] | None = _setting(
         None, "The dump's dependency table; manifests at repository level, if it is there."
     )
-    kinds: Many[str] = _setting([], "Dependency kinds to keep; all by default.", "K,...")
+    kinds: Many[str] = _setting(
+        [], "Dependency kinds to keep; all by default, but with versions none for development.", "K,..."
+    )
+    versions: bool = _setting(False, "Follow a libraries.io dump's versions and requirements.")
+    features: Literal["default", "none"] = _setting("default", "The features of a crate that are turned on.")
+    ecosystem: str | None = _setting(None, _ECOSYSTEM, "NAME")
+    releases: str | None = _setting(
+        None, "For --format releases: a table of package, version, published, yanked.", "FILE"
+    )
+    as_of: date | None = _setting(None, "Keep the releases published before this day.", "DATE")
     language: str | None = _setting(None, "Keep repositories of this language.", "L")
     filters: Literal["none", "paper"] = _setting("none", "Trim a dump's projects as the paper does.")
     reference_date: date | None = _setting(None, "The day to which maturity counts; the dump's by default.", "DATE")
@@ -92,14 +109,14 @@ class Fit(Section):
     iterations: Count = _setting(200, "Most type updates per start.", "N")
     tolerance: float = _setting(1e-5, "Stop once the gain on offer is below this share of the bound.", "X", ge=0)
     schedule: Literal["auto", "task", "distributed"] = _setting("auto", "One task a fit, or edges across executors.")
-    models: Many[Model] = _setting(["paper", "layered"], "Models to fit: paper, layered.", "M,...", min_length=1)
+    models: Models = _setting(["paper", "layered"], "Models to fit: paper, layered; or none.", "M,...", min_length=1)
     godambe_draws: int | None = _setting(
         None, "Draws for Godambe errors; 100 up to 500,000 within-type edges, else 0.", "N", ge=0
     )
 
 
 class _Counting(Section):
-    steps: int = _setting(5, "Count dependents up to this many steps away.", "K", ge=1, le=50)
+    steps: int = _setting(5, _STEPS, "K", ge=1, le=50)
     sample: Literal["auto", "exact"] | Count = _setting(
         "auto", "Count from N sampled nodes, exactly, or exactly where that is affordable.", "auto|exact|N"
     )
@@ -110,6 +127,12 @@ class Measure(Section):
         "traced", "Follow chains part by part where nodes have parts, or treat each node as one thing."
     )
     weights: str | None = _setting(None, "Count each dependent by this node column, such as downloads.", "COLUMN")
+
+
+class Impact(Measure):
+    advisories: str | None = _setting(None, "OSV advisories: a file, folder or archive.", "PATH")
+    ecosystem: str | None = _setting(None, _ECOSYSTEM, "NAME")
+    steps: int = _setting(5, _STEPS, "K", ge=1, le=50)
 
 
 class _Spreading(Measure, _Counting):
@@ -129,7 +152,7 @@ class Drawing(_Text, _Counting):
 
 class Simulate(Drawing):
     draws: Count | None = _setting(None, _DRAWS, "N")
-    models: Many[Model] = _setting([], "Models to draw from; those fitted by default.", "M,...")
+    models: Models = _setting([], "Models to draw from; those fitted by default.", "M,...")
     rivals: bool = _setting(False, "Also check the rival models: one type, no externality, and each other K.")
 
 
@@ -161,8 +184,8 @@ class Settings(Section):
     simulate: Simulate
     risk: Risk
     policy: Policy
-    impact: Measure
+    impact: Impact
 
 
 STAGES: dict[str, type[Section]] = {"ingest": Ingest, "fit": Fit, "simulate": Simulate, "risk": Risk, "policy": Policy}
-SECTIONS: dict[str, type[Section]] = {"common": Common, **STAGES, "impact": Measure}
+SECTIONS: dict[str, type[Section]] = {"common": Common, **STAGES, "impact": Impact}

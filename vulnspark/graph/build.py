@@ -143,15 +143,14 @@ def _tables(
     packages = None if raw.packages is None else raw.packages.join(named, "node", "inner")
     if raw.parts is not None:
         parts = _numbered_parts(raw.parts, named, scratch)
-        tables |= _part_tables(parts, raw.parts.edges)
-        packages, part_column = (
-            packages and packages.join(parts.select("part", "_part"), "part", "inner"),
-            [F.col("_part").alias("part")],
-        )
+        tables |= _part_tables(parts, raw.parts)
+        if packages is not None and "part" in packages.columns:
+            packages = packages.join(parts.select("part", "_part"), "part", "inner")
+            part_column = [F.col("_part").alias("part")]
     if packages is not None:
-        more = ["source"] if "source" in packages.columns and raw.parts is None else []
+        more = [name for name in ("source", "version") if name in packages.columns and raw.parts is None]
         tables["packages"] = packages.select("package", "platform", "name", *part_column, *more)
-    return tables
+    return tables | raw.tables
 
 
 def _numbered_parts(raw: RawParts, nodes: DataFrame, scratch: Scratch) -> DataFrame:
@@ -159,12 +158,15 @@ def _numbered_parts(raw: RawParts, nodes: DataFrame, scratch: Scratch) -> DataFr
     return scratch.save(raw.parts.join(nodes, "node", "inner").withColumn("_part", numbering("_number", "label"))).frame
 
 
-def _part_tables(parts: DataFrame, edges: DataFrame) -> dict[str, DataFrame]:
+def _part_tables(parts: DataFrame, raw: RawParts) -> dict[str, DataFrame]:
+    edges, more = raw.edges, [name for name in raw.parts.columns if name not in ("part", "node", "label", "root")]
     for end in ("source", "target"):
         numbers = parts.select(F.col("part").alias(f"{end}_part"), F.col("_part").alias(end))
         edges = edges.join(numbers, f"{end}_part", "inner")
     return {
-        "parts": parts.select(F.col("_part").alias("part"), "label", F.col("_number").alias("node"), "name", "root"),
+        "parts": parts.select(
+            F.col("_part").alias("part"), "label", F.col("_number").alias("node"), "name", "root", *more
+        ),
         "part_edges": edges.select("source", "target"),
     }
 

@@ -43,7 +43,8 @@ class Ledger:
     """Readers give each row a `fate`: null while it is in play, else "outcome: reason".
 
     They also pass on the `ORIGIN` columns, which are kept for malformed rows. A task knows a row's line only within its
-    piece of a file, so `pieces` has each piece's key, file and first line.
+    piece of a file, so `pieces` has each piece's key, file and first line. One that reads whole files gives
+    `_file` in place of `_piece`.
     """
 
     def __init__(self, scratch: Scratch, max_malformed: float) -> None:
@@ -68,7 +69,7 @@ class Ledger:
         A `rows` column, if there is one, says how many input rows each row stands for.
         """
         in_play, malformed = F.col("fate").isNull(), F.col("fate").startswith("malformed")
-        origin = [F.when(malformed, F.col(name)).alias(name) for name in ORIGIN if name in frame.columns]
+        origin = [F.when(malformed, F.col(name)).alias(name) for name in (*ORIGIN, "_file") if name in frame.columns]
         keys = [F.when(in_play, column(name)).alias(name) for name in columns]
         weight = F.sum("rows") if "rows" in frame.columns else F.count("*")
         keyed = frame.select(*keys, "fate", *origin, *(["rows"] if "rows" in frame.columns else []))
@@ -85,13 +86,14 @@ class Ledger:
         return Sifted(saved, rows, distinct)
 
     def _located(self, table: str, rows: DataFrame) -> DataFrame:
-        pieces = self.scratch.upload(
-            pa.table(list(map(list, zip(*self.pieces, strict=True))), ["_piece", "_file", "_first"])
-        )
-        return rows.join(pieces, "_piece", "left").select(
+        if "_file" not in rows.columns:
+            pieces = pa.table(list(map(list, zip(*self.pieces, strict=True))), ["_piece", "_file", "_first"])
+            rows = rows.join(self.scratch.upload(pieces), "_piece", "left")
+            rows = rows.withColumn("_line", F.col("_line") + F.col("_first"))
+        return rows.select(
             F.lit(table).alias("table"),
             F.col("_file").alias("file"),
-            (F.col("_line") + F.col("_first")).alias("line"),
+            F.col("_line").alias("line"),
             F.col("_text").alias("text"),
             F.substring_index("fate", ": ", -1).alias("reason"),
             "rows",

@@ -27,10 +27,14 @@ def _loosened(names: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 class Named(NamedTuple):
-    """A node; or, where the name was a package's and the run has parts, just those `parts` of it."""
+    """A node; or, where the name was a package's and the run has parts, just those `parts` of it.
+
+    With a `version`, it is just those parts even if there are none.
+    """
 
     node: int
     parts: tuple[int, ...] = ()
+    version: str | None = None
 
 
 def _by_node(rows: list[dict]) -> list[Named]:
@@ -45,7 +49,7 @@ class NameIndex:
 
     def __init__(self, run: RunReader) -> None:
         self.run = run
-        self.names = run.arrow("nodes", ["name"])["name"]
+        self.names = run.arrow("nodes", ["name"])["name"].combine_chunks()
         self.has_packages = "packages" in run.tables
 
     @cached_property
@@ -57,7 +61,7 @@ class NameIndex:
         if not self.has_packages:
             return self._nodes.append_column("platform", pa.nulls(len(self.names), pa.string()))
         table = self.run.arrow("packages")
-        node = pc.index_in(table["name"], self.names.combine_chunks())
+        node = pc.index_in(table["name"], self.names)
         return pa.table(
             {
                 "spelled": table["package"],
@@ -93,7 +97,7 @@ class NameIndex:
         )
 
     def find_all(self, names: list[str]) -> list[int]:
-        exact = pc.index_in(pa.array(names, pa.string()), self.names.combine_chunks()).to_pylist()
+        exact = pc.index_in(pa.array(names, pa.string()), self.names).to_pylist()
         return list(
             dict.fromkeys(self.find(n).node if node is None else node for n, node in zip(names, exact, strict=True))
         )

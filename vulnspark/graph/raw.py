@@ -12,7 +12,9 @@ from vulnspark.rundir.manifest import Spelling
 
 @dataclass(frozen=True)
 class RawParts:
-    """`parts` has part (any key), node, label and root. `edges` has the distinct keys source_part and target_part."""
+    """`parts` has part (any key), node, label, root, and any columns to keep. `edges` has the distinct keys source_part
+    and target_part.
+    """
 
     parts: DataFrame
     edges: DataFrame
@@ -25,7 +27,7 @@ class RawGraph:
 
     `covariates` are those to use unless the user names others. `spelling` holds what is known of how text columns
     write numbers. With `parts`, `packages` has each one's part too. `upper_bound` says why a graph whose nodes
-    have parts cannot be traced.
+    have parts cannot be traced. `tables` are stored as they are.
     """
 
     nodes: Saved
@@ -36,6 +38,7 @@ class RawGraph:
     parts: RawParts | None = None
     upper_bound: str | None = None
     spelling: Spelling = field(default_factory=Spelling)
+    tables: dict[str, DataFrame] = field(default_factory=dict)
     added_nodes: int = 0
     notes: list[str] = field(default_factory=list)
     warnings: dict[str, str] = field(default_factory=dict)

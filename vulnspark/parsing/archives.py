@@ -38,7 +38,7 @@ def members(raw: IO[bytes], label: str, wanted: Callable[[str], bool], limit: in
         return
     raw.seek(0)
     with unpacked(raw, label) as stream:
-        with tarfile.open(fileobj=stream, mode="r|", bufsize=1 << 16) as packed:
+        with tarfile.open(fileobj=stream, mode="r:" if stream.seekable() else "r|") as packed:
             while entry := packed.next():
                 packed.members.clear()  # type: ignore[attr-defined]
                 if entry.isreg() and is_wanted(name := entry.name.removeprefix("./")):

@@ -47,7 +47,8 @@ def _below(folder: Location, partition: Partition) -> Iterator[tuple[Location, P
             yield from _below(
                 folder / name, (*partition, (unquote(key), None if value == _NO_VALUE else unquote(value)))
             )
-        elif not name.startswith((".", "_", "~$")):
+        elif not name.startswith((".", "_", "~$")) or (name[0] == "_" and entry.is_folder and len(name) <= 2):
+            # Cargo's index files a crate under its third and fourth letters, which may be _x.
             yield from _below(folder / name, partition) if entry.is_folder else [(folder / name, partition)]
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from vulnspark import ecosystems
+from vulnspark.ecosystems.osv import Affected
 from vulnspark.ecosystems.purl import parse_purl
 from vulnspark.errors import InputError
 from vulnspark.parsing.archives import is_archive, members
@@ -17,20 +17,12 @@ _RATINGS = ("none", "unimportant", "negligible", "low", "medium", "high", "criti
 _SYNONYMS = {"moderate": "medium", "important": "high"}
 
 
-class Affected(NamedTuple):
-    """A package that an advisory names. `ecosystem` is as written, with the release if it has one."""
-
-    ecosystem: str
-    name: str
-
-    @property
-    def package(self) -> tuple[str, str]:
-        return ecosystems.named(self.ecosystem).platform, self.name
-
-
 @dataclass
 class Advisory:
-    """One flaw under all its names. A severity is `stated` in words, or `scored` from a CVSS vector."""
+    """One flaw under all its names. A severity is `stated` in words, or `scored` from a CVSS vector.
+
+    `informational` says what it is if it is no vulnerability, such as "unmaintained".
+    """
 
     ids: list[str]
     aliases: set[str]
@@ -38,6 +30,7 @@ class Advisory:
     summary: str
     stated: set[str]
     scored: list[tuple[float, str]]
+    informational: str | None
 
     @property
     def score(self) -> float | None:
@@ -130,6 +123,7 @@ def _advisory(document: dict[str, Any]) -> Advisory:
         for kind in ("database_specific", "ecosystem_specific")
         for key in ("severity", "ubuntu_priority")
     ]
+    notices = ((part.get("database_specific") or {}).get("informational") for part in (document, *entries))
     return Advisory(
         [document["id"].strip()],
         {alias.strip() for alias in document.get("aliases") or []},
@@ -137,15 +131,25 @@ def _advisory(document: dict[str, Any]) -> Advisory:
         " ".join((document.get("summary") or document.get("details") or "").split())[:200],
         {_rating(word) for word in stated if isinstance(word, str) and word.strip()},
         [(found[0], _rating(found[1])) for entry in severities if (found := _cvss(entry))],
+        next((str(kind) for kind in notices if kind), None),
     )
 
 
 def _affected(entry: dict[str, Any]) -> Affected:
     package = entry["package"]
     if "name" not in package and (url := parse_purl(package["purl"])) and url.ecosystem:
-        return Affected(url.ecosystem.platform, url.name)
-    name = package["name"]
-    return Affected(package["ecosystem"].strip(), str(name) if isinstance(name, int) else name.strip())
+        package = {"ecosystem": url.ecosystem.platform, "name": url.name}
+    ranges = (listed.get("events") or [] for listed in entry.get("ranges") or [] if listed.get("type") != "GIT")
+    return Affected(
+        package["ecosystem"].strip(),
+        _text(package["name"]),
+        tuple(map(_text, entry.get("versions") or [])),
+        tuple(tuple((kind, _text(at)) for event in events for kind, at in event.items()) for events in ranges),
+    )
+
+
+def _text(value: Any) -> str:
+    return str(value) if isinstance(value, int | float) else value.strip()
 
 
 def _rating(word: str) -> str:
@@ -172,8 +176,7 @@ def _merged(advisories: list[Advisory]) -> list[Advisory]:
         joined = [advisory, *(member for group in met.values() for member in group)]
         groups |= {name: joined for member in joined for name in (*member.ids, *member.aliases)}
     merged = []
-    for group in {id(group): group for group in groups.values()}.values():
-        group = sorted(group, key=lambda member: member.ids)
+    for group in (part for whole in {id(one): one for one in groups.values()}.values() for part in _split(whole)):
         ids = sorted({member.ids[0] for member in group})
         merged.append(
             Advisory(
@@ -183,6 +186,23 @@ def _merged(advisories: list[Advisory]) -> list[Advisory]:
                 group[0].summary,
                 {rating for member in group for rating in member.stated},
                 [score for member in group for score in member.scored],
+                next((member.informational for member in group if member.informational), None),
             )
         )
     return sorted(merged, key=lambda advisory: advisory.ids)
+
+
+def _split(group: list[Advisory]) -> list[list[Advisory]]:
+    """RustSec has a record for each flaw and crate, also where they share a CVE. Other records go with their
+    crate's.
+    """
+    group = sorted(group, key=lambda member: member.ids)
+    own = {member.ids[0]: member for member in group if member.ids[0].startswith("RUSTSEC-")}
+    if len(own) < 2:
+        return [group]
+    parts: dict[str, list[Advisory]] = {name: [] for name in own}
+    for member in group:
+        packages = {entry.package for entry in member.affected}
+        alike = (name for name, record in own.items() if packages & {entry.package for entry in record.affected})
+        parts[member.ids[0] if member.ids[0] in own else next(alike, next(iter(own)))].append(member)
+    return list(parts.values())

@@ -18,11 +18,13 @@ from vulnspark.parsing.rows import COMMENT, Rows, Shape, mask
 from vulnspark.parsing.scan import Input, scan
 from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.sources.format import Format, Source
+from vulnspark.sources.registry.cran import is_index as is_cran_index
 
 _FIELDS = {"package": "Package", "source": "Source", "section": "Section", "provides": "Provides"}
 _FIELDS |= {
     "size": "Installed-Size",
     "status": "Status",
+    "version": "Version",
     "depends": "Depends",
     "pre_depends": "Pre-Depends",
 }
@@ -31,7 +33,6 @@ _NAME = r"^\s*([^\s(\[<:|]+)"  # of a relation's first alternative, without vers
 
 _SIZE = r"^(?P<number>[\d.,]+?)(?:,(?P<tenths>\d\d?))?\s*(?P<unit>[kMG]?B)$"  # as apt shows it, in any locale
 _KIBIBYTES = {"B": 1 / 1024, "kB": 1e3 / 1024, "MB": 1e6 / 1024, "GB": 1e9 / 1024}
-_CRAN = r"(?m)^(?:Imports|LinkingTo|NeedsCompilation):|^Depends:.*\bR \(>"
 
 
 def looks_like_index(file: InputFile) -> bool:
@@ -42,9 +43,9 @@ def read_debian(source: Source) -> RawGraph:
     files, settings, ledger, label = source.files, source.settings, source.ledger, source.label
     if not any(map(looks_like_index, files)):
         raise InputError(f"{label} has no line such as 'Package: name', so it is not a Debian Packages index.")
-    if cran := next((file for file in files if re.search(_CRAN, file.start)), None):
-        raise InputError(f"{cran.label} is CRAN's index, not Debian's. Save its dependencies as an edge list.")
-    columns = ["package", "source", "section", "size", "depends", "provides"]
+    if cran := next((file for file in files if is_cran_index(file.start)), None):
+        raise InputError(f"{cran.label} is CRAN's index, not Debian's. Pass --format cran.")
+    columns = ["package", "source", "section", "size", "depends", "provides", "version"]
     stanzas = ledger.sift("packages", _stanzas(files, ledger), columns)
     # An index may list a package once per version or architecture. All their dependencies count.
     binaries = stanzas.frame.groupBy("package").agg(
@@ -88,13 +89,26 @@ def read_debian(source: Source) -> RawGraph:
         "rows",
     )
     packages = packages.withColumn("platform", F.lit("debian"))
+    versioned = any(re.search(r"(?im)^Version:", file.start) for file in files)
+    if versioned:
+        each = (
+            stanzas.frame.select("package", F.coalesce("version", F.lit("?")).alias("version"))
+            .distinct()
+            .groupBy("package")
+        )
+        packages = packages.join(
+            each.agg(F.array_join(F.sort_array(F.collect_list("version")), " ").alias("version")), "package", "inner"
+        )
     if settings.level == "package":
         pairs = distinct_pairs(ledger, "dependencies", edges)
         return RawGraph(nodes, pairs, "dependencies", ["size", "section"], packages)
     pairs, part_edges = distinct_part_pairs(ledger, "dependencies", edges)
     packages = packages.withColumn("part", F.col("package"))
     parts = RawParts(
-        packages.select("part", "node", F.col("package").alias("label"), F.lit(True).alias("root")), part_edges
+        packages.select(
+            "part", "node", F.col("package").alias("label"), F.lit(True).alias("root"), *["version"] * versioned
+        ),
+        part_edges,
     )
     return RawGraph(nodes, pairs, "dependencies", ["size", "section", "binaries"], packages, parts)
 
@@ -108,7 +122,11 @@ def _stanzas(files: list[InputFile], ledger: Ledger) -> DataFrame:
         (F.col("status").rlike("(?:config-files|not-installed)$"), "filtered: not installed"),
     )
     source = F.substring_index(F.coalesce("source", "package"), " ", 1)
-    return rows.withColumns({"source": source, "depends": F.concat_ws(",", "depends", "pre_depends"), "fate": fate})
+    # Advisories give the source's version, which a binary states where it differs from its own.
+    version = F.coalesce(F.nullif(F.regexp_extract("source", r"\((\S+)\)", 1), F.lit("")), "version")
+    return rows.withColumns(
+        {"source": source, "version": version, "depends": F.concat_ws(",", "depends", "pre_depends"), "fate": fate}
+    )
 
 
 def _as_apt_shows(rows: Rows) -> Rows:

@@ -11,7 +11,10 @@ from vulnspark.parsing.files import InputFile
 
 @dataclass(frozen=True)
 class Source:
-    """The user's files. `fits(rows)` says whether a lookup table of that many rows may be broadcast."""
+    """The user's files. `fits(rows)` says whether a lookup table of that many rows may be broadcast.
+
+    `most_rows` is how many dependencies one process may hold.
+    """
 
     label: str
     files: list[InputFile]
@@ -19,6 +22,8 @@ class Source:
     settings: Ingest
     ledger: Ledger
     fits: Callable[[int], bool]
+    most_rows: int
+    release_files: list[InputFile] | None = None
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,9 @@ def ingest(
     edges = _as_file(study, source, "edges")
     nodes = _as_file(study, settings.nodes if node_frame is None else node_frame, "nodes") if settings.nodes else None
 
+    releases = study.locate(settings.releases) if settings.releases else None
+    most_rows = study.settings.common.driver_edges
+
     def compute(results: Results) -> None:
         from vulnspark.graph.build import build_graph
         from vulnspark.graph.ledger import Ledger
@@ -44,7 +47,9 @@ def ingest(
 
         ledger = Ledger(study.scratch, settings.max_malformed)
         study.cluster.progress("ingest: reading", 0, 3)
-        raw = read_graph(edges, nodes, settings, ledger, label, study.cluster.engine.fits_broadcast)
+        raw = read_graph(
+            edges, nodes, settings, ledger, label, study.cluster.engine.fits_broadcast, most_rows, releases
+        )
         study.cluster.progress("ingest: building", 1, 3)
         graph = build_graph(raw, settings, study.settings.common, study.scratch, ledger, label)
         if accept:
@@ -59,7 +64,7 @@ def ingest(
         _account(results, graph, ledger, raw.added_nodes)
         _describe(results, graph, study.seed, raw.packages is None)
 
-    study.perform("ingest", [], compute, [fingerprint(place) for place in (edges, nodes) if place])
+    study.perform("ingest", [], compute, [fingerprint(place) for place in (edges, nodes, releases) if place])
 
 
 def _as_file(study: Study, source: "Table | None", name: str) -> Location:
@@ -93,7 +98,7 @@ def _account(results: Results, graph: "BuiltGraph", ledger: "Ledger", added_node
         "accounts": accounts,
         "bins": graph.bins,
     }
-    edges = accounts[accounts["table"] == accounts["table"].iloc[-1]].groupby("outcome")["rows"].sum()
+    edges = accounts[accounts["table"].str.endswith("dependencies")].groupby("outcome")["rows"].sum()
     if (lost := edges.get("unresolved", 0)) > max(10, edges.get("kept", 0) + edges.get("duplicate", 0)):
         results.warnings["mostly unresolved"] = (
             f"{lost:,} dependencies, which is most, name a package that the input does not hold. It may be only a part "

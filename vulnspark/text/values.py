@@ -59,7 +59,7 @@ def interpret(
     rows = np.bincount(codes[codes >= 0], minlength=len(distinct))[values.index]
     parsed = numbers(values, label, decimal, delimiter)
     if parsed.isna().any():
-        days = _dates(values, label, date_order)
+        days = dates(values, label, date_order)
         parsed = days if days.notna().sum() >= parsed.notna().sum() else parsed
     kind, share = "numbers" if parsed.dtype == float else "dates", np.average(parsed.notna(), weights=rows)
     if share == 1:
@@ -132,7 +132,7 @@ def _with_marks(values: pd.Series, decimal: str, thousands: str) -> pd.Series:
     return digits.astype(float).reindex(values.index)
 
 
-def _dates(values: pd.Series, label: str, order: str | None) -> pd.Series:
+def dates(values: pd.Series, label: str, order: str | None) -> pd.Series:
     """UTC timestamps, with NaT for what is not a date."""
     values = values.str.replace(r"\s*(?:UTC|GMT)$", "", regex=True)
     values = values.str.replace(r"^(\d{4})[/-](0?[1-9]|1[0-2])$", r"\1-\2-01", regex=True)

@@ -11,6 +11,7 @@ from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_par
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.librariesio.dump import COMBINED, Dump, looks_like_dump, open_dump
 from vulnspark.sources.librariesio.projects import Small, package_key, read_projects, timestamp
+from vulnspark.sources.librariesio.versions import read_versions
 
 COVARIATES = ["maturity", "popularity", "size"]
 _FROM_RELEASES = "release_maturity"
@@ -22,6 +23,8 @@ _MANIFESTS = (
 
 def read_dump(source: Source) -> RawGraph:
     settings, ledger, label = source.settings, source.ledger, source.label
+    if settings.versions:
+        return read_versions(source)
     if settings.level == "package" and settings.edges_from == "manifests":
         raise InputError("Manifests belong to repositories, so --level package needs --edges-from releases.")
     origin = "releases" if settings.level == "package" else settings.edges_from
@@ -249,5 +252,5 @@ FORMAT = Format(
     "librariesio",
     lambda source: looks_like_dump(source.files, source.label),
     read_dump,
-    ("platform", "edges_from", "kinds", "language", "filters", "reference_date", "level"),
+    ("platform", "edges_from", "kinds", "language", "filters", "reference_date", "level", "versions"),
 )

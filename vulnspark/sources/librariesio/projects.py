@@ -74,7 +74,7 @@ def read_projects(
     )
     projects = sifted.frame.drop(*ORIGIN, "rows")
     counted = projects.groupBy("platform").count().collect()
-    platforms = _chosen(settings.platform, sorted(row.platform for row in counted), dump.label)
+    platforms = chosen_platforms(settings.platform, sorted(row.platform for row in counted), dump.label)
     small: Small = F.broadcast if fits(sifted.distinct) else lambda frame: frame
 
     if separate and "repositories" in dump.files:
@@ -93,7 +93,7 @@ def read_projects(
     return table, projects.withColumn("key", package_key(F.col("platform"), F.col("package"))), platforms, small
 
 
-def _chosen(asked: list[str], present: list[str], label: str) -> list[str]:
+def chosen_platforms(asked: list[str], present: list[str], label: str) -> list[str]:
     for platform in asked:
         if platform.lower() not in (*present, "all"):
             raise InputError(f"{label} has no platform {platform!r}. {suggest(platform, present)}")

@@ -1,0 +1,1 @@
+"""Inputs that have every release of each package, with its requirements."""
