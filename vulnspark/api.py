@@ -205,18 +205,16 @@ def impact(
 ) -> "dict[str, pd.DataFrame]":
     """How far a flaw would reach, as tables by name.
 
-    Names give `reach`, `spreaders` and, with `to`, `chain`. Advisories give `advisories`, `not_matched` and
-    `advisory_counts`; the graph has no versions, so their reach is an upper bound.
+    Names give `reach`, `spreaders` and, with `to`, `chain`. Advisories give `advisories`, `blockers`, `exposed`,
+    `not_matched` and `advisory_counts`; in a graph without versions, their reach is an upper bound.
     """
     from vulnspark.config.load import name_of
     from vulnspark.stages.impact.stage import impact
 
-    with _command(
-        {**_reached_by(run), "paths": paths, "weights": weights}, spark or _session_of(run), ("impact",)
-    ) as command:
-        source = None if advisories is None else command.locate(advisories)
+    options = {"paths": paths, "weights": weights, "advisories": advisories, "ecosystem": ecosystem, "steps": steps}
+    with _command({**_reached_by(run), **options}, spark or _session_of(run), ("impact",)) as command:
         asked, end = [str(name_of(name)) for name in names], None if to is None else str(name_of(to))
-        answer = impact(command.read(run), command.settings.impact, asked, source, end, ecosystem, int(steps))
+        answer = impact(command.read(run), command.settings.impact, command.locate, asked, end)
     for warning in answer.warnings:
         logging.getLogger(__name__).warning("Warning: %s", warning)
     return answer.tables

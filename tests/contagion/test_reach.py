@@ -72,7 +72,7 @@ def test_transmission_equals_exact_enumeration():
 def test_one_flaws_spread_equals_igraphs(network):
     spread, graph = Spread(Parts.one_each(network.size, network.source, network.target)), as_igraph(network)
     distances = np.min(graph.distances([0, 1], mode="in"), axis=0)
-    assert spread.within_steps(np.array([0, 1]), 3) == [
+    assert spread.within_steps(spread.trace(np.array([0, 1])), 3) == [
         ((distances > 0) & (distances <= k)).sum() for k in (1, 2, 3, 99)
     ]
     for node in range(network.size):

@@ -22,6 +22,9 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 synth = typer.Typer(help="Make synthetic graphs and dumps.", no_args_is_help=True)
 
 
+_IF_ANY = ("blockers", "exposed")
+
+
 class Format(StrEnum):
     table = "table"
     csv = "csv"
@@ -29,7 +32,7 @@ class Format(StrEnum):
 
 
 Source = Annotated[
-    str, typer.Argument(metavar="INPUT", help="An edge list, a graph file, a libraries.io dump or a Debian index.")
+    str, typer.Argument(metavar="INPUT", help="An edge list, a graph file, a registry's index or a dump.")
 ]
 RunDirectory = Annotated[
     str, typer.Argument(metavar="RUN", help="A run directory: a local path, or a URI that Spark can write.")
@@ -91,14 +94,14 @@ def _perform(name: str, place: str, options: Mapping[str, object], source: str |
 
 
 @app.command()
-@with_flags(("fit", "simulate", "risk", "policy"))
+@with_flags(("fit", "simulate", "risk", "policy", "impact"))
 def demo(out: Out = "runs/demo", **options: object) -> None:
     """Run the whole study on the bundled Debian graph."""
     _perform("demo", out, options)
 
 
 @app.command()
-@with_flags(tuple(STAGES))
+@with_flags((*STAGES, "impact"))
 def run(source: Source, out: Out, **options: object) -> None:
     """Run every stage in order, and write the report. Stages that are up to date are skipped."""
     _perform("run", out, options, source)
@@ -132,14 +135,7 @@ def impact(
     names: Annotated[
         list[str] | None, typer.Argument(metavar="NAME...", help="Packages or repositories with a flaw.")
     ] = None,
-    advisories: Annotated[
-        str | None, typer.Option(metavar="PATH", help="OSV advisories: a file, folder or archive.")
-    ] = None,
     to: Annotated[str | None, typer.Option(metavar="NAME", help="Show the chain by which this one is reached.")] = None,
-    ecosystem: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The OSV ecosystem to match, such as PyPI.")
-    ] = None,
-    steps: Annotated[int, typer.Option(metavar="K", help="Count dependents up to this many steps away.")] = 5,
     format: Output = Format.table,
     **options: object,
 ) -> None:
@@ -148,10 +144,10 @@ def impact(
     from vulnspark.stages.impact.stage import impact
 
     with _working(options, ("impact",)) as command:
-        source = None if advisories is None else command.locate(advisories)
-        answer = impact(command.read(run), command.settings.impact, names or [], source, to, ecosystem, steps)
+        answer = impact(command.read(run), command.settings.impact, command.locate, names or [], to)
     if format == Format.table:
         answer.tables.pop("advisory_counts", None)  # a note says the same in one line
+        answer.tables = {name: table for name, table in answer.tables.items() if len(table) or name not in _IF_ANY}
     print_tables(answer.tables, format)
     for note in (*answer.notes, *(f"Warning: {warning}" for warning in answer.warnings)):
         print(printable(note), file=sys.stdout if format == Format.table else sys.stderr)

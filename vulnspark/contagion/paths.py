@@ -7,6 +7,7 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import kernel
+from vulnspark.arrays.labels import distinct
 from vulnspark.arrays.network import Network, group_by
 from vulnspark.arrays.parts import Parts
 from vulnspark.errors import InputError
@@ -51,7 +52,7 @@ class Paths:
         """Who depends on whom within one step."""
         if self.owner is None:
             return self.links
-        keys = np.unique(self._node_pairs()[self.links.source < self.size])
+        keys = distinct(self._node_pairs()[self.links.source < self.size])
         return Network(self.size, (keys >> 32).astype(np.int32), keys.astype(np.int32))
 
     def first_step(self) -> Array:

@@ -100,6 +100,8 @@ def node_systemicness(reach: Reach, count: int, seed: int) -> Array:
     """`[k - 1, i]`: node i's k-step systemicness. The first step needs no sample; the others use `count` nodes."""
     starts = sample_starts(reach.paths, count, seed)
     counts = reach.counts(starts.nodes, starts.weights)
+    if count >= reach.paths.size:
+        return counts.astype(float)
     return reach.first_step + (counts - counts[0]) * starts.scale
 
 

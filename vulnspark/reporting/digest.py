@@ -140,6 +140,31 @@ def policies(run: RunReader) -> pd.DataFrame:
     )
 
 
+def advisories(run: RunReader, limit: int) -> dict[str, pd.DataFrame]:
+    """The first rows of the advisories' tables that have any, by title."""
+    table = frame(run, "advisories")
+    shown = [
+        "id",
+        "name",
+        "severity",
+        "k1",
+        "any_steps",
+        "any_version",
+        *["blocked"] * int(table["blocked"].notna().any()),
+    ]
+    notices = table["informational"].notna()
+    tables = {
+        "The vulnerabilities that reach the most dependents": table.loc[~notices, shown],
+        "Notices, which are no vulnerabilities": table.loc[notices, shown]
+        .assign(severity=table["informational"])
+        .rename(columns={"severity": "kind"}),
+        "Releases that keep a fix out, and the dependents that each would free": run.arrow("blockers")
+        .slice(0, limit)
+        .to_pandas(),
+    }
+    return {title: rows[:limit] for title, rows in tables.items() if len(rows)}
+
+
 def _spread(table: pd.DataFrame, rows: str, columns: str) -> pd.DataFrame:
     wide = table.drop_duplicates([rows, columns]).pivot(index=rows, columns=columns, values="cell")
     return wide.reindex(index=table[rows].unique(), columns=table[columns].unique()).fillna("").reset_index()

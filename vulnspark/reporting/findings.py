@@ -11,6 +11,7 @@ _MODELS = ("paper", "layered")
 def findings(run: RunReader) -> dict[str, str]:
     """Answers by question, for the stages that exist."""
     questions = {
+        "Which advisories matter most?": ("impact", _advisories),
         "How exposed is it?": ("risk", _exposure),
         "Which packages matter most?": ("risk", _key_nodes),
         "What should be protected?": ("policy", _protection),
@@ -19,6 +20,23 @@ def findings(run: RunReader) -> dict[str, str]:
     return {
         asked: text for asked, (stage, answer) in questions.items() if stage in run.stages and (text := answer(run))
     }
+
+
+def _advisories(run: RunReader) -> str:
+    table, blockers = frame(run, "advisories"), run.arrow("blockers").slice(0, 1).to_pylist()
+    flaws = table[table["informational"].isna()]
+    reaching = flaws[flaws["any_steps"] > 0]
+    leaders = (
+        f"{row.id} in {row.name} ({number(row.any_steps)})" for row in reaching.nlargest(3, "any_steps").itertuples()
+    )
+    text = f"{len(reaching):,} of the {len(flaws):,} vulnerabilities in this graph's packages reach a dependent."
+    text += f" The furthest are {', '.join(leaders)}." if len(reaching) else ""
+    for row in blockers:
+        text += (
+            f" One change clears the most: {row['name']} {row['version']} requires {row['requirement']}, which keeps "
+        )
+        text += f"the fix for {row['id']} from {number(row['frees'])} dependents."
+    return text
 
 
 def _exposure(run: RunReader) -> str:

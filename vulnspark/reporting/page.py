@@ -43,6 +43,7 @@ class Picture(NamedTuple):
 
 def render(run: RunReader, pictures: list[Picture]) -> str:
     sections = {
+        "advisories": ("Advisories", _advisories(run)),
         "ranking": ("Ranking and lists", _lists(run)),
         "policy": ("Policies", _policies(run)),
         "checks": ("Do the models fit?", _checks(run)),
@@ -144,6 +145,10 @@ def _ranking(run: RunReader) -> dict[str, object] | None:
     header = ["Rank", "Name", "In-degree", *(f"{k} step{'s' * (k > 1)}" for k in shown)]
     header += [f"{header[-1]}, collapsed"] if beside else []
     return {"header": header, "rows": rows, "total": run.record("nodes").rows}
+
+
+def _advisories(run: RunReader) -> list[Table]:
+    return [_table(title, rows) for title, rows in digest.advisories(run, 25).items()] if "impact" in run.stages else []
 
 
 def _lists(run: RunReader) -> list[Table]:

@@ -22,6 +22,12 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
             blocks[-1] += "".join(printable(f"  {one[:80]} depends on {other[:80]}") + "\n" for one, other in examples)
         if alone or run.require("ingest").settings["filters"] == "paper":
             blocks.append(as_text(run.arrow("accounts"), None))
+    stages = tuple(stage for stage in stages if stage in run.stages)
+    if "impact" in stages:
+        blocks += [
+            _titled(title, table.astype(object).map(number))
+            for title, table in digest.advisories(run, TOP_NODES).items()
+        ]
     if "risk" in stages:
         blocks.append(_titled("The most systemic nodes: dependents within k steps", _most_systemic(run)))
     if "policy" in stages and run.record("policy").rows:

@@ -20,6 +20,7 @@ UNTRACED = "untraced"  # the topic of the warning that a run could have parts, a
 class Recorded(TypedDict, total=False):
     """A stage's settings. These are the ones that are read again."""
 
+    ecosystem: str | None
     filters: str
     level: str
     protected: list[str]

@@ -1,13 +1,15 @@
 """Read a run's tables, with Arrow alone."""
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from vulnspark.errors import InputError, suggest
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.manifest import Manifest, StageRecord, TableRecord, read_manifest
 
-ORDER = ("ingest", "fit", "simulate", "risk", "policy")
+ORDER = ("ingest", "fit", "simulate", "risk", "policy", "impact")
 _MADE_BY = {
     "ingest": ("nodes", "edges", "summary"),
     "fit": ("types", "bound", "estimates"),
@@ -15,14 +17,18 @@ _MADE_BY = {
     "risk": ("systemicness", "risk"),
     "policy": ("protect", "policy"),
 }
-_NUMBERED = {"nodes": "node", "parts": "part"}
+_NUMBERED = {"nodes": "node", "parts": "part", "releases": "release"}
+_UNORDERED = ("packages", "rejected", "requirements", "unresolved", "release_needs", "resolutions")
 _ENDS = {"edges": ("nodes", "name"), "part_edges": ("parts", "label")}
 
 
-def read_parquet(files: list[Location], columns: list[str] | None = None) -> pa.Table:
+def read_parquet(files: list[Location], columns: list[str] | None = None, coded: list[str] | None = None) -> pa.Table:
     parts = []
     for file in files:
-        with file.local_copy() as path, pq.ParquetFile(path, page_checksum_verification=True) as parquet:
+        with (
+            file.local_copy() as path,
+            pq.ParquetFile(path, read_dictionary=coded, page_checksum_verification=True) as parquet,
+        ):
             parts.append(parquet.read(columns))
     return pa.concat_tables(parts)
 
@@ -80,7 +86,7 @@ class RunReader:
         with self.files(name)[0].open() as file:
             return list(pq.read_schema(file).names)
 
-    def arrow(self, name: str, columns: list[str] | None = None) -> pa.Table:
+    def arrow(self, name: str, columns: list[str] | None = None, where: pc.Expression | None = None) -> pa.Table:
         """A table as stored, with `nodes` and `parts` in the order of their numbers."""
         files, number = self.files(name), _NUMBERED.get(name)
         try:
@@ -90,12 +96,14 @@ class RunReader:
                 f"The table {name} is damaged ({error}). Delete {self.root / self.record(name).path} and run "
                 f"vulnspark {self.stage_of(name)} again."
             ) from None
-        return table.sort_by(number) if number else table
+        table = table if where is None else table.filter(where)
+        ordered = not number or bool((np.diff(table[number].to_numpy()) > 0).all())
+        return table if ordered else table.sort_by(number)
 
     def named(self, name: str) -> pa.Table:
         """A table as users see it: edges with names, and rows in an order that no partitioning changes."""
         table = self.arrow(name)
-        if name in ("packages", "rejected"):
+        if name in _UNORDERED:
             return table.sort_by([(column, "ascending") for column in table.column_names])
         if name not in _ENDS:
             return table

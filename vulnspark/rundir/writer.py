@@ -51,10 +51,16 @@ class RunWriter(RunReader):
         record = self.stages.get(stage)
         return record is not None and record.key == key and not any(map(self.damage, record.tables))
 
-    def commit(self, stage: str, record: StageRecord) -> None:
+    def remove(self, stage: str) -> None:
+        if stage in self.stages:
+            log.info("%s: it is no longer asked for, so its results were removed.", stage)
+            self.commit(stage, None)
+
+    def commit(self, stage: str, record: StageRecord | None) -> None:
         """Make a stage's results part of the run, and take out those that were computed from what it changed."""
         kept: dict[str, StageRecord] = {}
-        for name, candidate in RunReader(self.root, Manifest(stages=self.stages | {stage: record})).stages.items():
+        stages = {name: found for name, found in (self.stages | {stage: record}).items() if found}
+        for name, candidate in RunReader(self.root, Manifest(stages=stages)).stages.items():
             current = {table: found.fingerprint for s in kept.values() for table, found in s.tables.items()}
             if all(current.get(table, ABSENT) == read for table, read in candidate.inputs.items()):
                 kept[name] = candidate

@@ -25,6 +25,9 @@ _COLUMNS = {
 def simulate(study: Study, allow_none: bool = False) -> None:
     """A model whose chain runs away is left out with a warning. None left is an error unless `allow_none`."""
     run, settings = study.run, study.settings.simulate
+    if settings.models == ["none"]:
+        run.remove("simulate")
+        return
     run.require("fit")
     names: list[str] = [*settings.models] or stored.fitted_models(run)
     stored.require_models(run, [*names, *["paper"] * (settings.rivals or settings.estimates is not None)])

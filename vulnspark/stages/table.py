@@ -88,6 +88,6 @@ TABLE = {
     "risk": Stage(_risk, ("risk",)),
     "policy": Stage(_policy, ("policy",)),
     "report": Stage(_report),
-    "run": Stage(_run, tuple(STAGES), creates=True),
-    "demo": Stage(_demo, tuple(STAGES), creates=True, defaults={"draws": 16}),
+    "run": Stage(_run, (*STAGES, "impact"), creates=True),
+    "demo": Stage(_demo, (*STAGES, "impact"), creates=True, defaults={"draws": 16}),
 }

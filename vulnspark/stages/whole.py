@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from vulnspark.graph.weights import read_weights, weights_of
 from vulnspark.protection.lists import levels_of
 from vulnspark.stages.fit.stage import check_fit, fit
+from vulnspark.stages.impact.stage import keep_advisories
 from vulnspark.stages.ingest import ingest
 from vulnspark.stages.policy.stage import policy
 from vulnspark.stages.report import report
@@ -41,13 +42,20 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
         for asked in weighted:
             read_weights(asked, nodes.columns, partial(_columns, study, nodes), graph.spelling)
 
+    if advisories := study.settings.impact.advisories:
+        study.locate(advisories).files()  # a wrong path is refused before any work
     ingest(study, inputs, label, accept)
     for drawing in (study.settings.simulate, study.settings.policy):
         stored.given_coefficients(study, drawing)
     for asked in weighted:
         weights_of(study.run, asked)
+    if advisories:
+        keep_advisories(study)
+    else:
+        study.run.remove("impact")
     fit(study)
-    simulate(study, allow_none=True)
+    if "fit" in study.run.stages:
+        simulate(study, allow_none=True)
     risk(study)
     policy(study, allow_none=True)
     report(study)

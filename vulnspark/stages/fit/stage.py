@@ -35,6 +35,9 @@ def check_fit(settings: Settings, nodes: int, edges: int, columns: list[str], co
 def fit(study: Study) -> None:
     run, settings, common = study.run, study.settings.fit, study.settings.common
     covariates, edges = run.require("ingest").facts["covariates"], run.record("edges").rows
+    if settings.models == ["none"]:
+        run.remove("fit")
+        return
     starts = check_fit(study.settings, run.record("nodes").rows, edges, run.columns("nodes"), len(covariates))
 
     def compute(results: Results) -> None:

@@ -1,79 +1,67 @@
-"""Rank advisories by how far each would reach."""
+"""Match advisories to the graph, and account for each."""
 
 import pandas as pd
 
 from vulnspark import ecosystems
 from vulnspark.errors import InputError, suggest
-from vulnspark.graph.names import Named
 from vulnspark.rundir.location import Location
 from vulnspark.sources.advisories import AdvisorySet, read_advisories
+from vulnspark.stages.impact.findings import Finding, ecosystems_of, finding_of
 from vulnspark.stages.impact.question import Answer, Question
+from vulnspark.stages.impact.ranking import ranked
 
 
 def rank_advisories(answer: Answer, question: Question, location: Location, ecosystem: str | None) -> None:
-    found, index, steps = read_advisories(location), question.index, question.steps
+    found, index = read_advisories(location), question.index
     selected = _selected(answer, found, ecosystem)
-    wanted = {
-        entry.package for advisory in found.advisories for entry in advisory.affected if entry.ecosystem in selected
-    }
-    nodes_of, rows, unmatched, releases = index.published(wanted), [], [], set[str]()
-    reach: dict[tuple[Named, ...], list[float]] = {}
-    for advisory in found.advisories:
-        matched = [entry for entry in advisory.affected if entry.ecosystem in selected and nodes_of[entry.package]]
-        origins = tuple(sorted({node for entry in matched for node in nodes_of[entry.package]}))
-        packages = " ".join(f"{on}:{name}" for on, name in sorted({entry.package for entry in advisory.affected}))
-        within = sorted({entry.ecosystem for entry in matched or advisory.affected})
-        if not origins:
-            unmatched.append((advisory.ids[0], packages, " ".join(within)))
-            continue
-        releases.update(spelling for spelling in within if ":" in spelling)
-        if origins not in reach:
-            reach[origins] = question.reach(origins)
-        aliases = " ".join([*advisory.ids[1:], *sorted(advisory.aliases)])
-        names = " ".join(dict.fromkeys(index.name(origin.node) for origin in origins))
-        rows.append(
-            (
-                advisory.ids[0],
-                names,
-                advisory.rating,
-                advisory.score,
-                *reach[origins],
-                " ".join(within),
-                aliases,
-                advisory.summary,
-            )
-        )
-    table = pd.DataFrame(
-        rows, columns=["id", "name", "severity", "score", *question.columns, "ecosystem", "aliases", "summary"]
-    )
-    table = table.astype({"score": float}).sort_values(
-        [f"k{steps}", "score"], ascending=False, kind="stable", ignore_index=True
-    )
-    table.insert(0, "rank", range(1, len(table) + 1))
+    entries = [[entry for entry in advisory.affected if entry.ecosystem in selected] for advisory in found.advisories]
+    nodes_of = index.published({entry.package for listed in entries for entry in listed})
+    findings, unmatched = [], []
+    for advisory, listed in zip(found.advisories, entries, strict=True):
+        if matched := [entry for entry in listed if nodes_of[entry.package]]:
+            findings.append(finding_of(question, advisory, matched, nodes_of))
+        else:
+            packages = " ".join(f"{on}:{name}" for on, name in sorted({entry.package for entry in advisory.affected}))
+            unmatched.append((advisory.ids[0], packages, ecosystems_of(advisory.affected)))
+    tables = ranked(answer, question, findings)
     merged = found.read - found.withdrawn - len(found.malformed) - len(found.advisories)
-    counts = {"read": found.read, "ranked": len(table), "not matched": len(unmatched), "withdrawn": found.withdrawn}
+    counts = {"read": found.read, "ranked": len(findings), "not matched": len(unmatched), "withdrawn": found.withdrawn}
     counts |= {"merged as aliases": merged, "malformed": len(found.malformed)}
-    answer.tables |= {
-        "advisories": table,
-        "not_matched": pd.DataFrame(unmatched, columns=["id", "packages", "ecosystem"]),
+    answer.tables |= tables | {
+        "not_matched": pd.DataFrame(unmatched, columns=["id", "packages", "ecosystem"], dtype=object),
         "advisory_counts": pd.DataFrame(counts.items(), columns=["outcome", "advisories"]),
     }
     answer.notes.append("Advisories: " + ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items()) + ".")
-    answer.notes.append(
-        "The graph has no versions, so each reach is an upper bound: some dependents use a fixed release."
-    )
+    _remark(answer, question, found, findings, ecosystem)
+
+
+def _remark(answer: Answer, question: Question, found: AdvisorySet, findings: list[Finding], asked: str | None) -> None:
+    if question.versions is None:
+        cause = "Collapsed counts know no" if "releases" in question.run.tables else "The graph has no"
+        answer.notes.append(f"{cause} versions, so each reach is an upper bound: some dependents use a fixed release.")
+    elif "releases" in question.run.tables:
+        answer.notes.append(
+            "Counts are of fresh installs of each package's latest release; a lock file may hold something older. "
+            "any_version and direct ignore versions."
+        )
+    if unsure := [finding.advisory.ids[0] for finding in findings if len(finding.unsure)]:
+        answer.warnings.append(
+            f"For {len(unsure):,} advisories, such as {unsure[0]}, a version is missing or cannot be read, there or in "
+            "the graph. It was counted as affected."
+        )
     answer.notes += [f"Left out: {problem}." for problem in found.malformed[:20]]
     answer.warnings += [
         f"{label} has a next_page_token, so it is only one page of OSV's reply and advisories are missing. Ask again "
         "with that token, and save each page in one folder."
         for label in found.incomplete[:3]
     ]
-    if len(releases) > 1 and ":" not in (ecosystem or ""):
+    releases = {entry.ecosystem for finding in findings for entry in finding.matched if ":" in entry.ecosystem}
+    if len(releases) > 1 and ":" not in (asked or ""):
         answer.warnings.append(
             f"These advisories are for several releases ({', '.join(sorted(releases))}), and the graph is of one. Pick "
             f"its own, as in --ecosystem {max(releases, key=lambda release: (len(release), release))}."
         )
-    if not index.has_packages and not ecosystem:
+    if not question.index.has_packages and not asked:
         answer.notes.append(
             "An edge list has no ecosystem, so names alone were matched. Name it, as in --ecosystem PyPI."
         )

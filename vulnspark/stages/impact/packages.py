@@ -1,6 +1,6 @@
 """The reach of a flaw in named packages: how far, through whom, and by which chain."""
 
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 import pandas as pd
@@ -20,13 +20,14 @@ def reach_of(answer: Answer, question: Question, asked: dict[str, Named]) -> Non
     rows: list[list[object]] = []
     for name, named in asked.items():
         reach, own = question.reach([named]), (counts[-1, named.node], in_degree[named.node])
-        if named.parts:
-            own = reach[-2], sum(map(len, question.spread.dependents(question.parts([named]), 1)))
+        if named.parts or named.version:
+            own = reach[-2], len(question.spread.trace(question.parts([named]), 1).nodes)
         ranks = [
             _rank(value, np.delete(values, named.node))
             for value, values in zip(own, (counts[-1], in_degree), strict=True)
         ]
         part = " ".join(map(question.label, named.parts)) or None
+        part = f"{question.index.name(named.node)}@{named.version}" if named.version else part
         rows.append([name, question.index.name(named.node), *reach, *ranks, part])
         _say_what_was_counted(answer, question, name, named)
     if len(asked) > 1:
@@ -44,10 +45,12 @@ def chain_to(answer: Answer, question: Question, asked: dict[str, Named], to: st
     parts, dependent = question.spread.parts, question.find(to)
     ends = question.parts([dependent])
     chain = question.spread.chain(question.parts(asked.values()), ends if dependent.parts else ends[parts.root[ends]])
+    if question.versioned:  # a release's features are one link
+        chain = [next(same) for _, same in groupby(chain, question.link)]
     nodes = parts.owner[chain]
     steps_away = np.cumsum(np.diff(nodes[::-1], prepend=nodes[-1:]) != 0)[::-1]
     table = pd.DataFrame({"steps_away": steps_away, "name": [question.index.name(node) for node in nodes]})
-    answer.tables["chain"] = table.assign(part=[question.label(part) for part in chain]) if question.traced else table
+    answer.tables["chain"] = table.assign(part=[question.link(part) for part in chain]) if question.traced else table
     if not chain:
         answer.notes.append(f"{to} does not depend on {' or '.join(asked)}, at any number of steps.")
 
@@ -58,7 +61,11 @@ def _rank(value: float, others: Array) -> int:
 
 def _say_what_was_counted(answer: Answer, question: Question, name: str, named: Named) -> None:
     node, siblings = question.index.name(named.node), len(question.parts([Named(named.node)]))
-    if named.parts and len(named.parts) < siblings:
+    if named.version:
+        answer.notes += [f"No fresh install takes {name}."] * (not named.parts)
+    elif question.versioned:
+        answer.notes.append(f"{name} is counted at any version; {node}@VERSION is one release alone.")
+    elif named.parts and len(named.parts) < siblings:
         answer.notes.append(f"{name} is counted alone; {node} has {siblings:,} parts.")
     elif siblings > 1 and not named.parts and (package := question.index.namesake(named.node)):
         answer.notes.append(f"{name} is counted with all {siblings:,} of its parts; {package} is the package alone.")
@@ -68,15 +75,15 @@ def _spreaders(question: Question, origins: Array, counts: Array, in_degree: Arr
     """The direct dependents that pass the flaw on to the most others, by those of their parts that have it."""
     spread, owner, steps = question.spread, question.spread.parts.owner, question.steps
     affected, direct = (
-        np.concatenate([origins[:0], *found])
-        for found in (islice(spread.rings(origins), 1, 2), spread.dependents(origins, 1))
+        np.concatenate([origins[:0], *islice(spread.rings(origins), 1, 2)]),
+        spread.trace(origins, 1).nodes,
     )
     most = counts[-2] if steps > 1 else np.zeros(len(in_degree))  # what a node would pass on by all its parts
     top: list[tuple[float, int]] = []
     for node in direct[np.argsort(-most[direct], kind="stable")]:
         if len(top) == SPREADERS and most[node] <= top[-1][0]:
             break
-        onward = np.concatenate([direct[:0], *spread.dependents(affected[owner[affected] == node], steps - 1)])
+        onward = spread.trace(affected[owner[affected] == node], steps - 1).nodes
         # Inside a cycle the origins depend on their dependents too, and are not counted as reached again.
         top.append((spread.total(np.setdiff1d(onward, owner[origins])), node))
         top = sorted(top, key=lambda spreader: -spreader[0])[:SPREADERS]

@@ -1,6 +1,9 @@
 """`impact`: how far a flaw in named packages, or each of a set of advisories, would reach. It needs no JVM."""
 
-from vulnspark.config.settings import Measure
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from vulnspark.config.settings import Impact
 from vulnspark.errors import InputError
 from vulnspark.reporting.counting import how_counted
 from vulnspark.rundir.location import Location
@@ -10,30 +13,41 @@ from vulnspark.stages.impact.advisories import rank_advisories
 from vulnspark.stages.impact.packages import chain_to, reach_of
 from vulnspark.stages.impact.question import Answer, Question
 
+if TYPE_CHECKING:
+    from vulnspark.study import Results, Study
+
 
 def impact(
-    run: RunReader,
-    measure: Measure,
-    names: list[str],
-    advisories: Location | None,
-    to: str | None,
-    ecosystem: str | None,
-    steps: int,
+    run: RunReader, settings: Impact, locate: Callable[[str], Location], names: list[str], to: str | None
 ) -> Answer:
     ingest = run.require("ingest")
-    if not names and advisories is None:
+    if not names and settings.advisories is None:
         raise InputError("Name a package, as in `vulnspark impact RUN six`, or pass --advisories PATH.")
     if to is not None and not names:
         raise InputError("--to needs the name of the flawed package too, as in `vulnspark impact RUN six --to pandas`.")
-    if not 1 <= steps <= 50:
-        raise InputError(f"--steps cannot be {steps}: it must be from 1 to 50.")
-    question, answer = Question(run, measure, steps), Answer()
-    if advisories is not None:
-        rank_advisories(answer, question, advisories, ecosystem)
+    question, answer = Question(run, settings, settings.steps), Answer()
+    if settings.advisories is not None:
+        ecosystem = settings.ecosystem or ingest.settings.get("ecosystem")
+        rank_advisories(answer, question, locate(settings.advisories), ecosystem)
     if names:
         asked = {name: question.find(name) for name in names}
         reach_of(answer, question, asked)
         if to is not None:
             chain_to(answer, question, asked, to)
-    answer.notes += filter(None, [how_counted(run, question.traced, measure.weights), ingest.warnings.get(UNTRACED)])
+    answer.notes += filter(None, [how_counted(run, question.traced, settings.weights), ingest.warnings.get(UNTRACED)])
     return answer
+
+
+def keep_advisories(study: "Study") -> None:
+    """The advisories' tables, as a stage of the run."""
+    from vulnspark.parsing.files import fingerprint
+
+    settings = study.settings.impact
+
+    def compute(results: "Results") -> None:
+        answer = impact(study.run, settings, study.locate, [], None)
+        results.tables, results.notes = answer.tables, answer.notes
+        results.warnings = {f"advisories {at}": warning for at, warning in enumerate(answer.warnings)}
+
+    reads = ["nodes", "edges", "packages", "parts", "part_edges", "releases", "requirements"]
+    study.perform("impact", reads, compute, fingerprint(study.locate(str(settings.advisories))))

@@ -1,0 +1,193 @@
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+import vulnspark
+from tests.registries import RULES, Literal, advisory, random_registry, release, write_index
+
+SMALL = [
+    *(release("zip", version) for version in ("0.1.0", "0.2.0", "0.2.1", "0.0.1-001")),
+    release("zip", "0.2.2", yanked=True),
+    release("web", "1.0.0", ["zip ^0.1"]),
+    release("web", "2.0.0", ["zip ^0.2"]),
+    release("ab_c", "1.0.0", ["web ^1"]),
+    release("readme", "1.0.0", ["web ^1", "zip =0.1.0"]),
+    release("dependencies", "1.0.0", ["web ^2", "zip ^9", "gone *", "ab_c ^0.51-old"]),
+]
+
+
+def saved(path, *documents):
+    path.write_text(json.dumps(documents))
+    return path
+
+
+@pytest.fixture(scope="module")
+def small(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("small")
+    advisories = saved(
+        folder / "osv.json",
+        advisory("OLD", "zip", "introduced 0", "fixed 0.2.0"),
+        advisory("NOTE", "web", "introduced 0", database_specific={"informational": "unmaintained"}),
+    )
+    return vulnspark.run(
+        write_index(folder / "index", SMALL), folder / "run", advisories=advisories, models="none", budget=1
+    )
+
+
+def test_one_command_from_an_index_to_a_report(small):
+    table = small.table("advisories").set_index("id")
+    columns = ["k1", "k2", "any_steps", "any_version", "direct", "blocked", "no_fix", "unknown"]
+    assert table.loc["OLD", columns].tolist() == [1, 2, 2, 4, 3, 1, 0, 1]
+    assert table["informational"].dropna().to_dict() == {"NOTE": "unmaintained"}
+    assert small.table("exposed").query("id == 'OLD'").drop(columns="id").to_numpy().tolist() == [
+        ["readme", 1, "web zip", "readme@1.0.0 > zip@0.1.0"],
+        ["ab_c", 2, "web", "ab_c@1.0.0 > web@1.0.0 > zip@0.1.0"],
+    ]
+    blockers = [["OLD", "web", "1.0.0", "^0.1", 1], ["OLD", "readme", "1.0.0", "=0.1.0", 0]]
+    assert small.table("blockers").to_numpy().tolist() == blockers
+    assert "types" not in small.tables
+    with open(f"{small.path}/report.html", encoding="utf-8") as page:
+        assert "web 1.0.0 requires ^0.1, which keeps the fix for OLD" in page.read()
+
+
+def test_what_gives_no_release_is_listed(small):
+    assert small.table("unresolved").fillna("").to_numpy().tolist() == [
+        ["dependencies", "1.0.0", "ab_c", "^0.51-old", "unreadable requirement"],
+        ["dependencies", "1.0.0", "gone", "*", "no such package"],
+        ["dependencies", "1.0.0", "zip", "^9", "no release matches"],
+        ["zip", "0.0.1-001", "", "", "unreadable version"],
+    ]
+    read = small.table("accounts").query("outcome == 'read'").set_index("table")["rows"]
+    assert (read["releases"], read["dependencies"]) == (len(SMALL), sum(len(entry["deps"]) for entry in SMALL))
+
+
+def test_a_release_by_name(small):
+    answer = vulnspark.impact(small, "zip@0.1.0", "pkg:cargo/zip@0.2.1", "zip@0.2.0", "zip", to="ab_c")
+    assert list(answer["reach"]["any_steps"]) == [2, 2, 0, 4, 4]
+    assert list(answer["chain"]["part"]) == ["ab_c@1.0.0", "web@1.0.0", "zip@0.1.0"]
+    with pytest.raises(vulnspark.InputError, match=r"no release 7\.0\.0.*0\.2\.1"):
+        vulnspark.impact(small, "zip@7.0.0")
+
+
+@pytest.mark.parametrize("kind", ["zip", "xztar"])
+def test_an_archive_with_broken_lines(tmp_path, kind):
+    folder = write_index(tmp_path / "index", SMALL)
+    lines = (folder / "3/w/web").read_text().splitlines()
+    broken = [
+        "{cut",
+        "[1]",
+        '{"name": "web"}',
+        lines[0].replace('"deps": [', '"deps": [7, '),
+        lines[0][:-1] + ', "features": {x}}',
+    ]
+    (folder / "3/w/web").write_text("\r\n".join([lines[1], *broken, "", *lines]), "utf-8-sig")
+    archive = shutil.make_archive(tmp_path / "all", kind, tmp_path, "index")
+    with pytest.raises(vulnspark.InputError, match="3/w/web, line 2: not a release in JSON"):
+        vulnspark.ingest(archive, tmp_path / "run")
+    run = vulnspark.ingest(archive, tmp_path / "run", max_malformed=50)
+    assert (list(run.table("rejected")["line"]), len(run.table("edges"))) == ([2, 3, 4, 5, 6], 7)
+    with pytest.raises(vulnspark.InputError, match="--as-of needs the dates"):
+        vulnspark.ingest(archive, tmp_path / "run", max_malformed=50, as_of="2020-01-01")
+
+
+@pytest.mark.parametrize(
+    ("seed", "options"), [(0, {}), (1, {}), (2, {"as_of": "2019-06-01"}), (3, {"features": "none"})], ids=str
+)
+def test_random_registries_against_a_literal_recount(tmp_path, seed, options):
+    releases, features = random_registry(seed, 20), "features" not in options
+    literal = Literal(releases, options.get("as_of", "9999"))
+    run = vulnspark.ingest(write_index(tmp_path / "index", releases), tmp_path / "run", **options)
+    documents = [advisory(name, name, "introduced 0", "fixed 1.0.0") for name in literal.latest]
+    found = vulnspark.impact(run, advisories=saved(tmp_path / "osv.json", *documents))
+    assert run.table("nodes").set_index("name")["version"].to_dict() == {
+        n: r["vers"] for n, r in literal.latest.items()
+    }
+
+    def exposed(package, blocker=None):
+        def stop(own, taken):
+            return (own["name"], own["vers"]) == blocker and taken["name"] == package and taken["vers"] < "1"
+
+        installs = {name: literal.install(name, features, stop) for name in literal.latest if name != package}
+        steps = {
+            n: [d for key, d in taken.items() if key[0] == package and key[1] < "1"] for n, taken in installs.items()
+        }
+        return {name: min(depths) for name, depths in steps.items() if depths}
+
+    expected = {package: exposed(package) for package in literal.latest}
+    assert found["exposed"].set_index(["id", "name"])["steps"].to_dict() == {
+        (package, name): steps for package, dependents in expected.items() for name, steps in dependents.items()
+    }
+    assert found["blockers"]["frees"].max() > 0
+    for row in found["blockers"].itertuples():
+        assert row.frees == len(expected[row.id]) - len(exposed(row.id, (row.name, row.version)))
+        fixed = [RULES.key(r["vers"]) for r in literal.live if r["name"] == row.id and r["vers"] >= "1"]
+        assert fixed
+        assert not any(RULES.asked(text).matches(key) for text in row.requirement.split(" and ") for key in fixed)
+
+
+def test_tables_of_releases(tmp_path):
+    (tmp_path / "rows.csv").write_text(
+        "package,version,dependency,requirement,kind,optional,resolved\n"
+        'App,1.0,Foo_Lib,">=1,<2",,,\nApp,1.0,pytest,,test,,\nApp,1.0,extra,,,TRUE,\nold,1.0,foo.lib,>=1,,,1.10\n'
+    )
+    (tmp_path / "releases.csv").write_text(
+        "package,version,published,yanked\nfoo-lib,1.9,2020-01-01,\nfoo-lib,1.10,2021-01-01,\nfoo-lib,1.11,2021-02-01,true\n"
+        "foo-lib,2.0,2022-01-01,\napp,1.0,2019-01-01,\npytest,1,,\n"
+    )
+    options = {"format": "releases", "ecosystem": "pip", "releases": tmp_path / "releases.csv"}
+    for more, taken in (({}, {"App": "1.10", "old": "1.10"}), ({"as_of": "2021-01-01"}, {"App": "1.9"})):
+        run = vulnspark.ingest(tmp_path / "rows.csv", tmp_path / "run", **options, **more)
+        assert run.table("requirements").set_index("name")["resolved"].to_dict() == taken
+    assert run.table("nodes")[["name", "age"]].to_numpy().tolist() == [["App", 731], ["foo-lib", 366]]
+
+
+def test_development_needs_count_only_for_the_package_itself(tmp_path):
+    rows = [("a", "1.0.0", "b", "^1", "normal"), ("b", "1.0.0", "c", "^1", "dev"), ("c", "1.0.0", None, None, None)]
+    frame = pd.DataFrame(rows, columns=["package", "version", "dependency", "requirement", "kind"])
+    run = vulnspark.ingest(frame, tmp_path / "run", format="releases", ecosystem="npm", kinds="normal,dev")
+    assert vulnspark.impact(run, "c")["reach"][["k1", "any_steps"]].to_numpy().tolist() == [[1, 1]]
+
+
+def test_an_export_from_deps_dev(tmp_path):
+    rows = [
+        {"System": "GO", "Name": a, "Version": "v1.0.0", "Dependency": {"Name": b, "Version": v}, "MinimumDepth": depth}
+        for a, b, v, depth in (("x/a", "x/b", "v1.0.0", 1), ("x/b", "x/c", "v0.1.0", 1), ("x/a", "x/c", "v0.1.0", 2))
+    ]
+    run = vulnspark.ingest(saved(tmp_path / "rows.json", *rows), tmp_path / "run", format="releases")
+    assert vulnspark.impact(run, "x/c@v0.1.0")["reach"][["k1", "k2"]].to_numpy().tolist() == [[1, 2]]
+
+
+def test_a_dump_with_versions_across_platforms(tmp_path):
+    (folder := tmp_path / "dump").mkdir()
+    platforms = {"NPM": "^1.0.0", "NuGet": ">= 1.0.0", "Hex": "~> 1.0"}
+    listed = [("app", "1.0.0"), ("lib", "1.0.0"), ("lib", "1.1.0"), ("lib", "2.0.0")]
+    (folder / "versions-1.6.0-2020-01-12.csv").write_text(
+        "Platform,Project Name,Number,Published Timestamp\n"
+        + "".join(f"{on},{name},{version},2020-01-02 00:00:00 UTC\n" for on in platforms for name, version in listed)
+    )
+    (folder / "dependencies-1.6.0-2020-01-12.csv").write_text(
+        "Platform,Project Name,Version Number,Dependency Name,Dependency Requirements\n"
+        + "".join(f"{on},app,1.0.0,lib,{asked}\n" for on, asked in platforms.items())
+    )
+    run = vulnspark.ingest(folder, tmp_path / "run", versions=True)
+    taken = {"npm:app": "1.1.0", "nuget:app": "1.0.0", "hex:app": "2.0.0"}
+    assert run.table("requirements").set_index("name")["resolved"].to_dict() == taken
+    flaw = saved(tmp_path / "osv.json", advisory("A", "LIB", "introduced 0", "last_affected 1.0", ecosystem="NuGet"))
+    assert list(vulnspark.impact(run, advisories=flaw)["exposed"]["name"]) == ["nuget:app"]
+
+
+@pytest.mark.parametrize("level", ["repository", "package"])
+def test_debians_versions(tmp_path, level):
+    (tmp_path / "Packages").write_text(
+        "Package: lib1\nSource: lib (1:2.0-1)\nVersion: 9\n\nPackage: app\nVersion: 1\nDepends: lib1\n"
+    )
+    fixes = {"OPEN": "1:2.0-1+deb12u1", "FIXED": "1:2.0-1~rc1", "EPOCH": "10", "ODD": "?"}
+    documents = [
+        advisory(name, "lib", "introduced 0", f"fixed {at}", ecosystem="Debian:12") for name, at in fixes.items()
+    ]
+    run = vulnspark.ingest(tmp_path / "Packages", tmp_path / "run", level=level)
+    table = vulnspark.impact(run, advisories=saved(tmp_path / "osv.json", *documents))["advisories"].set_index("id")
+    assert table["k1"].to_dict() == {"OPEN": 1, "ODD": 1, "FIXED": 0, "EPOCH": 0}
+    assert set(table["any_version"]) == {1}

@@ -1,0 +1,79 @@
+"""Rank advisories by how far each reaches, with who is exposed and who blocks the fix."""
+
+from functools import cache, lru_cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from vulnspark.arrays.labels import distinct
+from vulnspark.config.settings import Measure
+from vulnspark.contagion.spread import Spread, Trace
+from vulnspark.graph.names import Named
+from vulnspark.graph.parts import parts_of
+from vulnspark.stages.impact import exposed
+from vulnspark.stages.impact.blockers import Registry, blockers_table
+from vulnspark.stages.impact.findings import Finding, ecosystems_of
+from vulnspark.stages.impact.question import Answer, Question
+
+MOST_EXPOSED = 2_000_000
+_KEPT_BYTES = 1 << 30  # of traces, which are needed again once the advisories are in order
+_BESIDE = ["any_version", "direct", "blocked", "no_fix", "unknown"]
+
+
+def ranked(answer: Answer, question: Question, findings: list[Finding]) -> dict[str, pd.DataFrame]:
+    spread, registry, blind = question.spread, None, question.spread
+    if question.versioned and "releases" in question.run.tables:
+        registry = Registry(question, {node for finding in findings for node in finding.verdicts})
+        blind = Spread(parts_of(question.run, Measure(paths="collapsed")), spread.weights)
+
+    @lru_cache(2 + _KEPT_BYTES // (8 * len(spread.parts.owner) + 8))
+    def trace_of(origins: bytes) -> Trace:
+        return spread.trace(np.frombuffer(origins, np.int32))
+
+    @cache
+    def reach_of(origins: bytes) -> list[float]:
+        return spread.within_steps(trace_of(origins), question.steps)
+
+    @cache
+    def at_any_version(named: tuple[Named, ...]) -> list[float]:
+        if registry is None:
+            reach = reach_of(distinct(question.parts(named)).tobytes())
+        else:
+            reach = blind.within_steps(blind.trace(np.array([one.node for one in named], np.int32)), 1)
+        return [reach[-1], reach[0]]
+
+    rows, blockers = [], []
+    for finding in findings:
+        advisory, origins, counts = finding.advisory, finding.origins.tobytes(), [np.nan] * 3
+        if registry:
+            found = registry.obstacles(finding.verdicts, finding.origins, trace_of(origins))
+            counts = list(map(spread.total, (found.blocked, found.no_fix, found.unknown)))
+            blockers += [(advisory.ids[0], *blocker) for blocker in found.blockers]
+        names = " ".join(dict.fromkeys(question.index.name(named.node) for named in finding.named))
+        own = (advisory.ids[0], names, advisory.rating, advisory.score, advisory.informational)
+        aliases = " ".join([*advisory.ids[1:], *sorted(advisory.aliases - set(advisory.ids))])
+        reach = (*reach_of(origins), *at_any_version(finding.named), *counts)
+        rows.append((*own, *reach, ecosystems_of(finding.matched), aliases, advisory.summary))
+    kinds = dict.fromkeys(("id", "name", "severity"), object) | {"score": float, "informational": object}
+    kinds |= dict.fromkeys([*question.columns, *_BESIDE], int if spread.weights is None else float)
+    table = pd.DataFrame(rows, columns=[*kinds, "ecosystem", "aliases", "summary"])
+    table = table.astype(kinds | ({} if registry else dict.fromkeys(_BESIDE[2:], float)))
+    table = table.sort_values([f"k{question.steps}", "score", "any_steps"], ascending=False, kind="stable")
+    listed, room = [], MOST_EXPOSED
+    exposed_to = cache(lambda origins: exposed.exposed(question, trace_of(origins)))
+    for finding in (findings[at] for at in table.index):
+        if (room := room - len(dependents := exposed_to(finding.origins.tobytes()))) < 0:
+            answer.notes.append(
+                f"The table `exposed` holds at most {MOST_EXPOSED:,} rows, so it ends before "
+                f"{finding.advisory.ids[0]}. Pass fewer advisories for the others."
+            )
+            break
+        listed.append(dependents.add_column(0, "id", pa.repeat(finding.advisory.ids[0], len(dependents))))
+    table.insert(0, "rank", range(1, len(table) + 1))
+    empty = exposed.COLUMNS.insert(0, pa.field("id", pa.string())).empty_table()
+    return {
+        "advisories": table.reset_index(drop=True),
+        "blockers": blockers_table(blockers, spread.weights is not None),
+        "exposed": pa.concat_tables([empty, *listed]).to_pandas(),
+    }
