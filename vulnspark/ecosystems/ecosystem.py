@@ -26,10 +26,11 @@ class Ecosystem:
     separators: str | None = None
     merged: bool = False
     literal: bool = False
+    lowered_in_purls: bool = False
     index: str | None = None
     versions: Versioning = field(default_factory=Versioning)
 
-    def key(self, name: str) -> str:
-        """The same for all names of one package."""
-        name = name if self.cased else name.lower()
+    def key(self, name: str, from_purl: bool = False) -> str:
+        """The same for all names of one package. Some tools write a package URL in lower case, whatever its name."""
+        name = name if self.cased and not (from_purl and self.lowered_in_purls) else name.lower()
         return re.sub(self.separators, "-", name) if self.separators else name

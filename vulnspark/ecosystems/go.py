@@ -9,4 +9,6 @@ def _requirement(text: str) -> Requirement:
     return Requirement([Span([("=", semver.order(text))])])
 
 
-ECOSYSTEM = Ecosystem("go", "golang", versions=Versioning(semver.order, semver.is_prerelease, _requirement))
+ECOSYSTEM = Ecosystem(
+    "go", "golang", lowered_in_purls=True, versions=Versioning(semver.order, semver.is_prerelease, _requirement)
+)

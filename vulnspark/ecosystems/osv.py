@@ -1,10 +1,10 @@
 """Which versions an advisory affects, by OSV's rules."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
-from vulnspark.ecosystems import named
+from vulnspark.ecosystems import key_of, named
 from vulnspark.ecosystems.versions import Key
 
 Events = tuple[tuple[str, str], ...]  # introduced, fixed, last_affected or limit, and its version
@@ -51,11 +51,6 @@ class Affected(NamedTuple):
 
 
 _ENDLESS = (("introduced", "0"), ("limit", "*"))
-
-
-@lru_cache(1 << 17)
-def key_of(platform: str, version: str | None) -> Key:
-    return named(platform).versions.key(version)
 
 
 def _within(key: Key, events: list[tuple[str, Key]]) -> bool:

@@ -10,13 +10,16 @@ _VERSION = re.compile(r"(.+?)(?:@|==| )(v?\d\S*)(?: \(.*\))?")
 
 
 class Package(NamedTuple):
-    """`source` is the source package that it is, or is built from, where its URL says so."""
+    """`source` is the source package that it is, or is built from, where its URL says so.
+
+    The `version` is then that source's, as in advisories.
+    """
 
     ecosystem: Ecosystem | None
     name: str
     version: str | None = None
     source: str | None = None
-    release: str | None = None
+    distro: str | None = None
 
 
 def parse_purl(text: str) -> Package | None:
@@ -31,8 +34,10 @@ def parse_purl(text: str) -> Package | None:
     path = "/".join(filter(None, [url.namespace, url.name, url.subpath if url.type == "golang" else None]))
     name = url.name if url.type in ("deb", "apk", "rpm") else ecosystem.purl_name(path)
     extras = url.qualifiers if isinstance(url.qualifiers, dict) else {}
-    source = name if extras.get("arch") == "source" else re.split(r"[@ ]", extras.get("upstream", ""))[0] or None
-    return Package(ecosystem, name, url.version, source, extras.get("distro"))
+    source, _, version = (name if extras.get("arch") == "source" else extras.get("upstream", "")).partition("@")
+    version = version or url.version or ""
+    epoch = f"{extras['epoch']}:" if version and ":" not in version and extras.get("epoch", "0") != "0" else ""
+    return Package(ecosystem, name, epoch + version or None, source or None, extras.get("distro"))
 
 
 def without_version(name: str) -> Package:

@@ -5,18 +5,23 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import DataFrame
 
-from vulnspark.cluster.scratch import Scratch, stacked
 from vulnspark.parsing.archives import is_archive, members
 from vulnspark.parsing.files import WHOLE_FILE, InputFile
 from vulnspark.rundir.location import Location
 
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+    from vulnspark.cluster.scratch import Scratch
+
 Bundle = list[tuple[str, bytes]]
 _BUNDLE_BYTES, _BUNDLES_A_CORE = 8 << 20, 12
+_FEW = 4  # bundles, which would not earn back the start of a process
 _ARCHIVES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.xz", ".tar.bz2", ".tar.zst")
 
 
@@ -41,13 +46,17 @@ def contents(
 
 
 def parse_bundles(
-    scratch: Scratch, files: Iterable[tuple[str, bytes]], parse: Callable[[Bundle], pa.RecordBatch], schema: str
-) -> DataFrame:
+    scratch: "Scratch", files: Iterable[tuple[str, bytes]], parse: Callable[[Bundle], pa.RecordBatch], schema: str
+) -> "DataFrame":
     """The rows that `parse` makes of the files, a few megabytes at a time. One job runs while the next is packed."""
 
-    def job(folder: Location) -> DataFrame:
+    from vulnspark.cluster.scratch import stacked
+
+    def job(folder: Location) -> "DataFrame":
         packed = scratch.spark.read.schema("size bigint, packed binary").parquet(scratch.engine.pattern(folder))
-        saved = scratch.save(scratch.engine.transform(packed, partial(_unpack, parse), schema))
+        unpack: Callable = partial(_unpack, parse)
+        unpack = scratch.engine.unlocked(unpack) if len(folder.entries()) > _FEW else unpack
+        saved = scratch.save(scratch.engine.transform(packed, partial(_each, unpack), schema))
         folder.delete()
         return saved.frame
 
@@ -60,11 +69,11 @@ def parse_bundles(
     return stacked(frames)
 
 
-def _pack(scratch: Scratch, bundles: Iterator[Bundle]) -> Location | None:
+def _pack(scratch: "Scratch", bundles: Iterator[Bundle]) -> Location | None:
     folder, count = scratch.place(), 0
     for count, bundle in enumerate(islice(bundles, _BUNDLES_A_CORE * scratch.engine.cores), 1):
         data = pickle.dumps(bundle, 5)
-        row = pa.table({"size": [len(data)], "packed": [pa.Codec("zstd", 1).compress(data, asbytes=True)]})
+        row = pa.table({"size": [len(data)], "packed": [pa.Codec("lz4").compress(data, asbytes=True)]})
         with (folder / f"part-{count}.parquet").creating() as path:
             pq.write_table(row, path, compression="none", use_dictionary=False, write_statistics=False)
     return folder if count else None
@@ -81,7 +90,11 @@ def _bundles(files: Iterable[tuple[str, bytes]]) -> Iterator[Bundle]:
     yield bundle
 
 
-def _unpack(parse: Callable[[Bundle], pa.RecordBatch], batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _each(unpack: Callable, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         for size, packed in zip(*batch.columns, strict=True):
-            yield parse(pickle.loads(pa.Codec("zstd").decompress(packed.as_buffer(), size.as_py())))
+            yield unpack(packed.as_py(), size.as_py())
+
+
+def _unpack(parse: Callable[[Bundle], pa.RecordBatch], packed: bytes, size: int) -> pa.RecordBatch:
+    return parse(pickle.loads(pa.Codec("lz4").decompress(packed, size)))

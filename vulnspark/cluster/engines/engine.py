@@ -94,6 +94,12 @@ class Engine(ABC):
     def transform(self, frame: "DataFrame", function: Callable, schema: str) -> "DataFrame":
         return frame.mapInArrow(function, schema)
 
+    def unlocked(self, function: Callable) -> Callable:
+        """For a task to call in place of a function that is long and all Python, so that tasks do not wait on each
+        other.
+        """
+        return function
+
     def partitions_for(self, pieces: int) -> int:
         """Among how many tasks to share pieces that stream their rows out."""
         return pieces

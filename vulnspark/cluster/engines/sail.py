@@ -1,15 +1,17 @@
 """Sail, which serves Spark Connect from inside this process. Its tasks are threads, so nothing is copied to them."""
 
 import ctypes
+import gc
 import os
 import pickle
 import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from importlib.util import find_spec
 from itertools import count
 from typing import TYPE_CHECKING
@@ -28,6 +30,7 @@ from vulnspark.rundir.location import Location
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
+_IDLE_SECONDS, _ALLOCATIONS = 5, 1_000_000
 _LOOPBACK = "127.0.0.1"
 
 
@@ -158,6 +161,9 @@ class Sail(Engine):
         status = location.status()
         return self.uri(location) + "/" * bool(status and status.is_folder)
 
+    def unlocked(self, function: Callable) -> Callable:
+        return partial(_in_worker, self.cores, function) if self.cores > 1 else function
+
     def partitions_for(self, pieces: int) -> int:
         return min(pieces, self.cores)
 
@@ -171,6 +177,24 @@ class Sail(Engine):
         finally:
             for ticket in tickets:
                 del _held[ticket]
+
+
+def _in_worker(cores: int, function: Callable, *arguments: object) -> object:
+    with _turns:
+        workers = _workers(cores)
+    try:
+        return workers.submit(function, *arguments).result()
+    except BrokenExecutor:
+        _workers.cache_clear()
+        raise MemoryError("a worker was killed") from None
+
+
+@cache
+def _workers(cores: int) -> Executor:
+    """Tasks are threads here. Unlike multiprocessing's, loky's workers do not run the user's script again."""
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(cores, timeout=_IDLE_SECONDS, initializer=gc.set_threshold, initargs=(_ALLOCATIONS,))
 
 
 def _hold(column: str, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

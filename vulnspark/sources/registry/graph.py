@@ -7,6 +7,8 @@ from pyspark.sql import functions as F
 
 from vulnspark import ecosystems
 from vulnspark.arrays import Array
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import Reach
 from vulnspark.graph.ledger import KEPT
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs
 from vulnspark.registry.catalogue import NOTHING, OPTIONAL, UNDATED, Catalogue
@@ -15,6 +17,7 @@ from vulnspark.sources.format import Source
 from vulnspark.sources.registry.listing import Listed, Listing, list_registry
 
 SETTINGS = ("as_of", "kinds", "reference_date")
+_STEPS, _REACH_WORK = 5, 2e9
 _DAY = 86_400_000_000
 _REASONS = ("no such package", "unreadable requirement", "no release matches")
 
@@ -33,6 +36,8 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
     if releases["published"].null_count < len(releases):  # what `history` needs
         tables["releases"] = tables["releases"].append_column("features", releases["features"])
         tables |= {"release_needs": catalogue.needs, "resolutions": catalogue.resolutions}
+    if source.settings.component == "all":
+        tables |= _reach(installed, latest["name"])
     dependent, dependency = installed.named(catalogue)
     edges = upload(pa.table({"source": dependent, "target": dependency}).filter(dependency != NOTHING))
     pairs = distinct_pairs(ledger, "edges", edges.withColumn("fate", F.lit(None).cast("string")))
@@ -66,6 +71,14 @@ def _covariates(catalogue: Catalogue, installed: Installed, source: Source) -> d
     day = source.settings.reference_date or source.settings.as_of
     today = np.datetime64(day, "D").astype(int) if day else catalogue.published[dated].max() // _DAY
     return {"age": pa.array((today - first // _DAY).astype(float), mask=first == UNDATED), **found}
+
+
+def _reach(installed: Installed, names: pa.ChunkedArray) -> dict[str, pa.Table]:
+    """Every node's systemicness where that is cheap, so that `impact` can rank a package without counting them all."""
+    reach = Reach(Paths.traced(installed.parts), _STEPS)
+    if reach.work_per_start * len(names) > _REACH_WORK:
+        return {}
+    return {"install_reach": pa.table({"name": names} | {f"k{k}": row for k, row in enumerate(reach.counts(), 1)})}
 
 
 def _parts(catalogue: Catalogue, installed: Installed) -> pa.Table:

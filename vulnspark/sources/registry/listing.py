@@ -240,7 +240,8 @@ def _resolutions(source: Source, releases: pa.Table, pairs: pa.Table) -> tuple[p
     )
     shares = scratch.upload(packages.filter(np.diff(pair_starts) > 0))
     shares = shares.repartition(scratch.engine.partitions_for(1 + len(pairs) // _PAIRS_A_TASK))
-    found = scratch.save(scratch.engine.transform(shares, resolve.resolve, resolve.SCHEMA)).arrow()
+    each = scratch.engine.unlocked(resolve.resolve) if len(pairs) > _PAIRS_A_TASK else resolve.resolve
+    found = scratch.save(scratch.engine.transform(shares, lambda batches: map(each, batches), resolve.SCHEMA)).arrow()
     unknown = np.arange(pair_starts[0], dtype=np.int32)
     absent = pa.table([unknown, unknown * 0, unknown * 0 + NOTHING, unknown >= 0], schema=found.schema)
     found = pa.concat_tables([absent, found]).sort_by([("pair", "ascending"), ("choice", "ascending")])
