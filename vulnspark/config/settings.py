@@ -26,7 +26,7 @@ def _none_alone(values: list[str]) -> list[str]:
 
 Many = Annotated[list[_T], BeforeValidator(_listed), AfterValidator(_distinct)]
 Count = Annotated[int, Field(ge=1)]
-InputFormat = Literal["librariesio", "edges", "debian", "graph", "cargo", "releases", "cran"]
+InputFormat = Literal["librariesio", "edges", "debian", "graph", "cargo", "releases", "cran", "sbom"]
 Models = Annotated[Many[Literal["paper", "layered", "none"]], AfterValidator(_none_alone)]
 Bins = Literal["quartiles", "categorical"] | Annotated[int, Field(ge=2, le=1000)] | list[float] | list[date]
 _ECOSYSTEM = "Whose rules for names and versions apply, such as PyPI or Debian:12."

@@ -148,14 +148,16 @@ def _tables(
             packages = packages.join(parts.select("part", "_part"), "part", "inner")
             part_column = [F.col("_part").alias("part")]
     if packages is not None:
-        more = [name for name in ("source", "version") if name in packages.columns and raw.parts is None]
+        more = [name for name in ("source", "version") if name in packages.columns and not part_column]
         tables["packages"] = packages.select("package", "platform", "name", *part_column, *more)
     return tables | raw.tables
 
 
 def _numbered_parts(raw: RawParts, nodes: DataFrame, scratch: Scratch) -> DataFrame:
     """The parts of the final nodes, numbered from 0 by node and label."""
-    return scratch.save(raw.parts.join(nodes, "node", "inner").withColumn("_part", numbering("_number", "label"))).frame
+    return scratch.save(
+        raw.parts.join(nodes, "node", "inner").withColumn("_part", numbering("_number", "label", "part"))
+    ).frame
 
 
 def _part_tables(parts: DataFrame, raw: RawParts) -> dict[str, DataFrame]:

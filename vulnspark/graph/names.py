@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from vulnspark import ecosystems
 from vulnspark.ecosystems import purl
 from vulnspark.errors import InputError
+from vulnspark.graph.fleet import is_fleet
 from vulnspark.rundir.reader import RunReader
 
 _ARCHITECTURE = ":(?:any|all|amd64|arm64|i386)"
@@ -50,6 +51,7 @@ class NameIndex:
     def __init__(self, run: RunReader) -> None:
         self.run = run
         self.names = run.arrow("nodes", ["name"])["name"].combine_chunks()
+        self._is_fleet = is_fleet(run)
         self.has_packages = "packages" in run.tables
 
     @cached_property
@@ -113,10 +115,11 @@ class NameIndex:
             rows = [
                 row
                 for row in candidates.get(loose(name), [])
-                if row.get("platform") in (None, rules.platform, rules.index)
-                and rules.key(row["spelled"]) == rules.key(name)
+                if row.get("platform") in (None, rules.platform, None if self._is_fleet else rules.index)
+                and rules.key(row["spelled"], self._is_fleet) == rules.key(name, self._is_fleet)
             ]
-            found[platform, name] = _by_node([row for row in rows if "source" in row] or rows)
+            sources = [] if self._is_fleet else [row for row in rows if "source" in row]
+            found[platform, name] = _by_node(sources or rows)
         return found
 
     def _known_as(self, keys: pa.Array) -> list[dict]:
@@ -129,12 +132,12 @@ class NameIndex:
                 rows.append(
                     row | {"spelled": package.name, "platform": package.ecosystem and package.ecosystem.platform}
                 )
+        elif "built_from" in self._packages.column_names:
+            sources = self._packages.append_column("source", _loosened(self._packages["built_from"]))
+            matching = sources.filter(pc.is_in(sources["source"], keys)).to_pylist()
+            rows += [row | {"spelled": row["built_from"]} for row in matching]
         elif pc.index(self._packages["platform"], "debian").as_py() >= 0:
-            sources = self._nodes
-            if "built_from" in self._packages.column_names:
-                spelled = self._packages["built_from"]
-                sources = pa.table({"spelled": spelled, "key": _loosened(spelled), "node": self._packages["node"]})
-            matching = sources.filter(pc.is_in(sources["key"], keys)).to_pylist()
+            matching = self._nodes.filter(pc.is_in(self._nodes["key"], keys)).to_pylist()
             rows += [row | {"platform": "debian", "source": True} for row in matching]
         return rows
 
@@ -166,8 +169,8 @@ def _readings(name: str) -> list[tuple[str | None, str]]:
     if url := re.match(r"(?:git\+)?(?:\w+://)?(?:git@|www\.)?([\w.]+\.(?:com|org))[:/]([^/]+/[^/#?]+)", name):
         readings.append((None, _HOSTS.get(url[1].lower(), url[1] + "/") + url[2].removesuffix(".git")))
     if name.startswith("pkg:") and (package := purl.parse_purl(name)) and package.ecosystem:
-        platform = package.ecosystem.index or package.ecosystem.platform
-        readings.append((None if package.source == package.name else platform, package.name))
+        platforms = (None,) if package.source == package.name else (package.ecosystem.platform, package.ecosystem.index)
+        readings += [(platform, package.name) for platform in platforms[: 1 + bool(package.ecosystem.index)]]
     bare = re.sub(rf"(?<=.)(?:\s*[\[<>=!~@ (].*|{_ARCHITECTURE})$", "", name)
     if re.search(f"{_ARCHITECTURE}$", name):
         readings.append(("debian", bare))  # only a binary has one

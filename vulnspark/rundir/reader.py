@@ -18,7 +18,16 @@ _MADE_BY = {
     "policy": ("protect", "policy"),
 }
 _NUMBERED = {"nodes": "node", "parts": "part", "releases": "release"}
-_UNORDERED = ("packages", "rejected", "requirements", "unresolved", "release_needs", "resolutions")
+_UNORDERED = (
+    "packages",
+    "quality",
+    "install_reach",
+    "rejected",
+    "requirements",
+    "unresolved",
+    "release_needs",
+    "resolutions",
+)
 _ENDS = {"edges": ("nodes", "name"), "part_edges": ("parts", "label")}
 
 

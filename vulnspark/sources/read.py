@@ -17,10 +17,12 @@ from vulnspark.sources.graphs import graph as graph_files
 from vulnspark.sources.librariesio import graph as librariesio
 from vulnspark.sources.registry import cargo, cran, releases
 from vulnspark.sources.registry.graph import SETTINGS as REGISTRY_SETTINGS
+from vulnspark.sources.sbom import graph as sbom
 
 # The first that detects an input reads it.
 FORMATS = (
     cargo.FORMAT,
+    sbom.FORMAT,
     librariesio.FORMAT,
     cran.FORMAT,
     debian.FORMAT,

@@ -3,9 +3,13 @@
 import json
 import re
 from collections.abc import Callable
-from typing import Any
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 from vulnspark.errors import InputError
+
+if TYPE_CHECKING:
+    from xml.etree.ElementTree import Element
 
 MAX_DEPTH, MAX_JSON_DEPTH = 200, 1024
 
@@ -83,4 +87,24 @@ def walk_xml(
     try:
         parser.Parse(data, True)
     except (expat.ExpatError, ValueError, LookupError) as error:
-        raise InputError(f"{label} is not valid XML ({error}). Mend it, or save it again.") from None
+        raise _not_xml(label, error) from None
+
+
+def parse_xml(text: str, label: str) -> "Element":
+    """The whole tree, many times faster than `walk_xml` goes through it."""
+    from xml.etree import ElementTree
+
+    if "<!DOCTYPE" in text:
+        walk_xml(text, label, lambda *_: None, lambda *_: None)
+    try:
+        level = [root := ElementTree.fromstring(text)]
+    except (ElementTree.ParseError, ValueError) as error:
+        raise _not_xml(label, error) from None
+    for _ in range(MAX_DEPTH):
+        if not (level := list(chain.from_iterable(level))):
+            return root
+    raise too_deep(label)
+
+
+def _not_xml(label: str, error: Exception) -> InputError:
+    return InputError(f"{label} is not valid XML ({error}). Mend it, or save it again.")

@@ -1,0 +1,1 @@
+"""Software bills of materials: one file is one application."""
