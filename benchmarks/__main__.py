@@ -8,7 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import vulnspark
-from benchmarks import commands, jobs, kernels
+from benchmarks import commands, fleet, jobs, kernels, registry
 from benchmarks.measure import Row, command, machine, print_table
 from tests.support import ROOT, network_of
 
@@ -21,7 +21,13 @@ def on_one_core(folder: Path) -> Iterator[Row]:
 
 
 PARTS = {"kernels": on_one_core, "study": jobs.policy_study, "cores": jobs.core_speed_up}
-PARTS |= {"joins": jobs.against_joins, "commands": commands.rows, "ingest": jobs.ingest}
+PARTS |= {
+    "joins": jobs.against_joins,
+    "commands": commands.rows,
+    "ingest": jobs.ingest,
+    "registry": registry.rows,
+    "fleet": fleet.rows,
+}
 
 if __name__ == "__main__":
     asked = sys.argv[1:] or ["fixed", *PARTS]

@@ -22,7 +22,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 synth = typer.Typer(help="Make synthetic graphs and dumps.", no_args_is_help=True)
 
 
-_IF_ANY = ("blockers", "exposed")
+_IF_ANY = ("blockers", "exposed", "upgrades", "unjudged")
 
 
 class Format(StrEnum):
@@ -32,7 +32,7 @@ class Format(StrEnum):
 
 
 Source = Annotated[
-    str, typer.Argument(metavar="INPUT", help="An edge list, a graph file, a registry's index or a dump.")
+    str, typer.Argument(metavar="INPUT", help="An edge list, a graph file, a registry's index, a dump or SBOMs.")
 ]
 RunDirectory = Annotated[
     str, typer.Argument(metavar="RUN", help="A run directory: a local path, or a URI that Spark can write.")

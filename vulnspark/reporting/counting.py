@@ -1,5 +1,6 @@
 """Say what a count is of, wherever one is shown."""
 
+from vulnspark.graph.fleet import is_fleet
 from vulnspark.rundir.reader import RunReader
 
 TRACED = "Counts are traced: they follow only the chains of packages that can be installed."
@@ -36,3 +37,7 @@ def network_label(run: RunReader, network: str) -> str:
     if network == "observed":
         return "traced" if is_traced(run, "policy") else node_graph(run)
     return network
+
+
+def dependents(run: RunReader) -> str:
+    return "applications" if is_fleet(run) else "dependents"

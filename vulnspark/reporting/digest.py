@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from vulnspark.graph.fleet import QUALITY
 from vulnspark.reporting import counting
 from vulnspark.reporting.export import number
 from vulnspark.rundir.reader import RunReader
@@ -39,6 +40,20 @@ def graph_sentence(run: RunReader) -> str:
         else f"{shape['components']:,} components, the largest of {shape['lcc_nodes']:,} nodes"
     )
     return f"{run.require('ingest').facts['input']}: {shape['nodes']:,} nodes and {shape['edges']:,} edges in {parts}."
+
+
+def coverage(run: RunReader) -> str:
+    """How much of a fleet could not be checked."""
+    files, broken = frame(run, QUALITY), run.record("rejected").rows
+    total, unchecked = files["components"].sum(), files["no_purl"].sum() + files["no_version"].sum()
+    return (
+        f"{len(files):,} applications list {total:,} components. {unchecked:,} of them ({unchecked / total:.1%}) could "
+        f"not be checked: {files['no_purl'].sum():,} have no package URL and {files['no_version'].sum():,} no version. "
+        f"{files['no_path'].sum():,} have no path from their application, so they count with their chain unknown, and "
+        f"{files['flat'].sum():,} files are flat, where one step need not mean direct."
+        + f" {broken:,} files could not be read."
+        * bool(broken)
+    )
 
 
 def distributions(run: RunReader) -> pd.DataFrame:
@@ -156,12 +171,15 @@ def advisories(run: RunReader, limit: int) -> dict[str, pd.DataFrame]:
     tables = {
         "The vulnerabilities that reach the most dependents": table.loc[~notices, shown],
         "Notices, which are no vulnerabilities": table.loc[notices, shown]
-        .assign(severity=table["informational"])
+        .assign(severity=table.loc[notices, "informational"])
         .rename(columns={"severity": "kind"}),
         "Releases that keep a fix out, and the dependents that each would free": run.arrow("blockers")
         .slice(0, limit)
         .to_pandas(),
     }
+    if "upgrades" in run.tables:
+        tables = {title.replace("dependents", "applications"): rows for title, rows in tables.items()}
+        tables["Direct dependencies, by the findings that would go with them"] = frame(run, "upgrades")
     return {title: rows[:limit] for title, rows in tables.items() if len(rows)}
 
 

@@ -1,7 +1,8 @@
 """A run's findings in plain sentences."""
 
+from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.reporting import counting
-from vulnspark.reporting.digest import POLICY_NAMES, frame, percent_change, with_error
+from vulnspark.reporting.digest import POLICY_NAMES, coverage, frame, percent_change, with_error
 from vulnspark.reporting.export import number
 from vulnspark.rundir.reader import RunReader
 
@@ -12,6 +13,8 @@ def findings(run: RunReader) -> dict[str, str]:
     """Answers by question, for the stages that exist."""
     questions = {
         "Which advisories matter most?": ("impact", _advisories),
+        "What should be upgraded first?": ("impact", _upgrade),
+        "How much could be checked?": ("ingest", lambda run: coverage(run) if is_fleet(run) else None),
         "How exposed is it?": ("risk", _exposure),
         "Which packages matter most?": ("risk", _key_nodes),
         "What should be protected?": ("policy", _protection),
@@ -29,7 +32,7 @@ def _advisories(run: RunReader) -> str:
     leaders = (
         f"{row.id} in {row.name} ({number(row.any_steps)})" for row in reaching.nlargest(3, "any_steps").itertuples()
     )
-    text = f"{len(reaching):,} of the {len(flaws):,} vulnerabilities in this graph's packages reach a dependent."
+    text = f"Of {len(flaws):,} vulnerabilities in these packages, {len(reaching):,} reach {counting.dependents(run)}."
     text += f" The furthest are {', '.join(leaders)}." if len(reaching) else ""
     for row in blockers:
         text += (
@@ -39,15 +42,27 @@ def _advisories(run: RunReader) -> str:
     return text
 
 
+def _upgrade(run: RunReader) -> str | None:
+    if "upgrades" not in run.tables or not run.record("upgrades").rows:
+        return None
+    first = frame(run, "upgrades").iloc[0]
+    return (
+        f"{first['name']} is a direct dependency that leads to {first['advisories']:,} advisories in "
+        f"{first['applications']:,} applications. {number(first['findings'])} findings have no other way in, and would "
+        "go with it."
+    )
+
+
 def _exposure(run: RunReader) -> str:
     risk, transmission = frame(run, "risk"), run.require("risk").settings["transmission"]
     first, last = risk.iloc[0], risk.iloc[-1]
     reach = run.arrow("systemicness", [f"k{last['k']}"]).column(0).to_numpy()
     condition = "" if transmission == 1 else f", if each dependency passes it on with probability {transmission:g}"
     text = (
-        f"A flaw in a random node reaches {with_error(last['mean'], last['std_error'])} {_unit(run, 'others')} within "
-        f"{last['k']} steps on average, and {number(first['mean'])} directly{condition}. {(reach == 0).mean():.0%} of "
-        f"the nodes reach none, and {(reach > _whole(run) / 10).sum():,} reach more than a tenth of the graph. "
+        f"A flaw in a random node reaches {with_error(last['mean'], last['std_error'])} "
+        f"{_unit(run, 'applications' if is_fleet(run) else 'others')} within {last['k']} steps on average, and "
+        f"{number(first['mean'])} directly{condition}. {(reach == 0).mean():.0%} of the nodes reach none, and "
+        f"{(reach > _whole(run) / 10).sum():,} reach more than a tenth of the graph. "
         + counting.how_stage_counted(run, "risk")
     )
     if counting.is_traced(run, "risk") and last["collapsed"] != last["mean"]:
@@ -61,11 +76,11 @@ def _unit(run: RunReader, unweighted: str) -> str:
 
 
 def _whole(run: RunReader) -> float:
-    return run.require("risk").facts.get("total_weight", run.record("nodes").rows)
+    return run.require("risk").facts.get("total_weight", run.record(QUALITY if is_fleet(run) else "nodes").rows)
 
 
 def _key_nodes(run: RunReader) -> str:
-    steps, unit = run.require("risk").settings["steps"], _unit(run, "dependents")
+    steps, unit = run.require("risk").settings["steps"], _unit(run, counting.dependents(run))
     top = run.arrow("systemicness").slice(0, 20).to_pandas()
     top = top.assign(direct=top["in_degree" if unit == "dependents" else "k1"], reach=top[f"k{steps}"])
     leaders = (

@@ -227,4 +227,4 @@ def _method(run: RunReader) -> list[Table]:
         if value not in (None, [], {})
     ]
     settings = _table("Settings", pd.DataFrame(rows, columns=["stage", "setting", "value"]), folded=True)
-    return [settings, *_stored(run, {"accounts": "The account of every input row"})]
+    return [settings, *_stored(run, {"quality": "Each SBOM's quality", "accounts": "The account of every input row"})]

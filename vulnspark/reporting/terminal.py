@@ -5,6 +5,7 @@ import textwrap
 
 import pandas as pd
 
+from vulnspark.graph.fleet import is_fleet
 from vulnspark.reporting import counting, digest
 from vulnspark.reporting.export import aligned, as_text, number
 from vulnspark.rundir.reader import RunReader
@@ -20,6 +21,8 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
         blocks.append(_wrapped(digest.graph_sentence(run)))
         if examples := run.require("ingest").facts.get("examples"):
             blocks[-1] += "".join(printable(f"  {one[:80]} depends on {other[:80]}") + "\n" for one, other in examples)
+        if is_fleet(run):
+            blocks.append(_wrapped(digest.coverage(run)))
         if alone or run.require("ingest").settings["filters"] == "paper":
             blocks.append(as_text(run.arrow("accounts"), None))
     stages = tuple(stage for stage in stages if stage in run.stages)
@@ -29,7 +32,9 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
             for title, table in digest.advisories(run, TOP_NODES).items()
         ]
     if "risk" in stages:
-        blocks.append(_titled("The most systemic nodes: dependents within k steps", _most_systemic(run)))
+        blocks.append(
+            _titled(f"The most systemic nodes: {counting.dependents(run)} within k steps", _most_systemic(run))
+        )
     if "policy" in stages and run.record("policy").rows:
         blocks.append(_titled(digest.policies_caption(run), digest.policies(run)))
     said = [counting.how_stage_counted(run, stage) for stage in ("risk", "policy") if stage in stages]

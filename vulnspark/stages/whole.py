@@ -4,6 +4,8 @@ from functools import partial
 from importlib.resources import as_file, files
 from typing import TYPE_CHECKING
 
+from vulnspark.config.settings import Settings
+from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.graph.weights import read_weights, weights_of
 from vulnspark.protection.lists import levels_of
 from vulnspark.stages.fit.stage import check_fit, fit
@@ -34,13 +36,14 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
     def accept(graph: "BuiltGraph") -> None:
         """Settings that a later stage would refuse are refused now, while an earlier run is still whole."""
         shape, settings = graph.shape, study.settings
-        check_fit(settings, shape.nodes, shape.edges, graph.tables["nodes"].columns, len(graph.covariates))
+        if _has_models(settings, QUALITY in graph.tables):
+            check_fit(settings, shape.nodes, shape.edges, graph.tables["nodes"].columns, len(graph.covariates))
         levels_of(settings.policy, shape.nodes, 0)
         for drawing in (settings.simulate, settings.policy):
             stored.given_coefficients(study, drawing, tuple(graph.covariates))
         nodes = graph.tables["nodes"]
         for asked in weighted:
-            read_weights(asked, nodes.columns, partial(_columns, study, nodes), graph.spelling)
+            read_weights(asked, nodes.columns, partial(_columns, study, nodes), graph.spelling, QUALITY in graph.tables)
 
     if advisories := study.settings.impact.advisories:
         study.locate(advisories).files()  # a wrong path is refused before any work
@@ -53,12 +56,19 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
         keep_advisories(study)
     else:
         study.run.remove("impact")
-    fit(study)
-    if "fit" in study.run.stages:
+    if _has_models(study.settings, is_fleet(study.run)):
+        fit(study)
         simulate(study, allow_none=True)
+    else:
+        study.run.remove("fit")
     risk(study)
     policy(study, allow_none=True)
     report(study)
+
+
+def _has_models(settings: Settings, fleet: bool) -> bool:
+    """They do not describe a fleet, so there they have to be asked for."""
+    return settings.fit.models != ["none"] and (not fleet or "models" in settings.fit.model_fields_set)
 
 
 def _columns(study: Study, nodes: "DataFrame", names: list[str]) -> "pa.Table":

@@ -6,6 +6,7 @@ from vulnspark.arrays import Array
 from vulnspark.config.settings import Measure
 from vulnspark.contagion.paths import Paths
 from vulnspark.graph import parts
+from vulnspark.graph.weights import weights_of
 from vulnspark.rundir.manifest import UNTRACED
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import COLLAPSED, OBSERVED
@@ -16,7 +17,9 @@ TABLES = [*stored.GRAPH_TABLES, *parts.TABLES]
 def views_of(study: Study, results: Results, purpose: str, measure: Measure, weights: Array | None) -> dict[str, Paths]:
     """`OBSERVED` has the paths that were asked for, and `COLLAPSED` the node graph's: the same object if no other."""
     run = study.run
-    counted = collapsed = Paths.collapsed(stored.network_of(study, purpose), weights)
+    counted = collapsed = Paths.collapsed(
+        stored.network_of(study, purpose), weights_of(run, None, False) if weights is None else weights
+    )
     results.facts["traced"] = parts.is_traced(run, measure)
     if results.facts["traced"]:
         traced = Paths.traced(parts.parts_of(run, measure), weights, study.settings.common.driver_edges)

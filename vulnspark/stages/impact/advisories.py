@@ -37,9 +37,9 @@ def rank_advisories(answer: Answer, question: Question, location: Location, ecos
 
 def _remark(answer: Answer, question: Question, found: AdvisorySet, findings: list[Finding], asked: str | None) -> None:
     if question.versions is None:
-        cause = "Collapsed counts know no" if "releases" in question.run.tables else "The graph has no"
+        cause = "Collapsed counts know no" if question.measure.paths == "collapsed" else "The graph has no"
         answer.notes.append(f"{cause} versions, so each reach is an upper bound: some dependents use a fixed release.")
-    elif "releases" in question.run.tables:
+    elif question.registry:
         answer.notes.append(
             "Counts are of fresh installs of each package's latest release; a lock file may hold something older. "
             "any_version and direct ignore versions."
@@ -47,7 +47,8 @@ def _remark(answer: Answer, question: Question, found: AdvisorySet, findings: li
     if unsure := [finding.advisory.ids[0] for finding in findings if len(finding.unsure)]:
         answer.warnings.append(
             f"For {len(unsure):,} advisories, such as {unsure[0]}, a version is missing or cannot be read, there or in "
-            "the graph. It was counted as affected."
+            "the graph. "
+            + ("The table `unjudged` has those applications." if question.fleet else "It was counted as affected.")
         )
     answer.notes += [f"Left out: {problem}." for problem in found.malformed[:20]]
     answer.warnings += [
@@ -56,7 +57,7 @@ def _remark(answer: Answer, question: Question, found: AdvisorySet, findings: li
         for label in found.incomplete[:3]
     ]
     releases = {entry.ecosystem for finding in findings for entry in finding.matched if ":" in entry.ecosystem}
-    if len(releases) > 1 and ":" not in (asked or ""):
+    if len(releases) > 1 and ":" not in (asked or "") and not question.fleet:
         answer.warnings.append(
             f"These advisories are for several releases ({', '.join(sorted(releases))}), and the graph is of one. Pick "
             f"its own, as in --ecosystem {max(releases, key=lambda release: (len(release), release))}."

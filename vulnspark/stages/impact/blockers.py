@@ -1,6 +1,5 @@
 """The releases whose requirement keeps a fix out, and how many dependents a change to each would clear."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +7,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vulnspark import ecosystems
 from vulnspark.arrays import Array
 from vulnspark.contagion.spread import SEVERAL, Trace
-from vulnspark.ecosystems.osv import key_of
+from vulnspark.ecosystems import key_of, requirement_of
 from vulnspark.stages.impact.findings import Verdict
 from vulnspark.stages.impact.question import Question
 
@@ -46,7 +44,6 @@ class Registry:
         self.rows = {column: rows[column].to_numpy() for column in rows}
         self.on = rows.groupby("dependency").indices
         self.release = run.arrow("parts", ["release"])["release"].to_numpy()
-        self.asked = cache(lambda platform, text: ecosystems.named(platform).versions.asked(text))
 
     def obstacles(self, verdicts: dict[int, Verdict], origins: Array, trace: Trace) -> Obstacles:
         """`verdicts` says, for each affected node, which of its versions are."""
@@ -93,7 +90,7 @@ class Registry:
                 return 2
             if verdict(taken) is False:
                 return -1
-            asked = self.asked(platform, text)
+            asked = requirement_of(platform, text)
             if asked and any(asked.matches(safe[at]) for span in asked.spans for at in span.stretch(safe)):
                 return -1
             return 0 if safe and safe[-1] > key_of(platform, taken) else 1

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from vulnspark.arrays import Array
 from vulnspark.arrays.labels import distinct
 from vulnspark.contagion.spread import Trace
 from vulnspark.stages.impact.question import Question
@@ -12,8 +13,22 @@ COLUMNS = pa.schema({"name": pa.string(), "steps": pa.int64(), "through": pa.str
 ARROW = " > "
 
 
-def exposed(question: Question, trace: Trace) -> pa.Table:
-    """A row per dependent, nearest first."""
+def exposed(question: Question, origins: Array, trace: Trace) -> pa.Table:
+    """A row per dependent, nearest first. Last come those whose SBOM only lists the flawed package."""
+    if not (listed := question.listed[origins]).any():
+        return _with_chains(question, trace)
+    known = question.spread.trace(origins[~listed])
+    names = question.index.names.take(np.setdiff1d(trace.nodes, known.nodes))
+    unknown = [
+        names,
+        pa.nulls(len(names), pa.int64()),
+        pa.nulls(len(names), pa.string()),
+        pa.repeat("unknown", len(names)),
+    ]
+    return pa.concat_tables([_with_chains(question, known), pa.table(unknown, schema=COLUMNS)])
+
+
+def _with_chains(question: Question, trace: Trace) -> pa.Table:
     if not len(trace.nodes):
         return COLUMNS.empty_table()
     names, (nodes, dependencies) = question.index.names, question.spread.through(trace)

@@ -44,15 +44,18 @@ def reach_of(answer: Answer, question: Question, asked: dict[str, Named]) -> Non
 def chain_to(answer: Answer, question: Question, asked: dict[str, Named], to: str) -> None:
     parts, dependent = question.spread.parts, question.find(to)
     ends = question.parts([dependent])
-    chain = question.spread.chain(question.parts(asked.values()), ends if dependent.parts else ends[parts.root[ends]])
+    origins, ends = question.parts(asked.values()), ends if dependent.parts else ends[parts.root[ends]]
+    chain = question.spread.chain(origins[~question.listed[origins]], ends)
+    if not chain and question.fleet and question.spread.chain(origins, ends):
+        answer.notes.append(f"{to} lists {' or '.join(asked)} without a path to it, so the chain is unknown.")
+    elif not chain:
+        answer.notes.append(f"{to} does not depend on {' or '.join(asked)}, at any number of steps.")
     if question.versioned:  # a release's features are one link
         chain = [next(same) for _, same in groupby(chain, question.link)]
     nodes = parts.owner[chain]
     steps_away = np.cumsum(np.diff(nodes[::-1], prepend=nodes[-1:]) != 0)[::-1]
     table = pd.DataFrame({"steps_away": steps_away, "name": [question.index.name(node) for node in nodes]})
     answer.tables["chain"] = table.assign(part=[question.link(part) for part in chain]) if question.traced else table
-    if not chain:
-        answer.notes.append(f"{to} does not depend on {' or '.join(asked)}, at any number of steps.")
 
 
 def _rank(value: float, others: Array) -> int:
@@ -101,9 +104,10 @@ def _systemicness(question: Question) -> tuple[Array, bool]:
         and stage.settings["transmission"] == 1
         and stage.settings["steps"] >= steps
     ):
-        table = run.arrow("systemicness", ["name", *question.columns[:-1]])
-        table = table.take(pc.index_in(question.index.names, table["name"].combine_chunks()))
-        return np.array([values.to_numpy() for values in table.columns[1:]]), "sampled risk" not in stage.warnings
+        return _stored(question, "systemicness"), "sampled risk" not in stage.warnings
+    plain = question.traced and question.measure.weights is None
+    if plain and "install_reach" in run.tables and f"k{steps}" in run.columns("install_reach"):
+        return _stored(question, "install_reach"), True
     from vulnspark.contagion.paths import Paths
     from vulnspark.contagion.reach import Reach, node_systemicness
     from vulnspark.contagion.samples import Sampling
@@ -112,3 +116,9 @@ def _systemicness(question: Question) -> tuple[Array, bool]:
     reach = Reach(paths, steps)
     count = Sampling(2e9).size(paths.size, reach.work_per_start)
     return node_systemicness(reach, count, 0), count == paths.size
+
+
+def _stored(question: Question, name: str) -> Array:
+    table = question.run.arrow(name, ["name", *question.columns[:-1]])
+    table = table.take(pc.index_in(question.index.names, table["name"].combine_chunks()))
+    return np.array([values.to_numpy() for values in table.columns[1:]])

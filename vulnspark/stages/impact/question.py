@@ -12,9 +12,10 @@ import pyarrow.compute as pc
 from vulnspark.arrays import Array
 from vulnspark.config.settings import Measure
 from vulnspark.contagion.spread import Spread
-from vulnspark.ecosystems.osv import key_of
+from vulnspark.ecosystems import key_of
 from vulnspark.ecosystems.purl import without_version
 from vulnspark.errors import InputError
+from vulnspark.graph.fleet import APPLICATION, is_fleet
 from vulnspark.graph.names import Named, NameIndex
 from vulnspark.graph.parts import is_traced, parts_of
 from vulnspark.graph.weights import weights_of
@@ -31,14 +32,15 @@ class Answer:
 
 
 class Question:
-    """It is `versioned` where a node's parts are its releases."""
+    """It is `versioned` where a node's parts are its releases: in a `registry`, or in a `fleet`."""
 
     def __init__(self, run: RunReader, measure: Measure, steps: int) -> None:
         self.run, self.measure, self.steps = run, measure, steps
         self.index, self.traced = NameIndex(run), is_traced(run, measure)
-        self.spread = Spread(parts_of(run, measure), weights_of(run, measure.weights))
+        self.spread = Spread(parts_of(run, measure), weights_of(run, measure.weights, self.traced))
         self.columns = [*(f"k{k}" for k in range(1, steps + 1)), "any_steps"]
-        self.versioned = self.traced and "release" in run.columns("parts")
+        self.registry, self.fleet = self.traced and "releases" in run.tables, self.traced and is_fleet(run)
+        self.versioned = self.registry or self.fleet
 
     @cached_property
     def labels(self) -> pa.Array:
@@ -58,6 +60,23 @@ class Question:
             )
         return None
 
+    @cached_property
+    def distros(self) -> pa.Array | None:
+        return self.run.arrow("parts", ["distro"])["distro"].combine_chunks() if self.fleet else None
+
+    @cached_property
+    def listed(self) -> Array:
+        """The parts that an SBOM lists without saying what needs them."""
+        if self.fleet:
+            return self.run.arrow("parts", ["listed"])["listed"].to_numpy()
+        return np.zeros(len(self.spread.parts.owner), bool)
+
+    @cached_property
+    def applications(self) -> Array:
+        """In a fleet, the node of the application that has each part."""
+        names = self.run.arrow("parts", [APPLICATION])[APPLICATION]
+        return pc.index_in(names, self.index.names).to_numpy()
+
     def label(self, part: int) -> str:
         return str(self.labels[int(part)])
 
@@ -67,7 +86,7 @@ class Question:
 
     @cached_property
     def links(self) -> pa.Array:
-        return pc.replace_substring_regex(self.labels, r"\[[^\[]*\]$", "") if self.versioned else self.labels
+        return pc.replace_substring_regex(self.labels, r"\[[^\[]*\]$", "") if self.registry else self.labels
 
     def find(self, name: str) -> Named:
         """Collapsed counts know no parts, so there a package stands for its whole node."""
@@ -91,7 +110,7 @@ class Question:
             )
 
         listed = installed
-        if not any(map(same, installed)) and "releases" in self.run.tables:
+        if not any(map(same, installed)) and self.registry:
             listed = self.run.arrow("releases", ["name", "version"], pc.field("name") == name)["version"].to_pylist()
         if not (version := asked if asked in listed else next(filter(same, listed), None)):
             some = ", ".join(list(dict.fromkeys(filter(None, listed)))[-10:])

@@ -14,6 +14,7 @@ from vulnspark.graph.parts import parts_of
 from vulnspark.stages.impact import exposed
 from vulnspark.stages.impact.blockers import Registry, blockers_table
 from vulnspark.stages.impact.findings import Finding, ecosystems_of
+from vulnspark.stages.impact.fleet import Fleet
 from vulnspark.stages.impact.question import Answer, Question
 
 MOST_EXPOSED = 2_000_000
@@ -23,7 +24,8 @@ _BESIDE = ["any_version", "direct", "blocked", "no_fix", "unknown"]
 
 def ranked(answer: Answer, question: Question, findings: list[Finding]) -> dict[str, pd.DataFrame]:
     spread, registry, blind = question.spread, None, question.spread
-    if question.versioned and "releases" in question.run.tables:
+    fleet = Fleet(question) if question.fleet else None
+    if question.registry:
         registry = Registry(question, {node for finding in findings for node in finding.verdicts})
         blind = Spread(parts_of(question.run, Measure(paths="collapsed")), spread.weights)
 
@@ -43,25 +45,27 @@ def ranked(answer: Answer, question: Question, findings: list[Finding]) -> dict[
             reach = blind.within_steps(blind.trace(np.array([one.node for one in named], np.int32)), 1)
         return [reach[-1], reach[0]]
 
-    rows, blockers = [], []
+    rows, blockers, weighted = [], [], question.measure.weights is not None
     for finding in findings:
-        advisory, origins, counts = finding.advisory, finding.origins.tobytes(), [np.nan] * 3
+        advisory, origins, counts = finding.advisory, finding.origins.tobytes(), [np.nan, np.nan, np.nan]
         if registry:
             found = registry.obstacles(finding.verdicts, finding.origins, trace_of(origins))
             counts = list(map(spread.total, (found.blocked, found.no_fix, found.unknown)))
             blockers += [(advisory.ids[0], *blocker) for blocker in found.blockers]
+        elif fleet:
+            counts[-1] = spread.total(fleet.add(finding, trace_of(origins).nodes))
         names = " ".join(dict.fromkeys(question.index.name(named.node) for named in finding.named))
         own = (advisory.ids[0], names, advisory.rating, advisory.score, advisory.informational)
         aliases = " ".join([*advisory.ids[1:], *sorted(advisory.aliases - set(advisory.ids))])
         reach = (*reach_of(origins), *at_any_version(finding.named), *counts)
         rows.append((*own, *reach, ecosystems_of(finding.matched), aliases, advisory.summary))
     kinds = dict.fromkeys(("id", "name", "severity"), object) | {"score": float, "informational": object}
-    kinds |= dict.fromkeys([*question.columns, *_BESIDE], int if spread.weights is None else float)
+    kinds |= dict.fromkeys([*question.columns, *_BESIDE], float if weighted else int)
     table = pd.DataFrame(rows, columns=[*kinds, "ecosystem", "aliases", "summary"])
-    table = table.astype(kinds | ({} if registry else dict.fromkeys(_BESIDE[2:], float)))
+    table = table.astype(kinds | ({} if registry else dict.fromkeys(_BESIDE[2 : 4 if fleet else 5], float)))
     table = table.sort_values([f"k{question.steps}", "score", "any_steps"], ascending=False, kind="stable")
     listed, room = [], MOST_EXPOSED
-    exposed_to = cache(lambda origins: exposed.exposed(question, trace_of(origins)))
+    exposed_to = cache(lambda origins: exposed.exposed(question, np.frombuffer(origins, np.int32), trace_of(origins)))
     for finding in (findings[at] for at in table.index):
         if (room := room - len(dependents := exposed_to(finding.origins.tobytes()))) < 0:
             answer.notes.append(
@@ -74,6 +78,9 @@ def ranked(answer: Answer, question: Question, findings: list[Finding]) -> dict[
     empty = exposed.COLUMNS.insert(0, pa.field("id", pa.string())).empty_table()
     return {
         "advisories": table.reset_index(drop=True),
-        "blockers": blockers_table(blockers, spread.weights is not None),
-        "exposed": pa.concat_tables([empty, *listed]).to_pandas(),
+        **(fleet.tables() if fleet else {}),
+        "blockers": blockers_table(blockers, weighted),
+        "exposed": pa.concat_tables([empty, *listed]).to_pandas(
+            types_mapper={pa.int64(): pd.Int64Dtype()}.get if fleet else None
+        ),
     }

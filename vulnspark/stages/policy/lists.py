@@ -6,6 +6,7 @@ import pandas as pd
 from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
 from vulnspark.errors import InputError
+from vulnspark.graph.fleet import applications_of
 from vulnspark.graph.names import NameIndex
 from vulnspark.protection.lists import OWN, Choice, Ranker, Ranking, better_than_greedy, levels_of, rank_observed
 from vulnspark.protection.rules import RULES
@@ -41,6 +42,10 @@ def choose(
     own = own[~np.isin(own, protected)]
     eligible = np.ones(paths.size, bool)
     eligible[named["exclude"] + named["protected"]] = False
+    if (applications := applications_of(study.run)) is not None:
+        eligible &= ~applications
+        if applications[own].any():
+            raise InputError("--own-list names an application, and only packages can be protected. Leave it out.")
     levels = levels_of(settings, paths.size, len(own))
     ranker = Ranker(max(levels.values(), default=0), eligible, protected, own, settings.steps)
     shown = (

@@ -59,7 +59,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
             settings.transmission,
             {OBSERVED: counted, COLLAPSED: _view(settings, views[COLLAPSED]) if differs else counted},
             sampling_of(settings.sample, DRAWN_WORK),
-            weights,
+            views[COLLAPSED].weights,
         )
         networks = list(asked)
         # A model's figures compare with the collapsed ones, so they never stand beside traced ones alone.

@@ -1,0 +1,143 @@
+import base64
+import gzip
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+import vulnspark
+from tests.registries import advisory
+from tests.sources.reading import mutations
+from tests.support import ROOT
+from vulnspark.sources.sbom import application
+
+EXAMPLE = ROOT / "examples/fleet"
+
+
+@pytest.fixture(scope="module")
+def fleet(tmp_path_factory):
+    options = {"advisories": EXAMPLE / "advisories", "nodes": EXAMPLE / "users.csv", "budget": 2}
+    return vulnspark.run(EXAMPLE / "sboms", tmp_path_factory.mktemp("fleet") / "run", **options)
+
+
+def test_which_applications_and_through_what(fleet):
+    assert fleet.table("exposed").astype(object).fillna("").to_numpy().tolist() == [
+        ["EXAMPLE-1", "admin.cdx.xml", 2, "npm:webkit", "admin.cdx.xml > npm:webkit@2.0.0 > npm:unzip@1.0.0"],
+        [
+            "EXAMPLE-1",
+            "shop.cdx.json",
+            2,
+            "npm:mailer npm:webkit",
+            "shop.cdx.json > npm:mailer@1.1.0 > npm:unzip@1.0.0",
+        ],
+        ["EXAMPLE-1", "worker.spdx", "", "", "unknown"],
+        ["EXAMPLE-2", "admin.cdx.xml", 2, "npm:webkit", "admin.cdx.xml > npm:webkit@2.0.0 > npm:template@0.9.0"],
+        ["EXAMPLE-2", "shop.cdx.json", 2, "npm:webkit", "shop.cdx.json > npm:webkit@2.0.0 > npm:template@0.9.0"],
+    ]
+    table = fleet.table("advisories")
+    assert table[["k1", "k2", "any_version", "unknown"]].to_numpy().tolist() == [[1, 3, 4, 0], [0, 2, 3, 1]]
+    assert fleet.table("unjudged").to_numpy().tolist() == [["EXAMPLE-2", "worker.spdx", "npm:template"]]
+
+
+def test_what_to_upgrade_first(fleet):
+    assert fleet.table("upgrades").to_numpy().tolist() == [[1, "npm:webkit", 3, 4, 2, 2], [2, "npm:mailer", 0, 1, 1, 1]]
+    weighted = vulnspark.impact(fleet, advisories=EXAMPLE / "advisories", weights="users")
+    assert list(weighted["upgrades"]["findings"]) == [50_000 + 2 * 20, 0]
+    assert "types" not in fleet.tables
+    with open(f"{fleet.path}/report.html", encoding="utf-8") as page:
+        text = page.read()
+    assert text.index("upgraded first") < text.index("could not be checked") < text.index("How exposed")
+
+
+def test_no_chain_crosses_applications_and_only_they_count(fleet):
+    reach = fleet.table("systemicness").set_index("name")
+    assert reach.loc["npm:template", ["k5", "collapsed"]].tolist() == [3, 4]
+    assert not fleet.table("protect")["name"].isin(fleet.table("quality")["name"]).any()
+    assert fleet.table("quality").set_index("name").loc["worker.spdx", "no_purl":"no_path"].tolist() == [1, 1, 2]
+    assert list(vulnspark.impact(fleet, "unzip@1.0.0", "pkg:npm/unzip@1.2.0")["reach"]["any_steps"]) == [3, 1, 4]
+
+
+def test_wrappers_archives_and_broken_files(tmp_path):
+    (folder := tmp_path / "fleet").mkdir()
+    text = (EXAMPLE / "sboms/shop.cdx.json").read_text()
+    statement = json.dumps({"predicateType": "x", "predicate": {"Data": text}})
+    envelope = json.dumps({"payloadType": "x", "payload": base64.b64encode(statement.encode()).decode()})
+    graph = [
+        {"type": "software_Package", "spdxId": name, "name": name, "software_packageUrl": f"pkg:npm/{name}@1"}
+        for name in "ab"
+    ] + [
+        {"type": "software_Sbom", "rootElement": ["a"]},
+        {"type": "Relationship", "from": "a", "relationshipType": "dependsOn", "to": ["b"]},
+    ]
+    good = {
+        "a.jsonl": f'{{"predicate": {{}}}}\n{envelope}\n'.encode(),
+        "b.json.gz": gzip.compress(text.encode()),
+        "c.json": json.dumps({"sbom": json.loads(text)}).encode("utf-16"),
+        "d.json": json.dumps({"@context": "spdx", "@graph": graph}).encode(),
+    }
+    bad = {
+        "not valid JSON": text[:99],
+        "not CycloneDX": "{}",
+        "wrong kind": '{"bomFormat": "CycloneDX", "components": [7]}',
+        "XML entities": '<!DOCTYPE bom [<!ENTITY a "b">]><bom>&a;</bom>',
+        "limit of 200": "<bom>" + "<a>" * 300 + "</a>" * 300 + "</bom>",
+    }
+    for name, data in (good | {cause: text.encode() for cause, text in bad.items()}).items():
+        (folder / name).write_bytes(data)
+    archive = shutil.make_archive(tmp_path / "all", "gztar", folder)
+    with pytest.raises(vulnspark.InputError, match="5 of 9 rows of files"):
+        vulnspark.ingest(archive, tmp_path / "run")
+    run = vulnspark.ingest(archive, tmp_path / "run", max_malformed=60)
+    assert run.table("quality").set_index("name")["dependency_edges"].to_dict() == dict(
+        zip(good, [5, 5, 5, 1], strict=True)
+    )
+    assert [row.file in row.reason for row in run.table("rejected").itertuples()] == [True] * 5
+
+
+def test_a_distributions_advisory_reaches_its_own_release_by_source(tmp_path):
+    (folder := tmp_path / "fleet").mkdir()
+    for name, purl in {
+        "old": "debian/libz1@1.0-1?upstream=zlib&distro=debian-11",
+        "new": "debian/libz1@9?upstream=zlib%401.0-1&distro=debian-12.4",
+        "other": "ubuntu/zlib@1.0-1",
+    }.items():
+        (folder / name).write_text(json.dumps({"bomFormat": "CycloneDX", "components": [{"purl": f"pkg:deb/{purl}"}]}))
+    (tmp_path / "a.json").write_text(
+        json.dumps(advisory("A", "zlib", "introduced 0", "fixed 1.0-2", ecosystem="Debian:12"))
+    )
+    run = vulnspark.ingest(folder, tmp_path / "run")
+    assert list(vulnspark.impact(run, advisories=tmp_path / "a.json")["exposed"]["name"]) == ["new"]
+
+
+def test_a_damaged_file_gives_an_application_or_a_fault():
+    texts = [text for path in sorted((EXAMPLE / "sboms").iterdir()) for text in mutations(path.read_text(), 400)]
+    assert 0 < application.parse(None, [("f", text.encode()) for text in texts])["fault"].null_count < len(texts)
+
+
+def test_the_real_fleet(real_data, tmp_path):
+    right = json.loads((real_data / "sboms/expected.json").read_text())
+    run = vulnspark.ingest(real_data / "sboms/fleet", tmp_path / "run")
+    columns = {
+        "no_path": "unreachable",
+        "packages": "distinct_packages",
+        "package_versions": "distinct_package_versions",
+    }
+    quality = run.table("quality").set_index("name").rename(columns=columns)
+    for column in ("components", "dependency_edges", "containment_edges", *columns.values()):
+        assert quality[column].to_dict() == {name: counts[column] for name, counts in right["sboms"].items()}, column
+    answer = vulnspark.impact(run, advisories=real_data / "sboms/advisories")
+    found = {
+        (row.id, row.name): (None if pd.isna(row.steps) else row.steps, set((row.through or "").lower().split()))
+        for row in answer["exposed"].itertuples()
+    }
+
+    def node(written):
+        kind, name = written.lower().rpartition("@")[0].split("/", 1)
+        return {"golang": f"go:{name}", "maven": f"maven:{name.replace('/', ':')}"}.get(kind, f"{kind}:{name}")
+
+    assert found == {
+        (name, file): (finding["steps"], set(map(node, finding["direct_dependencies"] or ())))
+        for name, listed in right["advisories"].items()
+        for file, finding in listed["affected"].items()
+    }
