@@ -8,13 +8,13 @@ import sys
 import threading
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from importlib.util import find_spec
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import pyarrow as pa
@@ -54,6 +54,7 @@ class _Job:
 
 _jobs: dict[str, _Job] = {}
 _held: dict[str, object] = {}
+_pools: dict[str, Any] = {}
 _turns = threading.Lock()
 
 
@@ -162,7 +163,15 @@ class Sail(Engine):
         return self.uri(location) + "/" * bool(status and status.is_folder)
 
     def unlocked(self, function: Callable) -> Callable:
-        return partial(_in_worker, self.cores, function) if self.cores > 1 else function
+        """Tasks are threads here. Unlike multiprocessing's, loky's workers do not run the user's script again."""
+        from loky import ProcessPoolExecutor
+
+        if (pool := str(id(self))) not in _pools:
+            _pools[pool] = ProcessPoolExecutor(
+                self.cores, timeout=_IDLE_SECONDS, initializer=gc.set_threshold, initargs=(_ALLOCATIONS,)
+            )
+            self._open.callback(lambda: _pools.pop(pool).shutdown(kill_workers=True))
+        return partial(_in_worker, pool, function)
 
     def partitions_for(self, pieces: int) -> int:
         return min(pieces, self.cores)
@@ -179,22 +188,11 @@ class Sail(Engine):
                 del _held[ticket]
 
 
-def _in_worker(cores: int, function: Callable, *arguments: object) -> object:
-    with _turns:
-        workers = _workers(cores)
+def _in_worker(pool: str, function: Callable, *arguments: object) -> object:
     try:
-        return workers.submit(function, *arguments).result()
+        return _pools[pool].submit(function, *arguments).result()
     except BrokenExecutor:
-        _workers.cache_clear()
         raise MemoryError("a worker was killed") from None
-
-
-@cache
-def _workers(cores: int) -> Executor:
-    """Tasks are threads here. Unlike multiprocessing's, loky's workers do not run the user's script again."""
-    from loky import ProcessPoolExecutor
-
-    return ProcessPoolExecutor(cores, timeout=_IDLE_SECONDS, initializer=gc.set_threshold, initargs=(_ALLOCATIONS,))
 
 
 def _hold(column: str, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
