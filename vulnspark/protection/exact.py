@@ -1,0 +1,316 @@
+"""The risk that a list leaves, and exactly what protecting each other node would gain, kept up to date as it
+changes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.compiled import hot_loop, kernel
+from vulnspark.arrays.network import group_by
+from vulnspark.contagion.paths import Paths
+
+_BLOCK = 6  # gains keep a running maximum per 2**_BLOCK nodes
+_CALL_WORK = 3000  # what a call from Python costs, in scanned edges
+
+
+class Graph(NamedTuple):
+    """Paths as the kernels take them. `weights` and `node_starts` are by node, and the others by entry."""
+
+    starts: Array
+    needs: Array
+    dependent_starts: Array
+    dependents: Array
+    owner: Array
+    node_starts: Array
+    entries: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, paths: Paths) -> "Graph":
+        entries = np.arange(paths.links.size, dtype=np.int32)
+        owner = entries if paths.owner is None else paths.owner.astype(np.int32)
+        weights = np.ones(paths.size) if paths.weights is None else paths.weights
+        node_starts, by_node = group_by(paths.size, owner, entries)
+        return cls(
+            *paths.links.dependencies(),
+            *paths.links.dependents(),
+            owner.astype(np.uint32),
+            node_starts,
+            by_node,
+            weights,
+        )
+
+
+class _Room(NamedTuple):
+    """For one search. An entry's gates are the nodes between the start and it on every walk so far.
+
+    They are the first `sizes[entry]` of `gates[entry]`; the size is -1 until it is met, and -2 while it is protected.
+    """
+
+    sizes: Array
+    gates: Array
+    met: Array
+    changed: Array
+    queued: Array
+    frontier: Array
+    offer_count: Array
+    offers: Array
+    first: Array
+
+
+class _Change(NamedTuple):
+    node: int
+    risk: float
+    touched: Array
+    gains: Array
+
+
+class Protection:
+    """`risk` is the weight of the pairs that are left. `work` counts the edges scanned so far."""
+
+    def __init__(self, paths: Paths, steps: int, prices: Array, chosen: Array) -> None:
+        """A node that may not be protected has an infinite price."""
+        self.graph, self.steps, self.prices = Graph.of(paths), steps, prices
+        entries, size = paths.links.size, paths.size
+        lists, sets = np.empty((3, entries + 1), np.uint32), np.empty((2, entries, steps), np.uint32)
+        counts, first = np.full((2, entries), -1, np.int8), np.full(size, -1, np.int32)
+        self._room = _Room(
+            counts[0], sets[0], lists[0], lists[1], np.zeros(entries, bool), lists[2], counts[1], sets[1], first
+        )
+        self.chosen, self.gains, self.journal = np.zeros(size, bool), np.zeros(size), list[_Change]()
+        self._affected, self._seen = np.empty(entries + 1, np.uint32), np.zeros(entries, bool)
+        self._log = np.zeros(size, bool), np.empty(size, np.uint32), np.empty(size)
+        self._stale, self._leaders = np.ones((size >> _BLOCK) + 1, bool), np.empty((size >> _BLOCK) + 1, np.int64)
+        self.members: dict[int, None] = {}
+        self.work = 0
+        self.start_from(chosen)
+
+    def start_from(self, nodes: Array) -> None:
+        self.chosen[:], self.gains[:], self._stale[:] = False, 0, True
+        self.chosen[nodes], self.members = True, dict.fromkeys(nodes.tolist())
+        self._room.sizes[:] = np.where(self.chosen[self.graph.owner], -2, -1)
+        starts = np.flatnonzero(~self.chosen).astype(np.uint32)
+        self.risk, work, _ = _credit(self.graph, self._room, starts, self.steps, 1.0, self.gains, self._log, 0)
+        self._log[0][:] = False
+        self.work += work + len(self.chosen)
+        self.spent = float(self.prices[nodes].sum())
+        self.journal.clear()
+
+    def toggle(self, node: int) -> None:
+        """Protect a node, or stop. Only the starts that reach it are searched again."""
+        room = self._room, self._affected, self._seen
+        change, work, touched, gains = _toggle(self.graph, *room, node, self.steps, self.gains, self._log, self._stale)
+        self.journal.append(_Change(node, self.risk, touched, gains))
+        self.risk, self.work = self.risk + change, self.work + work + _CALL_WORK
+        self._flip(node)
+
+    def undo(self, mark: int) -> None:
+        """Back to when the journal had that length."""
+        while len(self.journal) > mark:
+            node, self.risk, touched, gains = self.journal.pop()
+            _restore(self.graph, self._room.sizes, node, touched, gains, self.gains, self._stale)
+            self._flip(node)
+
+    def _flip(self, node: int) -> None:
+        self.chosen[node] = now = node not in self.members
+        self.spent += self.prices[node] if now else -self.prices[node]
+        if now:
+            self.members[node] = None
+        else:
+            del self.members[node]
+
+    def best(self, room: float) -> int:
+        """The node that gains most for its price, of those that cost at most `room`; or -1."""
+        node, work = _best(self.gains, self.prices, self.chosen, room, self._stale, self._leaders)
+        self.work += work // 4 + _CALL_WORK // 4
+        return int(node)
+
+    def loss(self, node: int) -> float:
+        """The risk that would return if this member alone were dropped."""
+        mark, before = len(self.journal), self.risk
+        self.toggle(node)
+        lost = self.risk - before
+        self.undo(mark)
+        return lost
+
+
+@hot_loop
+def _keep_shared(sizes: Array, gates: Array, entry: int, others: Array, row: int, width: int) -> bool:
+    """Keep those gates of an entry that are among the first `width` of `others[row]`. Returns whether any went."""
+    kept, had = np.uint32(0), np.uint32(sizes[entry])
+    for at in range(had):
+        gate, shared = gates[entry, at], False
+        for other in range(np.uint32(width)):
+            shared |= others[row, other] == gate
+        gates[entry, kept] = gate
+        kept = np.uint32(kept + shared)
+    sizes[entry] = kept
+    return bool(kept < had)
+
+
+@hot_loop
+def _search(graph: Graph, room: _Room, start: int, steps: int) -> tuple[int, int]:
+    """A round for each step intersects the gates of an entry's walks. Returns the entries met and the edges scanned."""
+    sizes, gates, met, changed, queued, frontier, offer_count, offers, _ = room
+    changed[0], sizes[start], changes, found, work = start, 0, np.uint32(1), np.uint32(0), 0
+    for step in range(steps):
+        width, changes, further = changes, np.uint32(0), step + 1 < steps
+        for at in range(width):  # what each offers is fixed first, so that no walk gains two steps in a round
+            entry = frontier[at] = changed[at]
+            node, size, fresh = graph.owner[entry], np.uint32(sizes[entry]), graph.owner[entry] != start
+            for gate in range(size):
+                offers[at, gate] = gates[entry, gate]
+                fresh &= gates[entry, gate] != node
+            offers[at, size], offer_count[at], queued[entry] = node, size + fresh, False
+        for at in range(width):
+            first, last, size = (
+                graph.starts[frontier[at]],
+                graph.starts[frontier[at] + np.uint32(1)],
+                np.uint32(offer_count[at]),
+            )
+            work += 4 + last - first
+            for link in range(first, last):
+                entry = graph.needs[link]
+                known = sizes[entry]
+                if known == -1:
+                    sizes[entry], met[found] = size, entry
+                    found = np.uint32(found + 1)
+                    for gate in range(size):
+                        gates[entry, gate] = offers[at, gate]
+                elif known <= 0 or not _keep_shared(sizes, gates, entry, offers, at, size):
+                    continue
+                if further and not queued[entry]:
+                    changed[changes], queued[entry] = entry, True
+                    changes = np.uint32(changes + 1)
+        if changes == 0:
+            break
+    sizes[start] = -1
+    return int(found), work
+
+
+@hot_loop
+def _add(gains: Array, node: int, amount: float, log: tuple[Array, Array, Array], logged: int) -> int:
+    is_logged, nodes, values = log
+    if not is_logged[node]:
+        is_logged[node], nodes[logged], values[logged] = True, node, gains[node]
+        logged += 1
+    gains[node] += amount
+    return logged
+
+
+@hot_loop
+def _credit(
+    graph: Graph,
+    room: _Room,
+    starts: Array,
+    steps: int,
+    sign: float,
+    gains: Array,
+    log: tuple[Array, Array, Array],
+    logged: int,
+) -> tuple[float, int, int]:
+    """Add each pair to its ends and its gates. Returns the pairs' weight, the work, and the length of the log."""
+    sizes, gates, met, first = room.sizes, room.gates, room.met, room.first
+    risk, work, has_parts = 0.0, 0, len(sizes) > len(first)
+    for start in starts:
+        if graph.weights[start] == 0 or sizes[start] == -2:
+            continue
+        found, scanned = _search(graph, room, start, steps)
+        weight, pairs = sign * graph.weights[start], 0
+        for at in range(np.uint32(found if has_parts else 0)):  # a node's first entry stands for all
+            entry = met[at]
+            if first[graph.owner[entry]] < 0:
+                first[graph.owner[entry]] = entry
+            else:
+                _keep_shared(sizes, gates, np.uint32(first[graph.owner[entry]]), gates, entry, sizes[entry])
+        for at in range(np.uint32(found)):
+            entry = met[at]
+            node = graph.owner[entry]
+            if not has_parts or first[node] == entry:
+                if has_parts:
+                    first[node] = -1
+                if node != start:
+                    logged, pairs = _add(gains, node, weight, log, logged), pairs + 1
+                    for gate in range(np.uint32(sizes[entry])):
+                        if gates[entry, gate] != node:
+                            logged = _add(gains, gates[entry, gate], weight, log, logged)
+            sizes[entry] = -1
+        logged = _add(gains, start, weight * pairs, log, logged)
+        risk, work = risk + weight * pairs, work + scanned + 2 * found
+    return risk, work, logged
+
+
+@hot_loop
+def _flip(graph: Graph, sizes: Array, node: int) -> None:
+    for at in range(graph.node_starts[node], graph.node_starts[node + 1]):
+        sizes[graph.entries[at]] = -3 - sizes[graph.entries[at]]
+
+
+@kernel
+def _toggle(
+    graph: Graph,
+    room: _Room,
+    queue: Array,
+    seen: Array,
+    node: int,
+    steps: int,
+    gains: Array,
+    log: tuple[Array, Array, Array],
+    stale: Array,
+) -> tuple[float, int, Array, Array]:
+    """Returns the change of the risk, the work, and the nodes whose gains changed with what those were."""
+    own = graph.entries[graph.node_starts[node] : graph.node_starts[node + 1]]
+    head, tail, work = 0, len(own), 0
+    queue[:tail], seen[own] = own, True
+    for _ in range(steps):
+        head, ring = tail, queue[head:tail]
+        for entry in ring:
+            for dependent in graph.dependents[graph.dependent_starts[entry] : graph.dependent_starts[entry + 1]]:
+                queue[tail], work = dependent, work + 1
+                if not seen[dependent] and room.sizes[dependent] != -2:
+                    seen[dependent], tail = True, tail + 1
+    seen[queue[:tail]] = False
+    starts = queue[:tail][queue[:tail] < len(gains)]
+    taken, before, logged = _credit(graph, room, starts, steps, -1.0, gains, log, _add(gains, node, 0.0, log, 0))
+    _flip(graph, room.sizes, node)
+    given, after, logged = _credit(graph, room, starts, steps, 1.0, gains, log, logged)
+    for touched in log[1][:logged]:
+        log[0][touched], stale[touched >> _BLOCK] = False, True
+    return taken + given, work + before + after, log[1][:logged].copy(), log[2][:logged].copy()
+
+
+@hot_loop
+def _restore(graph: Graph, sizes: Array, node: int, touched: Array, values: Array, gains: Array, stale: Array) -> None:
+    _flip(graph, sizes, node)
+    for at in range(len(touched)):
+        gains[touched[at]], stale[touched[at] >> _BLOCK] = values[at], True
+
+
+@hot_loop
+def _leader(gains: Array, prices: Array, chosen: Array, room: float, first: int, last: int) -> int:
+    leader, most = -1, -np.inf
+    for node in range(first, last):
+        if prices[node] <= room and gains[node] > most * prices[node] and not chosen[node]:
+            leader, most = node, gains[node] / prices[node]
+    return leader
+
+
+@hot_loop
+def _best(gains: Array, prices: Array, chosen: Array, room: float, stale: Array, leaders: Array) -> tuple[int, int]:
+    best, most, work = -1, -np.inf, len(leaders)
+    for block in range(len(leaders)):
+        first, last = block << _BLOCK, min(len(gains), (block + 1) << _BLOCK)
+        if stale[block]:
+            leaders[block], stale[block], work = (
+                _leader(gains, prices, chosen, 1e300, first, last),
+                False,
+                work + last - first,
+            )
+        leader = leaders[block]
+        if leader >= 0 and prices[leader] > room and gains[leader] > most * prices[leader]:
+            leader, work = _leader(gains, prices, chosen, room, first, last), work + last - first
+        if leader >= 0 and gains[leader] > most * prices[leader]:
+            best, most = leader, gains[leader] / prices[leader]
+    return best, work
