@@ -20,9 +20,9 @@ def test_every_node_and_every_observed_scenario_equals_igraph(finished):
         finished.table("protect"),
         finished.table("policy").query("network == 'observed'").groupby(["policy", "level"]),
     )
-    assert len(scenarios) == 13
+    assert len(scenarios) == 16
     for (policy, level), rows in scenarios:
-        own = lists[lists["policy"] == f"{policy}@{level:g}"]
+        own = lists.query(f"policy == '{policy}@{level:g}' or (policy == '{policy}' and budget == {3 * level})")
         listed = (own if len(own) else lists[lists["policy"] == policy])[: int(3 * level)]
         assert list(rows["mean"]) == pytest.approx(observed_means(finished, listed["name"]))
         assert (rows["std_error"] == 0).all()
@@ -72,7 +72,7 @@ def test_greedy_is_never_worse_than_a_rule(copied, monkeypatch):
         "vulnspark.cluster.jobs.Cluster.map",
         lambda _, label, call, shared, tasks, size=0: [call(shared, t) for t in tasks],
     )
-    run = vulnspark.policy(copied, networks="observed", protect=[2, 5])
+    run = vulnspark.policy(copied, networks="observed", protect=[2, 5], policies="in_degree,fatality,mixed,greedy")
     means = run.table("policy").query("k == 5 and level > 0").pivot(index="level", columns="policy", values="mean")
     assert list(means["greedy"]) == list(means.drop(columns="greedy").min(axis=1))
     assert run.table("protect")["policy"].value_counts()[["greedy", "greedy@2"]].tolist() == [15, 6]

@@ -18,7 +18,7 @@ PRESETS = ("paper",)
 _TABLES = [section for section in SECTIONS if section != "common"]
 _PATH_KEYS = ("nodes", "estimates", "releases", "advisories")
 _NAME_LIST_KEYS = ("exclude", "protected", "own_list")
-_COLUMN_KEYS = ("source_column", "target_column", "key_column", "covariates", "weights", "known_types")
+_COLUMN_KEYS = ("source_column", "target_column", "key_column", "covariates", "weights", "effort", "known_types")
 
 
 class _Given(NamedTuple):

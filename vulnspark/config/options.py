@@ -101,7 +101,8 @@ class PolicyOptions(_Drawing, RiskOptions, total=False):
     networks: Names
     policies: Names
     protect: float | Sequence[float]
-    budget: int | Sequence[int]
+    budget: float | Sequence[float]
+    effort: str
     cost: float | Sequence[float]
     exclude: Names | Path
     protected: Names | Path

@@ -165,11 +165,16 @@ class Policy(Drawing, _Spreading):
     networks: Many[Literal["observed", "collapsed", "paper", "layered"]] = _setting(
         [], "Where to measure: observed, collapsed, paper, layered; all that exist by default.", "N,..."
     )
-    policies: Many[Literal["none", "in_degree", "fatality", "mixed", "greedy", "cost"]] = _setting(
-        ["in_degree", "fatality", "mixed", "greedy", "cost"], "Of in_degree, fatality, mixed, greedy, cost.", "P,..."
+    policies: Many[Literal["none", "in_degree", "fatality", "mixed", "greedy", "best", "cost"]] = _setting(
+        ["in_degree", "fatality", "mixed", "greedy", "best", "cost"],
+        "Of in_degree, fatality, mixed, greedy, best, cost.",
+        "P,...",
     )
     protect: Many[Annotated[float, Field(gt=0, le=100)]] = _setting([1, 5, 10], "Percentages to protect.", "PCT,...")
-    budget: Many[Count] = _setting([], "Numbers of nodes to protect, beside --protect.", "N,...")
+    budget: Many[Annotated[int | float, Field(gt=0)]] = _setting(
+        [], "Numbers of nodes to protect, or totals of --effort, beside --protect.", "N,..."
+    )
+    effort: str | None = _setting(None, "The node column of what protecting each costs, such as size.", "COLUMN")
     cost: Many[Annotated[float, Field(gt=0, le=1000)]] = _setting([1, 5, 10, 20, 30], "Cost rises.", "PCT,...")
     exclude: Many[str] = _setting([], "Names that no rule may pick, or a file of them.", "NAME,...|FILE")
     protected: Many[str] = _setting([], "Names that are already protected, or a file of them.", "NAME,...|FILE")

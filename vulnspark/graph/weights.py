@@ -1,6 +1,7 @@
-"""The node column by which each dependent counts."""
+"""The node columns by which each dependent counts, and each protection costs."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -30,36 +31,61 @@ def read_weights(
     asked: str, columns: list[str], read: Callable[[list[str]], pa.Table], spelling: Spelling, fleet: bool
 ) -> Array:
     """`read` gives some of the nodes table's `columns`, in the order of the nodes."""
+    counted = pc.equal(read(["platform"])["platform"], APPLICATION).to_numpy() if fleet else np.True_
+    rule = (np.less, "has {!r}, which is negative", "A weight must be 0 or more")
+    column, weights = _numbers(
+        "--weights", asked, columns, read, spelling, counted, rule, "Write 0 for a node that should not count"
+    )
+    if not weights.any():
+        raise InputError(f"--weights {column}: every node has 0, so nothing would count. Name another column.")
+    return weights
+
+
+def prices_of(run: RunReader, asked: str, needed: Array) -> Array:
+    """Only the nodes that are `needed` must have one."""
+    spelling, read = run.require("ingest").facts.get("spelling", {}), partial(run.arrow, "nodes")
+    rule = (np.less_equal, "has {!r}, which is not above 0", "A price must be more than 0")
+    return _numbers("--effort", asked, run.columns("nodes"), read, spelling, needed, rule, "Give it a price")[1]
+
+
+def _numbers(
+    flag: str,
+    asked: str,
+    columns: list[str],
+    read: Callable[[list[str]], pa.Table],
+    spelling: Spelling,
+    needed: Array | np.bool_,
+    too_low: tuple[Callable, str, str],
+    if_missing: str,
+) -> tuple[str, Array]:
+    """The column's name and its values, which are 0 where they are not `needed`."""
     offered = [name for name in columns if name not in ("node", "name", "cell")]
     if not offered:
-        raise InputError(f"The nodes have no column {asked!r} for --weights. Ingest a table of them with --nodes FILE.")
-    column = find_column(asked, offered, "--weights", "The nodes table")
-    table = read(list(dict.fromkeys(["name", column, *["platform"] * fleet])))
-    counted = pc.equal(table["platform"], APPLICATION).to_numpy() if fleet else np.ones(len(table), bool)
+        raise InputError(f"The nodes have no column {asked!r} for {flag}. Ingest a table of them with --nodes FILE.")
+    column = find_column(asked, offered, flag, "The nodes table")
+    table = read(["name", column])
     given = table[column].to_pandas()
     if given.dtype.kind in "iuf":
-        weights, missing = given.to_numpy(float), given.isna().to_numpy()
+        values, missing = given.to_numpy(float), given.isna().to_numpy()
     else:
         codes, distinct = pd.factorize(given.astype("string").fillna("").str.strip())
         text = pd.Series(distinct, dtype=object)
         try:
-            weights = numbers(text, f"--weights {column}", **spelling).to_numpy()[codes]
+            values = numbers(text, f"{flag} {column}", **spelling).to_numpy()[codes]
         except InputError as error:
             raise InputError(f"{str(error).removesuffix('.')} to vulnspark ingest.") from None
         missing = text.str.lower().isin(MISSING).to_numpy()[codes]
-    weights, missing = np.where(counted, weights, 0), missing & counted
     for faulty, fault, remedy in (
-        (missing, "has no value", "Write 0 for a node that should not count"),
-        (np.isnan(weights), "has {!r}, which is not a number", "Mend it"),
-        (weights < 0, "has {!r}, which is negative", "A weight must be 0 or more"),
-        (weights > _LARGEST, "has {!r}, which is too large", f"A weight must be at most {_LARGEST:g}"),
+        (missing, "has no value", if_missing),
+        (np.isnan(values), "has {!r}, which is not a number", "Mend it"),
+        (too_low[0](values, 0), *too_low[1:]),
+        (values > _LARGEST, "has {!r}, which is too large", f"It must be at most {_LARGEST:g}"),
     ):
-        if faulty.any():
+        if (faulty := faulty & needed).any():
             first, others = int(faulty.argmax()), int(faulty.sum()) - 1
             raise InputError(
-                f"--weights {column}: the node {table['name'][first].as_py()!r} {fault.format(str(given[first]))}"
-                f"{f', like {others:,} more' if others else ''}. {remedy}, and ingest again."
+                f"{flag} {column}: the node {table['name'][first].as_py()!r} {fault.format(str(given[first]))}"
+                f"{f', like {others:,} more' if others else ''}. {remedy}, and ingest again"
+                f"{'; or pass it to --exclude' * (flag == '--effort')}."
             )
-    if not weights.any():
-        raise InputError(f"--weights {column}: every node has 0, so nothing would count. Name another column.")
-    return weights + 0.0  # a fresh array, and no -0
+    return column, np.where(needed, values, 0) + 0.0  # no -0

@@ -16,17 +16,35 @@ from vulnspark.protection.greedy import greedy_order
 from vulnspark.protection.risk_left import risk_left
 from vulnspark.protection.rules import RULES, best_first, scores
 
-OWN = "own"
+OWN, BEST = "own", "best"
 
 
-def levels_of(settings: Policy, size: int, own: int) -> dict[float, int]:
-    """The nodes to protect, by percentage: floor(N · x / 100). An own list is also compared at its own length."""
-    levels = {percent: math.floor(size * Fraction(str(percent)) / 100) for percent in settings.protect}
-    for count in (*settings.budget, *([own] if own else [])):
-        if count > size:
-            raise InputError(f"--budget {count} is more than the graph's {size:,} nodes. Ask for fewer.")
-        levels.setdefault(100 * count / size, count)
+def levels_of(settings: Policy, size: int, own: float, total: float | None = None) -> dict[float, float]:
+    """The nodes to protect, by percentage: floor(N · x / 100). An own list is also compared at its own length.
+
+    Where nodes have prices, it is that share of their `total` that may be spent.
+    """
+    levels: dict[float, float] = {
+        percent: math.floor(size * Fraction(str(percent)) / 100) if total is None else total * percent / 100
+        for percent in settings.protect
+    }
+    for budget in (*settings.budget, *([own] if own else [])):
+        if total is None and budget > size:
+            raise InputError(f"--budget {budget} is more than the graph's {size:,} nodes. Ask for fewer.")
+        if total is None and budget != int(budget):
+            raise InputError(f"--budget cannot be {budget}: without --effort it is a number of nodes.")
+        levels.setdefault(100 * budget / (total or size), int(budget) if total is None else budget)
     return dict(sorted(levels.items()))
+
+
+def affordable(order: Array, prices: Array, budget: float) -> Array:
+    """Each node in turn, if what is left of the budget pays for it."""
+    taken, left = [], budget * (1 + 1e-12)
+    for node, price in zip(order.tolist(), prices[order].tolist(), strict=True):
+        if price <= left:
+            taken.append(node)
+            left -= price
+    return np.array(taken, np.int64)
 
 
 class Ranking(NamedTuple):
@@ -77,6 +95,10 @@ def rank_observed(choice: Choice, policy: str) -> Ranking:
     # Another sample than the one that chose the list, which would flatter it.
     left, exact_risk = risk_left(paths, choice.ranker.steps, order, choice.sampling, choice.seed + 1)
     return Ranking(order, left, exact_order, exact_risk)
+
+
+def score_list(choice: Choice, order: Array) -> Ranking:
+    return rank_observed(replace(choice, ranker=replace(choice.ranker, own=order)), OWN)
 
 
 def better_than_greedy(choice: Choice, rankings: dict[str, Ranking], count: int) -> tuple[str, Ranking] | None:

@@ -21,6 +21,7 @@ class Recorded(TypedDict, total=False):
     """A stage's settings. These are the ones that are read again."""
 
     ecosystem: str | None
+    effort: str | None
     filters: str
     level: str
     protected: list[str]
@@ -45,6 +46,7 @@ class Facts(TypedDict, total=False):
     examples: list[list[str]]
     upper_bound: str
     spelling: Spelling
+    no_bound: str
     traced: bool
     weights: str
     total_weight: float

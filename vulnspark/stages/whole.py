@@ -17,6 +17,7 @@ from vulnspark.stages.risk import risk
 from vulnspark.stages.simulate import simulate
 from vulnspark.stages.table import Inputs
 from vulnspark.study import Study, stored
+from vulnspark.text.layout import find_column
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -38,7 +39,9 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
         shape, settings = graph.shape, study.settings
         if _has_models(settings, QUALITY in graph.tables):
             check_fit(settings, shape.nodes, shape.edges, graph.tables["nodes"].columns, len(graph.covariates))
-        levels_of(settings.policy, shape.nodes, 0)
+        levels_of(settings.policy, shape.nodes, 0, 1.0 if settings.policy.effort else None)
+        if settings.policy.effort:
+            find_column(settings.policy.effort, graph.tables["nodes"].columns[2:], "--effort", "The nodes table")
         for drawing in (settings.simulate, settings.policy):
             stored.given_coefficients(study, drawing, tuple(graph.covariates))
         nodes = graph.tables["nodes"]

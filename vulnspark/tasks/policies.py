@@ -13,7 +13,7 @@ from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.errors import RunawayError
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.sampler import PaperSampler
-from vulnspark.protection.lists import Ranker
+from vulnspark.protection.lists import BEST, Ranker
 from vulnspark.tasks.draws import OBSERVED, Chain, Simulation, fresh_seed
 
 
@@ -113,6 +113,7 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
 def _ranked_in(
     paths: Paths, ranker: Ranker, scenarios: list[Scenario], sampling: Sampling, seed: int
 ) -> dict[Scenario, Array]:
+    scenarios = [scenario for scenario in scenarios if scenario.policy != BEST]  # too dear to search in each draw
     orders = {
         policy: ranker.order(paths, policy, sampling, seed)[0] for policy in {s.policy for s in scenarios if s.nodes}
     }

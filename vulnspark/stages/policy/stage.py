@@ -7,9 +7,9 @@ from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.errors import InputError, RunawayError
-from vulnspark.graph.weights import weights_of
+from vulnspark.graph.weights import prices_of, weights_of
 from vulnspark.model.paper.terms import PaperModel
-from vulnspark.stages.policy.lists import choose, named_nodes
+from vulnspark.stages.policy.lists import choose, eligible_nodes, named_nodes
 from vulnspark.stages.policy.tables import Outcomes, economics, policy_table
 from vulnspark.study import Results, Study, observed, stored
 from vulnspark.tasks.checks import misfit
@@ -44,11 +44,19 @@ def policy(study: Study, allow_none: bool = False) -> None:
     given, named = stored.given_coefficients(study, settings), named_nodes(study)
 
     weights = weights_of(run, settings.weights)
+    priced = eligible_nodes(study, named) if settings.effort else None
+    if priced is not None:
+        priced[named["own-list"]] = True
+        if settings.rank_in == "draw":
+            raise InputError(
+                "--effort cannot go with --rank-in draw, since prices belong to the observed nodes. Drop one."
+            )
+    prices = None if priced is None else prices_of(run, str(settings.effort), priced)
 
     def compute(results: Results) -> None:
         views = observed.views_of(study, results, "policy", settings, weights)
         network, models = views[COLLAPSED].links, stored.load_models(run, stored.cells_of(run), drawn, given)
-        ranker, lists = choose(study, results, views[OBSERVED], named)
+        ranker, lists, bounds = choose(study, results, views[OBSERVED], named, prices)
         differs = views[OBSERVED] is not views[COLLAPSED]
         counted = _view(settings, views[OBSERVED])
         trial = Trial(
@@ -69,7 +77,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
         outcomes = _measure(study, results, trial, networks)
         if not outcomes and not allow_none:
             raise RunawayError(next(iter(results.warnings.values())))
-        results.tables["policy"] = policy_table(results, outcomes, trial)
+        results.tables["policy"] = policy_table(results, outcomes, trial, bounds)
         _judge(results, outcomes, trial, COLLAPSED if differs else OBSERVED, "parts" in run.tables)
         if isinstance(paper := models.get("paper"), PaperModel):
             results.tables |= economics(stored.names_of(run), paper, network, outcomes)

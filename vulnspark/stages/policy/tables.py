@@ -16,11 +16,11 @@ Outcomes = dict[tuple[str, float], list[Outcome]]  # the chains of each network 
 
 _COLUMNS = [
     *("network", "policy", "level", "k", "mean", "std_error"),
-    *("protected", "change", "change_std_error", "p_value", "draws", "ess", "exact"),
+    *("protected", "change", "change_std_error", "p_value", "draws", "ess", "exact", "lower_bound"),
 ]
 
 
-def policy_table(results: Results, outcomes: Outcomes, trial: Trial) -> pd.DataFrame:
+def policy_table(results: Results, outcomes: Outcomes, trial: Trial, bounds: dict[Scenario, float]) -> pd.DataFrame:
     rows, scenarios = [], list(trial.lists)
     for (network, cost), chains in outcomes.items():
         baseline, independent, draws = outcomes[network, 0], chains[0].independent, sum(len(c.means) for c in chains)
@@ -32,7 +32,9 @@ def policy_table(results: Results, outcomes: Outcomes, trial: Trial) -> pd.DataF
                 change, p_value = t_test(series, [c.means[:, 0, k] for c in baseline], not cost, independent)
                 errors = (0.0, 0.0) if trial.is_certain(network) else (mean.std_error, change.std_error)
                 row = (network, scenario.policy, float(scenario.level), k + 1, mean.value, errors[0], scenario.nodes)
-                rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact))
+                bound = bounds.get(scenario, np.nan) if network == OBSERVED and k + 1 == trial.ranker.steps else np.nan
+                bound = min(bound, mean.value) if exact else bound  # sums in another order may differ in the last place
+                rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact, bound))
             if at == 0 and troubled(mean, draws):
                 which = f"{network} model's policy draws" + (f" at a cost rise of {cost:g}%" if cost else "")
                 results.warnings.setdefault(f"policy chains {network}", distrust(which, mean.r_hat, mean.ess, draws))

@@ -1,0 +1,100 @@
+"""The policy `best`, and the bound that says how far from the optimum it can be."""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from vulnspark.arrays import Array
+from vulnspark.contagion.reach import Reach
+from vulnspark.protection.bound import Bound, lower_bound
+from vulnspark.protection.exact import Graph
+from vulnspark.protection.tangents import Tangent
+from vulnspark.study import Results, Study
+from vulnspark.tasks import best
+from vulnspark.tasks.best import Found, Opening, Problem
+
+# In scanned edges: of a count of the whole graph, of a pass of the relaxation, and of one task's share of that.
+SEARCH_WORK, PASS_WORK, SHARE_WORK = 1e10, 1e9, 1.5e8
+_STALLED = 1.03
+
+
+class Proven(NamedTuple):
+    """As means over the nodes: the risk that each entry keeps away, and the least that any list could leave."""
+
+    nodes: Array
+    returns: Array
+    bound: float
+
+
+def best_lists(study: Study, results: Results, problem: Problem, openings: list[Opening]) -> list[Proven]:
+    """Each opening's first list is the best of the other policies'."""
+    settings, size = study.settings.policy, problem.paths.size
+    if settings.sample != "exact" and Reach(problem.paths, problem.steps).scanned[-1] * size > SEARCH_WORK:
+        results.facts["no_bound"] = (
+            "This graph is too large to search exactly, so the best list is the best of the other policies' and has no "
+            "lower bound. --sample exact searches it anyway."
+        )
+        return [Proven(lists[0], np.full(len(lists[0]), np.nan), np.nan) for _, lists in openings]
+    found = study.cluster.map("policy: search", best.search, problem, openings, 8.0 * size * len(openings))
+    if settings.transmission < 1:
+        results.facts["no_bound"] = (
+            "There is no lower bound below a transmission of 1, for which the best list is chosen."
+        )
+    elif isinstance(settings.sample, int) and settings.sample < size:
+        results.facts["no_bound"] = (
+            "There is no lower bound with --sample N, since a bound needs every node as a start."
+        )
+    else:
+        found = [
+            one._replace(bound=bound) for one, bound in zip(found, _bounds(study, results, problem, found), strict=True)
+        ]
+    lists = study.cluster.map("policy: best", best.refine, problem, found, 16.0 * size * len(found))
+    proven = []
+    for one, (nodes, losses, risk) in zip(found, lists, strict=True):
+        proven.append(Proven(nodes, losses / size, min(one.bound.value, risk) / size if one.bound else np.nan))
+        if one.bound and risk > _STALLED * one.bound.value + 1e-9 * max(risk, 1):
+            results.notes.append(_why_apart(one.budget, one.bound, risk))
+    return proven
+
+
+def _bounds(study: Study, results: Results, problem: Problem, found: list[Found]) -> list[Bound | None]:
+    """A cheap relaxation runs whole in one task, and a dear one takes a job for each pass."""
+    bounds: dict[float, Bound] = {
+        one.budget: Bound(0, 0, np.zeros(problem.paths.size)) for one in found if one.risk <= 0
+    }
+    cheap = [one for one in found if one.pass_work <= SHARE_WORK and one.budget not in bounds]
+    proofs = study.cluster.map("policy: bounds", best.prove, problem, cheap, 8.0 * problem.paths.size * len(cheap))
+    bounds |= {one.budget: bound for one, bound in zip(cheap, proofs, strict=True)}
+    for one in (one for one in found if one.budget not in bounds):
+        if one.pass_work > PASS_WORK and study.settings.policy.sample != "exact":
+            results.facts["no_bound"] = (
+                "A lower bound needs every node as a start, which is too dear here for some budgets. --sample exact "
+                "computes it anyway."
+            )
+            continue
+        tangent_at = partial(
+            _by_starts, study, Graph.of(problem.paths), problem.steps, 2 * math.ceil(one.pass_work / SHARE_WORK)
+        )
+        bounds[one.budget] = lower_bound(tangent_at, problem.prices, one.budget, one.nodes, one.risk, one.rate)
+    weights = problem.paths.weights
+    if weights is None or (weights == weights.round()).all():  # then every list leaves a whole number
+        bounds = {budget: bound._replace(value=math.ceil(bound.value)) for budget, bound in bounds.items()}
+    return [bounds.get(one.budget) for one in found]
+
+
+def _by_starts(study: Study, graph: Graph, steps: int, tasks: int, shares: Array) -> Tangent:
+    """The number of tasks follows from the graph alone, so the sums are the same on any cluster."""
+    starts = [slice(task, None, tasks) for task in range(tasks)]
+    found = study.cluster.map(
+        "policy: bound", best.tangent_of_share, (graph, steps, shares), starts, 8.0 * len(shares) * tasks
+    )
+    return Tangent._make(map(sum, zip(*found, strict=True)))
+
+
+def _why_apart(budget: float, bound: Bound, risk: float) -> str:
+    start = f"At a budget of {budget:,g} the bound is {1 - bound.value / risk:.0%} below the best list"
+    if bound.relaxed - bound.value < (risk - bound.value) / 2:
+        return f"{start}, and more rounds would not close that: protecting nodes in part beats every list found."
+    return f"{start}; its rounds ended before the relaxation was solved."
