@@ -2,7 +2,7 @@
 
 from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.reporting import counting
-from vulnspark.reporting.digest import POLICY_NAMES, coverage, frame, percent_change, with_error
+from vulnspark.reporting.digest import POLICY_NAMES, best_lists, coverage, frame, percent_change, proof, with_error
 from vulnspark.reporting.export import number
 from vulnspark.rundir.reader import RunReader
 
@@ -99,21 +99,25 @@ def _protection(run: RunReader) -> str | None:
     if (observed := table[table["network"] == "observed"]).empty:
         return None
     best = observed[observed["level"] == observed["level"].min()].sort_values("mean", kind="stable").iloc[0]
+    proven = best_lists(run)[:1]
+    best = proven[0][1] if proven else best
     policy, level, mean, change = best["policy"], best["level"], best["mean"], best["change"]
-    listed = frame(run, "protect")
+    listed = proven[0][2] if proven else frame(run, "protect")
     source = next(name for name in (f"{policy}@{level:g}", policy) if (listed["policy"] == name).any())
     first = listed.loc[listed["policy"] == source, "name"][: min(5, best["protected"])]
     kind = "traced " * counting.is_traced(run, "policy") + "weighted " * ("weights" in run.require("policy").facts)
     text = (
         f"Protecting {best['protected']:,} of the nodes ({level:.3g}%) takes mean {kind}{best['k']}-step systemicness "
         f"from {number(mean - change)} to {number(mean)} ({percent_change(mean, change)}). The best list at that "
-        f"budget ({POLICY_NAMES[policy]}) starts with {', '.join(first)}."
+        f"budget{f' ({POLICY_NAMES[policy]})' * (not proven)} starts with {', '.join(first)}."
     )
+    for budget, row, _ in proven:
+        text = f"{text} {proof(run, budget, row) or run.require('policy').facts.get('no_bound', '')}".strip()
     same = table[(table["policy"] == policy) & (table["level"] == level)]
     shifted = same[same["network"] == "layered"]
-    for row in shifted.itertuples() if "misfit layered" not in run.warnings() else ():
+    for moved in shifted.itertuples() if "misfit layered" not in run.warnings() else ():
         text += " When dependencies shift, as in the layered model's networks, the change is "
-        text += percent_change(row.mean, row.change)
+        text += percent_change(moved.mean, moved.change)
         for like in same[same["network"] == "collapsed"].itertuples():
             text += f"; that is a collapsed count, to compare with {percent_change(like.mean, like.change)} here"
         text += "."

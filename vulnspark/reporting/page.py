@@ -154,11 +154,13 @@ def _advisories(run: RunReader) -> list[Table]:
 def _lists(run: RunReader) -> list[Table]:
     if "protect" not in run.tables or not run.record("protect").rows:
         return []
-    listed = frame(run, "protect")
+    listed = digest.one_list_each(run)
     listed = listed[listed["rank"] <= _LISTED]
     cells = listed["name"].str.slice(0, _LONGEST_NAME) + " (" + listed["risk_left"].map(number) + ")"
     wide = listed.assign(cell=cells).pivot(index="rank", columns="policy", values="cell")
-    wide = wide[sorted(wide.columns, key=lambda policy: policy != "greedy")].rename(columns=digest.POLICY_NAMES)
+    wide = wide[sorted(wide.columns, key=lambda policy: (policy != "best", policy != "greedy"))].rename(
+        columns=digest.POLICY_NAMES
+    )
     return [_table("What to protect first, with the mean systemicness left after each", wide.reset_index())]
 
 

@@ -31,6 +31,16 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
             _titled(title, table.astype(object).map(number))
             for title, table in digest.advisories(run, TOP_NODES).items()
         ]
+    if "policy" in stages and (lists := digest.best_lists(run)):
+        said = [
+            f"Protect {row['protected']:,}, starting with {', '.join(entries['name'][:3])}. "
+            f"{digest.proof(run, budget, row)}"
+            for budget, row, entries in lists
+        ]
+        blocks.append(
+            "The best lists\n"
+            + "".join(map(_wrapped, filter(None, [*said, run.require("policy").facts.get("no_bound")])))
+        )
     if "risk" in stages:
         blocks.append(
             _titled(f"The most systemic nodes: {counting.dependents(run)} within k steps", _most_systemic(run))

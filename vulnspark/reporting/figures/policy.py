@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from vulnspark.reporting import counting
-from vulnspark.reporting.digest import POLICY_NAMES, frame
+from vulnspark.reporting.digest import POLICY_NAMES, frame, one_list_each
 from vulnspark.reporting.figures.style import PALETTE, colour, plain_ticks, titled
 from vulnspark.rundir.reader import RunReader
 
@@ -16,7 +16,7 @@ _DASHES = {"fatality": (0, (4, 2)), "mixed": (0, (1, 1.5)), "greedy": (0, (6, 3)
 
 
 def risk_left(run: RunReader, axes: Axes) -> None:
-    table = frame(run, "protect")
+    table = one_list_each(run)
     for name, rows in table[table["policy"].isin(POLICY_NAMES)].groupby("policy", sort=False):
         axes.plot(rows["rank"], rows["risk_left"], marker="." if len(rows) < 20 else "", **_line(str(name)))
     if table["rank"].max() >= 20:

@@ -23,7 +23,7 @@ from vulnspark.text.escape import printable
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c6d31", "#7570b3")
 INK, GREY = "#1b1f24", "#8a939e"
 _NAMED = {"observed": INK, "none": INK, "paper": PALETTE[1], "layered": PALETTE[0]}
-_NAMED |= dict(zip(("greedy", "in_degree", "fatality", "mixed", "own"), PALETTE, strict=False))
+_NAMED |= dict(zip(("greedy", "in_degree", "fatality", "mixed", "own", "best"), PALETTE, strict=False))
 _FONT = "DejaVu Sans"
 _STYLE: Any = {
     "figure.figsize": (4.4, 3.5),
