@@ -8,7 +8,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import vulnspark
-from benchmarks import commands, fleet, jobs, kernels, registry
+from benchmarks import commands, fleet, jobs, kernels, optima, registry
 from benchmarks.measure import Row, command, machine, print_table
 from tests.support import ROOT, network_of
 
@@ -27,6 +27,7 @@ PARTS |= {
     "ingest": jobs.ingest,
     "registry": registry.rows,
     "fleet": fleet.rows,
+    "optima": optima.rows,
 }
 
 if __name__ == "__main__":

@@ -33,12 +33,14 @@ def _on_cargo(folder: Path, edges: Path, nodes: Path) -> Iterator[Row]:
         1 / 6,
     )
 
-    study = ["run", edges, "--nodes", nodes, "--covariates", "size_kb,stars,repo_created", "--out"]
+    study = ["run", edges, "--nodes", nodes, "--covariates", "size_kb,stars,repo_created"]
+    study += ["--policies", "in_degree,fatality,mixed,greedy,cost", "--out"]  # all that both have
     trees = {"now": None, "then": release(FIRST_RELEASE, folder)}
     times = [
         [command(*study, folder / f"{name}{n}", tree=tree).seconds for name, tree in trees.items()] for n in range(2)
     ]
     now, then = (vulnspark.Run(folder / f"{name}0") for name in trees)
-    for table in ("edges", "estimates", "protect", "policy"):
-        pd.testing.assert_frame_equal(now.table(table), then.table(table))
+    for name in ("edges", "estimates", "protect"):
+        table, earlier = now.table(name), then.table(name)
+        pd.testing.assert_frame_equal(table[earlier.columns], earlier)
     yield Row("A whole `run` on Cargo", f"commit {FIRST_RELEASE}, on Spark", *map(min, zip(*times, strict=True)), 3)
