@@ -3,7 +3,7 @@
 The names in `__all__` are the public API. Everything in the subpackages may change.
 """
 
-from vulnspark.api import Run, demo, fit, impact, ingest, policy, report, risk, run, simulate
+from vulnspark.api import Run, demo, fit, history, impact, ingest, policy, report, risk, run, simulate
 from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.version import VERSION
 
@@ -14,6 +14,7 @@ __all__ = [
     "VulnsparkError",
     "demo",
     "fit",
+    "history",
     "impact",
     "ingest",
     "policy",

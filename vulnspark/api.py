@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, Unpack, cast
 from vulnspark.config.options import (
     CommonOptions,
     FitOptions,
+    HistoryOptions,
     IngestOptions,
     Path,
     PolicyOptions,
@@ -185,6 +186,11 @@ def risk(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[Ri
 def policy(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[PolicyOptions]) -> Run:
     """Compare protecting key nodes, and making dependencies costlier."""
     return _perform("policy", run, spark, options)
+
+
+def history(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[HistoryOptions]) -> Run:
+    """Count a dated registry's risk at each date, and test each date's lists on the later graphs."""
+    return _perform("history", run, spark, options)
 
 
 def report(run: Path, *, spark: "SparkSession | None" = None, **options: Unpack[CommonOptions]) -> Run:

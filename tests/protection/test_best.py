@@ -85,7 +85,7 @@ def test_passes_shared_among_tasks_give_the_same_bound(hubs, monkeypatch):
     ("options", "cause"), [({"transmission": 0.5}, "transmission"), ({"sample": 50}, "--sample N"), ({}, "too large")]
 )
 def test_without_a_bound_the_output_says_why(hubs, cli, monkeypatch, options, cause):
-    monkeypatch.setattr(stage, "SEARCH_WORK", 1e10 if options else 1)
+    monkeypatch.setattr(best, "SEARCH_WORK", 1e10 if options else 1)
     _, out, _ = cli("policy", hubs.path, "--protect", "3", *(f"--{key}={value}" for key, value in options.items()))
     assert cause in " ".join(out.split())
     assert means(hubs)["lower_bound"].isna().all()

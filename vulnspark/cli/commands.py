@@ -125,6 +125,7 @@ _add_stage("fit", "Recover types, estimate the paper's model and its rivals, and
 _add_stage("simulate", "Draw networks from the models, and check them against the observed graph.")
 _add_stage("risk", "Count every node's k-step systemicness in the observed graph. Needs no fit.")
 _add_stage("policy", "Compare protecting key nodes, and making dependencies costlier.")
+_add_stage("history", "Count a dated registry's risk at each date, and test each date's lists on the later graphs.")
 _add_stage("report", "Write RUN/report.html, its figures, and the estimates for LaTeX.")
 
 

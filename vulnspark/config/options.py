@@ -110,5 +110,13 @@ class PolicyOptions(_Drawing, RiskOptions, total=False):
     rank_in: Literal["observed", "draw"]
 
 
+class HistoryOptions(_Counting, total=False):
+    paths: Literal["traced", "collapsed"]
+    dates: date | str | Sequence[date | str]
+    every: Literal["year", "quarter", "month"]
+    budget: int | Sequence[int]
+    policies: Names
+
+
 class RunOptions(IngestOptions, FitOptions, SimulateOptions, PolicyOptions, total=False):
     advisories: Path

@@ -11,7 +11,7 @@ _T = TypeVar("_T")
 def _listed(value: object) -> object:
     if isinstance(value, str):
         return [item.strip() for item in value.split(",") if item.strip()]
-    return [value] if isinstance(value, int | float) else value
+    return [value] if isinstance(value, int | float | date) else value
 
 
 def _distinct(values: list[_T]) -> list[_T]:
@@ -28,6 +28,8 @@ Many = Annotated[list[_T], BeforeValidator(_listed), AfterValidator(_distinct)]
 Count = Annotated[int, Field(ge=1)]
 InputFormat = Literal["librariesio", "edges", "debian", "graph", "cargo", "releases", "cran", "sbom"]
 Models = Annotated[Many[Literal["paper", "layered", "none"]], AfterValidator(_none_alone)]
+Policies = Many[Literal["none", "in_degree", "fatality", "mixed", "greedy", "best", "cost"]]
+Budgets = Many[Annotated[int | float, Field(gt=0)]]
 Bins = Literal["quartiles", "categorical"] | Annotated[int, Field(ge=2, le=1000)] | list[float] | list[date]
 _ECOSYSTEM = "Whose rules for names and versions apply, such as PyPI or Debian:12."
 _STEPS = "Count dependents up to this many steps away."
@@ -122,10 +124,13 @@ class _Counting(Section):
     )
 
 
-class Measure(Section):
+class _Tracing(Section):
     paths: Literal["traced", "collapsed"] = _setting(
         "traced", "Follow chains part by part where nodes have parts, or treat each node as one thing."
     )
+
+
+class Measure(_Tracing):
     weights: str | None = _setting(None, "Count each dependent by this node column, such as downloads.", "COLUMN")
 
 
@@ -165,21 +170,26 @@ class Policy(Drawing, _Spreading):
     networks: Many[Literal["observed", "collapsed", "paper", "layered"]] = _setting(
         [], "Where to measure: observed, collapsed, paper, layered; all that exist by default.", "N,..."
     )
-    policies: Many[Literal["none", "in_degree", "fatality", "mixed", "greedy", "best", "cost"]] = _setting(
+    policies: Policies = _setting(
         ["in_degree", "fatality", "mixed", "greedy", "best", "cost"],
         "Of in_degree, fatality, mixed, greedy, best, cost.",
         "P,...",
     )
     protect: Many[Annotated[float, Field(gt=0, le=100)]] = _setting([1, 5, 10], "Percentages to protect.", "PCT,...")
-    budget: Many[Annotated[int | float, Field(gt=0)]] = _setting(
-        [], "Numbers of nodes to protect, or totals of --effort, beside --protect.", "N,..."
-    )
+    budget: Budgets = _setting([], "Numbers of nodes to protect, or totals of --effort, beside --protect.", "N,...")
     effort: str | None = _setting(None, "The node column of what protecting each costs, such as size.", "COLUMN")
     cost: Many[Annotated[float, Field(gt=0, le=1000)]] = _setting([1, 5, 10, 20, 30], "Cost rises.", "PCT,...")
     exclude: Many[str] = _setting([], "Names that no rule may pick, or a file of them.", "NAME,...|FILE")
     protected: Many[str] = _setting([], "Names that are already protected, or a file of them.", "NAME,...|FILE")
     own_list: Many[str] = _setting([], "Your own list, scored as policy 'own', or a file of it.", "NAME,...|FILE")
     rank_in: Literal["observed", "draw"] = _setting("observed", "Rank nodes in the observed graph, or in each draw.")
+
+
+class History(_Tracing, _Counting):
+    dates: Many[date] = _setting([], "The days to look at; each has the releases published before it.", "DATE,...")
+    every: Literal["year", "quarter", "month"] | None = _setting(None, "Or a date each period; each year by default.")
+    budget: Budgets = _setting([25], "Numbers of nodes to protect.", "N,...")
+    policies: Policies = _setting(["in_degree", "fatality", "mixed", "greedy", "best"], "The lists to test.", "P,...")
 
 
 class Settings(Section):
@@ -190,7 +200,8 @@ class Settings(Section):
     risk: Risk
     policy: Policy
     impact: Impact
+    history: History
 
 
 STAGES: dict[str, type[Section]] = {"ingest": Ingest, "fit": Fit, "simulate": Simulate, "risk": Risk, "policy": Policy}
-SECTIONS: dict[str, type[Section]] = {"common": Common, **STAGES, "impact": Impact}
+SECTIONS: dict[str, type[Section]] = {"common": Common, **STAGES, "impact": Impact, "history": History}

@@ -6,7 +6,7 @@ import math
 import shutil
 import sys
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date
 from numbers import Integral
 from typing import TYPE_CHECKING, TextIO
 
@@ -123,7 +123,7 @@ def _write_json(table: pa.Table, output: TextIO) -> None:
     def plain(value: object) -> object:
         if isinstance(value, float) and not math.isfinite(value):
             return None if math.isnan(value) else str(value)
-        return value.isoformat() if isinstance(value, datetime) else value
+        return value.isoformat() if isinstance(value, date) else value
 
     output.write("[")
     for at, row in enumerate(_rows(table)):

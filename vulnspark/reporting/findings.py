@@ -1,7 +1,7 @@
 """A run's findings in plain sentences."""
 
 from vulnspark.graph.fleet import QUALITY, is_fleet
-from vulnspark.reporting import counting
+from vulnspark.reporting import counting, past
 from vulnspark.reporting.digest import POLICY_NAMES, best_lists, coverage, frame, percent_change, proof, with_error
 from vulnspark.reporting.export import number
 from vulnspark.rundir.reader import RunReader
@@ -18,6 +18,7 @@ def findings(run: RunReader) -> dict[str, str]:
         "How exposed is it?": ("risk", _exposure),
         "Which packages matter most?": ("risk", _key_nodes),
         "What should be protected?": ("policy", _protection),
+        "How long does a list last?": ("history", past.verdict),
         "Which model can be trusted?": ("simulate", _trust),
     }
     return {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jinja2
 import pandas as pd
 
-from vulnspark.reporting import counting, digest
+from vulnspark.reporting import counting, digest, past
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.export import number
 from vulnspark.reporting.findings import findings
@@ -46,6 +46,7 @@ def render(run: RunReader, pictures: list[Picture]) -> str:
         "advisories": ("Advisories", _advisories(run)),
         "ranking": ("Ranking and lists", _lists(run)),
         "policy": ("Policies", _policies(run)),
+        "history": ("History", _history(run)),
         "checks": ("Do the models fit?", _checks(run)),
         "estimates": ("Estimates", _estimates(run)),
         "graph": ("The graph", _graph(run)),
@@ -175,6 +176,13 @@ def _policies(run: RunReader) -> list[Table]:
         *([_table("t-tests against no policy", tests, folded=True)] if len(tests) else []),
         *_stored(run, {"welfare": "Potential and welfare under the paper's model, by cost rise"}, folded=True),
     ]
+
+
+def _history(run: RunReader) -> list[Table]:
+    if "history" not in run.stages:
+        return []
+    ages = [_table(past.AGES, past.by_age(run), labels=1)] if run.record("backtest").rows else []
+    return [*ages, _table(*past.risk_by_date(run), labels=1), *_stored(run, {"backtest": "The backtest"}, folded=True)]
 
 
 def _checks(run: RunReader) -> list[Table]:

@@ -6,7 +6,7 @@ import textwrap
 import pandas as pd
 
 from vulnspark.graph.fleet import is_fleet
-from vulnspark.reporting import counting, digest
+from vulnspark.reporting import counting, digest, past
 from vulnspark.reporting.export import aligned, as_text, number
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable
@@ -50,6 +50,10 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
     said = [counting.how_stage_counted(run, stage) for stage in ("risk", "policy") if stage in stages]
     said += [digest.comparison(run)] if "policy" in stages else []
     blocks += [_wrapped(text) for text in dict.fromkeys(said) if text]
+    if "history" in stages:
+        blocks.append(_titled(*past.risk_by_date(run)))
+        if verdict := past.verdict(run):
+            blocks += [_titled(past.AGES, past.by_age(run)), _wrapped(verdict)]
     if "fit" in stages:
         if "selection" in run.tables and (alone or run.record("selection").rows > 1):
             blocks.append(as_text(run.arrow("selection"), None))

@@ -20,6 +20,8 @@ UNTRACED = "untraced"  # the topic of the warning that a run could have parts, a
 class Recorded(TypedDict, total=False):
     """A stage's settings. These are the ones that are read again."""
 
+    as_of: str | None
+    component: str
     ecosystem: str | None
     effort: str | None
     filters: str

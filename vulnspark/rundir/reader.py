@@ -9,13 +9,14 @@ from vulnspark.errors import InputError, suggest
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.manifest import Manifest, StageRecord, TableRecord, read_manifest
 
-ORDER = ("ingest", "fit", "simulate", "risk", "policy", "impact")
+ORDER = ("ingest", "fit", "simulate", "risk", "policy", "impact", "history")
 _MADE_BY = {
     "ingest": ("nodes", "edges", "summary"),
     "fit": ("types", "bound", "estimates"),
     "simulate": ("draws", "checks"),
     "risk": ("systemicness", "risk"),
     "policy": ("protect", "policy"),
+    "history": ("history", "backtest"),
 }
 _NUMBERED = {"nodes": "node", "parts": "part", "releases": "release"}
 _UNORDERED = (

@@ -63,6 +63,12 @@ def _policy(study: "Study", _: Inputs) -> None:
     policy(study)
 
 
+def _history(study: "Study", _: Inputs) -> None:
+    from vulnspark.stages.history import history
+
+    history(study)
+
+
 def _report(study: "Study", _: Inputs) -> None:
     from vulnspark.stages.report import report
 
@@ -87,6 +93,7 @@ TABLE = {
     "simulate": Stage(_simulate, ("simulate",)),
     "risk": Stage(_risk, ("risk",)),
     "policy": Stage(_policy, ("policy",)),
+    "history": Stage(_history, ("history",)),
     "report": Stage(_report),
     "run": Stage(_run, (*STAGES, "impact"), creates=True),
     "demo": Stage(_demo, (*STAGES, "impact"), creates=True, defaults={"draws": 16}),

@@ -9,6 +9,7 @@ import numpy as np
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import Reach
 from vulnspark.protection.bound import BAND, Bound, lower_bound
 from vulnspark.protection.exact import Graph, Protection
 from vulnspark.protection.search import SHORT, Search
@@ -16,6 +17,7 @@ from vulnspark.protection.tangents import Tangent, tangent
 
 # In scanned edges, of which a core does about 150 million a second.
 _DESCENT_WORK, _SHORT_KICKS_WORK, _LONG_KICKS_WORK = 4e9, 1.5e9, 1e8
+SEARCH_WORK = 1e10  # of one count of the whole graph
 _PATIENCE = 100
 _NEAR_ENOUGH = 1.005  # of the bound, for a long list
 
@@ -60,6 +62,10 @@ class Best(NamedTuple):
     risk: float
 
 
+def can_search(paths: Paths, steps: int) -> bool:
+    return bool(Reach(paths, steps).scanned[-1] * paths.size <= SEARCH_WORK)
+
+
 def search(problem: Problem, opening: Opening) -> Found:
     searching = _searching(problem, opening.budget, opening.lists[0], "descent")
     state = searching.state
@@ -89,7 +95,7 @@ def _tangent(graph: Graph, steps: int, starts: slice, shares: Array) -> Tangent:
     return tangent(graph, steps, shares, BAND, np.arange(len(shares))[starts])
 
 
-def refine(problem: Problem, found: Found) -> Best:
+def refine(problem: Problem, found: Found, restarts: bool = True) -> Best:
     searching = _searching(problem, found.budget, found.nodes, "kicks")
     state, short = searching.state, len(found.nodes) <= SHORT
     floor = (found.bound.value if found.bound else 0) * (1 if short else _NEAR_ENOUGH)
@@ -101,7 +107,7 @@ def refine(problem: Problem, found: Found) -> Best:
     gains = np.where(problem.prices <= found.budget, np.maximum(state.gains, 0) / problem.prices, 0)
     appeal = shares / max(shares.sum(), 1e-300) + gains**2 / max(np.sum(gains**2), 1e-300)
     searching.limit = state.work + (_SHORT_KICKS_WORK if short else _LONG_KICKS_WORK)
-    searching.kicks(appeal, _PATIENCE, floor)
+    searching.kicks(appeal, _PATIENCE * restarts, floor)
     nodes = np.sort(searching.best)
     if not problem.priced:  # once nothing is left to gain, the budget is filled as other policies fill it
         nodes = np.append(

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.contagion.reach import Reach
 from vulnspark.protection.bound import Bound, lower_bound
 from vulnspark.protection.exact import Graph
 from vulnspark.protection.tangents import Tangent
@@ -15,8 +14,8 @@ from vulnspark.study import Results, Study
 from vulnspark.tasks import best
 from vulnspark.tasks.best import Found, Opening, Problem
 
-# In scanned edges: of a count of the whole graph, of a pass of the relaxation, and of one task's share of that.
-SEARCH_WORK, PASS_WORK, SHARE_WORK = 1e10, 1e9, 1.5e8
+# In scanned edges: of a pass of the relaxation, and of one task's share of that.
+PASS_WORK, SHARE_WORK = 1e9, 1.5e8
 _STALLED = 1.03
 
 
@@ -31,7 +30,7 @@ class Proven(NamedTuple):
 def best_lists(study: Study, results: Results, problem: Problem, openings: list[Opening]) -> list[Proven]:
     """Each opening's first list is the best of the other policies'."""
     settings, size = study.settings.policy, problem.paths.size
-    if settings.sample != "exact" and Reach(problem.paths, problem.steps).scanned[-1] * size > SEARCH_WORK:
+    if settings.sample != "exact" and not best.can_search(problem.paths, problem.steps):
         results.facts["no_bound"] = (
             "This graph is too large to search exactly, so the best list is the best of the other policies' and has no "
             "lower bound. --sample exact searches it anyway."

@@ -1,0 +1,57 @@
+"""A run's history and backtest, arranged for people."""
+
+import pandas as pd
+
+from vulnspark.reporting.digest import POLICY_NAMES, frame
+from vulnspark.reporting.export import number
+from vulnspark.rundir.reader import RunReader
+
+AGES = "The share of a later graph's risk that a list removes, by its age"
+_MONTH_DAYS = 30.44
+
+
+def risk_by_date(run: RunReader) -> tuple[str, pd.DataFrame]:
+    table = frame(run, "history").query("k == k.max()")
+    traced = run.require("history").facts["traced"]
+    shown = table[["date", "nodes", "edges", "mean", *["collapsed"] * traced]].astype(object).map(number)
+    title = f"Mean {table['k'].iloc[0]}-step systemicness at each date, {'traced' if traced else 'collapsed'}"
+    return title + ", some from samples" * (not table["exact"].all()), shown
+
+
+def aged(run: RunReader) -> pd.DataFrame:
+    """The backtest at its largest budget, with each list's age: in months below a year, and else in whole years."""
+    table = frame(run, "backtest")
+    table = table[table["protected"] == table.groupby("chosen")["protected"].transform("max")]
+    months = ((pd.to_datetime(table["measured"]) - pd.to_datetime(table["chosen"])).dt.days / _MONTH_DAYS).round()
+    return table.assign(months=months.where(months < 12, months // 12 * 12).astype(int))
+
+
+def age_name(months: int) -> str:
+    count, unit = (months, "month") if months < 12 else (months // 12, "year")
+    return f"{count} {unit}{'s' * int(count != 1)}" if months else "under a month"
+
+
+def by_age(run: RunReader) -> pd.DataFrame:
+    """Means over the pairs of dates that are so far apart."""
+    table = aged(run)
+    wide = table.pivot_table("removed", "months", "policy", sort=False).sort_index().rename(columns=POLICY_NAMES)
+    shown = wide.assign(hindsight=table.groupby("months")["hindsight"].mean()).map("{:.0%}".format)
+    return shown.rename(index=age_name).rename_axis("age").reset_index()
+
+
+def verdict(run: RunReader) -> str | None:
+    """How much the leading policy's list loses with age."""
+    if not run.record("backtest").rows:
+        return None
+    table = aged(run)
+    policy = table.groupby("policy")["chosen_again"].mean().idxmax()
+    means = table[table["policy"] == policy].groupby("months")[["removed", "hindsight"]].mean()
+    ages = dict.fromkeys([means.index[abs(means.index - 12).argmin()], means.index[-1]])
+    said = (
+        f"{means['removed'][age]:.0%} after {age_name(age)} (hindsight: {means['hindsight'][age]:.0%})" for age in ages
+    )
+    return (
+        f"In this registry's past, a list of {table['protected'].max():,} ({POLICY_NAMES[str(policy)]}) removed on "
+        "average "
+        f"{', and '.join(said)}."
+    )

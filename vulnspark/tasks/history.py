@@ -1,0 +1,111 @@
+"""One date of a registry's history: its graph as it was known then, the lists chosen on it, and what lists leave."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.labels import distinct
+from vulnspark.arrays.network import Network
+from vulnspark.contagion.paths import Paths
+from vulnspark.contagion.reach import Reach, mean_systemicness
+from vulnspark.contagion.samples import Sampling
+from vulnspark.protection.lists import BEST, Choice, Ranker, better_than_greedy, rank_observed
+from vulnspark.protection.rules import RULES
+from vulnspark.registry.catalogue import NOTHING, Catalogue
+from vulnspark.registry.install import install
+from vulnspark.tasks import best
+
+Lists = dict[tuple[str, int], Array]  # packages, by policy and budget
+
+
+@dataclass(frozen=True)
+class Past:
+    """What every date shares."""
+
+    catalogue: Catalogue
+    traced: bool
+    steps: int
+    policies: list[str]
+    budgets: list[int]
+    sampling: Sampling
+    seed: int
+
+
+class Snapshot(NamedTuple):
+    """`means` and `collapsed` are by k."""
+
+    nodes: int
+    edges: int
+    means: Array
+    collapsed: Array
+    exact: bool
+    lists: Lists
+
+
+class Retrial(NamedTuple):
+    day: date
+    lists: list[Array]
+
+
+class _Graph(NamedTuple):
+    packages: Array
+    counted: Paths
+    collapsed: Paths
+
+
+def _graph_on(past: Past, day: date) -> _Graph:
+    catalogue = past.catalogue
+    installed = install(catalogue, int(np.datetime64(day, "us").astype(np.int64)))
+    source, target = installed.named(catalogue)
+    keys = distinct((source.astype(np.int64) << 32 | target)[(target != NOTHING) & (target != source)])
+    collapsed = Paths.collapsed(Network.of(len(installed.latest), keys >> 32, keys & 0xFFFFFFFF))
+    counted = Paths.traced(installed.parts) if past.traced and len(keys) else collapsed
+    return _Graph(catalogue.package[installed.latest], counted, collapsed)
+
+
+def snapshot(past: Past, day: date) -> Snapshot:
+    packages, counted, collapsed = _graph_on(past, day)
+    if not collapsed.links.edges:
+        return Snapshot(len(packages), 0, np.zeros(past.steps), np.zeros(past.steps), True, {})
+    means, exact = mean_systemicness(Reach(counted, past.steps), past.sampling, past.seed)
+    whole, whole_exact = mean_systemicness(Reach(collapsed, past.steps), past.sampling, past.seed)
+    lists = {key: packages[nodes] for key, nodes in _choose(past, counted).items()}
+    return Snapshot(len(packages), collapsed.links.edges, means, whole, exact and whole_exact, lists)
+
+
+def _choose(past: Past, paths: Paths) -> Lists:
+    nobody = np.zeros(0, int)
+    ranker = Ranker(min(max(past.budgets), paths.size), np.ones(paths.size, bool), nobody, nobody, past.steps)
+    choice, searched = Choice(ranker, paths, past.sampling, past.seed), {"greedy", BEST} & set(past.policies)
+    rankings = {policy: rank_observed(choice, policy) for policy in ([*RULES, "greedy"] if searched else past.policies)}
+    lists: Lists = {}
+    for budget in past.budgets:
+        count = min(budget, paths.size)
+        lists |= {(policy, budget): ranking.order[:count] for policy, ranking in rankings.items()}
+        if searched and (better := better_than_greedy(choice, rankings, count)):
+            lists["greedy", budget] = better[1].order
+        if BEST in past.policies:
+            lists[BEST, budget] = lists["greedy", budget]
+        if BEST in past.policies and (past.sampling == Sampling() or best.can_search(paths, past.steps)):
+            problem = best.Problem(paths, past.steps, np.ones(paths.size), False, past.seed)
+            found = best.search(problem, best.Opening(count, [lists["greedy", budget]]))
+            lists[BEST, budget] = best.refine(problem, found, restarts=False).nodes
+    return {(policy, budget): lists[policy, budget] for policy in past.policies for budget in past.budgets}
+
+
+def shares_removed(past: Past, retrial: Retrial) -> Array:
+    """The share of that day's risk that each list removes. A package that is gone by then protects nothing."""
+    packages, paths, _ = _graph_on(past, retrial.day)
+    left: dict[bytes, float] = {}
+
+    def risk(listed: Array) -> float:
+        nodes = np.flatnonzero(np.isin(packages, listed))
+        if (key := nodes.tobytes()) not in left:
+            left[key] = mean_systemicness(Reach(paths.without(nodes), past.steps), past.sampling, past.seed + 1)[0][-1]
+        return left[key]
+
+    whole = risk(packages[:0])
+    return np.array([1 - risk(listed) / whole if whole else np.nan for listed in retrial.lists])
