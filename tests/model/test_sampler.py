@@ -129,3 +129,14 @@ def test_a_cost_rise_scales_the_three_edge_coefficients_alone():
     ratios = {term: value / model.coefficients[term] for term, value in model.costlier(10).coefficients.items()}
     raised = {("within", "edges"): 1.1, ("within", "logn_edges"): 1.1, ("between", "edges"): 1.1}
     assert ratios == pytest.approx(dict.fromkeys(ratios, 1) | raised)
+
+
+def test_the_trace_ends_at_the_statistics_of_the_draw():
+    _, cells, types = reference("synth300")
+    model = PaperModel(cells, types, {("within", "edges"): -2, TWOPATH: -0.01})
+    sampler = PaperSampler(model, ChainPlan(), np.random.default_rng(0))
+    sampler.watch(2)
+    network = sampler.draw_within()
+    assert network.mutual().any()
+    assert len(sampler.trace) == 48
+    assert list(sampler.trace[-1]) == pytest.approx(list(model.statistics(network).values())[:9])

@@ -43,3 +43,12 @@ def test_a_bad_miss_is_put_in_plain_words():
     assert misfit("paper", "5-step", (56, 49), (900, 991)) is None
     assert "overstates it 20.8 times" in misfit("paper", "5-step", (1019, 49), (900, 991))
     assert "no hubs" in misfit("paper", "5-step", (49, 49), (14, 991))
+
+
+def test_the_verdict_on_the_chains_does_not_depend_on_how_few_networks_are_kept(copied):
+    def verdict(**options):
+        return vulnspark.simulate(copied, models="paper", **options).table("diagnostics")["well_mixed"].tolist()
+
+    assert verdict(draws=2, chains=2) == [True]
+    assert verdict(draws=8, burn_in=0, interval=10) == [False]
+    assert verdict(draws=1, burn_in=0, interval=1) == [None]

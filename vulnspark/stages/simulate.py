@@ -6,7 +6,7 @@ import pandas as pd
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.errors import RunawayError
-from vulnspark.model.diagnostics import distrust, summarise, troubled
+from vulnspark.model.diagnostics import Mixing, distrust, mixing, summarise
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.checks import Checks, Measure, Measured, check_chain, misfit
@@ -72,6 +72,7 @@ def simulate(study: Study, allow_none: bool = False) -> None:
         if not rows["draws"] and not allow_none:
             raise RunawayError(next(iter(results.warnings.values())))
         results.tables = {table: pd.DataFrame(rows[table], columns=columns) for table, columns in _COLUMNS.items()}
+        results.tables["diagnostics"] = results.tables["diagnostics"].astype({"well_mixed": "boolean"})
 
     study.perform(
         "simulate", [*stored.GRAPH_TABLES, *stored.MODEL_TABLES, "rival_types"], compute, sorted((given or {}).items())
@@ -104,18 +105,14 @@ def _summarise(
         for at, measure in statistics
     ]
 
-    watched = [
-        means[measure] for measure in observed if measure[0] == "within" or measure == ("systemicness", f"k{steps}")
-    ]
-    proposed, trouble = sum(chain.proposed for chain in chains), any(troubled(mean, len(values)) for mean in watched)
+    proposed, draws = sum(chain.proposed for chain in chains), len(values)
     rate = sum(chain.accepted for chain in chains) / proposed if proposed else np.nan
-    ess, r_hat = min(mean.ess for mean in watched), np.fmax.reduce([mean.r_hat for mean in watched])
-    short = not independent and np.isnan(r_hat) and min(len(chain.values) for chain in chains) < 4
-    rows["diagnostics"].append((model, len(values), len(chains), rate, ess, r_hat, not trouble and not short))
-    if trouble:
-        results.warnings[f"chains {model}"] = distrust(f"{model} model's draws", r_hat, ess, len(values))
-    elif short:
-        results.notes.append(f"The {model} model's chains are too short to diagnose; that takes 4 draws a chain.")
+    found = Mixing(np.nan, draws, True) if independent else mixing([chain.trace for chain in chains], draws)
+    rows["diagnostics"].append((model, draws, len(chains), rate, float(found.ess), found.r_hat, found.well_mixed))
+    if found.well_mixed is None:
+        results.notes.append(f"The {model} model's chains are too short to judge. Raise --draws or --interval.")
+    elif not found.well_mixed:
+        results.warnings[f"chains {model}"] = distrust(f"{model} model's draws", found, draws)
     risk, hub = ("systemicness", f"k{steps}"), ("hubs", "max_in_degree")
     if warning := misfit(
         model, f"{steps}-step", (means[risk].value, observed[risk]), (means[hub].value, observed[hub]), has_parts

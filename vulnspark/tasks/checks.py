@@ -33,6 +33,7 @@ class Measured(NamedTuple):
     independent: bool
     proposed: int
     accepted: int
+    trace: Array
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ def check_chain(checks: Checks, chain: Chain) -> Measured | str:
     rng, rows = checks.simulation.stream(chain, "counts"), []
     try:
         sampler = checks.simulation.sampler(chain)
+        sampler.watch(chain.draws)
         for _ in range(chain.draws):
             network = sampler.draw()
             systemicness = mean_systemicness(
@@ -68,7 +70,9 @@ def check_chain(checks: Checks, chain: Chain) -> Measured | str:
             rows.append(list(checks.measure(chain.network, network, systemicness).values()))
     except RunawayError as error:
         return str(error)
-    return Measured(np.array(rows, float), sampler.independent, sampler.proposed, sampler.accepted)
+    return Measured(
+        np.array(rows, float), sampler.independent, sampler.proposed, sampler.accepted, np.array(sampler.trace)
+    )
 
 
 def misfit(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.samples import Sampling
@@ -35,7 +36,10 @@ class Independent:
     independent, proposed, accepted = True, 0, 0
 
     def __init__(self, model: LayeredModel | Network, rng: np.random.Generator) -> None:
-        self.model, self.rng = model, rng
+        self.model, self.rng, self.trace = model, rng, list[Array]()
+
+    def watch(self, draws: int, lengthen: bool = True) -> None:
+        """There is no chain to watch."""
 
     def draw(self) -> Network:
         return self.model if isinstance(self.model, Network) else self.model.links.draw(self.rng)

@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
     independent: bool
     welfare: Array
     utilities: Array
+    trace: Array
 
 
 class View(NamedTuple):
@@ -89,6 +90,7 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
     hubs: list[int] = []
     welfare, utilities = [], np.zeros(())
     sampler = trial.simulation.sampler(chain)
+    sampler.watch(chain.draws, lengthen=not chain.cost or trial.simulation.plan.burn_in is not None)
     for draw in range(chain.draws):
         whole, seed = sampler.draw(), fresh_seed(rng)
         hubs.append(hubs[0] if view and draw else whole.in_degree().max())
@@ -105,9 +107,8 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
         for at, reach in enumerate(reaches):
             means[draw, at], whole_count = mean_systemicness(reach, sampling, seed)
             exact[at] &= whole_count
-    return Outcome(
-        means, exact, np.array(hubs), sampler.independent, np.array(welfare), np.asarray(utilities, np.float32)
-    )
+    paid_to, trace = np.asarray(utilities, np.float32), np.array(sampler.trace)
+    return Outcome(means, exact, np.array(hubs), sampler.independent, np.array(welfare), paid_to, trace)
 
 
 def _ranked_in(

@@ -246,3 +246,15 @@ def formation(links: Links, game: Game, affinity: Array, steps: int, counter: np
                 keys[listed] = edge
                 listed += 1
     return step, changed
+
+
+@kernel
+def tally_links(links: Links, game: Game) -> tuple[Array, int]:
+    """The edges by type and pattern, and the two-paths."""
+    keys, table, in_degree, _, used = links
+    counts, two_paths = np.zeros(game.utility.shape), 0
+    for edge in keys[: used[0]]:
+        i, j = np.uint32(edge >> 32), np.uint32(edge)
+        counts[game.types[i], pattern_of(game.levels, game.cell[i], game.cell[j])] += 1
+        two_paths += in_degree[i] - (table[_slot(table, _pair(i, j)[0])] & _FLAGS == _FLAGS)
+    return counts, two_paths

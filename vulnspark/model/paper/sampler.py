@@ -1,5 +1,6 @@
 """Networks drawn from the paper's model."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ from vulnspark.model.paper.terms import PaperModel
 _BURN_IN_LIFETIMES = 10
 _INTERVAL_LIFETIMES = 3
 MAX_MEETINGS = 5_000_000_000
+# R-hat needs chains of many lifetimes, however few networks they give. That many steps are spent on it at most.
+_WATCHED_LIFETIMES, _WATCHED_STEPS, _TRACE_POINTS = 80, 400_000_000, 96
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class PaperSampler:
     ) -> None:
         self.model, self.plan, self.rng = model, plan, rng
         self.proposed = self.accepted = 0
+        self.trace: list[Array] = []
+        self._points = 0
         cells, utility = model.cells, model.within_utility()
         within, between = pattern_blocks(cells, model.types)
         self.between = IndependentLinks(
@@ -67,7 +72,25 @@ class PaperSampler:
         while plan.burn_in is None and 2 * self.links.edges > 1.25 * lifetime:  # still growing, so not settled
             lifetime = 2 * self.links.edges
             self.run(int(_BURN_IN_LIFETIMES * lifetime))
-        self.interval = plan.interval or int(_INTERVAL_LIFETIMES * lifetime)
+        self.lifetime, self.interval = lifetime, plan.interval or int(_INTERVAL_LIFETIMES * lifetime)
+
+    def watch(self, draws: int, lengthen: bool = True) -> None:
+        """Keep a `trace` of the within-type statistics over the next draws, long enough to judge the chain by.
+
+        An interval that was not given grows for that, if it may. If the chain stays too short, there is no trace.
+        """
+        if self.independent:
+            return
+        needed = _WATCHED_LIFETIMES * self.lifetime
+        if not self.plan.interval and draws * self.interval < needed:
+            if needed > _WATCHED_STEPS or not lengthen:
+                return
+            self.interval = math.ceil(needed / draws)
+        self._points = min(self.interval, math.ceil(_TRACE_POINTS / draws))
+
+    def statistics(self) -> Array:
+        """Those of the chain's present links, in the order of `within_terms`."""
+        return self.model.within_statistics(*chain.tally_links(self.links, self.game))
 
     def draw(self) -> Network:
         return self.draw_within().plus(self.between.draw(self.rng))
@@ -75,7 +98,10 @@ class PaperSampler:
     def draw_within(self) -> Network:
         if self.independent:
             return self.within.draw(self.rng)
-        self.run(self.interval)
+        for point in range(self._points):
+            self.run((self.interval + point) // self._points)
+            self.trace.append(self.statistics())
+        self.run(0 if self._points else self.interval)
         return self.links.network()
 
     def run(self, steps: int) -> None:

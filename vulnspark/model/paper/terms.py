@@ -77,13 +77,17 @@ class PaperModel:
     def is_within(self, network: Network) -> Array:
         return self.types.take(network.source) == self.types.take(network.target)
 
+    def within_statistics(self, counts: Array, two_paths: float) -> Array:
+        """In the order of `within_terms`, from the edges by type and pattern."""
+        plain = counts @ pattern_columns(self.cells)
+        return np.array([*plain.sum(axis=0), *np.log(self.sizes) @ plain, two_paths])
+
     def statistics(self, network: Network) -> dict[Term, float]:
         """The sufficient statistics."""
         within, patterns = self.is_within(network), self.cells.patterns
         row = np.where(within, self.types.take(network.source), len(self.sizes))
         cell = row * patterns + self.cells.pattern(network.source, network.target)
         counts = np.bincount(cell, minlength=(len(self.sizes) + 1) * patterns).reshape(-1, patterns)
-        plain = counts @ pattern_columns(self.cells)
         two_paths = two_paths_through(network.where(within)).sum() / 2
-        values = [*plain[:-1].sum(axis=0), *np.log(self.sizes) @ plain[:-1], two_paths, *plain[-1]]
+        values = [*self.within_statistics(counts[:-1], two_paths), *counts[-1] @ pattern_columns(self.cells)]
         return dict(zip(all_terms(self.cells.names), map(float, values), strict=True))

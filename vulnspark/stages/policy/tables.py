@@ -5,7 +5,7 @@ import pandas as pd
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
-from vulnspark.model.diagnostics import distrust, summarise, t_test, troubled
+from vulnspark.model.diagnostics import distrust, mixing, summarise, t_test
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.study import Results
@@ -35,9 +35,9 @@ def policy_table(results: Results, outcomes: Outcomes, trial: Trial, bounds: dic
                 bound = bounds.get(scenario, np.nan) if network == OBSERVED and k + 1 == trial.ranker.steps else np.nan
                 bound = min(bound, mean.value) if exact else bound  # sums in another order may differ in the last place
                 rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact, bound))
-            if at == 0 and troubled(mean, draws):
-                which = f"{network} model's policy draws" + (f" at a cost rise of {cost:g}%" if cost else "")
-                results.warnings.setdefault(f"policy chains {network}", distrust(which, mean.r_hat, mean.ess, draws))
+        if (found := mixing([chain.trace for chain in chains], draws)).well_mixed is False:
+            which = f"{network} model's policy draws" + (f" at a cost rise of {cost:g}%" if cost else "")
+            results.warnings.setdefault(f"policy chains {network}", distrust(which, found, draws))
     table = pd.DataFrame(rows, columns=_COLUMNS)
     if sampled := list(table.loc[~table["exact"].astype(bool), "network"].unique()):
         results.notes.append(
