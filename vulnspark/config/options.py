@@ -61,6 +61,7 @@ class FitOptions(_Models, total=False):
     choose: int
     known_types: str
     externality: bool
+    method: Literal["mple", "mle"]
     update: Literal["fast", "mm"]
     init: Names
     starts: int

@@ -103,6 +103,9 @@ class Fit(Section):
     choose: Count | None = _setting(None, "Use this one of --types, whatever ICL says.", "K")
     known_types: str | None = _setting(None, "Take the types from this node column.", "COLUMN")
     externality: bool = _setting(True, "Leave out the two-path term, which gives a blockmodel.")
+    method: Literal["mple", "mle"] = _setting(
+        "mple", "Pseudo-likelihood, or Monte Carlo maximum likelihood from there."
+    )
     update: Literal["fast", "mm"] = _setting("fast", "The type update; mm is the paper's.")
     init: Many[str] = _setting(
         [], "Starts: leiden (default), walktrap, infomap, label_propagation, spectral, random, column:NAME.", "M,..."

@@ -94,6 +94,8 @@ def estimates_caption(run: RunReader) -> str:
     table = frame(run, "estimates")
     naive = (table["godambe_std_error"].isna() & table["std_error"].notna()).any()
     kind = "naive standard errors, too small under dependence" if naive else "Godambe standard errors"
+    if run.require("fit").facts.get("method") == "mle":
+        kind = "maximum likelihood's standard errors, with the Monte Carlo error"
     return (
         f"Estimates of the paper's model (types: {run.arrow('types', ['type'])['type'].to_numpy().max():,}; ± {kind})"
     )

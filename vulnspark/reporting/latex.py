@@ -16,7 +16,8 @@ def estimates_table(estimates: pd.DataFrame) -> str:
         for column, shape in (("std_error", "({:.3g})"), ("godambe_std_error", "{{[}}{:.3g}]")):
             if by_part[column].notna().any():
                 lines.append(rf" & {' & '.join(shape.format(e) if pd.notna(e) else '' for e in by_part[column])} \\")
-    footer = r"\multicolumn{3}{l}{\footnotesize Standard errors: (inverse Hessian), [Godambe].} \\"
+    kinds = "(maximum likelihood)" if "monte_carlo_error" in estimates else "(inverse Hessian), [Godambe]"
+    footer = rf"\multicolumn{{3}}{{l}}{{\footnotesize Standard errors: {kinds}.}} \\"
     return "\n".join([*lines, r"\bottomrule", footer, r"\end{tabular}", ""])
 
 

@@ -48,6 +48,7 @@ class Facts(TypedDict, total=False):
     examples: list[list[str]]
     upper_bound: str
     spelling: Spelling
+    method: str
     no_bound: str
     traced: bool
     weights: str

@@ -91,3 +91,16 @@ def simulated_scores(scoring: Scoring, chain: Chain) -> Scores | str:
     except RunawayError as error:
         return str(error)
     return Scores(np.array([score for score, _ in found]), np.array([information for _, information in found]))
+
+
+def simulated_statistics(simulation: Simulation, chain: Chain) -> Array | str:
+    """The within-type statistics, every other lifetime of an edge. A chain that runs away gives its reason instead."""
+    try:
+        sampler, found = simulation.sampler(chain), []
+        assert isinstance(sampler, PaperSampler)
+        for _ in range(chain.draws):
+            sampler.run(int(2 * sampler.lifetime))
+            found.append(sampler.statistics())
+    except RunawayError as error:
+        return str(error)
+    return np.array(found)

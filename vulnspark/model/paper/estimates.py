@@ -23,6 +23,7 @@ class Estimate:
     value: float
     std_error: float = np.nan
     note: str | None = None
+    monte_carlo_error: float = np.nan
 
     @property
     def key(self) -> Term:

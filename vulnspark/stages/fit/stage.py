@@ -14,6 +14,7 @@ from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.model.paper.types import TypeFit
 from vulnspark.stages.fit import types as fit_types
+from vulnspark.stages.fit.mle import refit
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import Simulation, share_out
 from vulnspark.tasks.fitting import Observed, Scoring, Start, design_in_task, simulated_scores
@@ -81,14 +82,21 @@ def _fit_paper(study: Study, results: Results, starts: list[Start], network: Net
     models["one_type"] = estimate(collapsed["one_type"])
     if settings.externality:
         models["no_externality"] = estimate(collapsed["paper"], externality=False)
+    model, mle = PaperModel(cells, typings["paper"], {term.key: term.value for term in models["paper"]}), None
+    if settings.method == "mle":
+        mle = refit(study, results, model, models["paper"], network or stored.network_of(study, "--method mle"))
+        models |= {"paper": mle, "mple": models["paper"]} if mle else {}
     rows = pd.DataFrame([{"model": name, **vars(term)} for name, terms in models.items() for term in terms])
     rows = rows.assign(estimate=rows["value"].where(rows["note"].isna()), note=rows["note"].astype("string"))
     results.tables["coefficients"] = rows[["model", "part", "term", "value"]]
     results.tables["comparison"] = rows[["model", "part", "term", "estimate", "std_error", "note"]]
     estimates = results.tables["comparison"].query("model == 'paper'").drop(columns="model")
-    model = PaperModel(cells, typings["paper"], {term.key: term.value for term in models["paper"]})
-    estimates.insert(4, "godambe_std_error", _godambe(study, results, model, models["paper"], network))
-    results.tables["estimates"] = estimates
+    estimates.insert(
+        4, "godambe_std_error", np.nan if mle else _godambe(study, results, model, models["paper"], network)
+    )
+    noise = [term.monte_carlo_error for term in models["paper"]]
+    results.tables["estimates"] = estimates.assign(monte_carlo_error=noise) if mle else estimates
+    results.facts["method"] = "mle" if mle else "mple"
     _remark(results, model, models["paper"])
 
 

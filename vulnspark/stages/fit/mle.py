@@ -1,0 +1,76 @@
+"""`fit --method mle`: from the MPLE to the maximum of the likelihood, with a job of chains for each round."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from vulnspark.arrays import Array
+from vulnspark.arrays.network import Network
+from vulnspark.errors import RunawayError
+from vulnspark.model.paper.estimates import Estimate
+from vulnspark.model.paper.likelihood import DegenerateError, Maximum, Round, maximise
+from vulnspark.model.paper.sampler import ChainPlan
+from vulnspark.model.paper.terms import TWOPATH, PaperModel, Term, within_terms
+from vulnspark.study import Results, Study
+from vulnspark.tasks.draws import Chain, Simulation
+from vulnspark.tasks.fitting import simulated_statistics
+
+CHAINS = 8
+_FEWEST_POINTS, _MOST_POINTS, _CHAIN_STEPS = 200, 2000, 5e6
+
+Spread = Callable[[Simulation, list[Chain]], list[Array | str]]
+
+
+def maximum_of(
+    model: PaperModel, free: list[Term], network: Network, seed: int, spread: Spread, rounds: list[Round]
+) -> Maximum:
+    """Over the `free` terms, from the model's own coefficients. `spread` runs `simulated_statistics` on each chain."""
+    columns = [within_terms(model.cells.names).index(term) for _, term in free]
+    seen, inside = model.statistics(network), network.where(model.is_within(network))
+
+    def simulate(values: Array, points: int, number: int) -> list[Array]:
+        moved = replace(model, coefficients=model.coefficients | dict(zip(free, values, strict=True)))
+        moved.coefficients[TWOPATH] = moved.externality or 1e-300  # at 0 there would be no chain to read
+        chains = [Chain(f"mle {number}", 0, chain, points) for chain in range(CHAINS)]
+        found = spread(Simulation(inside, {f"mle {number}": moved}, ChainPlan(), seed), chains)
+        if any(isinstance(one, str) for one in found):
+            raise RunawayError
+        return [one[:, columns] for one in found if not isinstance(one, str)]
+
+    points = int(np.clip(_CHAIN_STEPS / (4 * inside.edges + 1), _FEWEST_POINTS, _MOST_POINTS))
+    start, observed = np.array([[model.coefficient(term), seen[term]] for term in free]).T
+    return maximise(simulate, start, observed, points, rounds)
+
+
+def refit(
+    study: Study, results: Results, model: PaperModel, terms: list[Estimate], network: Network
+) -> list[Estimate] | None:
+    """None where the model is degenerate. A term that is not identified stays where it is."""
+    free = [term.key for term in terms if term.part == "within" and term.note is None]
+    if TWOPATH not in free:
+        results.notes.append("With no two-path term to estimate, links are independent, and the MLE is the MPLE.")
+        return [replace(term, monte_carlo_error=0.0) for term in terms]
+
+    def spread(simulation: Simulation, chains: list[Chain]) -> list[Array | str]:
+        return study.cluster.map(f"fit: MLE, round {len(rounds) + 1}", simulated_statistics, simulation, chains)
+
+    rounds: list[Round] = []
+    try:
+        found = dict(
+            zip(free, zip(*maximum_of(model, free, network, study.seed, spread, rounds), strict=True), strict=True)
+        )
+    except DegenerateError as error:
+        results.warnings["degenerate"] = (
+            f"There is no MLE, since the model is degenerate on this graph: {error}. The estimates are the MPLE."
+        )
+        return None
+    finally:
+        results.tables["mle_rounds"] = pd.DataFrame(rounds)
+    results.notes.append(
+        f"The MLE converged in {len(rounds)} rounds: the statistics went from {rounds[0].largest_z:.1f} standard "
+        f"deviations off the observed ones to {rounds[-1].largest_z:.2f}."
+    )
+    moved = ((term, *found.get(term.key, (term.value, term.std_error, 0.0))) for term in terms)
+    return [replace(term, value=value, std_error=error, monte_carlo_error=noise) for term, value, error, noise in moved]
