@@ -16,7 +16,8 @@ from vulnspark.protection.search import SHORT, Search
 from vulnspark.protection.tangents import Tangent, tangent
 
 # In scanned edges, of which a core does about 150 million a second.
-_DESCENT_WORK, _SHORT_KICKS_WORK, _LONG_KICKS_WORK = 4e9, 1.5e9, 1e8
+_DESCENT_WORK, _LONG_KICKS_WORK = 4e9, 1e8
+_SHORT_KICKS_PASSES, _SHORT_KICKS_WORK = 150, (4e8, 1.5e9)
 SEARCH_WORK = 1e10  # of one count of the whole graph
 _PATIENCE = 100
 _NEAR_ENOUGH = 1.005  # of the bound, for a long list
@@ -106,7 +107,8 @@ def refine(problem: Problem, found: Found, restarts: bool = True) -> Best:
         state.start_from(searching.best)
     gains = np.where(problem.prices <= found.budget, np.maximum(state.gains, 0) / problem.prices, 0)
     appeal = shares / max(shares.sum(), 1e-300) + gains**2 / max(np.sum(gains**2), 1e-300)
-    searching.limit = state.work + (_SHORT_KICKS_WORK if short else _LONG_KICKS_WORK)
+    work = np.clip(_SHORT_KICKS_PASSES * found.pass_work, *_SHORT_KICKS_WORK) if short else _LONG_KICKS_WORK
+    searching.limit = state.work + work
     searching.kicks(appeal, _PATIENCE * restarts, floor)
     nodes = np.sort(searching.best)
     if not problem.priced:  # once nothing is left to gain, the budget is filled as other policies fill it
