@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 import vulnspark
-from vulnspark.tasks.checks import misfit
+from tests.support import as_igraph, igraph_systemicness, matrix_of, network_of
+from vulnspark.tasks.checks import FAR, PROTECTED, SHARED, misfit, untuned_misfit
 
 RUNAWAY = "part,term,estimate\nwithin,edges,-3\nwithin,twopath,0.5\nbetween,edges,-5\n"
 
@@ -52,3 +54,22 @@ def test_the_verdict_on_the_chains_does_not_depend_on_how_few_networks_are_kept(
     assert verdict(draws=2, chains=2) == [True]
     assert verdict(draws=8, burn_in=0, interval=10) == [False]
     assert verdict(draws=1, burn_in=0, interval=1) == [None]
+
+
+def test_a_miss_of_an_untuned_check_is_a_warning_unless_it_is_noise():
+    close = dict.fromkeys((PROTECTED, SHARED, FAR), (1.5, 0.1, 1))
+    assert untuned_misfit("layered", close | {FAR: (3, 1, 1)}) is None
+    assert "1% (3 against 1). Do not use it" in untuned_misfit("layered", close | {PROTECTED: (3, 0.1, 1)})
+
+
+def test_the_untuned_checks_equal_their_definitions_and_are_marked(finished):
+    network, checks = network_of(finished), finished.table("checks").set_index(["model", "check", "item"]).sort_index()
+    seen, matrix = checks.loc["layered", "observed"], matrix_of(network).astype(int)
+    hubs, shared = np.argsort(-network.in_degree(), kind="stable")[:3], (matrix @ matrix.T)[matrix > 0]
+    assert seen[PROTECTED] == pytest.approx(igraph_systemicness(network, 5, hubs)[-1].mean())
+    assert [seen[SHARED], seen["shared", "3-4"]] == pytest.approx([shared.mean(), np.isin(shared, [3, 4]).mean()])
+    distances = np.array(as_igraph(network).distances())
+    for steps in range(1, 11):
+        assert seen["distance", str(steps)] == pytest.approx((distances == steps).sum() / (300 * 299))
+    assert not checks["tuned"].unstack("model").loc[[PROTECTED, SHARED, FAR]].any(axis=None)
+    assert checks["tuned"].xs(("systemicness", "k5"), level=[1, 2]).to_dict() == {"layered": True, "paper": False}

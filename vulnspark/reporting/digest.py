@@ -102,15 +102,19 @@ def estimates_caption(run: RunReader) -> str:
 
 
 def model_fit(run: RunReader) -> pd.DataFrame:
-    """Systemicness and hubs, observed beside each model's draws."""
+    """The checks that are one number each, observed beside each model's draws."""
     checks = frame(run, "checks")
-    checks = checks[checks["check"].isin(["systemicness", "hubs", "overlap"])]
     labels = {
-        "max_in_degree": "largest in-degree",
-        "max_out_degree": "largest out-degree",
-        "repeated_edges": "share of edges repeated",
+        ("hubs", "max_in_degree"): "largest in-degree",
+        ("hubs", "max_out_degree"): "largest out-degree",
+        ("overlap", "repeated_edges"): "share of edges repeated",
+        ("protected", "top_1_percent"): "not tuned on: risk with the top 1% protected",
+        ("shared", "mean"): "not tuned on: dependencies shared along an edge",
+        ("distance", "6-10"): "not tuned on: share of pairs 6 to 10 steps apart",
     }
-    checks = checks.assign(measure=[labels.get(item, f"{item[1:]}-step systemicness") for item in checks["item"]])
+    labels |= {("systemicness", item): f"{item[1:]}-step systemicness" for item in checks["item"]}
+    checks = checks.assign(measure=list(map(labels.get, zip(checks["check"], checks["item"], strict=True))))
+    checks = checks[checks["measure"].notna()]
     seen = checks.drop_duplicates("measure")
     cells = [
         seen.assign(model=counting.node_graph(run), cell=seen["observed"].map(number)),

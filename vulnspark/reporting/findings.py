@@ -126,7 +126,7 @@ def _protection(run: RunReader) -> str | None:
 
 
 def _trust(run: RunReader) -> str:
-    checks, warnings, sentences = frame(run, "checks"), run.warnings("simulate"), []
+    checks, warnings, sentences = frame(run, "checks"), run.warnings("simulate"), list[str]()
     checks = checks[(checks["check"] == "systemicness") & checks["model"].isin(_MODELS)]
     seen = "in the collapsed graph" if "parts" in run.tables else "observed"
     for row in checks.drop_duplicates("model", keep="last")[::-1].itertuples():
@@ -134,6 +134,8 @@ def _trust(run: RunReader) -> str:
             f"The {row.model} model resembles this graph: mean {row.item[1:]}-step systemicness is "
             f"{number(row.mean)} in its networks and {number(row.observed)} {seen}."
         )
-        sentences.append(warnings.get(f"misfit {row.model}", resembles))
+        sentences += filter(
+            None, [warnings.get(f"misfit {row.model}", resembles), warnings.get(f"untuned {row.model}")]
+        )
     sentences += [warnings[topic] for model in _MODELS if (topic := f"runaway {model}") in warnings]
     return " ".join([*sentences, "Results on the observed graph need no model."])

@@ -78,7 +78,7 @@ def _template(name: str) -> jinja2.Template:
 
 
 def _opening(run: RunReader) -> dict[str, object]:
-    told = ("misfit paper", "misfit layered", "runaway paper", "runaway layered") if "checks" in run.tables else ()
+    told = [f"{fault} {model}" for fault in ("misfit", "untuned", "runaway") for model in ("paper", "layered")]
     return {
         "graph": printable(digest.graph_sentence(run)),
         "findings": {question: printable(answer) for question, answer in findings(run).items()},

@@ -3,13 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from vulnspark.contagion.paths import Paths
-from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.errors import RunawayError
 from vulnspark.model.diagnostics import Mixing, distrust, mixing, summarise
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.study import Results, Study, stored
-from vulnspark.tasks.checks import Checks, Measure, Measured, check_chain, misfit
+from vulnspark.tasks.checks import Checks, Measure, Measured, check_chain, is_tuned, misfit, untuned_misfit
 from vulnspark.tasks.draws import DRAWN_WORK, OBSERVED_WORK, Simulation, sampling_of, share_out, usual_draws
 
 USUAL_DRAWS = 100
@@ -17,7 +15,7 @@ _PARTS = ("within", "between")
 _QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 _COLUMNS = {
     "draws": ["model", "draw", "part", "term", "value", "chain"],
-    "checks": ["model", "check", "item", "observed", "mean", "std_error", "std_dev", "z", *_QUANTILES],
+    "checks": ["model", "check", "item", "observed", "mean", "std_error", "std_dev", "z", *_QUANTILES, "tuned"],
     "diagnostics": ["model", "draws", "chains", "acceptance_rate", "ess", "r_hat", "well_mixed"],
 }
 
@@ -50,9 +48,8 @@ def simulate(study: Study, allow_none: bool = False) -> None:
         chains = [chain for name in names for chain in share_out(name, 0, draws, settings.chains)]
         outcomes = study.cluster.map("simulate", check_chain, checks, chains, 1000.0 * draws * len(names))
 
-        systemicness = mean_systemicness(
-            Reach(Paths.collapsed(network), settings.steps), sampling_of(settings.sample, OBSERVED_WORK), study.seed
-        )[0]
+        sampling = sampling_of(settings.sample, OBSERVED_WORK)
+        seen = checks.measure(names[0], network, sampling, study.seed)
         rows: dict[str, list[tuple]] = {table: [] for table in _COLUMNS}
         for name in names:
             mine = [outcome for chain, outcome in zip(chains, outcomes, strict=True) if chain.network == name]
@@ -64,7 +61,7 @@ def simulate(study: Study, allow_none: bool = False) -> None:
                     results,
                     rows,
                     name,
-                    checks.measure(name, network, systemicness),
+                    seen | yardsticks[name].statistics(network),
                     measured,
                     settings.steps,
                     "parts" in run.tables,
@@ -90,14 +87,17 @@ def _summarise(
 ) -> None:
     values, independent = np.concatenate([chain.values for chain in chains]), chains[0].independent
     chain_of = np.repeat(np.arange(1, len(chains) + 1), [len(chain.values) for chain in chains])
-    means = {}
+    means, pairs = {}, {}
     for at, (measure, seen) in enumerate(observed.items()):
         column = values[:, at]
         mean = means[measure] = summarise([chain.values[:, at] for chain in chains], independent)
         spread = column.std(ddof=1) if len(column) > 1 else np.nan
+        pairs[measure] = mean.value, spread, seen
         z = (mean.value - seen) / spread if spread > 0 else np.nan
         quantiles = np.quantile(column, list(_QUANTILES.values()))
-        rows["checks"].append((model, *measure, float(seen), mean.value, mean.std_error, spread, z, *quantiles))
+        rows["checks"].append(
+            (model, *measure, float(seen), mean.value, mean.std_error, spread, z, *quantiles, is_tuned(model, measure))
+        )
     statistics = [(at, measure) for at, measure in enumerate(observed) if measure[0] in _PARTS]
     rows["draws"] += [
         (model, draw + 1, *measure, values[draw, at], chain_of[draw])
@@ -118,3 +118,5 @@ def _summarise(
         model, f"{steps}-step", (means[risk].value, observed[risk]), (means[hub].value, observed[hub]), has_parts
     ):
         results.warnings[f"misfit {model}"] = warning
+    elif warning := untuned_misfit(model, pairs):
+        results.warnings[f"untuned {model}"] = warning

@@ -11,6 +11,7 @@ from vulnspark.arrays.network import Network
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import Sampling
+from vulnspark.contagion.shape import FURTHEST, distance_shares, shared_dependencies
 from vulnspark.errors import RunawayError
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.tasks.draws import Chain, Simulation, fresh_seed
@@ -18,10 +19,8 @@ from vulnspark.tasks.draws import Chain, Simulation, fresh_seed
 Measure = tuple[str, str]  # (check, item); a sufficient statistic is (part, term)
 
 _DEGREE_EDGES = np.array([*range(11), 16, 32, 64, 256, 1024])
-_DEGREE_BINS = [
-    *(str(low) if high == low + 1 else f"{low}-{high - 1}" for low, high in pairwise(_DEGREE_EDGES)),
-    f"{_DEGREE_EDGES[-1]}+",
-]
+_SHARED_EDGES = np.array([0, 1, 2, 3, 5, 9, 17])
+PROTECTED, SHARED, FAR = ("protected", "top_1_percent"), ("shared", "mean"), ("distance", f"6-{FURTHEST}")
 BADLY = 2.0
 HUBS_BADLY = 3.0
 
@@ -45,15 +44,68 @@ class Checks:
     steps: int
     sampling: Sampling
 
-    def measure(self, model: str, network: Network, systemicness: Array) -> dict[Measure, float]:
-        measures = self.yardsticks[model].statistics(network)
+    def measure(self, model: str, network: Network, sampling: Sampling, seed: int) -> dict[Measure, float]:
+        """Of the observed graph, or of a draw. There are many draws, so their further counts get less work each."""
+        measures, observed, paths = (
+            self.yardsticks[model].statistics(network),
+            self.simulation.observed,
+            Paths.collapsed(network),
+        )
         for check, degree in (("in_degree", network.in_degree()), ("out_degree", network.out_degree())):
-            counts = np.bincount(np.searchsorted(_DEGREE_EDGES, degree, "right") - 1, minlength=len(_DEGREE_BINS))
-            measures |= {(check, label): count for label, count in zip(_DEGREE_BINS, counts, strict=True)}
+            measures |= _histogram(check, degree, _DEGREE_EDGES)
             measures["hubs", f"max_{check}"] = degree.max()
+        systemicness = mean_systemicness(Reach(paths, self.steps), sampling, seed)[0]
         measures |= {("systemicness", f"k{k}"): mean for k, mean in enumerate(systemicness, 1)}
-        observed = self.simulation.observed
-        return measures | {("overlap", "repeated_edges"): network.shared_with(observed).sum() / observed.edges}
+        measures["overlap", "repeated_edges"] = network.shared_with(observed).sum() / observed.edges
+        hubs = np.argsort(-observed.in_degree(), kind="stable")[: max(1, observed.size // 100)]
+        brief = sampling if network is observed or sampling.work == np.inf else Sampling(sampling.work / 8)
+        measures[PROTECTED] = mean_systemicness(Reach(paths.without(hubs), self.steps), brief, seed)[0][-1]
+        shared = shared_dependencies(network)
+        measures |= {
+            item: count / max(1, len(shared)) for item, count in _histogram("shared", shared, _SHARED_EDGES).items()
+        }
+        measures[SHARED] = shared.sum() / max(1, len(shared))
+        distances = distance_shares(network, brief, seed)
+        measures |= {("distance", str(steps)): share for steps, share in enumerate(distances, 1)}
+        return measures | {FAR: distances[5:].sum()}
+
+
+def _histogram(check: str, values: Array, edges: Array) -> dict[Measure, float]:
+    labels = [*(str(low) if high == low + 1 else f"{low}-{high - 1}" for low, high in pairwise(edges)), f"{edges[-1]}+"]
+    counts = np.bincount(np.searchsorted(edges, values, "right") - 1, minlength=len(labels))
+    return {(check, label): count for label, count in zip(labels, counts, strict=True)}
+
+
+def is_tuned(model: str, measure: Measure) -> bool:
+    """Whether the model was fitted or chosen to match it, or what it follows from."""
+    check, item = measure
+    if model != "layered":
+        return check in ("within", "between") and (model, item) != ("no_externality", "twopath")
+    return check in ("in_degree", "out_degree", "hubs", "systemicness", "overlap") or measure in [
+        ("distance", str(steps)) for steps in range(1, 6)
+    ]
+
+
+def untuned_misfit(model: str, pairs: dict[Measure, tuple[float, float, float]]) -> str | None:
+    """A warning if the model misses a check that it was not tuned on by `BADLY`, and by more than its draws vary.
+
+    Each of `pairs` has the draws' mean and standard deviation, and the observed value.
+    """
+    names = {
+        PROTECTED: "the risk left after protecting the most depended-on 1%",
+        SHARED: "the dependencies that the ends of an edge share",
+        FAR: f"the share of pairs {FAR[1].replace('-', ' to ')} steps apart",
+    }
+    faults = [
+        f"{name} ({mean:.3g} against {seen:.3g})"
+        for measure, name in names.items()
+        for mean, spread, seen in [pairs[measure]]
+        if max(mean, seen) > BADLY * min(mean, seen) and abs(mean - seen) > 3 * spread
+    ]
+    advice = (
+        "Do not use it to judge protection." if "protecting" in "".join(faults) else "Its risk after protection holds."
+    )
+    return f"The {model} model misses what it was not tuned on: {'; '.join(faults)}. {advice}" if faults else None
 
 
 def check_chain(checks: Checks, chain: Chain) -> Measured | str:
@@ -63,11 +115,7 @@ def check_chain(checks: Checks, chain: Chain) -> Measured | str:
         sampler = checks.simulation.sampler(chain)
         sampler.watch(chain.draws)
         for _ in range(chain.draws):
-            network = sampler.draw()
-            systemicness = mean_systemicness(
-                Reach(Paths.collapsed(network), checks.steps), checks.sampling, fresh_seed(rng)
-            )[0]
-            rows.append(list(checks.measure(chain.network, network, systemicness).values()))
+            rows.append(list(checks.measure(chain.network, sampler.draw(), checks.sampling, fresh_seed(rng)).values()))
     except RunawayError as error:
         return str(error)
     return Measured(
