@@ -70,4 +70,7 @@ def test_real_systemicness_comes_back_without_copying(real_data, name, factor):
         / mean_systemicness(Reach(Paths.collapsed(network), 5))[0]
     )
     assert ((1 / factor < ratios) & (ratios < factor)).all()
-    assert draws[0].shared_with(network).mean() < 0.5
+    assert draws[0].shared_with(network).mean() < 0.27
+    hubs = np.argsort(-network.in_degree(), kind="stable")[: network.size // 100]
+    seen, *drawn = (mean_systemicness(Reach(Paths.collapsed(one.without(hubs)), 5))[0][-1] for one in (network, *draws))
+    assert 1 / 1.25 < np.mean(drawn) / seen < 1.25
