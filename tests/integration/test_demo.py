@@ -29,13 +29,19 @@ def demo(tmp_path_factory):
 def test_the_layered_model_fits_debian_and_the_papers_is_called_out(demo):
     checks = demo.table("checks").query("model == 'layered'").set_index("check")
     assert (checks["mean"]["systemicness"] / checks["observed"]["systemicness"]).between(1 / 1.5, 1.5).all()
-    assert checks["mean"]["overlap"] < 0.5
-    assert [warning.partition(":")[0] for warning in demo.warnings] == ["The paper model does not resemble this graph"]
+    assert checks["mean"]["overlap"] < 0.26
+    assert [warning.partition(":")[0] for warning in demo.warnings] == [
+        "The paper model does not resemble this graph",
+        "The layered model misses what it was not tuned on",  # the longest distances
+    ]
+    assert 1 / 1.25 < checks["mean"]["protected"] / checks["observed"]["protected"] < 1.25
+    assert demo.table("diagnostics")["well_mixed"].all()
 
 
 def test_greedy_beats_the_rules_on_debian(demo):
     left = demo.table("policy").query("network == 'observed' and level == 1 and k == 5").set_index("policy")["mean"]
-    assert left["greedy"] < 0.8 * left.drop("greedy").min()
+    assert left["greedy"] < 0.8 * left.drop(["greedy", "best"]).min()
+    assert left["best"] <= min(left["greedy"], 1.02 * demo.table("policy").query("level == 1")["lower_bound"].max())
     assert 0.11 < left["greedy"] / 45.13 < 0.13
 
 

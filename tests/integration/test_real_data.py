@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import vulnspark
+from benchmarks.optima import solved
 from tests.support import network_of
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
@@ -65,3 +66,16 @@ def test_pypi_ranks_its_advisories_and_leaves_those_for_go(real_data, tmp_path):
     assert len(answer["advisories"]) > 30
     assert answer["not_matched"]["packages"].str.startswith("go:").sum() >= 5
     assert answer["advisory_counts"]["advisories"][0] == answer["advisory_counts"]["advisories"][1:].sum() == 47
+
+
+def test_best_reaches_the_published_optima(real_data, tmp_path):
+    table = solved(real_data / "critical-nodes", tmp_path, ["dolphins", "lesmis", "power", "LindenStrasse"])
+    assert (table["best"] == table["optimum"]).all()
+    assert (table["bound"] <= table["optimum"]).all()
+
+
+def test_networks_at_cargos_mle_have_its_statistics(real_data, tmp_path):
+    edges, nodes = (real_data / f"cargo/{name}.csv.gz" for name in ("edges", "nodes"))
+    run = vulnspark.ingest(edges, tmp_path / "run", nodes=nodes, covariates="size_kb,stars,repo_created")
+    checks = vulnspark.simulate(vulnspark.fit(run, method="mle", models="paper"), draws=600, steps=1).table("checks")
+    assert checks.query("check == 'within'")["z"].abs().max() < 0.2

@@ -56,7 +56,15 @@ def closures(run, locks):
         yield set(releases[reached])
 
 
-def test_as_of(real_data, expected, tmp_path):
-    for day, right in list(expected["2020-08-04"]["as_of_by_yank_flag"].items())[::3]:
-        index = real_data / "crates" / expected["2020-08-04"]["file"]
-        assert totals(vulnspark.ingest(index, tmp_path / day, features="none", as_of=day)).items() <= right.items()
+def test_as_of_and_history(real_data, expected, tmp_path):
+    index, days = real_data / "crates" / expected["2020-08-04"]["file"], expected["2020-08-04"]["as_of_by_yank_flag"]
+    first = min(days)
+    assert (
+        totals(vulnspark.ingest(index, tmp_path / "then", features="none", as_of=first)).items() <= days[first].items()
+    )
+    run = vulnspark.history(
+        vulnspark.ingest(index, tmp_path / "run", features="none"), dates=list(days), policies="greedy"
+    )
+    for row in run.table("history").query("k == 5").itertuples():
+        found = {"nodes": row.nodes, "edges": row.edges, "sum_5step": round(row.collapsed * row.nodes)}
+        assert found.items() <= days[str(row.date)].items()
