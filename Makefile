@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint integration bench bench-scale install jars debian-graph clean
+.PHONY: demo test lint integration bench bench-scale install jars debian-graph
 
 demo: install  ## The whole study on the bundled Debian graph
 	$(BIN)/vulnspark demo --out runs/demo
@@ -58,6 +58,3 @@ debian-graph:  ## Remake the bundled graph, on Debian 12 after apt-get update
 	/usr/lib/apt/apt-helper cat-file "$$(apt-get indextargets --format '$$(FILENAME)' 'Created-By: Packages' \
 	  'Codename: bookworm' 'Component: main' 'Architecture: amd64')" \
 	  | $(PYTHON) tools/bundle_debian.py > vulnspark/data/debian-12-main-amd64.Packages.xz
-
-clean:  ## Forget compiled kernels
-	find vulnspark -name __pycache__ -prune -exec rm -r {} +

@@ -1,11 +1,10 @@
-"""How kernels are compiled, and their random numbers.
+"""How kernels are compiled, and their random numbers."""
 
-numba checks a cached kernel against its own file alone. After editing this file, `bitrows.py` or any other
-function that a kernel in another file calls, run `make clean`.
-"""
-
+import hashlib
 import zlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -17,14 +16,31 @@ from numba.core import cgutils
 intrinsic: Any = extending.intrinsic  # its callers leave out the first argument, which type checkers cannot know
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_ABOVE_KERNELS = ("cli", "cluster", "reporting", "rundir", "stages", "study")  # no kernel can import from these
+
+
+@cache
+def _contents() -> str:
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for file in sorted(package.rglob("*.py")):
+        if file.relative_to(package).parts[0] not in _ABOVE_KERNELS:
+            digest.update(file.read_bytes())
+    return digest.hexdigest()
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile on first call, and keep the machine code on disk where there is a writable place for it."""
+    """Compile on first call, and keep the machine code on disk where there is a writable place for it.
+
+    numba would keep it while the kernel's own file is unchanged, though a function that it calls is not. So the
+    code is stamped with the package's contents.
+    """
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
+        compiled: Any = numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
     except RuntimeError:
         return numba.njit(function, nogil=True, error_model="numpy", **options)
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        compiled._cache._cache_file._source_stamp = _contents()
+    return compiled
 
 
 def hot_loop(function: Callable[..., Any]) -> Any:
