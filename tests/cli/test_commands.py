@@ -91,6 +91,6 @@ def test_a_synthetic_graph_is_seeded_and_follows_its_coefficients(cli, tmp_path)
 
 
 def test_the_public_api_is_this_small():
-    stages = {"run", "demo", "ingest", "fit", "simulate", "risk", "policy", "report", "impact"}
+    stages = {"run", "demo", "ingest", "fit", "simulate", "risk", "policy", "report", "impact", "history"}
     assert set(vulnspark.__all__) == stages | {"Run", "InputError", "VulnsparkError"}
     assert all(callable(getattr(vulnspark, name)) for name in vulnspark.__all__)

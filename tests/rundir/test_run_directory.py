@@ -140,7 +140,7 @@ def test_a_debian_run_of_format_version_1_counts_as_before_until_it_is_ingested_
     for command in (["impact", run.path, "libgd2"], ["show", run.path], ["risk", run.path]):
         assert "A new vulnspark ingest would trace it" in " ".join("".join(cli(*command)[1:]).split())
     assert "ingest would trace it" in (ROOT / vulnspark.report(run).path / "report.html").read_text()
-    vulnspark.policy(run, networks="observed", protect=25)
+    vulnspark.policy(run, networks="observed", protect=25, policies="in_degree,fatality,mixed,greedy")
     for name, table in before.items():
         pd.testing.assert_frame_equal(run.table(name)[table.columns], table)
     assert vulnspark.impact(run, "libgd2")["reach"]["k5"][0] == 3

@@ -1,5 +1,6 @@
 """A run's history and backtest, arranged for people."""
 
+import numpy as np
 import pandas as pd
 
 from vulnspark.reporting.digest import POLICY_NAMES, frame
@@ -19,11 +20,12 @@ def risk_by_date(run: RunReader) -> tuple[str, pd.DataFrame]:
 
 
 def aged(run: RunReader) -> pd.DataFrame:
-    """The backtest at its largest budget, with each list's age: in months below a year, and else in whole years."""
+    """The backtest at its largest budget, with each list's age: in whole months, quarters or years."""
     table = frame(run, "backtest")
     table = table[table["protected"] == table.groupby("chosen")["protected"].transform("max")]
     months = ((pd.to_datetime(table["measured"]) - pd.to_datetime(table["chosen"])).dt.days / _MONTH_DAYS).round()
-    return table.assign(months=months.where(months < 12, months // 12 * 12).astype(int))
+    unit = np.select([months < 3, months < 12], [1, 3], 12)
+    return table.assign(months=(months // unit * unit).astype(int))
 
 
 def age_name(months: int) -> str:
