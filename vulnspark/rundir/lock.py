@@ -15,7 +15,7 @@ from vulnspark.rundir.location import LocalLocation, Location
 
 NAME = ".writer"
 BEAT_SECONDS = 3.0
-_MISSED_BEATS = 10
+_MISSED_BEATS, _SAFE_BEATS = 10, 8
 
 log = logging.getLogger(__name__)
 
@@ -51,20 +51,23 @@ class _Lease:
         self.root, self.file = root, root / NAME
         self.holder = {"token": uuid.uuid4().hex, "host": socket.gethostname(), "process": os.getpid()}
         self.turn, self.done = threading.Lock(), threading.Event()
+        self.written, self.fault = 0.0, ""
 
     @contextmanager
     def held(self) -> Iterator[Callable[[], None]]:
         self._await_vacancy()
-        self._write()
         beating = threading.Thread(target=self._beat, daemon=True)
-        beating.start()
         try:
+            self._write()
+            beating.start()
             yield self._check
         finally:
             self.done.set()
-            beating.join()
-            if self._is_mine():
-                self.file.delete()
+            if beating.is_alive():
+                beating.join()
+            with suppress(Exception):  # one that stays behind only makes the next writer wait
+                if self._read().get("token") in (None, self.holder["token"]):  # a failed write leaves it empty
+                    self.file.delete()
 
     def _await_vacancy(self) -> None:
         if self.file.status() is None:
@@ -82,20 +85,38 @@ class _Lease:
         return {}
 
     def _write(self) -> None:
+        began = time.monotonic()
         self.file.write(json.dumps({**self.holder, "beat": uuid.uuid4().hex}).encode())
+        self.written = began
 
-    def _is_mine(self) -> bool:
-        return self._read().get("token") == self.holder["token"]
+    def _renew(self, always: bool) -> bool | None:
+        """Whether the lease is ours, or None if that is open. A write that failed may have left no file or an empty
+        one, which is ours to mend for as long as nobody else can have seen it lapse.
+        """
+        with self.turn:
+            token = self._read().get("token")
+            mine, recent = token == self.holder["token"], time.monotonic() - self.written < _SAFE_BEATS * BEAT_SECONDS
+            if not mine and (token or not recent):
+                return False
+            try:
+                if always or not (mine and recent):
+                    self._write()
+            except Exception as error:
+                self.fault = str(getattr(error, "java_exception", error)).partition("\n")[0]
+                return True if mine else None
+            return True
 
     def _beat(self) -> None:
         while not self.done.wait(BEAT_SECONDS):
-            with self.turn, suppress(Exception):  # a missed beat is harmless; `_check` decides
-                if self._is_mine():
-                    self._write()
+            self._renew(always=True)
 
     def _check(self) -> None:
-        with self.turn:
-            if not self._is_mine():
-                raise VulnsparkError(
-                    f"Another writer took over {self.root}, so this stage was not saved. Run it again."
-                )
+        while (held := self._renew(always=False)) is None:
+            time.sleep(BEAT_SECONDS / 3)
+        if not held and self.fault and not self._read():
+            raise VulnsparkError(
+                f"The lease on {self.root} could not be kept ({self.fault}), so this stage was not saved. Mend that, "
+                "and run it again."
+            )
+        if not held:
+            raise VulnsparkError(f"Another writer took over {self.root}, so this stage was not saved. Run it again.")
