@@ -13,7 +13,8 @@ pytestmark = [pytest.mark.integration, pytest.mark.jvm]
         (
             ".venv-spark35",
             "3.5.",
-            "splits or malformed or every_way or rules_of or several_platforms or known_types or every_node",
+            "splits or malformed or every_way or rules_of or several_platforms or known_types or every_node or "
+            "dates_before_1900",
         ),
     ],
 )

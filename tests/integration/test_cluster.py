@@ -130,3 +130,10 @@ def test_killing_the_driver_in_each_stage_never_leaves_half_a_table(study, embed
     call(*command)
     assert_same_tables(vulnspark.Run(out), embedded)
     assert len(list(out.glob("tables/*"))) == 5
+
+
+def test_a_run_that_executors_cannot_see_is_refused_before_any_work(standalone, study, tmp_path):
+    """Each process has its own /proc/self, as each machine has its own disk."""
+    done = call(*submission(standalone[0]), "ingest", study[0], "--out", "/proc/self/cwd/run", cwd=tmp_path, status=2)
+    assert "cannot see /proc/self/cwd/run, which is on this machine's disk" in done.stdout + done.stderr
+    assert not (tmp_path / "run").exists()

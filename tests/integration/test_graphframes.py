@@ -34,3 +34,8 @@ def test_past_the_drivers_limit_components_equal_the_drivers_and_labels_start_a_
     assert run.table("summary").set_index("statistic")["value"]["components_before_component"] == 4
     assert list(run.table("selection")["init"]) == ["label_propagation"]
     assert adjusted_rand(run.table("types")["type"], run.table("nodes")["block"]) > 0.8
+
+
+def test_a_borrowed_session_lends_its_file_systems_and_keeps_its_checkpoint_folder(tmp_path):
+    jars = ",".join(map(str, (ROOT / ".jars").glob("graphframes*.jar")))
+    call(BIN / "python", ROOT / "tests/integration/borrowed.py", tmp_path, jars, cwd=tmp_path)

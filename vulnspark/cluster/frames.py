@@ -17,13 +17,15 @@ _PROPAGATION_ROUNDS = 5
 
 def components(scratch: Scratch, size: int, edges: DataFrame) -> Array:
     """A label per node for its weak component."""
-    # GraphFrames sets `spark.checkpoint.dir` on the context if it finds none; a local checkpoint leaves that alone.
-    return _labels(scratch, _graph(scratch, size, edges).connectedComponents(use_local_checkpoints=True), "component")
+    graph = _graph(scratch, size, edges)
+    with scratch.engine.checkpoints_in(scratch.place()):
+        return _labels(scratch, graph.connectedComponents(), "component")
 
 
 def propagated_labels(scratch: Scratch, size: int, edges: DataFrame) -> Array:
     graph = _graph(scratch, size, edges)
-    return _labels(scratch, graph.labelPropagation(_PROPAGATION_ROUNDS, use_local_checkpoints=True), "label")
+    with scratch.engine.checkpoints_in(scratch.place()):
+        return _labels(scratch, graph.labelPropagation(_PROPAGATION_ROUNDS), "label")
 
 
 def _graph(scratch: Scratch, size: int, edges: DataFrame) -> "GraphFrame":

@@ -1,15 +1,13 @@
-"""A file or folder: on the local disk, which needs no JVM, or on any file system that Hadoop can reach."""
+"""A file or folder: anywhere, and on the local disk."""
 
-import io
 import os
 import re
 import shutil
-import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from vulnspark.errors import InputError
@@ -53,6 +51,18 @@ class Location(ABC):
 
     @abstractmethod
     def delete(self) -> None: ...
+
+    def sizes(self) -> dict[str, int]:
+        """Each file below this folder, by its path from here."""
+        found: dict[str, int] = {}
+        for entry in self.entries():
+            below = (
+                {f"/{path}": size for path, size in (self / entry.name).sizes().items()}
+                if entry.is_folder
+                else {"": entry.size}
+            )
+            found |= {entry.name + path: size for path, size in below.items()}
+        return found
 
     def for_tasks(self) -> "Location | None":
         """The same place for a task to open by itself; None if only Spark's own readers can."""
@@ -130,82 +140,6 @@ class LocalLocation(Location):
             shutil.rmtree(self.path, ignore_errors=True)
         else:
             self.path.unlink(missing_ok=True)
-
-
-class HadoopLocation(Location):
-    def __init__(self, uri: str, spark: Any) -> None:
-        self.uri, self.name, self.spark = uri.rstrip("/"), uri.rstrip("/").rpartition("/")[2], spark
-        self._path_of = spark.sparkContext._jvm.org.apache.hadoop.fs.Path
-        self.path = self._path_of(uri)
-        try:
-            self.system = self.path.getFileSystem(spark.sparkContext._jsc.hadoopConfiguration())
-        except Exception as error:
-            cause = str(getattr(error, "java_exception", error)).splitlines()[0]
-            raise InputError(f"Spark cannot reach {uri} ({cause}). Give it that file system's connector.") from None
-
-    def __str__(self) -> str:
-        return self.uri
-
-    def __truediv__(self, name: str) -> "HadoopLocation":
-        return HadoopLocation(f"{self.uri}/{name}", self.spark)
-
-    def for_tasks(self) -> None:
-        return None
-
-    def status(self) -> Entry | None:
-        return _entry(self.system.getFileStatus(self.path)) if self.system.exists(self.path) else None
-
-    def entries(self) -> list[Entry]:
-        return sorted(map(_entry, self.system.listStatus(self.path))) if self.system.exists(self.path) else []
-
-    def open(self) -> IO[bytes]:
-        size = self.system.getFileStatus(self.path).getLen()
-        return io.BufferedReader(_HadoopReader(self.system.open(self.path), size), 1 << 20)
-
-    @contextmanager
-    def local_copy(self) -> Iterator[Path]:
-        with tempfile.TemporaryDirectory(prefix="vulnspark-") as folder:
-            self.system.copyToLocalFile(False, self.path, self._path_of(f"file:{folder}/copy"), True)
-            yield Path(folder, "copy")
-
-    @contextmanager
-    def creating(self) -> Iterator[Path]:
-        with tempfile.TemporaryDirectory(prefix="vulnspark-") as folder:
-            yield Path(folder, "copy")
-            self.system.copyFromLocalFile(False, True, self._path_of(f"file:{folder}/copy"), self.path)
-
-    def delete(self) -> None:
-        self.system.delete(self.path, True)
-
-
-def _entry(status: Any) -> Entry:
-    return Entry(status.getPath().getName(), status.isDirectory(), status.getLen(), status.getModificationTime() / 1e3)
-
-
-class _HadoopReader(io.RawIOBase):
-    def __init__(self, stream: Any, size: int) -> None:
-        self.stream, self.size = stream, size
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self.stream.readNBytes(min(len(buffer), 1 << 24))
-        buffer[: len(data)] = data
-        return len(data)
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        position: int = offset + (0, self.stream.getPos(), self.size)[whence]
-        self.stream.seek(position)
-        return position
-
-    def close(self) -> None:
-        if not self.closed:
-            self.stream.close()
-        super().close()
 
 
 def is_uri(place: str | os.PathLike[str]) -> bool:

@@ -3,8 +3,7 @@
 import os
 import pickle
 import re
-import shutil
-import subprocess
+import socket
 import sys
 import tempfile
 import threading
@@ -17,18 +16,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from zipimport import zipimporter
 
+from vulnspark.cluster.engines import java
 from vulnspark.cluster.engines.engine import SQL_SETTINGS, Channel, Engine
-from vulnspark.cluster.engines.machine import memory
+from vulnspark.cluster.engines.machine import environment, memory
 from vulnspark.config.settings import Common
 from vulnspark.errors import InputError, VulnsparkError
-from vulnspark.rundir.location import HadoopLocation, Location
+from vulnspark.rundir.hadoop_location import HadoopLocation
+from vulnspark.rundir.location import LocalLocation, Location
 
 if TYPE_CHECKING:
     from pyarrow import RecordBatch
     from pyspark import Broadcast
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 
-_JAVA_REMEDY = "Install it (Debian or Ubuntu: sudo apt install default-jre-headless; macOS: brew install openjdk@17)."
 _JOB_TAGS = ("spark.jobGroup.id", "spark.job.description", "spark.job.interruptOnCancel")
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
@@ -76,7 +76,9 @@ class Classic(Engine):
         parent = borrowed or (SparkSession.builder.getOrCreate() if is_running() else _start(settings, brief))
         self.spark = parent.newSession()
         self._context: Any = self.spark.sparkContext
-        for key, value in (SQL_SETTINGS | {"spark.sql.legacy.parquet.nanosAsLong": "true"}).items():
+        for key, value in (
+            _file_system_settings(parent) | SQL_SETTINGS | {"spark.sql.legacy.parquet.nanosAsLong": "true"}
+        ).items():
             self.spark.conf.set(key, value)
 
     @property
@@ -116,7 +118,44 @@ class Classic(Engine):
                 context.setLocalProperty(tag, value)
 
     def locate(self, uri: str) -> Location:
-        return HadoopLocation(uri, self.spark)
+        return HadoopLocation.of(uri, self.spark)
+
+    @property
+    def read(self) -> "DataFrameReader":
+        """No wildcards: Hadoop cannot match even an escaped one in a path that has a colon."""
+        return self.spark.read.option("__globPaths__", "false")
+
+    def pattern(self, location: Location) -> str:
+        return location.uri
+
+    @property
+    def has_own_disk(self) -> bool:  # type: ignore[override]
+        return bool(self._context.getConf().get("spark.submit.deployMode", "client") != "cluster")
+
+    def check_reach(self, folder: Location) -> None:
+        if not isinstance(folder, LocalLocation) or re.fullmatch(r"local(\[.*)?", self._context.master):
+            return
+        (probe := folder / f"probe-{uuid.uuid4().hex}").write(b"")
+        path, tasks = str(probe.path.absolute()), 2 * max(self.cores, 2)
+        hosts = self._context.parallelize(range(tasks), tasks).map(
+            lambda _: "" if os.path.exists(path) else socket.gethostname()
+        )
+        if blind := sorted(set(hosts.collect()) - {""}):
+            raise InputError(
+                f"The executor on {blind[0]} cannot see {folder.path.parent}, which is on this machine's disk. Put the "
+                "run where all reach it: a URI such as hdfs:// or s3a://, or a shared mount."
+            )
+
+    @contextmanager
+    def checkpoints_in(self, folder: Location) -> Iterator[None]:
+        """The folder is one for the whole context, which may be the caller's."""
+        context = self._context._jsc.sc()
+        earlier = context.getCheckpointDir()
+        try:
+            context.setCheckpointDir(folder.uri)
+            yield
+        finally:
+            getattr(context, "checkpointDir_$eq")(earlier)
 
     def transform(self, frame: "DataFrame", function: Callable, schema: str) -> "DataFrame":
         """A borrowed local session would start whichever `python3` is first on the PATH."""
@@ -146,6 +185,14 @@ class Classic(Engine):
             ) from None
 
 
+def _file_system_settings(session: "SparkSession") -> dict[str, str]:
+    """A new session has the context's settings alone. Those set on another, such as its S3 keys, reach Hadoop too."""
+    held: Any = session._jsparkSession.sessionState().conf()
+    keys = held.getAllConfs().keys().mkString("\n").split("\n")
+    wanted = (key for key in keys if key and (not key.startswith("spark.") or re.search("[cC]ommit", key)))
+    return {key: held.getConfString(key) for key in wanted}
+
+
 def _in_worker(function: Callable, batches: Iterator["RecordBatch"]) -> Iterator["RecordBatch"]:
     """Before each task Spark has every cached importer reread its zip or jar, which takes a third of a second."""
     yield from function(batches)
@@ -164,7 +211,7 @@ def _start(settings: Common, brief: bool) -> "SparkSession":
     import pyspark
     from pyspark.sql import SparkSession
 
-    _require_java()
+    home = java.fitting_home(pyspark.__version__)
     master = settings.master or "local[*]"
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     options = {f"spark.executorEnv.{name}": "1" for name in _THREAD_LIMITS} | {
@@ -196,7 +243,7 @@ def _start(settings: Common, brief: bool) -> "SparkSession":
         options["spark.jars.packages"] = graphframes_package(pyspark.__version__)
     with tempfile.TemporaryFile() as noise:
         try:
-            with _output_to(noise.fileno()):
+            with _output_to(noise.fileno()), environment({"JAVA_HOME": home} if home else {}):
                 return SparkSession.builder.appName("vulnspark").master(master).config(map=dict(options)).getOrCreate()
         except Exception as error:
             noise.seek(0)
@@ -231,12 +278,3 @@ def _output_to(descriptor: int) -> Iterator[None]:
         for stream, original in saved.items():
             os.dup2(original, stream)
             os.close(original)
-
-
-def _require_java() -> None:
-    home = os.environ.get("JAVA_HOME")
-    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
-    said = subprocess.run([java, "-version"], capture_output=True, text=True).stderr if java else ""
-    found = re.search(r'version "(\d+)', said)
-    if not found or int(found[1]) < 17:
-        raise VulnsparkError(f"Spark needs Java 17 or later{' in JAVA_HOME' if home else ''}. {_JAVA_REMEDY}")

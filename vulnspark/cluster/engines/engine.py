@@ -3,14 +3,14 @@
 import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.rundir.location import Location
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 
 SQL_SETTINGS = {
     "spark.sql.session.timeZone": "UTC",
@@ -62,6 +62,7 @@ class Engine(ABC):
     name: str
     spark: "SparkSession"
     cores: int
+    has_own_disk = True  # False where the driver runs in a container of the cluster, whose disk goes with it
 
     @abstractmethod
     def close(self, for_good: bool) -> None:
@@ -79,6 +80,11 @@ class Engine(ABC):
 
     def versions(self) -> dict[str, str]:
         return {}
+
+    @property
+    def read(self) -> "DataFrameReader":
+        """For places as `pattern` gives them."""
+        return self.spark.read
 
     def uri(self, location: Location) -> str:
         """How a writer is told the place."""
@@ -121,6 +127,10 @@ class Engine(ABC):
     def fits_broadcast(self, rows: int) -> bool:
         """Whether to ask that a lookup table of short rows be joined by broadcast."""
         return False
+
+    def checkpoints_in(self, folder: Location) -> AbstractContextManager[None]:
+        """For GraphFrames' rounds, so that they outlive an executor."""
+        return nullcontext()
 
     def require_graphframes(self) -> None:
         raise UnsupportedError(
