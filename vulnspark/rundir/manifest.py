@@ -1,6 +1,8 @@
 """The manifest: the one file that says which tables make up a run."""
 
 import json
+import time
+from contextlib import suppress
 
 from pydantic import BaseModel, ConfigDict, ValidationError, with_config
 from typing_extensions import TypedDict
@@ -12,6 +14,8 @@ FORMAT = "vulnspark-run"
 FORMAT_VERSION = 2
 NAME = "manifest.json"
 PENDING = "manifest.pending.json"
+_OPENING = f'{{\n "format": "{FORMAT}"'.encode()
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 1)
 ABSENT = ""
 UNTRACED = "untraced"  # the topic of the warning that a run could have parts, and has none
 
@@ -89,32 +93,59 @@ class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     stages: dict[str, StageRecord] = {}
     report_warnings: dict[str, str] = {}
+    report_version: str | None = None  # the release that made the report, while it is up to date
 
 
 def read_manifest(root: Location) -> Manifest | None:
     """None if the folder is not a run."""
-    for name in (NAME, PENDING):
-        if (root / name).status() is None:
-            continue
-        data = (root / name).read()
+    for pause in _PAUSES:
+        with suppress(_UnsettledError):
+            return _read(root)
+        time.sleep(pause)
+    try:
+        return _read(root)
+    except _UnsettledError as error:
+        raise error.args[0] from None
+
+
+class _UnsettledError(Exception):
+    """Neither copy could be read whole, as when a writer ends between the two reads. It holds the error to raise."""
+
+
+def _read(root: Location) -> Manifest | None:
+    fault: Exception | None = None
+    for file in (root / NAME, root / PENDING):
         try:
-            document = json.loads(data)
+            data = file.read()
+        except Exception as error:
+            fault = fault or (error if file.name == NAME and _is_there(file) else None)
+            continue
+        try:
+            return _validated(root, file, json.loads(data))
         except ValueError:
-            if FORMAT.encode() in data and (name == PENDING or (root / PENDING).status() is None):
-                raise _damaged(root / name) from None
-            continue
-        if not isinstance(document, dict) or document.get("format") != FORMAT:
-            return None
-        if document.get("format_version") not in range(1, FORMAT_VERSION + 1):
-            raise InputError(
-                f"{root} has format version {document.get('format_version')}, and this release reads up to version "
-                f"{FORMAT_VERSION}. Upgrade vulnspark."
-            )
-        try:
-            return _migrated(Manifest.model_validate(document))
-        except ValidationError:
-            raise _damaged(root / name) from None
+            if FORMAT.encode() in data or _OPENING.startswith(data):
+                fault = fault or _damaged(file)
+    if fault:
+        raise _UnsettledError(fault)
     return None
+
+
+def _is_there(file: Location) -> bool:
+    return bool((status := file.status()) and not status.is_folder)
+
+
+def _validated(root: Location, file: Location, document: object) -> Manifest | None:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        return None
+    if document.get("format_version") not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"{root} has format version {document.get('format_version')}, and this release reads up to version "
+            f"{FORMAT_VERSION}. Upgrade vulnspark."
+        )
+    try:
+        return _migrated(Manifest.model_validate(document))
+    except ValidationError:
+        raise _damaged(file) from None
 
 
 def _migrated(manifest: Manifest) -> Manifest:

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from vulnspark.errors import InputError, suggest
-from vulnspark.rundir.location import Location
+from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.rundir.manifest import Manifest, StageRecord, TableRecord, read_manifest
 
 ORDER = ("ingest", "fit", "simulate", "risk", "policy", "impact", "history")
@@ -18,6 +18,7 @@ _MADE_BY = {
     "policy": ("protect", "policy"),
     "history": ("history", "backtest"),
 }
+_KEPT_BYTES = 8 << 20
 _NUMBERED = {"nodes": "node", "parts": "part", "releases": "release"}
 _UNORDERED = (
     "packages",
@@ -49,6 +50,9 @@ class RunReader:
         if manifest is None:
             raise InputError(f"{root} is not a vulnspark run. Make one with: vulnspark ingest INPUT --out {root}")
         self.root, self.manifest = root, manifest
+        # A stage's folder never changes, and on an object store each look at it is a request.
+        self._sizes: dict[str, dict[str, int]] = {}
+        self._small: dict[str, pa.Table] = {}
 
     @property
     def stages(self) -> dict[str, StageRecord]:
@@ -81,7 +85,10 @@ class RunReader:
         """What is wrong with a table's files, if anything."""
         record = self.record(name)
         folder = self.root / record.path
-        sizes = {entry.name: entry.size for entry in folder.entries()}
+        stage, _, table = record.path.rpartition("/")
+        if stage not in self._sizes:
+            self._sizes[stage] = (self.root / stage).sizes()
+        sizes = {file: size for file in record.files if (size := self._sizes[stage].get(f"{table}/{file}")) is not None}
         for file, size in record.files.items():
             if sizes.get(file) != size:
                 return f"{folder / file} " + (f"has {sizes[file]:,} of {size:,} bytes" if file in sizes else "is lost")
@@ -93,14 +100,20 @@ class RunReader:
         return [self.root / self.record(name).path / file for file in self.record(name).files]
 
     def columns(self, name: str) -> list[str]:
+        if self._is_small(name):
+            return list(self.arrow(name).column_names)
         with self.files(name)[0].open() as file:
             return list(pq.read_schema(file).names)
 
     def arrow(self, name: str, columns: list[str] | None = None, where: pc.Expression | None = None) -> pa.Table:
         """A table as stored, with `nodes` and `parts` in the order of their numbers."""
-        files, number = self.files(name), _NUMBERED.get(name)
+        files, number, path = self.files(name), _NUMBERED.get(name), self.record(name).path
+        columns = columns and list(dict.fromkeys([*columns, *filter(None, [number])]))
         try:
-            table = read_parquet(files, columns and list(dict.fromkeys([*columns, *filter(None, [number])])))
+            if self._is_small(name) and path not in self._small:
+                self._small[path] = read_parquet(files)
+            whole = self._small.get(path)
+            table = read_parquet(files, columns) if whole is None else whole.select(columns or whole.column_names)
         except (pa.ArrowException, OSError) as error:
             raise InputError(
                 f"The table {name} is damaged ({error}). Delete {self.root / self.record(name).path} and run "
@@ -110,8 +123,24 @@ class RunReader:
         ordered = not number or bool((np.diff(table[number].to_numpy()) > 0).all())
         return table if ordered else table.sort_by(number)
 
+    def _is_small(self, name: str) -> bool:
+        """Whether it is remote, and worth keeping in place of a second download."""
+        return not isinstance(self.root, LocalLocation) and sum(self.record(name).files.values()) < _KEPT_BYTES
+
     def named(self, name: str) -> pa.Table:
-        """A table as users see it: edges with names, and rows in an order that no partitioning changes."""
+        """A table as users see it: edges with names, and rows in an order that no partitioning changes.
+
+        If a writer replaces it meanwhile, it is the new one.
+        """
+        while True:
+            try:
+                return self._named(name)
+            except Exception:
+                if (now := read_manifest(self.root)) is None or now == self.manifest:
+                    raise
+                self.manifest = now
+
+    def _named(self, name: str) -> pa.Table:
         table = self.arrow(name)
         if name in _UNORDERED:
             return table.sort_by([(column, "ascending") for column in table.column_names])

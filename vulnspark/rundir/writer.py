@@ -15,6 +15,7 @@ from vulnspark.rundir import lock
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.rundir.manifest import ABSENT, NAME, Manifest, StageRecord, TableRecord, read_manifest, write_manifest
 from vulnspark.rundir.reader import RunReader
+from vulnspark.version import VERSION
 
 REPORT_FILES = ("report.html", "figures", "estimates.tex")
 _IGNORED = (lock.NAME, f".{NAME}.partial", ".DS_Store")
@@ -72,26 +73,32 @@ class RunWriter(RunReader):
         for name in REPORT_FILES if outdated else ():
             (self.root / name).delete()
         (self.root / "checkpoints" / stage).delete()
-        self.sweep()
+        self.sweep(self)
 
-    def warn_of_report(self, warnings: dict[str, str]) -> None:
-        """They stand until the next report, or the next change of a stage."""
-        if warnings != self.manifest.report_warnings:
+    def has_report(self) -> bool:
+        """One that this release made of the present tables."""
+        if self.manifest.report_version != VERSION:
+            return False
+        return {"report.html", "figures"} <= {entry.name for entry in self.root.entries()}
+
+    def record_report(self, warnings: dict[str, str]) -> None:
+        """That stands until the next report, or the next change of a stage."""
+        if (warnings, VERSION) != (self.manifest.report_warnings, self.manifest.report_version):
             self.still_held()
-            self.manifest = self.manifest.model_copy(update={"report_warnings": warnings})
+            self.manifest = self.manifest.model_copy(update={"report_warnings": warnings, "report_version": VERSION})
             write_manifest(self.root, self.manifest)
 
-    def sweep(self) -> None:
-        """Delete what a replaced, failed or killed stage left. The manifest on disk decides what that is."""
-        self.still_held()
-        saved = RunReader(self.root)
-        used = {record.path.split("/")[1] for record in saved.tables.values()}
-        for entry in (self.root / "tables").entries():
-            if entry.name not in used:
-                (self.root / "tables" / entry.name).delete()
-        (self.root / "scratch").delete()
-        if not (self.root / "checkpoints").entries():
-            (self.root / "checkpoints").delete()
+    def sweep(self, saved: RunReader) -> None:
+        """Delete what a replaced, failed or killed stage left. `saved` has the manifest that is on disk."""
+        present, used = {entry.name for entry in self.root.entries()}, {t.path for t in saved.tables.values()}
+        left = [f"tables/{entry.name}" for entry in (self.root / "tables").entries()]
+        left = [name for name in left if not any(path.startswith(f"{name}/") for path in used)]
+        left += present & {"scratch"}
+        left += ["checkpoints"] * ("checkpoints" in present and not (self.root / "checkpoints").entries())
+        if left:
+            self.still_held()
+        for name in left:
+            (self.root / name).delete()
 
 
 @contextmanager
@@ -115,15 +122,15 @@ def writing(root: Location, create: bool) -> Iterator[RunWriter]:
             if fresh := manifest is None:
                 write_manifest(root, Manifest())
             run = RunWriter(root, manifest or Manifest(), still_held)
-            run.sweep()
+            run.sweep(run)
             try:
                 yield run
             except BaseException:
                 with suppress(Exception):
-                    run.sweep()
                     abandoned = fresh and not RunReader(root).stages
+                    run.sweep(RunReader(root))
                 raise
     finally:
-        if abandoned:
-            for made in [root / NAME, root / "tables", root / lock.NAME] if status else [root]:
-                made.delete()
+        for name in ([NAME, "tables", lock.NAME] if status else [""]) if abandoned else ():
+            with suppress(Exception):  # the failure that is being reported may stop this too
+                (root / name if name else root).delete()

@@ -28,8 +28,8 @@ def report(study: Study) -> None:
         "matplotlib's cache."
         for name in undrawn[:1]
     )
-    run.warn_of_report(dict(zip(["fonts"], lacking, strict=False)))
     if "estimates" in run.tables:
         (run.root / "estimates.tex").write(latex.estimates_table(run.arrow("estimates").to_pandas()).encode())
     (run.root / "report.html").write(page.render(run, pictures).encode())
+    run.record_report(dict(zip(["fonts"], lacking, strict=False)))
     log.info("report: done in %.1f s", time.monotonic() - began)

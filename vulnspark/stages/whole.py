@@ -1,5 +1,6 @@
 """`run` and `demo`: every stage in order."""
 
+import logging
 from functools import partial
 from importlib.resources import as_file, files
 from typing import TYPE_CHECKING
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 
 BUNDLED = "debian-12-main-amd64.Packages.xz"
 BUNDLED_LABEL = "Debian 12.15 main, amd64 (index of 2026-07-11)"
+
+log = logging.getLogger(__name__)
 
 
 def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
@@ -66,7 +69,10 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
         study.run.remove("fit")
     risk(study)
     policy(study, allow_none=True)
-    report(study)
+    if study.run.has_report():
+        log.info("report: up to date")
+    else:
+        report(study)
 
 
 def _has_models(settings: Settings, fleet: bool) -> bool:
