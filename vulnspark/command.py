@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING
 from vulnspark.cluster.engines.engine import NeedsClassicError
 from vulnspark.cluster.failures import explained
 from vulnspark.cluster.jobs import Cluster, Progress
-from vulnspark.config.load import load_settings
+from vulnspark.config.load import Fetched, load_settings
 from vulnspark.config.options import Path
+from vulnspark.errors import InputError
 from vulnspark.rundir.location import Location, is_uri, local_path
 from vulnspark.stages.table import Inputs, Stage
+from vulnspark.text.decode import read_bounded
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -38,8 +40,26 @@ class Command:
     ) -> None:
         flags = dict(options)
         config, preset = (_text(flags.pop(key, None)) for key in ("config", "preset"))
-        self.settings = load_settings(flags, config, preset, sections, defaults)
+        remote = config is not None and is_uri(config)
+        self.settings = load_settings(flags, None if remote else config, preset, sections, defaults)
         self.cluster = Cluster(self.settings.common, spark, progress)
+        if config and remote:  # reading it takes an engine, which its own keys come too late to choose
+            try:
+                self.settings = load_settings(flags, self._fetched(config), preset, sections, defaults)
+            except BaseException:
+                self.cluster.close(for_good=False)
+                raise
+            self.cluster.settings = self.settings.common
+
+    def _fetched(self, uri: str) -> Fetched:
+        def is_file(place: str) -> bool:
+            return bool((status := self.locate(place).status()) and not status.is_folder)
+
+        with explained(uri):
+            if not is_file(uri):
+                raise InputError(f"There is no file {uri}. Check --config.")
+            with self.locate(uri).open() as raw:
+                return Fetched(uri, read_bounded(raw, uri), is_file)
 
     def __enter__(self) -> "Command":
         return self
@@ -61,6 +81,8 @@ class Command:
         from vulnspark.rundir.writer import writing
         from vulnspark.study import Study
 
+        with explained(place):
+            self.cluster.check_lasting(place)
         with explained(place), writing(self.locate(place), create) as run:
             self.cluster.folder = run.root / "scratch"
             try:
@@ -70,11 +92,15 @@ class Command:
 
     def perform(self, stage: Stage, place: Path, inputs: Inputs) -> "RunReader":
         given = [given for given in (inputs.source, self.settings.ingest.nodes) if isinstance(given, str | os.PathLike)]
+        for uri in filter(is_uri, given):  # so that a message names the input, and not the run
+            with explained(uri):
+                self.locate(uri).status()
         try:
             with explained(place):
                 self.cluster.demands.input_bytes = sum(map(_weight, given if stage.creates else [place]))
             with self.writing(place, stage.creates) as study:
                 stage.perform(study, inputs)
+                return study.run
         except NeedsClassicError as error:
             if self.settings.common.engine != "auto" or self.cluster.engine.name != "sail":
                 raise
@@ -82,7 +108,6 @@ class Command:
             self.cluster.close()
             self.cluster.demands.classic = True
             return self.perform(stage, place, inputs)
-        return self.read(place)
 
 
 def _weight(place: Path) -> float:

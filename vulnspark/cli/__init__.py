@@ -4,6 +4,7 @@ import os
 import sys
 from typing import NoReturn
 
+from vulnspark.cluster.yarn import fail_for_good
 from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.text.escape import printable
 
@@ -19,7 +20,13 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         app(arguments, prog_name="vulnspark")
     except VulnsparkError as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
+        if isinstance(error, InputError):
+            fail_for_good(f"vulnspark exited with status 2: {printable(str(error))}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except SystemExit as ended:
+        if ended.code == 2:
+            fail_for_good("vulnspark exited with status 2: its arguments are wrong. See vulnspark --help.")
+        raise
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(0)

@@ -220,6 +220,7 @@ def graph(
     if not all(size.isdecimal() for size in _items(sizes or "")):
         raise InputError(f"--sizes cannot be {sizes!r}: it takes whole numbers, as in 500,300,200.")
     with _working(options) as command:
+        command.cluster.check_lasting(out)
         counts = PAPER_SIZES if sizes is None else [int(size) for size in _items(sizes)]
         file = None if estimates is None else command.locate(estimates)
         done = write_graph(command.locate(out), counts, _items(covariates), file, command.settings.common.seed)
@@ -239,6 +240,7 @@ def dump(
     from vulnspark.stages.synth import write_dump
 
     with _working(options) as command, explained(out):
+        command.cluster.check_lasting(out)
         done = write_dump(
             command.cluster, command.locate(out), dependencies, _items(platform), command.settings.common.seed
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar, cast
 
 from vulnspark.cluster import engines
 from vulnspark.cluster.engines.engine import Channel, Engine
+from vulnspark.cluster.failures import explained
 from vulnspark.config.options import Path
 from vulnspark.config.settings import Common
 from vulnspark.errors import InputError, VulnsparkError
@@ -63,7 +64,22 @@ class Cluster:
         if not is_uri(place):
             return LocalLocation(local_path(place))
         self.demands.classic = True
-        return self.engine.locate(os.fspath(place))
+        with explained(place):
+            return self.engine.locate(os.fspath(place))
+
+    def check_lasting(self, place: Path) -> None:
+        """Refuse to write where the results would vanish. A `file:` URI says that the path is a shared mount."""
+        submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+        if (
+            submitted
+            and not is_uri(place)
+            and not os.fspath(place).startswith("file:/")
+            and not self.engine.has_own_disk
+        ):
+            raise InputError(
+                f"In cluster deploy mode {place} is on the disk of the driver's container, and would vanish with it. "
+                "Give a URI such as hdfs:// or s3a://, or file:///PATH for a mount that every machine shares."
+            )
 
     def map(
         self,

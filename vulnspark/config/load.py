@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -26,15 +26,31 @@ class _Given(NamedTuple):
     origin: str
 
 
+class Fetched(NamedTuple):
+    """A config file's contents, and how to tell whether a file beside it exists."""
+
+    place: str
+    data: bytes
+    is_file: Callable[[str], bool]
+
+    def beside(self, name: str) -> str:
+        if "://" not in self.place:
+            return str(Path(self.place).parent / name)
+        return name if name.startswith("/") else f"{self.place.rpartition('/')[0]}/{name}"
+
+
 def load_settings(
     flags: Mapping[str, object],
-    config: str | os.PathLike[str] | None = None,
+    config: str | os.PathLike[str] | Fetched | None = None,
     preset: str | None = None,
     stages: Iterable[str] = tuple(STAGES),
     defaults: Mapping[str, object] | None = None,
 ) -> Settings:
     """The resolved settings. `flags` and `defaults` reach those of `stages` that have the key; None is "not given"."""
-    document = _read_toml(Path(config)) if config is not None else {}
+    if isinstance(config, str | os.PathLike):
+        path = os.fspath(config).removeprefix("file://")
+        config = Fetched(path, read_small(Path(path)), os.path.isfile)
+    document = _read_toml(config) if config is not None else {}
     named = document.pop("preset", None)
     preset = preset or (None if named is None else str(named))
     given: dict[str, dict[str, _Given]] = {section: {} for section in SECTIONS}
@@ -47,13 +63,13 @@ def load_settings(
 
         _apply(given, tomllib.loads((files(__package__) / f"{preset}.toml").read_text("utf-8")), f"preset {preset}")
     if config is not None:
-        _apply(given, document, str(config), Path(config).parent)
+        _apply(given, document, config.place, config)
     _spread(given, {key: value for key, value in flags.items() if value is not None}, flagged, "")
     return Settings.model_validate({section: _validate(section, values) for section, values in given.items()})
 
 
-def _read_toml(path: Path) -> dict[str, object]:
-    text = decode(read_small(path), str(path))
+def _read_toml(config: Fetched) -> dict[str, object]:
+    path, text = config.place, decode(config.data, config.place)
     try:
         return _plain_keys(tomllib.loads(re.sub(r"\r\n?", "\n", text)), path)
     except tomllib.TOMLDecodeError as error:
@@ -63,7 +79,7 @@ def _read_toml(path: Path) -> dict[str, object]:
         ) from None
 
 
-def _plain_keys(table: dict[str, object], path: Path) -> dict[str, object]:
+def _plain_keys(table: dict[str, object], path: str) -> dict[str, object]:
     """Keys in any case, and spelled as flags too. The keys of `bins` are the user's column names, and stay."""
     plain: dict[str, object] = {}
     for key, value in table.items():
@@ -75,7 +91,7 @@ def _plain_keys(table: dict[str, object], path: Path) -> dict[str, object]:
 
 
 def _apply(
-    given: dict[str, dict[str, _Given]], document: dict[str, object], origin: str, base: Path | None = None
+    given: dict[str, dict[str, _Given]], document: dict[str, object], origin: str, base: Fetched | None = None
 ) -> None:
     """A top-level key reaches every stage that has it; a stage's own table beats it."""
     tables = {key: value for key, value in document.items() if isinstance(value, dict) and key != "bins"}
@@ -91,7 +107,7 @@ def _spread(
     values: Mapping[str, object],
     sections: list[str],
     origin: str,
-    base: Path | None = None,
+    base: Fetched | None = None,
 ) -> None:
     for key, value in values.items():
         takers = [section for section in sections if key in SECTIONS[section].model_fields]
@@ -124,14 +140,15 @@ def name_of(value: Any) -> Any:
     return str(int(value)) if whole else value
 
 
-def _located(key: str, value: object, base: Path | None) -> object:
+def _located(key: str, value: object, base: Fetched | None) -> object:
     """A file that a config names is found beside that config."""
     value = _plain(value)
     if key in (*_NAME_LIST_KEYS, *_COLUMN_KEYS) and not isinstance(value, str | bool):
         value = [name_of(item) for item in value] if isinstance(value, list) else name_of(value)
     if base is None or not isinstance(value, str) or "://" in value:
         return value
-    return str(base / value) if key in _PATH_KEYS or (key in _NAME_LIST_KEYS and (base / value).is_file()) else value
+    is_path = key in _PATH_KEYS or (key in _NAME_LIST_KEYS and ":" not in value and base.is_file(base.beside(value)))
+    return base.beside(value) if is_path else value
 
 
 def _validate(section: str, values: dict[str, _Given]) -> Section:
