@@ -33,3 +33,8 @@ def test_the_dag_submits_every_stage_into_a_dated_run(cli, tmp_path):
     assert set(run.table("nodes")["platform"]) == {"npm"}
     assert set(run.table("policy")["network"]) >= {"observed", "layered"}
     assert (tmp_path / "runs/2026-03-01/npm/report.html").exists()
+
+    fleet = {"input": str(ROOT / "examples/fleet/sboms"), "advisories": str(ROOT / "examples/fleet/advisories")}
+    parameters |= fleet | {"platforms": ["all"], "models": False, "config": None}
+    call(airflow, "dags", "test", "vulnspark", "2026-04-01", "--conf", json.dumps(parameters), **settings)
+    assert len(vulnspark.Run(tmp_path / "runs/2026-04-01/all").table("advisories")) == 2
