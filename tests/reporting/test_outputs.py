@@ -96,5 +96,5 @@ def test_a_small_dated_graph_reads_well(tmp_path):
 
 def test_written_out_numbers_align_right_in_the_whole_graph_and_by_platform():
     rows = pd.DataFrame({"platform": ["all", "npm"], "variable": "born", "mean": "2017.5"})
-    whole, apart = page._by_platform("Covariates", rows, labels=1)
+    whole, apart = page.tables._by_platform("Covariates", rows, labels=1)
     assert (whole.numeric, apart.numeric) == ([False, True], [False, False, True])
