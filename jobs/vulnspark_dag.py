@@ -33,11 +33,20 @@ class Stage(SparkSubmitOperator):
             if mode == "cluster" and "://" not in config:
                 self.files, config = config, Path(config).name
             self.application_args = [*self.application_args, f"--config={config}"]
+        self._hook, refusals = self._get_hook(), []
+        read_log = self._hook._process_spark_submit_log
+
+        def noting(line: str) -> str:
+            """In cluster mode spark-submit's own status is 1, and the driver's is only in its output."""
+            refusals.extend(re.findall(r".*exited with status 2\b.*", line))
+            return line
+
+        self._hook._process_spark_submit_log = lambda lines: read_log(map(noting, lines))
         try:
             super().execute(context)
         except AirflowException as error:
-            if re.search(r"Error code is: 2\.|exited with status 2\b", str(error)):
-                raise AirflowFailException(str(error)) from None
+            if refusals or "Error code is: 2." in str(error):
+                raise AirflowFailException((refusals or [str(error)])[0]) from None
             raise
 
 

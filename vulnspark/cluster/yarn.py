@@ -18,10 +18,8 @@ def fail_for_good(message: str) -> None:
 
         SparkContext._ensure_initialized()
         jvm: Any = SparkContext._jvm
-        holder = jvm.java.lang.Class.forName("org.apache.spark.deploy.yarn.ApplicationMaster$")
-        field = holder.getDeclaredField("master")
-        field.setAccessible(True)
-        if (master := field.get(holder.getField("MODULE$").get(None))) is not None:
+        holder = getattr(getattr(jvm.org.apache.spark.deploy.yarn, "ApplicationMaster$"), "MODULE$")
+        if (master := getattr(holder, "org$apache$spark$deploy$yarn$ApplicationMaster$$master")()) is not None:
             if not _is_registered(master):
                 SparkContext.getOrCreate()  # it registers with the resource manager only once there is one
             master.unregister(jvm.org.apache.hadoop.yarn.api.records.FinalApplicationStatus.FAILED, message)
