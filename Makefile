@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint integration bench bench-scale install jars debian-graph
+.PHONY: demo test test-s3 lint integration bench bench-scale install jars debian-graph
 
 demo: install  ## The whole study on the bundled Debian graph
 	$(BIN)/vulnspark demo --out runs/demo
@@ -15,8 +15,11 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-integration: install jars .venv/.integration .venv-airflow/.installed .venv-spark35/.installed  ## Needs Java, Maven and Chromium
+integration: install jars .jars/hadoop .venv/.integration .venv-airflow/.installed .venv-spark35/.installed  ## Needs Java, Maven and Chromium
 	$(BIN)/pytest -m integration --numprocesses=2 --dist=loadfile --durations=15
+
+test-s3: install .jars/s3 .venv-moto/.installed  ## A study on an S3 server on this machine. Downloads 650 MB
+	$(BIN)/pytest -m s3
 
 bench: install  ## Each kernel and stage beside its baseline
 	$(BIN)/python -m benchmarks
@@ -53,6 +56,22 @@ jars: install  ## GraphFrames for the installed Spark, into .jars/
 	for artifact in $$package $$(echo $$package | sed s/-spark/-graphx-spark/); do \
 	  mvn --quiet --batch-mode dependency:copy -Dartifact=$$artifact -DoutputDirectory=.jars || exit 1; \
 	done
+
+fetch = for artifact in $(1); do \
+	  mvn --quiet --batch-mode dependency:copy -Dartifact=$$artifact -DoutputDirectory=$@.partial || exit 1; \
+	done; mv $@.partial $@
+
+.jars/hadoop:
+	@$(call fetch,org.apache.hadoop:hadoop-client-minicluster:3.4.2 junit:junit:4.13.2 javax.xml.bind:jaxb-api:2.2.11 \
+	  jakarta.activation:jakarta.activation-api:1.2.2 $(foreach part,prov pkix util,org.bouncycastle:bc$(part)-jdk18on:1.78.1))
+
+.jars/s3:
+	@$(call fetch,org.apache.hadoop:hadoop-aws:3.4.2 software.amazon.awssdk:bundle:2.29.52)
+
+.venv-moto/.installed: | .venv/.integration
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-moto
+	$(BIN)/uv pip install --quiet --python .venv-moto 'moto[server]>=5,<6'
+	touch $@
 
 debian-graph:  ## Remake the bundled graph, on Debian 12 after apt-get update
 	/usr/lib/apt/apt-helper cat-file "$$(apt-get indextargets --format '$$(FILENAME)' 'Created-By: Packages' \
