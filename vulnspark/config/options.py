@@ -27,7 +27,7 @@ class _Text(CommonOptions, total=False):
 
 
 class IngestOptions(_Text, total=False):
-    format: Literal["librariesio", "edges", "debian", "graph", "cargo", "releases", "cran", "sbom"]
+    format: str
     covariates: Names
     bins: Mapping[str, str | int | Sequence[float] | Sequence[date]]
     component: Literal["all", "largest"]

@@ -26,9 +26,7 @@ def _none_alone(values: list[str]) -> list[str]:
 
 Many = Annotated[list[_T], BeforeValidator(_listed), AfterValidator(_distinct)]
 Count = Annotated[int, Field(ge=1)]
-InputFormat = Literal["librariesio", "edges", "debian", "graph", "cargo", "releases", "cran", "sbom"]
 Models = Annotated[Many[Literal["paper", "layered", "none"]], AfterValidator(_none_alone)]
-Policies = Many[Literal["none", "in_degree", "fatality", "mixed", "greedy", "best", "cost"]]
 Budgets = Many[Annotated[int | float, Field(gt=0)]]
 Bins = Literal["quartiles", "categorical"] | Annotated[int, Field(ge=2, le=1000)] | list[float] | list[date]
 _ECOSYSTEM = "Whose rules for names and versions apply, such as PyPI or Debian:12."
@@ -64,7 +62,7 @@ class _Text(Section):
 
 
 class Ingest(_Text):
-    format: InputFormat | None = _setting(None, "Input format; detected by default.")
+    format: str | None = _setting(None, "Input format, such as edges, cargo or sbom; detected by default.", "NAME")
     nodes: str | None = _setting(None, "A table of nodes and their columns, keyed by id or name.", "FILE")
     covariates: Many[str] | None = _setting(None, "Node columns that the model matches on.", "A,B,...")
     bins: dict[str, Bins] = _setting({}, "Per covariate: quartiles, categorical, a number of bins, or cut points.")
@@ -173,7 +171,7 @@ class Policy(Drawing, _Spreading):
     networks: Many[Literal["observed", "collapsed", "paper", "layered"]] = _setting(
         [], "Where to measure: observed, collapsed, paper, layered; all that exist by default.", "N,..."
     )
-    policies: Policies = _setting(
+    policies: Many[str] = _setting(
         ["in_degree", "fatality", "mixed", "greedy", "best", "cost"],
         "Of in_degree, fatality, mixed, greedy, best, cost.",
         "P,...",
@@ -192,7 +190,7 @@ class History(_Tracing, _Counting):
     dates: Many[date] = _setting([], "The days to look at; each has the releases published before it.", "DATE,...")
     every: Literal["year", "quarter", "month"] | None = _setting(None, "Or a date each period; each year by default.")
     budget: Budgets = _setting([25], "Numbers of nodes to protect.", "N,...")
-    policies: Policies = _setting(["in_degree", "fatality", "mixed", "greedy", "best"], "The lists to test.", "P,...")
+    policies: Many[str] = _setting(["in_degree", "fatality", "mixed", "greedy", "best"], "The lists to test.", "P,...")
 
 
 class Settings(Section):

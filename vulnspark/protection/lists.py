@@ -11,12 +11,18 @@ from vulnspark.arrays import Array
 from vulnspark.config.settings import Policy
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.samples import Sampling
-from vulnspark.errors import InputError
+from vulnspark.errors import InputError, suggest
 from vulnspark.protection.greedy import greedy_order
 from vulnspark.protection.risk_left import risk_left
 from vulnspark.protection.rules import RULES, best_first, scores
 
 OWN, BEST = "own", "best"
+
+
+def check_policies(policies: list[str]) -> None:
+    known = ["none", *RULES, "greedy", BEST, "cost"]
+    if unknown := [policy for policy in policies if policy not in known]:
+        raise InputError(f"--policies cannot be {unknown[0]!r}. {suggest(unknown[0], known)}")
 
 
 def levels_of(settings: Policy, size: int, own: float, total: float | None = None) -> dict[float, float]:

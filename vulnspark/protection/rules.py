@@ -1,5 +1,7 @@
 """The paper's three rules for choosing which nodes to protect."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from vulnspark.arrays import Array
@@ -8,7 +10,6 @@ from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
 
-RULES = ("in_degree", "fatality", "mixed")
 _PILOT_STEPS = 40
 _UNSEEN = 2**32 - 1
 
@@ -34,14 +35,21 @@ def betweenness(paths: Paths, sampling: Sampling = EXACT, seed: int = 0) -> tupl
     return totals * starts.scale, count == paths.size
 
 
-def scores(paths: Paths, rule: str, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
-    """Each node's score under a rule, and whether it is exact."""
-    if rule == "in_degree":
-        return paths.first_step(), True
-    if rule == "fatality":
-        return expected_fatality(paths), True
+def mixed(paths: Paths, sampling: Sampling, seed: int) -> tuple[Array, bool]:
     central, exact = betweenness(paths, sampling, seed)
     return (_over_max(expected_fatality(paths)) + _over_max(central)) / 2, exact
+
+
+# A rule gives each node a score, and says whether that is exact.
+RULES: dict[str, Callable[[Paths, Sampling, int], tuple[Array, bool]]] = {
+    "in_degree": lambda paths, *_: (paths.first_step(), True),
+    "fatality": lambda paths, *_: (expected_fatality(paths), True),
+    "mixed": mixed,
+}
+
+
+def scores(paths: Paths, rule: str, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
+    return RULES[rule](paths, sampling, seed)
 
 
 def best_first(score: Array, eligible: Array) -> Array:

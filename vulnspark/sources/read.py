@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from vulnspark.config.settings import Ingest
-from vulnspark.errors import InputError
+from vulnspark.errors import InputError, suggest
 from vulnspark.graph.ledger import Ledger
 from vulnspark.graph.raw import RawGraph
 from vulnspark.parsing.files import InputFile, input_files
@@ -44,6 +44,8 @@ def read_graph(
     releases_file: Location | None = None,
 ) -> RawGraph:
     """`fits(rows)` says whether a lookup table of that many rows may be broadcast."""
+    if settings.format and settings.format not in (names := [one.name for one in FORMATS]):
+        raise InputError(f"--format cannot be {settings.format!r}. {suggest(settings.format, names)}")
     node_files = None if nodes is None else _data_files(nodes, settings, settings.nodes or str(nodes))
     listed = None if releases_file is None else _data_files(releases_file, settings, str(settings.releases))
     given = Source(label, _data_files(source, settings, label), node_files, settings, ledger, fits, most_rows, listed)

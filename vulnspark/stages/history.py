@@ -8,6 +8,7 @@ import pandas as pd
 
 from vulnspark.config.settings import History
 from vulnspark.errors import InputError
+from vulnspark.protection.lists import check_policies
 from vulnspark.registry.catalogue import TABLES, UNDATED, Catalogue
 from vulnspark.rundir.reader import RunReader
 from vulnspark.study import Results, Study
@@ -24,6 +25,7 @@ _BACKTEST |= dict.fromkeys(("removed", "hindsight", "chosen_again"), float)
 def history(study: Study) -> None:
     run, settings = study.run, study.settings.history
     run.require("ingest")
+    check_policies(settings.policies)
     if "resolutions" not in run.tables:
         raise InputError(
             f"{run.root} has no dated releases, so it has no history. These inputs have them: a Cargo index with "
@@ -38,7 +40,7 @@ def history(study: Study) -> None:
         catalogue = _catalogue(run)
         study.cluster.check_broadcast("history", catalogue.releases.nbytes + catalogue.needs.nbytes, "Ingest less.")
         days = _dates(results, settings, catalogue, run.require("ingest").settings.get("as_of"))
-        policies: list[str] = [policy for policy in settings.policies if policy not in ("none", "cost")]
+        policies = [policy for policy in settings.policies if policy not in ("none", "cost")]
         sampling, budgets = sampling_of(settings.sample, OBSERVED_WORK), sorted(map(int, settings.budget or [25]))
         past = Past(catalogue, settings.paths == "traced", settings.steps, policies, budgets, sampling, study.seed)
         alone = study.cluster.engine.unlocked if len(catalogue.needs) > _LONG_WALK else lambda function: function

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from vulnspark.config.settings import Settings
 from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.graph.weights import read_weights, weights_of
-from vulnspark.protection.lists import levels_of
+from vulnspark.protection.lists import check_policies, levels_of
 from vulnspark.stages.fit.stage import check_fit, fit
 from vulnspark.stages.impact.stage import keep_advisories
 from vulnspark.stages.ingest import ingest
@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
     """A model that cannot be simulated costs only its own results."""
 
+    check_policies(study.settings.policy.policies)
     weighted = sorted({asked for asked in (study.settings.risk.weights, study.settings.policy.weights) if asked})
 
     def accept(graph: "BuiltGraph") -> None:

@@ -9,6 +9,7 @@ from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.errors import InputError, RunawayError
 from vulnspark.graph.weights import prices_of, weights_of
 from vulnspark.model.paper.terms import PaperModel
+from vulnspark.protection.lists import check_policies
 from vulnspark.stages.policy.lists import choose, eligible_nodes, named_nodes
 from vulnspark.stages.policy.tables import Outcomes, economics, policy_table
 from vulnspark.study import Results, Study, observed, stored
@@ -34,6 +35,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
     """A model whose chain runs away is left out with a warning. Nothing left is an error unless `allow_none`."""
     run, settings = study.run, study.settings.policy
     run.require("ingest")
+    check_policies(settings.policies)
     asked: list[str] = [*settings.networks] or [OBSERVED, *stored.fitted_models(run)]
     drawn = [name for name in asked if name not in (OBSERVED, COLLAPSED)]
     stored.require_models(run, [*drawn, *["paper"] * (settings.estimates is not None)])
