@@ -59,6 +59,7 @@ def _overview(
     See it on Debian's graph:   vulnspark demo
     Then ask about a package:   vulnspark impact runs/demo xz-utils
     Study your own:             vulnspark run edges.csv --out runs/mine
+    Or a registry, or SBOMs:    vulnspark run FOLDER --advisories osv/ --out runs/mine
 
     An edge list is a CSV with the columns source and target, where source depends on target.
     """

@@ -11,6 +11,7 @@ from vulnspark.config.settings import SECTIONS
 
 _CONFIG_ONLY = ("bins",)
 _GENERAL = "Every command"
+_COMMON = ("nodes", "advisories", "budget", "weights", "steps", "models", "types", "method", "dates", "every", "config")
 
 
 def with_flags(
@@ -32,7 +33,7 @@ def with_flags(
             ("preset", "paper", "The paper's settings. The file and flags beat them."),
         ):
             added[name] = _parameter(
-                name, str, typer.Option(f"--{name}", metavar=metavar, help=text, rich_help_panel=_GENERAL)
+                name, str, typer.Option(f"--{name}", metavar=metavar, help=text, rich_help_panel=_panel(name, _GENERAL))
             )
         command.__signature__ = signature.replace(parameters=[*own, *added.values()])  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *added.values())}
@@ -76,8 +77,15 @@ def default_of(field: FieldInfo) -> str:
 def _flag(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
     text = f"{field.description}{f' Default: {default}.' if (default := default_of(field)) else ''}"
     metavar = "" if field.annotation is bool else metavar_of(field)
-    option = typer.Option(flag_of(name, field), metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+    option = typer.Option(
+        flag_of(name, field), metavar=metavar, help=text, rich_help_panel=_panel(name, panel), show_default=False
+    )
     return _parameter(name, bool if field.annotation is bool else str, option)
+
+
+def _panel(name: str, usual: str) -> str | None:
+    """The few flags that most people need stand first, with the command's own."""
+    return None if name in _COMMON else usual
 
 
 def _parameter(name: str, kind: type, option: object) -> inspect.Parameter:
