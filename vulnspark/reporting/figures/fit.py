@@ -1,6 +1,6 @@
 """Figures of the fit: the bound's trace, and the draws against the observed graph."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,48 @@ from vulnspark.reporting.figures.style import INK, PALETTE, colour, label, plain
 from vulnspark.rundir.reader import RunReader
 
 _BOX = {"whislo": "q025", "q1": "q25", "med": "median", "q3": "q75", "whishi": "q975"}
+
+
+class Profile(NamedTuple):
+    title: str
+    x: str
+    y: str
+    caption: str
+
+
+PROFILES = {
+    "in_degree": Profile("In-degrees", "dependents", "nodes", "The layered model is fitted to these."),
+    "shared": Profile(
+        "Shared dependencies", "shared by an edge's ends", "share of edges", "No model is tuned on these."
+    ),
+    "distance": Profile("Distances", "steps", "share of pairs", "No model is tuned on those past five steps."),
+}
+
+
+def profile(check: str, run: RunReader, axes: Axes) -> None:
+    table = frame(run, "checks").query("check == @check and item not in ('mean', '6-10')")
+    for at, (model, rows) in enumerate(table.groupby("model", sort=False)):
+        axes.plot(
+            range(len(rows)),
+            rows["mean"].where(rows["mean"] > 0),
+            ".-",
+            color=colour(str(model), at),
+            label=f"{model} model",
+        )
+    axes.plot(
+        range(len(rows)),
+        rows["observed"].where(rows["observed"] > 0),
+        "o",
+        color=INK,
+        markersize=4,
+        label=counting.node_graph(run),
+    )
+    axes.set_xticks(range(len(rows)), rows["item"], rotation=90 if len(rows) > 11 else 0, fontsize=8)
+    axes.set_yscale("log")
+    plain_ticks(axes.yaxis)
+    axes.figure.subplots_adjust(bottom=0.25 if len(rows) > 11 else 0.14, left=0.21)
+    axes.legend()
+    titled(axes, *PROFILES[check][:3])
 
 
 def bound(run: RunReader, axes: Axes) -> None:

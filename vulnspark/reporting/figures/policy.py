@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from vulnspark.reporting import counting
-from vulnspark.reporting.digest import POLICY_NAMES, frame, one_list_each
+from vulnspark.reporting.digest import frame, one_list_each, policy_name
 from vulnspark.reporting.figures.style import PALETTE, colour, plain_ticks, titled
 from vulnspark.rundir.reader import RunReader
 
@@ -17,7 +17,7 @@ _DASHES = {"fatality": (0, (4, 2)), "mixed": (0, (1, 1.5)), "greedy": (0, (6, 3)
 
 def risk_left(run: RunReader, axes: Axes) -> None:
     table = one_list_each(run)
-    for name, rows in table[table["policy"].isin(POLICY_NAMES)].groupby("policy", sort=False):
+    for name, rows in table[~table["policy"].str.contains("@")].groupby("policy", sort=False):
         axes.plot(rows["rank"], rows["risk_left"], marker="." if len(rows) < 20 else "", **_line(str(name)))
     if table["rank"].max() >= 20:
         axes.set(xscale="log", yscale="log" if table["risk_left"].min() > 0 else "linear")
@@ -53,12 +53,24 @@ def cost(network: str, run: RunReader, axes: Axes) -> None:
     _finish(run, axes, table, "Costlier dependencies", network)
 
 
+def cost_rises(run: RunReader, axes: Axes) -> None:
+    table = frame(run, "policy").query(
+        "k == k.max() and policy in ('none', 'cost') and network in ('paper', 'layered')"
+    )
+    for network, rows in table.groupby("network", sort=False):
+        left = 100 * rows["mean"] / rows["mean"].iloc[0]
+        axes.plot(rows["level"], left, ".-", color=colour(str(network)), label=f"{network} model")
+    axes.set_ylim(bottom=0)
+    axes.legend()
+    titled(axes, "Costlier dependencies", "cost rise, %", f"% of mean {_measure(run)} left")
+
+
 def _measure(run: RunReader) -> str:
     return "weighted " * ("weights" in run.require("policy").facts) + "systemicness"
 
 
 def _line(policy: str) -> dict[str, Any]:
-    return {"color": colour(policy), "linestyle": _DASHES.get(policy, "-"), "label": POLICY_NAMES[policy]}
+    return {"color": colour(policy), "linestyle": _DASHES.get(policy, "-"), "label": policy_name(policy)}
 
 
 def _curve(axes: Axes, rows: pd.DataFrame, **line: Any) -> None:
