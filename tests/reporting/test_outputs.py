@@ -1,4 +1,6 @@
+import base64
 import csv
+import gzip
 import io
 import json
 import re
@@ -10,21 +12,27 @@ import pandas as pd
 import pytest
 
 import vulnspark
-from tests.support import ODD_NAMES
+from tests.support import ODD_NAMES, igraph_systemicness, network_of
 from vulnspark.reporting import page
 from vulnspark.reporting.digest import percent_change, with_error
 from vulnspark.text.escape import printable, spreadsheet_text
 
 
-def ranking_in(html):
-    return json.loads(re.search(r'<script id="rows" type="application/json">(.*?)</script>', html)[1])
+def held_in(html):
+    packed = re.search(r'<script id="payload"[^>]*>(.*?)</script>', html)[1]
+    return json.loads(gzip.decompress(base64.b64decode(packed)).partition(b"\n")[0])
+
+
+def counts_in(html):
+    nodes = held_in(html)["nodes"]
+    return pd.DataFrame(nodes["columns"], nodes["names"])
 
 
 def test_the_page_states_the_tables_numbers_and_needs_nothing_else(finished):
-    html, top = Path(finished.path, "report.html").read_text(), finished.table("systemicness").iloc[0]
+    html, table = Path(finished.path, "report.html").read_text(), finished.table("systemicness").set_index("name")
     assert f"reaches {finished.table('risk')['mean'].iloc[-1]:.4g} others within 5 steps" in html
-    assert ranking_in(html)[0] == [1, *top.drop("collapsed")]
-    assert html.count("<figure>") == len(finished.figures) > 20
+    assert counts_in(html).to_dict() == table.drop(columns="collapsed").to_dict()
+    assert 5 < html.count("<figure>") < len(finished.figures) / 2
     assert set(re.findall(r'(?:src|href)="(#|\w+:)', html)) == {"#", "data:"}
     files = {path.name for path in Path(finished.path, "figures").iterdir()}
     assert files == {f"{name}.{kind}" for name in finished.figures for kind in ("png", "svg")}
@@ -33,13 +41,33 @@ def test_the_page_states_the_tables_numbers_and_needs_nothing_else(finished):
 
 @pytest.mark.parametrize("stages", [["ingest"], ["ingest", "risk"]])
 def test_the_page_is_made_from_whichever_stages_exist_and_keeps_to_its_size(copied, monkeypatch, stages):
-    monkeypatch.setattr(page, "RANKING_BYTES", 2000)
+    monkeypatch.setattr("vulnspark.reporting.page.held.MOST_NODES", 40)
     manifest = json.loads((path := Path(copied.path, "manifest.json")).read_text())
     path.write_text(json.dumps(manifest | {"stages": {stage: manifest["stages"][stage] for stage in stages}}))
     html = Path(vulnspark.report(copied).path, "report.html").read_text()
     assert "The account of every input row" in html
     assert "Which model can be trusted" not in html
-    assert 20 < len(ranking_in(html)) < 100 if "risk" in stages else "No findings yet" in html
+    assert held_in(html)["nodes"]["partial"] if "risk" in stages else "No findings yet" in html
+
+
+def test_the_payload_shrinks_to_its_limit_and_its_counts_stay_the_tables(finished, monkeypatch):
+    monkeypatch.setattr("vulnspark.reporting.page.payload.MOST_BYTES", 5000)
+    html = page.render(finished._reader(), [])
+    assert 1000 < len(re.search(r'id="payload"[^>]*>(.*?)<', html)[1]) <= 5000
+    counts, table = counts_in(html), finished.table("systemicness").set_index("name")
+    assert 0 < len(counts) < 300
+    assert counts.to_dict() == table.loc[counts.index, counts.columns].to_dict()
+
+
+def test_each_stop_of_the_slider_has_what_its_list_leaves(finished):
+    budgets = held_in(Path(finished.path, "report.html").read_text())["budgets"]
+    network, names = network_of(finished), finished.table("nodes")["name"]
+    bounds = finished.table("policy").dropna(subset="lower_bound").set_index("protected")["lower_bound"].to_dict()
+    for stop in budgets["stops"]:
+        listed = names.index[names.isin(budgets["lists"][stop["list"]]["names"][: stop["count"]])]
+        assert stop["left"] == pytest.approx(igraph_systemicness(network, 5, listed)[-1].mean())
+        assert stop["bound"] == bounds.get(stop["count"], -1)
+        assert f"No list of {min(count for count in bounds if count >= stop['count'])} can" in stop["proof"]
 
 
 def test_names_stay_text_in_the_page_figures_and_latex(oddly_named):
@@ -47,7 +75,7 @@ def test_names_stay_text_in_the_page_figures_and_latex(oddly_named):
     assert "<b>" not in html
     assert "&lt;/script&gt;&lt;b&gt;" in html
     assert "</script><b>" not in oddly_named._repr_html_()
-    assert sorted(row[1] for row in ranking_in(html)) == sorted(ODD_NAMES)
+    assert sorted(counts_in(html).index) == sorted(ODD_NAMES)
     for figure in ("most_systemic", "communities"):
         assert set(ODD_NAMES) <= set(
             ElementTree.parse(Path(oddly_named.path, f"figures/{figure}.svg")).getroot().itertext()

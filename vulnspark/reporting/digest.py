@@ -9,16 +9,18 @@ from vulnspark.reporting import counting
 from vulnspark.reporting.export import number
 from vulnspark.rundir.reader import RunReader
 
-POLICY_NAMES = {
+_POLICY_NAMES = {
     "none": "no policy",
     "in_degree": "in-degree",
     "fatality": "expected fatality",
     "mixed": "mixed rule",
-    "greedy": "greedy",
     "best": "best list",
     "own": "own list",
-    "cost": "cost",
 }
+
+
+def policy_name(policy: str) -> str:
+    return _POLICY_NAMES.get(policy, policy)
 
 
 def frame(run: RunReader, name: str) -> pd.DataFrame:
@@ -180,7 +182,7 @@ def policies(run: RunReader) -> pd.DataFrame:
     table = frame(run, "policy").query("k == k.max() and (protected > 0 or policy in ['none', 'cost'])")
     scenarios, cells = [], []
     for row in table.itertuples():
-        name = POLICY_NAMES[row.policy]
+        name = policy_name(row.policy)
         scenarios.append(
             {"none": name, "cost": f"cost +{row.level:g}%"}.get(
                 row.policy, f"protect {row.level:.3g}% ({row.protected:,}), {name}"
@@ -195,6 +197,12 @@ def policies(run: RunReader) -> pd.DataFrame:
         "scenario",
         "network",
     )
+
+
+def blockers(run: RunReader) -> pd.DataFrame:
+    """Those of vulnerabilities that a change would help, each release once."""
+    flaws, table = frame(run, "advisories").query("informational.isna()")["id"], frame(run, "blockers")
+    return table[table["id"].isin(flaws) & (table["frees"] > 0)].drop_duplicates(["name", "version"])
 
 
 def advisories(run: RunReader, limit: int) -> dict[str, pd.DataFrame]:

@@ -2,32 +2,43 @@
 
 from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.reporting import counting, past
-from vulnspark.reporting.digest import POLICY_NAMES, best_lists, coverage, frame, percent_change, proof, with_error
+from vulnspark.reporting.digest import (
+    best_lists,
+    blockers,
+    coverage,
+    frame,
+    percent_change,
+    policy_name,
+    proof,
+    with_error,
+)
 from vulnspark.reporting.export import number
 from vulnspark.rundir.reader import RunReader
 
 _MODELS = ("paper", "layered")
 
 
-def findings(run: RunReader) -> dict[str, str]:
-    """Answers by question, for the stages that exist."""
-    questions = {
-        "Which advisories matter most?": ("impact", _advisories),
-        "What should be upgraded first?": ("impact", _upgrade),
-        "How much could be checked?": ("ingest", lambda run: coverage(run) if is_fleet(run) else None),
-        "How exposed is it?": ("risk", _exposure),
-        "Which packages matter most?": ("risk", _key_nodes),
-        "What should be protected?": ("policy", _protection),
-        "How long does a list last?": ("history", past.verdict),
-        "Which model can be trusted?": ("simulate", _trust),
-    }
-    return {
-        asked: text for asked, (stage, answer) in questions.items() if stage in run.stages and (text := answer(run))
-    }
+def findings(run: RunReader) -> dict[str, list[tuple[str, str]]]:
+    """Questions and their answers, by the page's section, for the stages that exist."""
+    questions = [
+        ("advisories", "Which advisories matter most?", "impact", _advisories),
+        ("advisories", "What should be upgraded first?", "impact", _upgrade),
+        ("applications", "How much could be checked?", "ingest", lambda run: coverage(run) if is_fleet(run) else None),
+        ("ranking", "How exposed is it?", "risk", _exposure),
+        ("ranking", "Which packages matter most?", "risk", _key_nodes),
+        ("policy", "What should be protected?", "policy", _protection),
+        ("history", "How long does a list last?", "history", past.verdict),
+        ("checks", "Which model can be trusted?", "simulate", _trust),
+    ]
+    found: dict[str, list[tuple[str, str]]] = {}
+    for section, asked, stage, answer in questions:
+        if stage in run.stages and (text := answer(run)):
+            found.setdefault(section, []).append((asked, text))
+    return found
 
 
 def _advisories(run: RunReader) -> str:
-    table, blockers = frame(run, "advisories"), run.arrow("blockers").slice(0, 1).to_pylist()
+    table = frame(run, "advisories")
     flaws = table[table["informational"].isna()]
     reaching = flaws[flaws["any_steps"] > 0]
     leaders = (
@@ -35,7 +46,7 @@ def _advisories(run: RunReader) -> str:
     )
     text = f"Of {len(flaws):,} vulnerabilities in these packages, {len(reaching):,} reach {counting.dependents(run)}."
     text += f" The furthest are {', '.join(leaders)}." if len(reaching) else ""
-    for row in blockers:
+    for _, row in blockers(run)[:1].iterrows():
         text += (
             f" One change clears the most: {row['name']} {row['version']} requires {row['requirement']}, which keeps "
         )
@@ -48,9 +59,8 @@ def _upgrade(run: RunReader) -> str | None:
         return None
     first = frame(run, "upgrades").iloc[0]
     return (
-        f"{first['name']} is a direct dependency that leads to {first['advisories']:,} advisories in "
-        f"{first['applications']:,} applications. {number(first['findings'])} findings have no other way in, and would "
-        "go with it."
+        f"{first['name']} is the direct dependency that is the only way in for the most findings: "
+        f"{number(first['findings'])} of the {number(first['leads_to'])} that it leads to would go with it."
     )
 
 
@@ -61,7 +71,7 @@ def _exposure(run: RunReader) -> str:
     condition = "" if transmission == 1 else f", if each dependency passes it on with probability {transmission:g}"
     text = (
         f"A flaw in a random node reaches {with_error(last['mean'], last['std_error'])} "
-        f"{_unit(run, 'applications' if is_fleet(run) else 'others')} within {last['k']} steps on average, and "
+        f"{unit_of_risk(run, 'applications' if is_fleet(run) else 'others')} within {last['k']} steps on average, and "
         f"{number(first['mean'])} directly{condition}. {(reach == 0).mean():.0%} of the nodes reach none, and "
         f"{(reach > _whole(run) / 10).sum():,} reach more than a tenth of the graph. "
         + counting.how_stage_counted(run, "risk")
@@ -72,7 +82,7 @@ def _exposure(run: RunReader) -> str:
     return text.strip()
 
 
-def _unit(run: RunReader, unweighted: str) -> str:
+def unit_of_risk(run: RunReader, unweighted: str) -> str:
     return f"in {weights}" if (weights := run.require("risk").facts.get("weights")) else unweighted
 
 
@@ -81,7 +91,7 @@ def _whole(run: RunReader) -> float:
 
 
 def _key_nodes(run: RunReader) -> str:
-    steps, unit = run.require("risk").settings["steps"], _unit(run, counting.dependents(run))
+    steps, unit = run.require("risk").settings["steps"], unit_of_risk(run, counting.dependents(run))
     top = run.arrow("systemicness").slice(0, 20).to_pandas()
     top = top.assign(direct=top["in_degree" if unit == "dependents" else "k1"], reach=top[f"k{steps}"])
     leaders = (
@@ -110,7 +120,7 @@ def _protection(run: RunReader) -> str | None:
     text = (
         f"Protecting {best['protected']:,} of the nodes ({level:.3g}%) takes mean {kind}{best['k']}-step systemicness "
         f"from {number(mean - change)} to {number(mean)} ({percent_change(mean, change)}). The best list at that "
-        f"budget{f' ({POLICY_NAMES[policy]})' * (not proven)} starts with {', '.join(first)}."
+        f"budget{f' ({policy_name(policy)})' * (not proven)} starts with {', '.join(first)}."
     )
     for budget, row, _ in proven:
         text = f"{text} {proof(run, budget, row) or run.require('policy').facts.get('no_bound', '')}".strip()

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vulnspark.reporting.digest import POLICY_NAMES, frame
+from vulnspark.reporting.digest import frame, policy_name
 from vulnspark.reporting.export import number
 from vulnspark.rundir.reader import RunReader
 
@@ -36,24 +36,30 @@ def age_name(months: int) -> str:
 def by_age(run: RunReader) -> pd.DataFrame:
     """Means over the pairs of dates that are so far apart."""
     table = aged(run)
-    wide = table.pivot_table("removed", "months", "policy", sort=False).sort_index().rename(columns=POLICY_NAMES)
+    wide = table.pivot_table("removed", "months", "policy", sort=False).sort_index().rename(columns=policy_name)
     shown = wide.assign(hindsight=table.groupby("months")["hindsight"].mean()).map("{:.0%}".format)
     return shown.rename(index=age_name).rename_axis("age").reset_index()
+
+
+def leading(run: RunReader) -> pd.DataFrame:
+    """The rows of the policy that does best when it chooses afresh."""
+    table = aged(run)
+    return table[table["policy"] == table.groupby("policy")["chosen_again"].mean().idxmax()]
 
 
 def verdict(run: RunReader) -> str | None:
     """How much the leading policy's list loses with age."""
     if not run.record("backtest").rows:
         return None
-    table = aged(run)
-    policy = table.groupby("policy")["chosen_again"].mean().idxmax()
-    means = table[table["policy"] == policy].groupby("months")[["removed", "hindsight"]].mean()
+    table = leading(run)
+    means = table.groupby("months")[["removed", "hindsight"]].mean()
     ages = dict.fromkeys([means.index[abs(means.index - 12).argmin()], means.index[-1]])
     said = (
         f"{means['removed'][age]:.0%} after {age_name(age)} (hindsight: {means['hindsight'][age]:.0%})" for age in ages
     )
     return (
-        f"In this registry's past, a list of {table['protected'].max():,} ({POLICY_NAMES[str(policy)]}) removed on "
+        f"In this registry's past, a list of {table['protected'].max():,} ({policy_name(table['policy'].iloc[0])}) "
+        "removed on "
         "average "
         f"{', and '.join(said)}."
     )

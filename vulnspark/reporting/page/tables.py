@@ -20,14 +20,17 @@ class Table(NamedTuple):
     rows: list[list[str]]
     numeric: list[bool]
     folded: bool
+    names: list[str]  # the package that each row opens, if any
 
 
 def sections(run: RunReader) -> dict[str, tuple[str, list[Table]]]:
     return {
         "advisories": ("Advisories", _advisories(run)),
-        "ranking": ("Ranking and lists", _lists(run)),
-        "policy": ("Policies", _policies(run)),
+        "applications": ("Applications", _stored(run, {"quality": "Each SBOM's quality"}, folded=True)),
+        "protect": ("What to protect", _lists(run)),
+        "ranking": ("All packages", []),
         "history": ("History", _history(run)),
+        "policy": ("Policies compared", _policies(run)),
         "checks": ("Do the models fit?", _checks(run)),
         "estimates": ("Estimates", _estimates(run)),
         "graph": ("The graph", _graph(run)),
@@ -42,7 +45,8 @@ def _table(title: str, rows: pd.DataFrame, folded: bool = False, labels: int = 0
         [printable(number(None if pd.isna(value) else value))[:_LONGEST_NAME] for value in row]
         for row in rows.astype(object).to_numpy()
     ]
-    return Table(title, [printable(str(name).replace("_", " ")) for name in rows.columns], cells, numeric, folded)
+    header = [printable(str(name).replace("_", " ")) for name in rows.columns]
+    return Table(title, header, cells, numeric, folded, list(rows.get("name", [])))
 
 
 def _stored(run: RunReader, titles: dict[str, str], folded: bool = False, limit: int = 400) -> list[Table]:
@@ -50,7 +54,7 @@ def _stored(run: RunReader, titles: dict[str, str], folded: bool = False, limit:
     return [
         _table(
             titles[name] + (f" (first {limit} rows)" if run.record(name).rows > limit else ""),
-            frame(run, name)[:limit],
+            run.arrow(name).slice(0, limit).to_pandas(),
             folded,
         )
         for name in present
@@ -58,7 +62,12 @@ def _stored(run: RunReader, titles: dict[str, str], folded: bool = False, limit:
 
 
 def _advisories(run: RunReader) -> list[Table]:
-    return [_table(title, rows) for title, rows in digest.advisories(run, 25).items()] if "impact" in run.stages else []
+    """The script lists the advisories themselves."""
+    titles = {
+        "upgrades": "Direct dependencies, by the findings that would go with them",
+        "blockers": "Releases that keep a fix out, and the dependents that each would free",
+    }
+    return _stored(run, titles, limit=_LISTED)
 
 
 def _lists(run: RunReader) -> list[Table]:
@@ -69,9 +78,9 @@ def _lists(run: RunReader) -> list[Table]:
     cells = listed["name"].str.slice(0, _LONGEST_NAME) + " (" + listed["risk_left"].map(number) + ")"
     wide = listed.assign(cell=cells).pivot(index="rank", columns="policy", values="cell")
     wide = wide[sorted(wide.columns, key=lambda policy: (policy != "best", policy != "greedy"))].rename(
-        columns=digest.POLICY_NAMES
+        columns=digest.policy_name
     )
-    return [_table("What to protect first, with the mean systemicness left after each", wide.reset_index())]
+    return [_table("Each policy's first picks, with the mean systemicness left after each", wide.reset_index(), True)]
 
 
 def _policies(run: RunReader) -> list[Table]:
@@ -108,7 +117,11 @@ def _estimates(run: RunReader) -> list[Table]:
     if "estimates" in run.tables:
         tables.append(_table(digest.estimates_caption(run), digest.estimates(run), labels=1))
         tables.append(_table("Rival models (± naive standard errors)", digest.rivals(run), folded=True, labels=1))
-    titles = {"estimates": "Both kinds of standard error", "selection": "Starts and numbers of types"}
+    titles = {
+        "estimates": "Each kind of standard error",
+        "mle_rounds": "Rounds of the MLE",
+        "selection": "Starts and numbers of types",
+    }
     return tables + _stored(run, titles | {"layered_fit": "Groupings tried for the layered model"}, folded=True)
 
 
@@ -146,4 +159,4 @@ def _method(run: RunReader) -> list[Table]:
         if value not in (None, [], {})
     ]
     settings = _table("Settings", pd.DataFrame(rows, columns=["stage", "setting", "value"]), folded=True)
-    return [settings, *_stored(run, {"quality": "Each SBOM's quality", "accounts": "The account of every input row"})]
+    return [settings, *_stored(run, {"accounts": "The account of every input row"})]
