@@ -115,7 +115,7 @@ def test_a_lease_refuses_while_it_beats_and_yields_once_it_stops(tmp_path, monke
     assert not list(tmp_path.iterdir())
 
 
-def unpacked(name, tmp_path):
+def unpacked(name, tmp_path, stages=("ingest", "fit", "simulate", "risk", "policy")):
     """An archive that a release wrote, checked to open whole. It must never be written again."""
     shutil.unpack_archive(ROOT / f"tests/data/{name}.tar.gz", tmp_path)
     run = vulnspark.Run(tmp_path / "run")
@@ -123,7 +123,7 @@ def unpacked(name, tmp_path):
     assert {name: len(run.table(name)) for name in run.tables} == {
         name: table["rows"] for stage in stored.values() for name, table in stage["tables"].items()
     }
-    assert set(stored) == {"ingest", "fit", "simulate", "risk", "policy"}
+    assert set(stored) == set(stages)
     return run
 
 
@@ -156,3 +156,13 @@ def test_a_run_of_format_version_2_can_be_continued(tmp_path):
     run = vulnspark.report(unpacked("run-format-2", tmp_path))
     assert list(vulnspark.impact(run, "libgd3", to="glibc")["chain"]["part"]) == ["libc-devtools", "libgd3"]
     assert list(vulnspark.risk(run, steps=2).table("risk").iloc[-1][["mean", "collapsed"]]) == [6 / 4, 7 / 4]
+
+
+def test_runs_of_a_registry_and_of_a_fleet_can_be_continued(tmp_path):
+    stages = ["ingest", "risk", "policy", "impact"]
+    registry = unpacked("run-format-2-registry", tmp_path / "registry", [*stages, "history"])
+    before = registry.table("history").query("k <= 4").reset_index(drop=True)
+    pd.testing.assert_frame_equal(vulnspark.history(vulnspark.report(registry), steps=4).table("history"), before)
+    for run in (registry, vulnspark.report(unpacked("run-format-2-fleet", tmp_path / "fleet", stages))):
+        top = run.table("systemicness").iloc[0]
+        assert vulnspark.impact(run, top["name"])["reach"]["k5"][0] == top["k5"] > 0
