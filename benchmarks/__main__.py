@@ -11,13 +11,15 @@ import vulnspark
 from benchmarks import commands, fleet, jobs, kernels, optima, registry
 from benchmarks.measure import Row, command, machine, print_table
 from tests.support import ROOT, network_of
+from vulnspark.config.settings import Measure
+from vulnspark.graph.parts import parts_of
 
 
 def on_one_core(folder: Path) -> Iterator[Row]:
     if not (folder / "demo").exists():
         command("ingest", next((ROOT / "vulnspark/data").glob("*.xz")), "--out", folder / "demo")
     with threadpool_limits(1):
-        yield from kernels.rows(network_of(vulnspark.Run(folder / "demo")))
+        yield from kernels.rows(network_of(run := vulnspark.Run(folder / "demo")), parts_of(run._reader(), Measure()))
 
 
 PARTS = {"kernels": on_one_core, "study": jobs.policy_study, "cores": jobs.core_speed_up}

@@ -135,3 +135,4 @@ def fixed_costs(folder: Path) -> Iterator[list[str]]:
         "`fit` at the paper's size",
         f"{duration(fit.seconds)}; the largest Python process has {gigabytes(fit.python_memory)}",
     ]
+    yield ["The same with `--method mle`", duration(command("fit", folder / "size", "--method", "mle").seconds)]

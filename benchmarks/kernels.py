@@ -1,19 +1,20 @@
 """Kernels on one core, after compilation."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import igraph
 import numpy as np
 import pandas as pd
 
-from benchmarks.baselines import Appendix
+from benchmarks.baselines import traced_by_igraph
 from benchmarks.measure import Row, best_time, race, real_data, timed
 from tests.support import COVARIATES, REFERENCE, as_igraph, real_network, reference
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
+from vulnspark.arrays.parts import Parts
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.graph.bins import cut
@@ -47,7 +48,7 @@ def neighbourhoods(graph: igraph.Graph) -> Array:
     return np.array([graph.neighborhood_size(order=k, mode="in", mindist=1) for k in range(1, 6)])
 
 
-def rows(debian: Network) -> Iterator[Row]:
+def rows(debian: Network, parts: Parts) -> Iterator[Row]:
     sampler = PaperSampler(published_model(), ChainPlan(), generator(0))
     drawn = sampler.draw()
     graph = as_igraph(drawn)
@@ -64,6 +65,7 @@ def rows(debian: Network) -> Iterator[Row]:
         "igraph's `neighborhood_size` for each k: T",
     )
     yield _per_node("Debian", debian)
+    yield _traced(parts)
     if folder := real_data("pypi-2023"):
         yield _per_node("pypi-2023", real_network(folder))
 
@@ -72,7 +74,6 @@ def rows(debian: Network) -> Iterator[Row]:
     state = model.state(soften(types, 10))
     assert model.update(state, "fast")[0].bound > state.bound
     yield against_t("One type update", lambda: model.update(state, "fast"), 60)
-    yield _against_the_appendix()
     if folder := real_data("cargo"):
         yield _against_mm(folder)
 
@@ -92,14 +93,14 @@ def _per_node(name: str, network: Network) -> Row:
     return Row(f"Per-node systemicness, {name}", "igraph", ours, theirs, 3)
 
 
-def _against_the_appendix() -> Row:
-    small = published_model(4)
-    network = PaperSampler(small, ChainPlan(), generator(0)).draw()
-    model, appendix = Blockmodel(EdgeShard.of(network, small.cells), small.cells), Appendix(network, small.cells)
-    state = model.state(soften(small.types, 10))
-    np.testing.assert_allclose(model.field(state), appendix.field(state.memberships), rtol=1e-7)
-    ours, theirs = race(lambda: model.update(state, "fast"), lambda: appendix.field(state.memberships))
-    return Row(f"One type update, {network.size:,} nodes", "the appendix's π and Ω, in SciPy", ours, theirs, 200)
+def _traced(parts: Parts) -> Row:
+    paths = Paths.traced(parts)
+    ours, theirs = (
+        lambda: Reach(paths, 5).counts()[-1],
+        partial(traced_by_igraph, as_igraph(paths.links), paths.owner, paths.size),
+    )
+    assert np.array_equal(ours(), theirs())
+    return Row("Traced systemicness, Debian", "igraph's `neighborhood`, at k = 5 alone", *race(ours, theirs, 3), 3)
 
 
 def _against_mm(folder: Path) -> Row:

@@ -14,7 +14,18 @@ STAGES = {
     "ingest": ["--level", "package"],
     "fit": ["--types", 10, "--iterations", 30, "--godambe-draws", 0],
     "risk": [],
-    "policy": ["--draws", 2, "--chains", 1, "--protect", 1, "--cost", 10],
+    "policy": [
+        "--draws",
+        2,
+        "--chains",
+        1,
+        "--policies",
+        "in_degree,fatality,mixed,greedy,cost",
+        "--protect",
+        1,
+        "--cost",
+        10,
+    ],
     "report": [],
 }
 
