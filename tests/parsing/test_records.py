@@ -11,7 +11,8 @@ from vulnspark.parsing import scan
 from vulnspark.parsing.files import InputFile, input_files
 from vulnspark.parsing.rows import Shape
 from vulnspark.parsing.tables import find_file_sets, read_table
-from vulnspark.rundir.location import HadoopLocation, LocalLocation
+from vulnspark.rundir.hadoop_location import HadoopLocation
+from vulnspark.rundir.location import LocalLocation
 from vulnspark.sources.librariesio.dump import Dump, table_of
 from vulnspark.text.layout import find_layout
 
@@ -25,7 +26,7 @@ def small_pieces(request, ledger, monkeypatch):
     if ledger.scratch.engine.name != "spark":
         pytest.skip("this needs --engine spark")
     ledger.scratch.spark.conf.set("spark.sql.files.maxPartitionBytes", "257")
-    return lambda path: HadoopLocation(f"file:{path}", ledger.scratch.spark)
+    return lambda path: HadoopLocation.of(f"file:{path}", ledger.scratch.spark)
 
 
 def read(ledger, path, watched=(), locate=LocalLocation):
