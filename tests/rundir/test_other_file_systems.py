@@ -12,7 +12,7 @@ from vulnspark import VulnsparkError
 from vulnspark.rundir import lock
 from vulnspark.rundir.hadoop_location import _HadoopReader
 from vulnspark.rundir.location import LocalLocation
-from vulnspark.rundir.manifest import NAME, PENDING, read_manifest
+from vulnspark.rundir.manifest import NAME, PENDING, read_manifest, write_manifest
 
 
 @pytest.mark.parametrize("caught", [b"", b"{", b'{\n "format": "vulnspark-run",', OSError("the block is gone")])
@@ -45,6 +45,18 @@ def failing(monkeypatch, times):
         raise OSError("over the quota")
 
     monkeypatch.setattr(LocalLocation, "write", attempt)
+
+
+def test_writes_that_fail_again_and_again_leave_one_whole_manifest(copied, monkeypatch):
+    root = LocalLocation(Path(copied.path))
+    whole = read_manifest(root)
+    monkeypatch.setattr("vulnspark.rundir.manifest.LocalLocation", type(None))  # as if it were remote
+    (root / PENDING).write((root / NAME).read())
+    (root / NAME).write(b"")
+    failing(monkeypatch, 1)
+    with pytest.raises(OSError, match="quota"):
+        write_manifest(root, whole)
+    assert read_manifest(root) == whole
 
 
 def test_a_lease_outlives_failed_writes_until_it_could_be_anothers(tmp_path, monkeypatch):

@@ -118,13 +118,13 @@ def _read(root: Location) -> Manifest | None:
         try:
             data = file.read()
         except Exception as error:
-            fault = fault or (error if file.name == NAME and _is_there(file) else None)
+            fault = error if file.name == NAME and _is_there(file) else fault
             continue
         try:
             return _validated(root, file, json.loads(data))
         except ValueError:
-            if FORMAT.encode() in data or _OPENING.startswith(data):
-                fault = fault or _damaged(file)
+            if file.name == NAME and (FORMAT.encode() in data or _OPENING.startswith(data)):
+                fault = _damaged(file)
     if fault:
         raise _UnsettledError(fault)
     return None
@@ -170,10 +170,21 @@ def _migrated(manifest: Manifest) -> Manifest:
 def write_manifest(root: Location, manifest: Manifest) -> None:
     """Where a file cannot be replaced in one step, a whole copy stands beside it meanwhile."""
     data = manifest.model_dump_json(indent=1).encode()
-    if not isinstance(root, LocalLocation):
+    if not isinstance(root, LocalLocation) and not _is_last_copy(root):
         (root / PENDING).write(data)
     (root / NAME).write(data)
     (root / PENDING).delete()
+
+
+def _is_last_copy(root: Location) -> bool:
+    """Whether a write that failed has left the pending copy as the only whole one."""
+    if not (root / PENDING).status() or not (root / NAME).status():
+        return False
+    try:
+        json.loads((root / NAME).read())
+    except ValueError:
+        return True
+    return False
 
 
 def _damaged(file: Location) -> InputError:

@@ -13,12 +13,21 @@ import pyarrow.parquet as pq
 from vulnspark.errors import InputError
 from vulnspark.rundir import lock
 from vulnspark.rundir.location import LocalLocation, Location
-from vulnspark.rundir.manifest import ABSENT, NAME, Manifest, StageRecord, TableRecord, read_manifest, write_manifest
+from vulnspark.rundir.manifest import (
+    ABSENT,
+    NAME,
+    PENDING,
+    Manifest,
+    StageRecord,
+    TableRecord,
+    read_manifest,
+    write_manifest,
+)
 from vulnspark.rundir.reader import RunReader
 from vulnspark.version import VERSION
 
 REPORT_FILES = ("report.html", "figures", "estimates.tex")
-_IGNORED = (lock.NAME, f".{NAME}.partial", ".DS_Store")
+_IGNORED = (lock.NAME, PENDING, f".{NAME}.partial", ".DS_Store")
 
 log = logging.getLogger(__name__)
 
