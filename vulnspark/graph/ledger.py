@@ -104,8 +104,14 @@ class Ledger:
             first = rejected.orderBy("file", "line", "text").first()
             assert first is not None
             place = f"{first.file}, line {first.line}" if first.line else first.file or table
+            text = first.text or ""
+            fault = (
+                first.reason
+                if first.reason.partition(" (")[0] in text[:40] and not first.line
+                else f"{first.reason}, in {text[:120]!r}"
+            )
             raise InputError(
-                f"{place}: {first.reason}, in {(first.text or '')[:120]!r}. In all, {bad:,} of {read:,} rows of "
+                f"{place}: {fault}. In all, {bad:,} of {read:,} rows of "
                 f"{table} are malformed, over the limit of {self.max_malformed:g}%. Mend them, or raise "
                 "--max-malformed and read them afterwards with: vulnspark show RUN rejected"
             )

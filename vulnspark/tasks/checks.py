@@ -103,7 +103,9 @@ def untuned_misfit(model: str, pairs: dict[Measure, tuple[float, float, float]])
         if max(mean, seen) > BADLY * min(mean, seen) and abs(mean - seen) > 3 * spread
     ]
     advice = (
-        "Do not use it to judge protection." if "protecting" in "".join(faults) else "Its risk after protection holds."
+        "Do not use it to judge protection."
+        if "protecting" in "".join(faults)
+        else "Read its results with that in mind."
     )
     return f"The {model} model misses what it was not tuned on: {'; '.join(faults)}. {advice}" if faults else None
 
