@@ -52,7 +52,7 @@ install: .venv/.installed
 	touch $@
 
 jars: install  ## GraphFrames for the installed Spark, into .jars/
-	@package=$$($(BIN)/python -c 'import pyspark, vulnspark.cluster.engines.classic as s; print(s.graphframes_package(pyspark.__version__))'); \
+	@package=$$($(BIN)/python -c 'import pyspark, vulnspark.cluster.engines.embedded as s; print(s.graphframes_package(pyspark.__version__))'); \
 	for artifact in $$package $$(echo $$package | sed s/-spark/-graphx-spark/); do \
 	  mvn --quiet --batch-mode dependency:copy -Dartifact=$$artifact -DoutputDirectory=.jars || exit 1; \
 	done
