@@ -103,4 +103,6 @@ def test_one_flaws_spread_and_chains_equal_the_shortest_paths(parts, seed):
     each = np.ones(parts.size) if weights is None else weights
     assert spread.within_steps(spread.trace(origins), 3) == [each @ (distances <= k) for k in (1, 2, 3, 99)]
     whole = np.flatnonzero(parts.owner == parts.owner[0])
-    assert spread.within_steps(whole, 2)[-1] == each @ np.isfinite(literal_distances(parts)[:, parts.owner[0]])
+    assert spread.within_steps(spread.trace(whole), 2)[-1] == each @ np.isfinite(
+        literal_distances(parts)[:, parts.owner[0]]
+    )

@@ -47,7 +47,7 @@ def test_what_to_upgrade_first(fleet):
     assert "types" not in fleet.tables
     with open(f"{fleet.path}/report.html", encoding="utf-8") as page:
         text = page.read()
-    assert text.index("upgraded first") < text.index("could not be checked") < text.index("How exposed")
+    assert text.index("upgraded first") < text.index("could not be checked") < text.index("All packages</h2>")
 
 
 def test_no_chain_crosses_applications_and_only_they_count(fleet):

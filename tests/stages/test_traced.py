@@ -99,10 +99,15 @@ def test_models_are_checked_against_the_collapsed_graph_and_stand_beside_it(trac
     html, mean = Path(traced.path, "report.html").read_text(), literal_systemicness(PARTS, 5)[-1].mean()
     assert html.index(f"reaches {mean:.4g} others") < html.index(f"would give {collapsed[-1]:.4g}")
     shown = cli("policy", copy.path, "--networks", "observed,layered", "--draws", 2, "--chains", 1)[1]
-    assert shown.splitlines()[1].split() == ["scenario", "traced", "collapsed", "layered"]
+    assert shown.partition("under each policy")[2].splitlines()[1].split() == [
+        "scenario",
+        "traced",
+        "collapsed",
+        "layered",
+    ]
     assert "Compare their figures with the collapsed ones" in " ".join(shown.split())
     shown = cli("policy", copy.path, "--networks", "observed", "--paths", "collapsed", "--weights", "installs")[1]
-    assert shown.splitlines()[1].split() == ["scenario", "collapsed"]
+    assert shown.partition("under each policy")[2].splitlines()[1].split() == ["scenario", "collapsed"]
     assert "weighted by installs" in shown
 
 
