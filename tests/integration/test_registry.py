@@ -42,6 +42,7 @@ def test_a_snapshot_and_its_advisories(real_data, expected, tmp_path, day, featu
     assert found["informational"].fillna("").equals(right["informational"].fillna(""))
     if (day, features) == ("2025-09-28", "default"):
         locks = [json.loads(line) for line in (real_data / f"crates/expected-cargo-locks-{day}.jsonl").open()]
+        locks = [lock for lock in locks if "lock" in lock]  # cargo could not lock three crates
         assert sum(ours == set(lock["lock"]) for ours, lock in zip(closures(run, locks), locks, strict=True)) >= 215
 
 
