@@ -106,7 +106,7 @@ def _traced(parts: Parts) -> Row:
 def _against_mm(folder: Path) -> Row:
     network, nodes = real_network(folder), pd.read_csv(folder / "nodes.csv.gz", dtype=str).sort_values("id")
     names = ("repo_created", "stars", "size_kb")
-    cells = Cells(names, np.column_stack([cut(name, interpret(nodes[name], name))[0] for name in names]))
+    cells = Cells(names, np.column_stack([cut(name, interpret(nodes[name], name).values)[0] for name in names]))
     model, start = (
         Blockmodel(EdgeShard.of(network, cells), cells),
         soften(communities(network, "leiden", generator(0)), 10),
