@@ -10,6 +10,7 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop, kernel
 from vulnspark.arrays.network import group_by
 from vulnspark.contagion.paths import Paths
+from vulnspark.protection.gains import keep_shared
 
 _BLOCK = 6  # gains keep a running maximum per 2**_BLOCK nodes
 _CALL_WORK = 3000  # what a call from Python costs, in scanned edges
@@ -137,20 +138,6 @@ class Protection:
 
 
 @hot_loop
-def _keep_shared(sizes: Array, gates: Array, entry: int, others: Array, row: int, width: int) -> bool:
-    """Keep those gates of an entry that are among the first `width` of `others[row]`. Returns whether any went."""
-    kept, had = np.uint32(0), np.uint32(sizes[entry])
-    for at in range(had):
-        gate, shared = gates[entry, at], False
-        for other in range(np.uint32(width)):
-            shared |= others[row, other] == gate
-        gates[entry, kept] = gate
-        kept = np.uint32(kept + shared)
-    sizes[entry] = kept
-    return bool(kept < had)
-
-
-@hot_loop
 def _search(graph: Graph, room: _Room, start: int, steps: int) -> tuple[int, int]:
     """A round for each step intersects the gates of an entry's walks. Returns the entries met and the edges scanned."""
     sizes, gates, met, changed, queued, frontier, offer_count, offers, _ = room
@@ -179,7 +166,7 @@ def _search(graph: Graph, room: _Room, start: int, steps: int) -> tuple[int, int
                     found = np.uint32(found + 1)
                     for gate in range(size):
                         gates[entry, gate] = offers[at, gate]
-                elif known <= 0 or not _keep_shared(sizes, gates, entry, offers, at, size):
+                elif known <= 0 or not keep_shared(sizes, gates, entry, offers, at, size):
                     continue
                 if further and not queued[entry]:
                     changed[changes], queued[entry] = entry, True
@@ -224,7 +211,7 @@ def _credit(
             if first[graph.owner[entry]] < 0:
                 first[graph.owner[entry]] = entry
             else:
-                _keep_shared(sizes, gates, np.uint32(first[graph.owner[entry]]), gates, entry, sizes[entry])
+                keep_shared(sizes, gates, np.uint32(first[graph.owner[entry]]), gates, entry, sizes[entry])
         for at in range(np.uint32(found)):
             entry = met[at]
             node = graph.owner[entry]

@@ -45,16 +45,17 @@ def _common_dominator(gates: Array, one: int, other: int) -> int:
 
 
 @inline
-def _keep_shared(gates: Array, common: Array, into: int, other: int, width: int) -> None:
-    """Keep those gates of place `into` that are among the first `width` of `common[other]`."""
-    kept = np.uint32(0)
-    for at in range(np.uint32(gates[into])):
-        node, shared = common[into, at], False
-        for other_at in range(np.uint32(width)):
-            shared |= common[other, other_at] == node
-        common[into, kept] = node
+def keep_shared(sizes: Array, gates: Array, entry: int, others: Array, row: int, width: int) -> bool:
+    """Keep those gates of an entry that are among the first `width` of `others[row]`. Returns whether any went."""
+    kept, had = np.uint32(0), np.uint32(sizes[entry])
+    for at in range(had):
+        gate, shared = gates[entry, at], False
+        for other in range(np.uint32(width)):
+            shared |= others[row, other] == gate
+        gates[entry, kept] = gate
         kept = np.uint32(kept + shared)
-    gates[into] = kept
+    sizes[entry] = kept
+    return bool(kept < had)
 
 
 @hot_loop
@@ -87,7 +88,7 @@ def search(
                 if owner is None:
                     gates[np.uint32(known)] = _common_dominator(gates, gates[np.uint32(known)], onward)
                 else:
-                    _keep_shared(gates, common, np.uint32(known), head, onward)
+                    keep_shared(gates, common, np.uint32(known), common, head, onward)
         head = np.uint32(head + 1)
     for at in range(tail):
         place[queue[at]] = -1
@@ -127,7 +128,7 @@ def _credit_gates(owner: Array, work: Work, met: int, weight: float, gains: Arra
         if first < 0:
             place[owner[queue[at]]] = at
         elif depth[first] == depth[at]:
-            _keep_shared(gates, common, first, at, gates[at])
+            keep_shared(gates, common, first, common, at, gates[at])
     reached = 0
     for at in range(met):
         node = owner[queue[at]]
