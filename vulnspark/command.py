@@ -52,14 +52,11 @@ class Command:
             self.cluster.settings = self.settings.common
 
     def _fetched(self, uri: str) -> Fetched:
-        def is_file(place: str) -> bool:
-            return bool((status := self.locate(place).status()) and not status.is_folder)
-
         with explained(uri):
-            if not is_file(uri):
+            if not (file := self.locate(uri)).is_file():
                 raise InputError(f"There is no file {uri}. Check --config.")
-            with self.locate(uri).open() as raw:
-                return Fetched(uri, read_bounded(raw, uri), is_file)
+            with file.open() as raw:
+                return Fetched(uri, read_bounded(raw, uri), lambda place: self.locate(place).is_file())
 
     def __enter__(self) -> "Command":
         return self

@@ -52,16 +52,17 @@ class Location(ABC):
     @abstractmethod
     def delete(self) -> None: ...
 
+    def is_file(self) -> bool:
+        return bool((status := self.status()) and not status.is_folder)
+
     def sizes(self) -> dict[str, int]:
         """Each file below this folder, by its path from here."""
         found: dict[str, int] = {}
         for entry in self.entries():
-            below = (
-                {f"/{path}": size for path, size in (self / entry.name).sizes().items()}
-                if entry.is_folder
-                else {"": entry.size}
-            )
-            found |= {entry.name + path: size for path, size in below.items()}
+            if entry.is_folder:
+                found |= {f"{entry.name}/{path}": size for path, size in (self / entry.name).sizes().items()}
+            else:
+                found[entry.name] = entry.size
         return found
 
     def for_tasks(self) -> "Location | None":

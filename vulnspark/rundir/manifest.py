@@ -118,7 +118,7 @@ def _read(root: Location) -> Manifest | None:
         try:
             data = file.read()
         except Exception as error:
-            fault = error if file.name == NAME and _is_there(file) else fault
+            fault = error if file.name == NAME and file.is_file() else fault
             continue
         try:
             return _validated(root, file, json.loads(data))
@@ -128,10 +128,6 @@ def _read(root: Location) -> Manifest | None:
     if fault:
         raise _UnsettledError(fault)
     return None
-
-
-def _is_there(file: Location) -> bool:
-    return bool((status := file.status()) and not status.is_folder)
 
 
 def _validated(root: Location, file: Location, document: object) -> Manifest | None:

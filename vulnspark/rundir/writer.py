@@ -140,6 +140,7 @@ def writing(root: Location, create: bool) -> Iterator[RunWriter]:
                     run.sweep(RunReader(root))
                 raise
     finally:
-        for name in ([NAME, "tables", lock.NAME] if status else [""]) if abandoned else ():
-            with suppress(Exception):  # the failure that is being reported may stop this too
-                (root / name if name else root).delete()
+        if abandoned:
+            for made in [root / NAME, root / "tables", root / lock.NAME] if status else [root]:
+                with suppress(Exception):  # the failure that is being reported may stop this too
+                    made.delete()

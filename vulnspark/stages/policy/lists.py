@@ -40,8 +40,8 @@ def named_nodes(study: Study) -> dict[str, list[int]]:
     index, nodes = NameIndex(study.run) if any(given.values()) else None, {}
     for flag, names in given.items():
         if len(names) == 1 and not names[0].startswith(("http", "git", "pkg:")):
-            status = (file := study.locate(names[0])).status()
-            names = read_names(file, settings.encoding) if status and not status.is_folder else names
+            file = study.locate(names[0])
+            names = read_names(file, settings.encoding) if file.is_file() else names
         try:
             nodes[flag] = index.find_all(names) if index else []
         except InputError as error:
