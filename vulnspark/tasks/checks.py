@@ -1,6 +1,7 @@
 """Fit checks: the same measures on the observed graph and on each draw."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -44,6 +45,12 @@ class Checks:
     steps: int
     sampling: Sampling
 
+    @cached_property
+    def hubs(self) -> Array:
+        """The observed graph's most depended-on 1%."""
+        observed = self.simulation.observed
+        return np.argsort(-observed.in_degree(), kind="stable")[: max(1, observed.size // 100)]
+
     def measure(self, model: str, network: Network, sampling: Sampling, seed: int) -> dict[Measure, float]:
         """Of the observed graph, or of a draw. There are many draws, so their further counts get less work each."""
         measures, observed, paths = (
@@ -57,9 +64,8 @@ class Checks:
         systemicness = mean_systemicness(Reach(paths, self.steps), sampling, seed)[0]
         measures |= {("systemicness", f"k{k}"): mean for k, mean in enumerate(systemicness, 1)}
         measures["overlap", "repeated_edges"] = network.shared_with(observed).sum() / observed.edges
-        hubs = np.argsort(-observed.in_degree(), kind="stable")[: max(1, observed.size // 100)]
         brief = sampling if network is observed or sampling.work == np.inf else Sampling(sampling.work / 8)
-        measures[PROTECTED] = mean_systemicness(Reach(paths.without(hubs), self.steps), brief, seed)[0][-1]
+        measures[PROTECTED] = mean_systemicness(Reach(paths.without(self.hubs), self.steps), brief, seed)[0][-1]
         shared = shared_dependencies(network)
         measures |= {
             item: count / max(1, len(shared)) for item, count in _histogram("shared", shared, _SHARED_EDGES).items()

@@ -11,7 +11,7 @@ from vulnspark.arrays.labels import distinct
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
-from vulnspark.contagion.samples import Sampling
+from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.protection.lists import BEST, Choice, Ranker, better_than_greedy, rank_observed
 from vulnspark.protection.rules import RULES
 from vulnspark.registry.catalogue import NOTHING, Catalogue
@@ -89,7 +89,7 @@ def _choose(past: Past, paths: Paths) -> Lists:
             lists["greedy", budget] = better[1].order
         if BEST in past.policies:
             lists[BEST, budget] = lists["greedy", budget]
-        if BEST in past.policies and (past.sampling == Sampling() or best.can_search(paths, past.steps)):
+        if BEST in past.policies and (past.sampling == EXACT or best.can_search(paths, past.steps)):
             problem = best.Problem(paths, past.steps, np.ones(paths.size), False, past.seed)
             found = best.search(problem, best.Opening(count, [lists["greedy", budget]]))
             lists[BEST, budget] = best.refine(problem, found, restarts=False).nodes
