@@ -14,8 +14,8 @@ from vulnspark.model.cells import Cells
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.parsing.fields import find_records, gather
+from vulnspark.protection import best
 from vulnspark.protection.lists import Choice, Ranker, rank_observed
-from vulnspark.tasks import best
 from vulnspark.tasks.draws import Chain, Simulation
 from vulnspark.tasks.fitting import Scoring, Start, TypeSearch, fit_in_task, simulated_scores
 from vulnspark.tasks.grouping import Partitioned, fit_groupings

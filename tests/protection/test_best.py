@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 import vulnspark
 from tests.support import graphs_with_parts, hub_network, literal_systemicness, seeds, weights_for
 from vulnspark.contagion.paths import Paths
+from vulnspark.protection import best
 from vulnspark.protection.exact import Protection
-from vulnspark.stages.policy import best as stage
-from vulnspark.tasks import best
+from vulnspark.stages.policy import bounds as stage
 
 steps = st.integers(1, 4)
 

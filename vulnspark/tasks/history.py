@@ -12,11 +12,11 @@ from vulnspark.arrays.network import Network
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import EXACT, Sampling
+from vulnspark.protection import best
 from vulnspark.protection.lists import BEST, Choice, Ranker, better_than_greedy, rank_observed
 from vulnspark.protection.rules import RULES
 from vulnspark.registry.catalogue import NOTHING, Catalogue
 from vulnspark.registry.install import install
-from vulnspark.tasks import best
 
 Lists = dict[tuple[str, int], Array]  # packages, by policy and budget
 

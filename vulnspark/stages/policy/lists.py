@@ -10,6 +10,7 @@ from vulnspark.contagion.paths import Paths
 from vulnspark.errors import InputError
 from vulnspark.graph.fleet import applications_of
 from vulnspark.graph.names import NameIndex
+from vulnspark.protection.best import Opening, Problem
 from vulnspark.protection.lists import (
     BEST,
     OWN,
@@ -24,9 +25,8 @@ from vulnspark.protection.lists import (
 )
 from vulnspark.protection.rules import RULES
 from vulnspark.sources.lists import read_names
-from vulnspark.stages.policy.best import best_lists
+from vulnspark.stages.policy.bounds import best_lists
 from vulnspark.study import Results, Study, stored
-from vulnspark.tasks.best import Opening, Problem
 from vulnspark.tasks.draws import OBSERVED_WORK, sampling_of
 from vulnspark.tasks.policies import BASELINE, Scenario
 

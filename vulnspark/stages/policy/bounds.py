@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vulnspark.arrays import Array
+from vulnspark.protection import best
+from vulnspark.protection.best import Found, Opening, Problem
 from vulnspark.protection.bound import Bound, lower_bound
 from vulnspark.protection.exact import Graph
 from vulnspark.protection.tangents import Tangent
 from vulnspark.study import Results, Study
-from vulnspark.tasks import best
-from vulnspark.tasks.best import Found, Opening, Problem
 
 # In scanned edges: of a pass of the relaxation, and of one task's share of that.
 PASS_WORK, SHARE_WORK = 1e9, 1.5e8
