@@ -14,8 +14,8 @@ from vulnspark.model.cells import Cells
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.parsing.fields import find_records, gather
-from vulnspark.protection import best
-from vulnspark.protection.lists import Choice, Ranker, rank_observed
+from vulnspark.protection.choosing import choose
+from vulnspark.protection.lists import BEST, Candidates, Choice, Ranker
 from vulnspark.tasks.draws import Chain, Simulation
 from vulnspark.tasks.fitting import Scoring, Start, TypeSearch, fit_in_task, simulated_scores
 from vulnspark.tasks.grouping import Partitioned, fit_groupings
@@ -41,12 +41,7 @@ def _contagion() -> None:
     for paths in (Paths.collapsed(_NETWORK), Paths.traced(parts)):
         for depth in (1, 3):
             Reach(paths, 3).counts(queue_depth=depth)
-        problem = best.Problem(paths, 3, np.ones(paths.size), False, 0)
-        best.refine(problem, best.search(problem, best.Opening(2, [_NODES[:1]])))
-        for policy in ("greedy", "mixed"):
-            rank_observed(
-                Choice(Ranker(2, _NODES[: paths.size] > 0, _NODES[:1], _NODES[:0], 3), paths, EXACT, 0), policy
-            )
+        choose(Choice(Ranker(Candidates.all_of(paths.size), 2, 3), paths, EXACT, 0), [BEST], [2])
 
 
 if __name__ == "__main__":

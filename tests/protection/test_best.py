@@ -43,7 +43,7 @@ def test_the_list_is_the_enumerated_optimum_and_no_bound_exceeds_it(parts, k, se
     problem = best.Problem(Paths.traced(parts, weights), k, prices, priced, seed)
     found = best.search(problem, best.Opening(2, [np.zeros(0, int)]))
     bound = best.prove(problem, found) if found.risk else None
-    nodes, _, risk = best.refine(problem, found._replace(bound=bound))
+    nodes, _, risk, _ = best.refine(problem, found._replace(bound=bound))
     assert prices[nodes].sum() <= 2
     assert risk == left(parts, k, nodes, weights) == optimum
     assert not bound or bound.value <= min(optimum, bound.relaxed + 1e-9)

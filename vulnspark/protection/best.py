@@ -61,6 +61,7 @@ class Best(NamedTuple):
     nodes: Array
     losses: Array
     risk: float
+    bound: Bound | None
 
 
 def can_search(paths: Paths, steps: int) -> bool:
@@ -118,7 +119,7 @@ def refine(problem: Problem, found: Found, restarts: bool = True) -> Best:
     state.start_from(nodes)
     losses = np.maximum([state.loss(node) for node in nodes.tolist()], 0)
     order = np.argsort(-losses, kind="stable")
-    return Best(nodes[order], losses[order], state.risk)
+    return Best(nodes[order], losses[order], state.risk, found.bound)
 
 
 def _searching(problem: Problem, budget: float, nodes: Array, purpose: str) -> Search:

@@ -1,7 +1,7 @@
 """A policy's list, and the risk that it leaves."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -17,12 +17,19 @@ from vulnspark.protection.risk_left import risk_left
 from vulnspark.protection.rules import RULES, best_first, scores
 
 OWN, BEST = "own", "best"
+SLACK = 1 + 1e-12  # so that prices which add up to a budget fit it, however they round
+_FEWEST_RANKED = 200  # where nodes have prices, so that a list can pass over those that cost too much
 
 
 def check_policies(policies: list[str]) -> None:
     known = ["none", *RULES, "greedy", BEST, "cost"]
     if unknown := [policy for policy in policies if policy not in known]:
         raise InputError(f"--policies cannot be {unknown[0]!r}. {suggest(unknown[0], known)}")
+
+
+def protecting(policies: list[str]) -> list[str]:
+    """Those that have a list."""
+    return [policy for policy in policies if policy not in ("none", "cost")]
 
 
 def levels_of(settings: Policy, size: int, own: float, total: float | None = None) -> dict[float, float]:
@@ -43,16 +50,6 @@ def levels_of(settings: Policy, size: int, own: float, total: float | None = Non
     return dict(sorted(levels.items()))
 
 
-def affordable(order: Array, prices: Array, budget: float) -> Array:
-    """Each node in turn, if what is left of the budget pays for it."""
-    taken, left = [], budget * (1 + 1e-12)
-    for node, price in zip(order.tolist(), prices[order].tolist(), strict=True):
-        if price <= left:
-            taken.append(node)
-            left -= price
-    return np.array(taken, np.int64)
-
-
 class Ranking(NamedTuple):
     """A list, and the mean systemicness left after its first 0, 1, 2, ... nodes."""
 
@@ -61,28 +58,47 @@ class Ranking(NamedTuple):
     exact_order: bool
     exact_risk: bool
 
-    def left(self, count: int) -> float:
-        return float(self.risk_left[min(count, len(self.order))])
+    def first(self, length: int) -> "Ranking":
+        return self._replace(order=self.order[:length], risk_left=self.risk_left[: length + 1])
+
+
+class Candidates(NamedTuple):
+    """A mask of the nodes that may be listed, the nodes that are safe already, and the user's own list."""
+
+    eligible: Array
+    protected: Array
+    own: Array
+    prices: Array | None = None
+
+    @classmethod
+    def all_of(cls, size: int) -> "Candidates":
+        return cls(np.ones(size, bool), np.zeros(0, int), np.zeros(0, int))
 
 
 @dataclass(frozen=True)
 class Ranker:
-    """The rules' common ground: how many nodes to list, which may be listed, and which are safe already."""
+    """What the policies have in common. Each lists up to `length` nodes."""
 
-    budget: int
-    eligible: Array
-    protected: Array
-    own: Array
+    candidates: Candidates
+    length: int
     steps: int
+
+    @classmethod
+    def of(cls, candidates: Candidates, budget: float, steps: int) -> "Ranker":
+        """With lists long enough to spend the budget."""
+        if candidates.prices is None:
+            return cls(candidates, int(budget), steps)
+        totals = np.cumsum(np.sort(candidates.prices[candidates.eligible]))
+        return cls(candidates, max(int(np.sum(totals <= budget * SLACK)), min(_FEWEST_RANKED, len(totals))), steps)
 
     def order(self, paths: Paths, policy: str, sampling: Sampling, seed: int) -> tuple[Array, bool]:
         """The policy's list on paths that the protected nodes have left, and whether no sample went into it."""
         if policy == OWN:
-            return self.own, True
+            return self.candidates.own, True
         if policy == "greedy":
-            return greedy_order(paths, self.steps, self.budget, self.eligible, sampling, seed)
+            return greedy_order(paths, self.steps, self.length, self.candidates.eligible, sampling, seed)
         score, exact = scores(paths, policy, sampling, seed)
-        return best_first(score, self.eligible)[: self.budget], exact
+        return best_first(score, self.candidates.eligible)[: self.length], exact
 
 
 @dataclass(frozen=True)
@@ -94,26 +110,17 @@ class Choice:
     sampling: Sampling
     seed: int
 
+    @property
+    def exposed(self) -> Paths:
+        return self.observed.without(self.ranker.candidates.protected)
+
 
 def rank_observed(choice: Choice, policy: str) -> Ranking:
-    paths = choice.observed.without(choice.ranker.protected)
-    order, exact_order = choice.ranker.order(paths, policy, choice.sampling, choice.seed)
-    # Another sample than the one that chose the list, which would flatter it.
-    left, exact_risk = risk_left(paths, choice.ranker.steps, order, choice.sampling, choice.seed + 1)
-    return Ranking(order, left, exact_order, exact_risk)
+    order, exact_order = choice.ranker.order(choice.exposed, policy, choice.sampling, choice.seed)
+    return score_list(choice, order)._replace(exact_order=exact_order)
 
 
 def score_list(choice: Choice, order: Array) -> Ranking:
-    return rank_observed(replace(choice, ranker=replace(choice.ranker, own=order)), OWN)
-
-
-def better_than_greedy(choice: Choice, rankings: dict[str, Ranking], count: int) -> tuple[str, Ranking] | None:
-    """The rule that leaves less than greedy's first `count` nodes, if any, and its nodes in greedy's order.
-
-    Gains are not submodular, so a rule can win.
-    """
-    rule = min(RULES, key=lambda name: rankings[name].left(count))
-    if rankings[rule].left(count) >= rankings["greedy"].left(count):
-        return None
-    among = np.isin(np.arange(len(choice.ranker.eligible)), rankings[rule].order[:count])
-    return rule, rank_observed(replace(choice, ranker=replace(choice.ranker, budget=count, eligible=among)), "greedy")
+    """On another sample than the one that chose the list, which would flatter it."""
+    left, exact = risk_left(choice.exposed, choice.ranker.steps, order, choice.sampling, choice.seed + 1)
+    return Ranking(order, left, True, exact)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from vulnspark.config.settings import History
 from vulnspark.errors import InputError
-from vulnspark.protection.lists import check_policies
+from vulnspark.protection.lists import check_policies, protecting
 from vulnspark.registry.catalogue import TABLES, UNDATED, Catalogue
 from vulnspark.rundir.reader import RunReader
 from vulnspark.study import Results, Study
@@ -40,7 +40,7 @@ def history(study: Study) -> None:
         catalogue = _catalogue(run)
         study.cluster.check_broadcast("history", catalogue.releases.nbytes + catalogue.needs.nbytes, "Ingest less.")
         days = _dates(results, settings, catalogue, run.require("ingest").settings.get("as_of"))
-        policies = [policy for policy in settings.policies if policy not in ("none", "cost")]
+        policies = protecting(settings.policies)
         sampling, budgets = sampling_of(settings.sample, OBSERVED_WORK), sorted(map(int, settings.budget or [25]))
         past = Past(catalogue, settings.paths == "traced", settings.steps, policies, budgets, sampling, study.seed)
         alone = study.cluster.engine.unlocked if len(catalogue.needs) > _LONG_WALK else lambda function: function

@@ -11,10 +11,9 @@ from vulnspark.arrays.labels import distinct
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
-from vulnspark.contagion.samples import EXACT, Sampling
-from vulnspark.protection import best
-from vulnspark.protection.lists import BEST, Choice, Ranker, better_than_greedy, rank_observed
-from vulnspark.protection.rules import RULES
+from vulnspark.contagion.samples import Sampling
+from vulnspark.protection.choosing import choose
+from vulnspark.protection.lists import Candidates, Choice, Ranker
 from vulnspark.registry.catalogue import NOTHING, Catalogue
 from vulnspark.registry.install import install
 
@@ -72,28 +71,11 @@ def snapshot(past: Past, day: date) -> Snapshot:
         return Snapshot(len(packages), 0, np.zeros(past.steps), np.zeros(past.steps), True, {})
     means, exact = mean_systemicness(Reach(counted, past.steps), past.sampling, past.seed)
     whole, whole_exact = mean_systemicness(Reach(collapsed, past.steps), past.sampling, past.seed)
-    lists = {key: packages[nodes] for key, nodes in _choose(past, counted).items()}
+    budgets = {budget: min(budget, counted.size) for budget in past.budgets}
+    ranker = Ranker.of(Candidates.all_of(counted.size), max(budgets.values()), past.steps)
+    chosen = choose(Choice(ranker, counted, past.sampling, past.seed), past.policies, sorted(set(budgets.values())))
+    lists = {(p, budget): packages[chosen[p, count].nodes] for p in past.policies for budget, count in budgets.items()}
     return Snapshot(len(packages), collapsed.links.edges, means, whole, exact and whole_exact, lists)
-
-
-def _choose(past: Past, paths: Paths) -> Lists:
-    nobody = np.zeros(0, int)
-    ranker = Ranker(min(max(past.budgets), paths.size), np.ones(paths.size, bool), nobody, nobody, past.steps)
-    choice, searched = Choice(ranker, paths, past.sampling, past.seed), {"greedy", BEST} & set(past.policies)
-    rankings = {policy: rank_observed(choice, policy) for policy in ([*RULES, "greedy"] if searched else past.policies)}
-    lists: Lists = {}
-    for budget in past.budgets:
-        count = min(budget, paths.size)
-        lists |= {(policy, budget): ranking.order[:count] for policy, ranking in rankings.items()}
-        if searched and (better := better_than_greedy(choice, rankings, count)):
-            lists["greedy", budget] = better[1].order
-        if BEST in past.policies:
-            lists[BEST, budget] = lists["greedy", budget]
-        if BEST in past.policies and (past.sampling == EXACT or best.can_search(paths, past.steps)):
-            problem = best.Problem(paths, past.steps, np.ones(paths.size), False, past.seed)
-            found = best.search(problem, best.Opening(count, [lists["greedy", budget]]))
-            lists[BEST, budget] = best.refine(problem, found, restarts=False).nodes
-    return {(policy, budget): lists[policy, budget] for policy in past.policies for budget in past.budgets}
 
 
 def shares_removed(past: Past, retrial: Retrial) -> Array:

@@ -99,7 +99,7 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
             welfare.append((paid.potential, paid.welfare))
             utilities = utilities + paid.utilities
         if not (view and trial.transmission == 1 and draw):  # else only the sample is new
-            paths = (view.paths if view else Paths.collapsed(whole, trial.weights)).without(ranker.protected)
+            paths = (view.paths if view else Paths.collapsed(whole, trial.weights)).without(ranker.candidates.protected)
             lists = _ranked_in(paths, ranker, scenarios, sampling, seed + 1) if trial.rank_in_draws and not view else {}
             paths, lists = paths.transmitting(trial.transmission, rng), trial.lists | lists
             reaches: Iterable[Reach] = (Reach(paths.without(lists[scenario]), ranker.steps) for scenario in scenarios)

@@ -1,15 +1,15 @@
-"""The policy `best`, and the bound that says how far from the optimum it can be."""
+"""The bound that says how far from the optimum the policy `best` can be, or why there is none."""
 
 import math
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.protection import best
-from vulnspark.protection.best import Found, Opening, Problem
+from vulnspark.protection.best import Found, Problem
 from vulnspark.protection.bound import Bound, lower_bound
+from vulnspark.protection.choosing import Selection
 from vulnspark.protection.exact import Graph
 from vulnspark.protection.tangents import Tangent
 from vulnspark.study import Results, Study
@@ -19,43 +19,38 @@ PASS_WORK, SHARE_WORK = 1e9, 1.5e8
 _STALLED = 1.03
 
 
-class Proven(NamedTuple):
-    """As means over the nodes: the risk that each entry keeps away, and the least that any list could leave."""
-
-    nodes: Array
-    returns: Array
-    bound: float
-
-
-def best_lists(study: Study, results: Results, problem: Problem, openings: list[Opening]) -> list[Proven]:
-    """Each opening's first list is the best of the other policies'."""
-    settings, size = study.settings.policy, problem.paths.size
-    if settings.sample != "exact" and not best.can_search(problem.paths, problem.steps):
-        results.facts["no_bound"] = (
-            "This graph is too large to search exactly, so the best list is the best of the other policies' and has no "
-            "lower bound. --sample exact searches it anyway."
-        )
-        return [Proven(lists[0], np.full(len(lists[0]), np.nan), np.nan) for _, lists in openings]
-    found = study.cluster.map("policy: search", best.search, problem, openings, 8.0 * size * len(openings))
+def prove(study: Study, results: Results, problem: Problem, found: list[Found]) -> list[Bound | None]:
+    settings = study.settings.policy
     if settings.transmission < 1:
         results.facts["no_bound"] = (
             "There is no lower bound below a transmission of 1, for which the best list is chosen."
         )
-    elif isinstance(settings.sample, int) and settings.sample < size:
+    elif isinstance(settings.sample, int) and settings.sample < problem.paths.size:
         results.facts["no_bound"] = (
             "There is no lower bound with --sample N, since a bound needs every node as a start."
         )
     else:
-        found = [
-            one._replace(bound=bound) for one, bound in zip(found, _bounds(study, results, problem, found), strict=True)
-        ]
-    lists = study.cluster.map("policy: best", best.refine, problem, found, 16.0 * size * len(found))
-    proven = []
-    for one, (nodes, losses, risk) in zip(found, lists, strict=True):
-        proven.append(Proven(nodes, losses / size, min(one.bound.value, risk) / size if one.bound else np.nan))
-        if one.bound and risk > _STALLED * one.bound.value + 1e-9 * max(risk, 1):
-            results.notes.append(_why_apart(one.budget, one.bound, risk))
-    return proven
+        return _bounds(study, results, problem, found)
+    return [None] * len(found)
+
+
+def report(results: Results, lists: dict[float, Selection], size: int) -> dict[float, float]:
+    """The least mean that any list could leave, by budget. Notes say where it is missing or loose."""
+    least = {}
+    for budget, listed in lists.items():
+        if budget > 0 and not listed.best:
+            results.facts["no_bound"] = (
+                "This graph is too large to search exactly, so the best list is the best of the other policies' and "
+                "has no "
+                "lower bound. --sample exact searches it anyway."
+            )
+        elif listed.best and (bound := listed.best.bound):
+            risk = listed.best.risk
+            least[budget] = min(bound.value, risk) / size
+            if risk > _STALLED * bound.value + 1e-9 * max(risk, 1):
+                results.notes.append(_why_apart(budget, bound, risk))
+    results.notes += [results.facts["no_bound"]] if "no_bound" in results.facts else []
+    return least
 
 
 def _bounds(study: Study, results: Results, problem: Problem, found: list[Found]) -> list[Bound | None]:

@@ -7,10 +7,11 @@ from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.errors import InputError, RunawayError
-from vulnspark.graph.weights import prices_of, weights_of
+from vulnspark.graph.weights import weights_of
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.protection.lists import check_policies
-from vulnspark.stages.policy.lists import choose, eligible_nodes, named_nodes
+from vulnspark.stages.policy.candidates import candidates_of, named_nodes
+from vulnspark.stages.policy.lists import choose_lists
 from vulnspark.stages.policy.tables import Outcomes, economics, policy_table
 from vulnspark.study import Results, Study, observed, stored
 from vulnspark.tasks.checks import misfit
@@ -44,21 +45,12 @@ def policy(study: Study, allow_none: bool = False) -> None:
             "A cost rise changes a model, and the observed graph has none. Run vulnspark fit, or widen --networks."
         )
     given, named = stored.given_coefficients(study, settings), named_nodes(study)
-
-    weights = weights_of(run, settings.weights)
-    priced = eligible_nodes(study, named) if settings.effort else None
-    if priced is not None:
-        priced[named["own-list"]] = True
-        if settings.rank_in == "draw":
-            raise InputError(
-                "--effort cannot go with --rank-in draw, since prices belong to the observed nodes. Drop one."
-            )
-    prices = None if priced is None else prices_of(run, str(settings.effort), priced)
+    weights, candidates = weights_of(run, settings.weights), candidates_of(study, named)
 
     def compute(results: Results) -> None:
         views = observed.views_of(study, results, "policy", settings, weights)
         network, models = views[COLLAPSED].links, stored.load_models(run, stored.cells_of(run), drawn, given)
-        ranker, lists, bounds = choose(study, results, views[OBSERVED], named, prices)
+        ranker, lists, bounds = choose_lists(study, results, views[OBSERVED], candidates)
         differs = views[OBSERVED] is not views[COLLAPSED]
         counted = _view(settings, views[OBSERVED])
         trial = Trial(
