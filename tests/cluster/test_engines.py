@@ -175,7 +175,7 @@ def test_a_study_on_a_file_system_that_only_arrow_reaches(on_sail, finished, mon
     remote = f"sc://127.0.0.1:{server.engine.server.listening_address[1]}"
     system = fs.SubTreeFileSystem("/", fs.LocalFileSystem())
     monkeypatch.setattr(connect.Connect, "locate", lambda _, uri: ArrowLocation(f"file://{uri[6:]}", system, uri[7:]))
-    monkeypatch.setattr(connect.Connect, "pattern", lambda _, place: place.uri)
+    monkeypatch.setattr(connect.Connect, "to_read", lambda _, place: place.uri)
     try:
         finished.table("edges").to_csv(tmp_path / "edges.csv", index=False)
         for stage, *inputs in ((vulnspark.ingest, f"store:{tmp_path}/edges.csv"), (vulnspark.risk,)):

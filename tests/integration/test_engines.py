@@ -40,7 +40,7 @@ def inputs(tmp_path_factory):
 
 def studies(inputs, out, engine):
     call(sys.executable, ROOT / "tests/integration/studies.py", inputs, out, engine)
-    return {name: vulnspark.Run(out / name) for name in ("edges [1]", "dump", "debian")}
+    return {name: vulnspark.Run(out / name) for name in ("edges [1] 12:30", "dump", "debian")}
 
 
 @pytest.fixture(scope="module")

@@ -77,7 +77,7 @@ class Scratch:
         frame.write.parquet(self.engine.uri(folder))
         if not any(entry.name.endswith(".parquet") for entry in folder.entries()):  # not every engine writes no rows
             write_parquet(folder / "part-0.parquet", to_arrow_schema(schema).empty_table())
-        return Saved(self.engine.read.schema(schema).parquet(self.engine.pattern(folder)), folder)
+        return Saved(self.engine.read.schema(schema).parquet(self.engine.to_read(folder)), folder)
 
     def least(self, frame: DataFrame, key: str, *order: Column | str) -> DataFrame:
         """Of the rows that share a `key`, the first in that order.
@@ -97,4 +97,4 @@ class Scratch:
         plain = [pa.field(f.name, f.type.value_type) if pa.types.is_dictionary(f.type) else f for f in table.schema]
         with file.creating() as path:
             pq.write_table(table, path, 1 << 18, compression="snappy", store_schema=False, coerce_timestamps="us")
-        return self.engine.read.schema(from_arrow_schema(pa.schema(plain))).parquet(self.engine.pattern(file))
+        return self.engine.read.schema(from_arrow_schema(pa.schema(plain))).parquet(self.engine.to_read(file))

@@ -53,7 +53,7 @@ def parse_bundles(
     from vulnspark.cluster.scratch import stacked
 
     def job(folder: Location) -> "DataFrame":
-        packed = scratch.engine.read.schema("size bigint, packed binary").parquet(scratch.engine.pattern(folder))
+        packed = scratch.engine.read.schema("size bigint, packed binary").parquet(scratch.engine.to_read(folder))
         unpack: Callable = partial(_unpack, parse)
         unpack = scratch.engine.unlocked(unpack) if len(folder.entries()) > _FEW else unpack
         saved = scratch.save(scratch.engine.transform(packed, partial(_each, unpack), schema))

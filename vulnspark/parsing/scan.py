@@ -129,7 +129,7 @@ def _parquet_piece(shape: Shape, wanted: dict[str, Path], piece: Piece, label: s
 
 def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: Shape) -> list[DataFrame]:
     """Python cannot open a Hadoop file on an executor, so there Spark's readers cut it up and hand over its lines."""
-    read, pattern = scratch.engine.read, scratch.engine.pattern
+    read, to_read = scratch.engine.read, scratch.engine.to_read
     frames: list[tuple[DataFrame, Callable]] = []
     places = {number: given.file.for_spark(scratch) for number, given in inputs.items()}
     numbers = {_path(place.uri): number for number, place in places.items()}
@@ -148,13 +148,11 @@ def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: Shape) -> 
                     "cannot read from there. Rename one, or copy the file to the local disk."
                 )
             tops = tuple(dict.fromkeys(path[0] for path in given.how.values())) or tuple(schema.names[:1])
-            tables.setdefault((schema, tops), []).append(pattern(places[number]))
-    for (schema, names), patterns in tables.items():
-        frame = read.parquet(*patterns).select(
-            *origin, *(column(name).alias(f"c{at}") for at, name in enumerate(names))
-        )
+            tables.setdefault((schema, tops), []).append(to_read(places[number]))
+    for (schema, names), uris in tables.items():
+        frame = read.parquet(*uris).select(*origin, *(column(name).alias(f"c{at}") for at, name in enumerate(names)))
         frames.append((frame, partial(_as_written, pa.schema([schema.field(name) for name in names]))))
-    if texts := [pattern(places[number]) for number, given in inputs.items() if not isinstance(given.how, dict)]:
+    if texts := [to_read(places[number]) for number, given in inputs.items() if not isinstance(given.how, dict)]:
         frames.append((read.text(texts).select(*origin, F.col("value").cast("binary")), _as_block))
     return [
         scratch.engine.transform(frame, partial(_take_pieces, numbers, hows, convert), shape.sql)

@@ -87,11 +87,6 @@ class Location(ABC):
         visible = (entry for entry in self.entries() if not entry.name.startswith((".", "_", "~$")))
         return [file for e in visible for file in ((self / e.name).files() if e.is_folder else [self / e.name])]
 
-    @property
-    def pattern(self) -> str:
-        """The URI for Spark's readers, which expand wildcards."""
-        return re.sub(r"([*?\[\]{}\\])", r"\\\1", self.uri)
-
 
 class LocalLocation(Location):
     def __init__(self, path: Path) -> None:

@@ -61,7 +61,7 @@ class Study:
         return self.cluster.locate(place)
 
     def spark_table(self, name: str) -> "DataFrame":
-        return self.cluster.engine.read.parquet(*map(self.cluster.engine.pattern, self.run.files(name)))
+        return self.cluster.engine.read.parquet(*map(self.cluster.engine.to_read, self.run.files(name)))
 
     def perform(self, stage: str, reads: list[str], compute: Callable[[Results], None], also: object = None) -> None:
         """Compute and commit a stage, unless its settings, the tables that it `reads` and `also` are unchanged."""

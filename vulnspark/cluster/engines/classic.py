@@ -23,7 +23,7 @@ from vulnspark.rundir.location import LocalLocation, Location
 if TYPE_CHECKING:
     from pyarrow import RecordBatch
     from pyspark import Broadcast
-    from pyspark.sql import DataFrame, DataFrameReader, SparkSession
+    from pyspark.sql import DataFrame, SparkSession
 
 _JOB_TAGS = ("spark.jobGroup.id", "spark.job.description", "spark.job.interruptOnCancel")
 
@@ -114,14 +114,6 @@ class Classic(Engine):
 
     def locate(self, uri: str) -> Location:
         return HadoopLocation.of(uri, self.spark)
-
-    @property
-    def read(self) -> "DataFrameReader":
-        """No wildcards: Hadoop cannot match even an escaped one in a path that has a colon."""
-        return self.spark.read.option("__globPaths__", "false")
-
-    def pattern(self, location: Location) -> str:
-        return location.uri
 
     @property
     def has_own_disk(self) -> bool:  # type: ignore[override]

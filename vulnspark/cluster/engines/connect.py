@@ -160,15 +160,12 @@ class Connect(Engine):
     def uri(self, location: Location) -> str:
         return location.uri.replace("file:", "file://", 1) if isinstance(location, LocalLocation) else location.uri
 
-    def pattern(self, location: Location) -> str:
-        return self.uri(location).removesuffix(location.uri.partition(":")[2]) + location.pattern.partition(":")[2]
-
     def check_reach(self, folder: Location) -> None:
         from pyspark.errors import AnalysisException
 
         (probe := folder / "probe.txt").write(b"here\n")
         with suppress(AnalysisException):
-            if self.spark.read.text(self.pattern(probe)).count() == 1:
+            if self.read.text(self.to_read(probe)).count() == 1:
                 return
         raise InputError(
             f"The Spark Connect server cannot see {folder}. Put the input and the run where both it and this machine "

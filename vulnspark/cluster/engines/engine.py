@@ -83,16 +83,16 @@ class Engine(ABC):
 
     @property
     def read(self) -> "DataFrameReader":
-        """For places as `pattern` gives them."""
-        return self.spark.read
+        """No wildcards: Hadoop cannot match even an escaped one in a path that has a colon."""
+        return self.spark.read.option("__globPaths__", "false")
 
     def uri(self, location: Location) -> str:
         """How a writer is told the place."""
         return location.uri
 
-    def pattern(self, location: Location) -> str:
+    def to_read(self, location: Location) -> str:
         """How a reader is told the place."""
-        return location.pattern
+        return self.uri(location)
 
     def check_reach(self, folder: Location) -> None:  # noqa: B027
         """Refuse a folder that the tasks cannot see."""

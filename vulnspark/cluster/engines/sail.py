@@ -158,7 +158,7 @@ class Sail(Engine):
     def uri(self, location: Location) -> str:
         return "file://" + quote("/" + location.uri.removeprefix("file:").lstrip("/"))
 
-    def pattern(self, location: Location) -> str:
+    def to_read(self, location: Location) -> str:
         status = location.status()
         return self.uri(location) + "/" * bool(status and status.is_folder)
 
