@@ -1,4 +1,7 @@
+import gzip
 import json
+import lzma
+import shutil
 import zipfile
 
 import pytest
@@ -41,6 +44,17 @@ def test_aliases_merge_and_every_document_is_counted(tmp_path):
     assert (merged.ids, merged.rating, merged.score) == (["TEST-1", "TEST-2", "TEST-3"], "critical", 9.8)
     assert {entry.package for entry in merged.affected} == {("pypi", "Foo_Bar"), ("cargo", "foo"), ("pypi", "bar")}
     assert (single.affected[0].package, single.rating, single.score) == (("debian", "zlib"), "medium", None)
+
+
+@pytest.mark.parametrize("kind", ["zip", "tar", "gztar", "xztar", "bztar"])
+def test_a_folder_may_hold_any_archive_and_compressed_documents(tmp_path, kind):
+    (packed := tmp_path / "packed").mkdir()
+    (packed / "a.json").write_text(advisory("TEST-1", "npm", "a"))
+    (packed / "b.json.gz").write_bytes(gzip.compress(advisory("TEST-2", "npm", "b").encode()))
+    shutil.make_archive(tmp_path / "osv/all", kind, packed)
+    (tmp_path / "osv/c.JSON.xz").write_bytes(lzma.compress(advisory("TEST-3", "npm", "c").encode()))
+    found = read_advisories(LocalLocation(tmp_path / "osv"))
+    assert [one.ids for one in found.advisories] == [["TEST-1"], ["TEST-2"], ["TEST-3"]]
 
 
 def test_a_folder_without_advisories_is_an_error(tmp_path):

@@ -9,6 +9,8 @@ from typing import IO
 from vulnspark.errors import InputError
 from vulnspark.text.decode import unpacked
 
+ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.xz", ".tar.bz2", ".tar.zst")
+
 
 def is_archive(raw: IO[bytes], label: str) -> bool:
     try:

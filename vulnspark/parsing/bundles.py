@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from vulnspark.parsing.archives import is_archive, members
+from vulnspark.parsing.archives import ARCHIVE_SUFFIXES, is_archive, members
 from vulnspark.parsing.files import WHOLE_FILE, InputFile
 from vulnspark.rundir.location import Location
 
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 Bundle = list[tuple[str, bytes]]
 _BUNDLE_BYTES, _BUNDLES_A_CORE = 8 << 20, 12
 _FEW = 4  # bundles, which would not earn back the start of a process
-_ARCHIVES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.xz", ".tar.bz2", ".tar.zst")
 
 
 def contents(
@@ -31,7 +30,7 @@ def contents(
     """Each wanted file's path below `root`, and its first `limit` bytes as they are stored."""
     for file in files:
         path = file.label.removeprefix(root).lstrip("/\\").replace("\\", "/")
-        if not path or path.lower().endswith(_ARCHIVES):
+        if not path or path.lower().endswith(ARCHIVE_SUFFIXES):
             with file.location.open() as raw:
                 if is_archive(raw, file.label):
                     found = members(raw, file.label, wanted, limit)

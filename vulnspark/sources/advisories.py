@@ -1,5 +1,7 @@
 """OSV advisories: JSON or YAML, in one file, a folder or an archive."""
 
+import io
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,12 +9,12 @@ from typing import Any
 from vulnspark.ecosystems.osv import Affected
 from vulnspark.ecosystems.purl import parse_purl
 from vulnspark.errors import InputError
-from vulnspark.parsing.archives import is_archive, members
+from vulnspark.parsing.archives import ARCHIVE_SUFFIXES, is_archive, members
 from vulnspark.rundir.location import Location
-from vulnspark.text.decode import SMALL_FILE, decode, read_bounded
+from vulnspark.text.decode import SMALL_FILE, compression_of, decode, read_bounded
 from vulnspark.text.nested import parse_json, parse_yaml
 
-_SUFFIXES = (".json", ".yaml", ".yml")
+_DOCUMENT = re.compile(r"(?i)\.(?:json|ya?ml)(?:\.(?:gz|bz2|xz|zst|lz4))?$")
 _RATINGS = ("none", "unimportant", "negligible", "low", "medium", "high", "critical")
 _SYNONYMS = {"moderate": "medium", "important": "high"}
 
@@ -81,10 +83,10 @@ def read_advisories(location: Location) -> AdvisorySet:
 
 def _files(location: Location) -> Iterator[tuple[str, bytes]]:
     def is_wanted(name: str) -> bool:
-        return name.lower().endswith(_SUFFIXES)
+        return bool(_DOCUMENT.search(name))
 
     for file in location.files():
-        if file is location or is_wanted(file.name) or file.name.lower().endswith((".zip", ".tar.gz", ".tgz")):
+        if file is location or is_wanted(file.name) or file.name.lower().endswith(ARCHIVE_SUFFIXES):
             with file.open() as raw:
                 if not is_archive(raw, str(file)):
                     yield str(file), read_bounded(raw, str(file), 4 * SMALL_FILE)
@@ -95,7 +97,7 @@ def _files(location: Location) -> Iterator[tuple[str, bytes]]:
 
 def _documents(label: str, data: bytes, found: AdvisorySet) -> list[Any]:
     try:
-        text = decode(data, label)
+        text = decode(read_bounded(io.BytesIO(data), label) if compression_of(data[:10]) else data, label)
         documents = [parse_json(text, label)] if text.lstrip().startswith(("{", "[")) else parse_yaml(text, label)
         if not documents:
             raise InputError(f"{label} is empty")
