@@ -16,6 +16,10 @@ class RunawayError(VulnsparkError):
     """A chain left the sparse networks that the model was fitted to."""
 
 
+def damaged(label: str, error: Exception) -> InputError:
+    return InputError(f"{label} is truncated or damaged ({error}). Download or copy it again.")
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The sentence that ends a message about an unknown word: the nearest choice, and what is on offer."""
     choices = list(choices)

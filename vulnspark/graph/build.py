@@ -51,9 +51,8 @@ def build_graph(
     covariates = list(dict.fromkeys(find_column(name, offered, "--covariates", place) for name in wanted))
     rules = {find_column(name, covariates, "bins", "The covariates"): rule for name, rule in settings.bins.items()}
     if raw.pairs.distinct == 0:
-        dropped = ", ".join(f"{rows:,} {fate}" for fate, rows in ledger.counts[raw.edge_table].items() if rows)
         raise InputError(
-            f"{label} gives a graph with no edges ({dropped or 'no rows'}). Check the file and the filters."
+            f"{label} gives a graph with no edges ({ledger.fates(raw.edge_table)}). Check the file and the filters."
         )
 
     if (size := raw.nodes.frame.count()) > MAX_NODES:

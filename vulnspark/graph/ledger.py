@@ -26,6 +26,11 @@ def decide(*rules: tuple[Column, str]) -> Column:
     return F.coalesce(F.col("fate"), *(F.when(condition, F.lit(fate)) for condition, fate in rules))
 
 
+def in_play(frame: DataFrame) -> DataFrame:
+    """Rows to which no rule has applied yet."""
+    return frame.withColumn("fate", F.lit(None).cast("string"))
+
+
 @dataclass(frozen=True)
 class Sifted:
     """The distinct rows that are still in play: `distinct` of them, standing for `rows` of the input."""
@@ -59,6 +64,10 @@ class Ledger:
     def add(self, table: str, fate: str, rows: int) -> None:
         self.counts.setdefault(table, Counter())[fate] += rows
 
+    def fates(self, table: str) -> str:
+        """What became of a table's rows, for a message."""
+        return ", ".join(f"{rows:,} {fate}" for fate, rows in self.counts[table].items() if rows) or "no rows"
+
     def warn(self, topic: str, text: str) -> None:
         """The first warning on a topic stands for the rest."""
         self.warnings.setdefault(topic, text)
@@ -68,9 +77,9 @@ class Ledger:
 
         A `rows` column, if there is one, says how many input rows each row stands for.
         """
-        in_play, malformed = F.col("fate").isNull(), F.col("fate").startswith("malformed")
+        playing, malformed = F.col("fate").isNull(), F.col("fate").startswith("malformed")
         origin = [F.when(malformed, F.col(name)).alias(name) for name in (*ORIGIN, "_file") if name in frame.columns]
-        keys = [F.when(in_play, column(name)).alias(name) for name in columns]
+        keys = [F.when(playing, column(name)).alias(name) for name in columns]
         weight = F.sum("rows") if "rows" in frame.columns else F.count("*")
         keyed = frame.select(*keys, "fate", *origin, *(["rows"] if "rows" in frame.columns else []))
         saved = self.scratch.save(keyed.groupBy(*(c for c in keyed.columns if c != "rows")).agg(weight.alias("rows")))

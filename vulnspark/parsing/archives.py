@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from typing import IO
 
-from vulnspark.errors import InputError
+from vulnspark.errors import damaged
 from vulnspark.text.decode import unpacked
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.xz", ".tar.bz2", ".tar.zst")
@@ -36,7 +36,7 @@ def members(raw: IO[bytes], label: str, wanted: Callable[[str], bool], limit: in
                     with archive.open(name) as member:
                         yield name, member.read(limit)
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-            raise InputError(f"{label} is truncated or damaged ({error}). Download it again.") from None
+            raise damaged(label, error) from None
         return
     raw.seek(0)
     with unpacked(raw, label) as stream:

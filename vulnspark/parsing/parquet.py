@@ -6,14 +6,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from vulnspark.errors import InputError
+from vulnspark.errors import damaged
 from vulnspark.parsing.cells import as_text
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import Path, Rows
-
-
-def damaged(label: str, error: Exception) -> InputError:
-    return InputError(f"{label} is truncated or damaged ({error}). Download or copy it again.")
 
 
 def footer(file: InputFile) -> pq.FileMetaData:

@@ -17,7 +17,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Scratch, column, stacked
-from vulnspark.errors import InputError
+from vulnspark.errors import InputError, damaged
 from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing import parquet
 from vulnspark.parsing.files import InputFile
@@ -124,7 +124,7 @@ def _parquet_piece(shape: Shape, wanted: dict[str, Path], piece: Piece, label: s
     except InputError as error:
         yield shape.report(pickle.dumps(Report(piece, error=str(error))))
     except (pa.ArrowException, OSError) as error:
-        yield shape.report(pickle.dumps(Report(piece, error=str(parquet.damaged(label, error)))))
+        yield shape.report(pickle.dumps(Report(piece, error=str(damaged(label, error)))))
 
 
 def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: Shape) -> list[DataFrame]:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from vulnspark.errors import damaged
 from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing import json_lines, parquet
 from vulnspark.parsing.delimited import Delimited
@@ -87,7 +88,7 @@ def _first_rows(given: Input) -> Rows | None:
     try:
         batch = next(iter(row_group(given.file, Piece(0), given.how)), None)
     except (pa.ArrowException, OSError) as error:
-        raise parquet.damaged(given.file.label, error) from None
+        raise damaged(given.file.label, error) from None
     return None if batch is None else parquet.rows_of(batch, given.how)
 
 

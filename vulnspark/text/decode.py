@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from vulnspark.errors import InputError
+from vulnspark.errors import InputError, damaged
 
 SMALL_FILE = 64 << 20
 _CHUNK = 1 << 22
@@ -53,7 +53,7 @@ def unpacked(raw: IO[bytes], label: str) -> Iterator[IO[bytes]]:
     except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError) as error:
         if isinstance(error, OSError) and error.errno is not None:
             raise  # the disk's fault, not the file's
-        raise InputError(f"{label} is truncated or damaged ({error}). Download or copy it again.") from None
+        raise damaged(label, error) from None
 
 
 def _decompressor(kind: str, raw: IO[bytes], label: str) -> IO[bytes]:

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from functools import partial
 
 import pyarrow as pa
-from pyspark.sql import functions as F
 
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT
+from vulnspark.graph.ledger import KEPT, in_play
 from vulnspark.graph.raw import RawGraph, distinct_pairs
 from vulnspark.parsing.files import InputFile
 from vulnspark.sources import node_table
@@ -27,7 +26,9 @@ def read_graph_files(source: Source) -> RawGraph:
     ledger, nodes, edges, added = source.ledger, dict[str, dict[str, str]](), list[tuple[str, str]](), 0
     for file in source.files:
         if (read := _reader(file)) is None:
-            raise InputError(f"{file.label} is not GraphML, GML, Pajek, DOT or Matrix Market. Check the path.")
+            raise InputError(
+                f"{file.label} is not GraphML, GML, Pajek, DOT, Matrix Market or node-link JSON. Check the path."
+            )
         drawn = read(file.text(partial(ledger.warn, "encoding")), file.label)
         unlisted = {end for edge in drawn.edges for end in edge} - drawn.nodes.keys()
         names, added = drawn.names() | {key: key for key in unlisted}, added + len(unlisted)
@@ -48,7 +49,7 @@ def read_graph_files(source: Source) -> RawGraph:
         end: pa.array([number[edge[at]] for edge in edges], pa.int32()) for at, end in enumerate(("source", "target"))
     }
     ledger.add("nodes", KEPT, len(ordered) - added)
-    rows = ledger.scratch.upload(pa.table(ends)).withColumn("fate", F.lit(None).cast("string"))
+    rows = in_play(ledger.scratch.upload(pa.table(ends)))
     return RawGraph(
         ledger.scratch.save(ledger.scratch.upload(table)),
         distinct_pairs(ledger, "edges", rows),

@@ -40,8 +40,7 @@ def read_dump(source: Source) -> RawGraph:
 
     table, projects, platforms, small = read_projects(dump, settings, ledger, source.fits)
     if not ledger.counts[table][KEPT]:
-        dropped = ", ".join(f"{rows:,} {fate}" for fate, rows in ledger.counts[table].items() if rows)
-        raise InputError(f"No project of {label} passes the filters ({dropped or 'no rows'}). Loosen them.")
+        raise InputError(f"No project of {label} passes the filters ({ledger.fates(table)}). Loosen them.")
     projects = projects.withColumn("first_release", F.lit(None).cast("string"))
     if dated or (origin == "releases" and projects.where(_undated()).take(1)):
         projects = _with_versions(dump, ledger, projects, dated, small)

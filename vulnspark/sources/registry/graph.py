@@ -3,13 +3,12 @@
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import functions as F
 
 from vulnspark import ecosystems
 from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
-from vulnspark.graph.ledger import KEPT
+from vulnspark.graph.ledger import KEPT, in_play
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs
 from vulnspark.registry.catalogue import NOTHING, OPTIONAL, UNDATED, Catalogue
 from vulnspark.registry.install import Installed, install
@@ -40,7 +39,7 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
         tables |= _reach(installed, latest["name"])
     dependent, dependency = installed.named(catalogue)
     edges = upload(pa.table({"source": dependent, "target": dependency}).filter(dependency != NOTHING))
-    pairs = distinct_pairs(ledger, "edges", edges.withColumn("fate", F.lit(None).cast("string")))
+    pairs = distinct_pairs(ledger, "edges", in_play(edges))
     platforms = sorted(pc.unique(latest["platform"]).to_pylist())
     package = pc.replace_substring_regex(latest["name"], "^[^:]*:", "") if len(platforms) > 1 else latest["name"]
     ends = pa.table({"source_part": installed.parts.source, "target_part": installed.parts.target})

@@ -166,9 +166,8 @@ def _releases(listing: Listing, source: Source) -> tuple[pa.Table, pa.Table]:
     ledger.add("releases", "filtered: yanked", yanked)
     ledger.add("releases", KEPT, len(table) - yanked)
     if len(table) == yanked:
-        fates = ", ".join(f"{rows:,} {fate}" for fate, rows in ledger.counts["releases"].items() if rows)
         raise InputError(
-            f"{source.label} has no release to install ({fates or 'no rows'}). Check the input and the settings."
+            f"{source.label} has no release to install ({ledger.fates('releases')}). Check the input and the settings."
         )
     return table.append_column("release", [np.arange(len(table), dtype=np.int32)]), unreadable
 

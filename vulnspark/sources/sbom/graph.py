@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from vulnspark.arrays import Array
 from vulnspark.errors import InputError
 from vulnspark.graph.fleet import APPLICATION, QUALITY
-from vulnspark.graph.ledger import KEPT
+from vulnspark.graph.ledger import KEPT, in_play
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs
 from vulnspark.parsing.bundles import contents, parse_bundles
 from vulnspark.sources.format import Format, Source
@@ -77,7 +77,7 @@ def read_fleet(source: Source) -> RawGraph:
     quality = files.select(["name", "format", *application.COUNTS[:-2], "flat"]).set_column(0, "name", paths)
     return RawGraph(
         ledger.scratch.save(upload(pa.table(nodes))),
-        distinct_pairs(ledger, "edges", edges.withColumn("fate", F.lit(None).cast("string"))),
+        distinct_pairs(ledger, "edges", in_play(edges)),
         "edges",
         packages=upload(published.group_by(published.column_names).aggregate([])),
         parts=RawParts(upload(pa.table(parts)), upload(pa.table(ends, ["source_part", "target_part"]))),
