@@ -13,9 +13,8 @@ from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import Sampling
 from vulnspark.contagion.shape import FURTHEST, distance_shares, shared_dependencies
-from vulnspark.errors import RunawayError
 from vulnspark.model.paper.terms import PaperModel
-from vulnspark.tasks.draws import Chain, Simulation, fresh_seed
+from vulnspark.tasks.draws import Chain, Simulation, fresh_seed, or_runaway
 
 Measure = tuple[str, str]  # (check, item); a sufficient statistic is (part, term)
 
@@ -116,16 +115,13 @@ def untuned_misfit(model: str, pairs: dict[Measure, tuple[float, float, float]])
     return f"The {model} model misses what it was not tuned on: {'; '.join(faults)}. {advice}" if faults else None
 
 
-def check_chain(checks: Checks, chain: Chain) -> Measured | str:
-    """A chain that runs away gives its reason instead."""
+@or_runaway
+def check_chain(checks: Checks, chain: Chain) -> Measured:
     rng, rows = checks.simulation.stream(chain, "counts"), []
-    try:
-        sampler = checks.simulation.sampler(chain)
-        sampler.watch(chain.draws)
-        for _ in range(chain.draws):
-            rows.append(list(checks.measure(chain.network, sampler.draw(), checks.sampling, fresh_seed(rng)).values()))
-    except RunawayError as error:
-        return str(error)
+    sampler = checks.simulation.sampler(chain)
+    sampler.watch(chain.draws)
+    for _ in range(chain.draws):
+        rows.append(list(checks.measure(chain.network, sampler.draw(), checks.sampling, fresh_seed(rng)).values()))
     return Measured(
         np.array(rows, float), sampler.independent, sampler.proposed, sampler.accepted, np.array(sampler.trace)
     )

@@ -1,7 +1,9 @@
 """Networks to measure, from either model, and how a number of draws is shared among chains."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import wraps
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -9,10 +11,13 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.samples import Sampling
+from vulnspark.errors import RunawayError
 from vulnspark.model.layered.model import LayeredModel
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel
 
+_Given = ParamSpec("_Given")
+_Result = TypeVar("_Result")
 Model = PaperModel | LayeredModel
 OBSERVED, COLLAPSED = "observed", "collapsed"
 
@@ -69,6 +74,19 @@ class Simulation:
 
     def stream(self, chain: Chain, purpose: str) -> np.random.Generator:
         return generator(self.seed, chain.network, float(chain.cost).hex(), chain.number, purpose)
+
+
+def or_runaway(task: Callable[_Given, _Result]) -> Callable[_Given, _Result | str]:
+    """A chain that runs away gives its reason instead, so that the job's other tasks still count."""
+
+    @wraps(task)
+    def guarded(*given: _Given.args, **named: _Given.kwargs) -> _Result | str:
+        try:
+            return task(*given, **named)
+        except RunawayError as error:
+            return str(error)
+
+    return guarded
 
 
 def share_out(network: str, cost: float, draws: int, chains: int) -> list[Chain]:

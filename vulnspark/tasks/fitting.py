@@ -8,7 +8,6 @@ import numpy as np
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
-from vulnspark.errors import RunawayError
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.design import Design, designs, tally
 from vulnspark.model.paper.estimates import score_and_information
@@ -16,7 +15,7 @@ from vulnspark.model.paper.sampler import PaperSampler
 from vulnspark.model.paper.shard import EdgeShard
 from vulnspark.model.paper.starts import start_labels
 from vulnspark.model.paper.types import Blockmodel, TypeFit, soften
-from vulnspark.tasks.draws import Chain, Simulation
+from vulnspark.tasks.draws import Chain, Simulation, or_runaway
 
 
 class Start(NamedTuple):
@@ -72,35 +71,28 @@ class Scores(NamedTuple):
     informations: Array
 
 
-def simulated_scores(scoring: Scoring, chain: Chain) -> Scores | str:
-    """Each draw's score and information in the given within-type terms, at the coefficients that drew it.
-
-    A chain that runs away gives its reason instead.
-    """
-    try:
-        sampler = scoring.simulation.sampler(chain)
-        assert isinstance(sampler, PaperSampler)
-        model, found = sampler.model, []
-        for _ in range(chain.draws):
-            design = design_in_task(Observed(sampler.draw_within(), model.cells), model.types)["within"]
-            score, information = score_and_information(
-                design, np.array([model.coefficient(("within", t)) for t in design.terms])
-            )
-            kept = [design.terms.index(term) for term in scoring.terms]
-            found.append((score[kept], information[np.ix_(kept, kept)]))
-    except RunawayError as error:
-        return str(error)
+@or_runaway
+def simulated_scores(scoring: Scoring, chain: Chain) -> Scores:
+    """Each draw's score and information in the given within-type terms, at the coefficients that drew it."""
+    sampler = scoring.simulation.sampler(chain)
+    assert isinstance(sampler, PaperSampler)
+    model, found = sampler.model, []
+    for _ in range(chain.draws):
+        design = design_in_task(Observed(sampler.draw_within(), model.cells), model.types)["within"]
+        score, information = score_and_information(
+            design, np.array([model.coefficient(("within", t)) for t in design.terms])
+        )
+        kept = [design.terms.index(term) for term in scoring.terms]
+        found.append((score[kept], information[np.ix_(kept, kept)]))
     return Scores(np.array([score for score, _ in found]), np.array([information for _, information in found]))
 
 
-def simulated_statistics(simulation: Simulation, chain: Chain) -> Array | str:
-    """The within-type statistics, every other lifetime of an edge. A chain that runs away gives its reason instead."""
-    try:
-        sampler, found = simulation.sampler(chain), []
-        assert isinstance(sampler, PaperSampler)
-        for _ in range(chain.draws):
-            sampler.run(int(2 * sampler.lifetime))
-            found.append(sampler.statistics())
-    except RunawayError as error:
-        return str(error)
+@or_runaway
+def simulated_statistics(simulation: Simulation, chain: Chain) -> Array:
+    """The within-type statistics, every other lifetime of an edge."""
+    sampler, found = simulation.sampler(chain), []
+    assert isinstance(sampler, PaperSampler)
+    for _ in range(chain.draws):
+        sampler.run(int(2 * sampler.lifetime))
+        found.append(sampler.statistics())
     return np.array(found)

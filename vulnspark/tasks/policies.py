@@ -10,11 +10,10 @@ from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import EXACT, Sampling
-from vulnspark.errors import RunawayError
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.sampler import PaperSampler
 from vulnspark.protection.lists import BEST, Ranker
-from vulnspark.tasks.draws import OBSERVED, Chain, Simulation, fresh_seed
+from vulnspark.tasks.draws import OBSERVED, Chain, Simulation, fresh_seed, or_runaway
 
 
 class Scenario(NamedTuple):
@@ -72,12 +71,9 @@ class Share(NamedTuple):
     scenarios: list[Scenario]
 
 
-def run_scenarios(trial: Trial, share: Share) -> Outcome | str:
-    """A chain that runs away gives its reason instead."""
-    try:
-        return measure_scenarios(trial, share.chain, share.scenarios)
-    except RunawayError as error:
-        return str(error)
+@or_runaway
+def run_scenarios(trial: Trial, share: Share) -> Outcome:
+    return measure_scenarios(trial, share.chain, share.scenarios)
 
 
 def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> Outcome:
