@@ -17,12 +17,12 @@ from vulnspark.parsing.cells import as_text
 from vulnspark.parsing.delimited import Delimited
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.json_lines import JsonLines
-from vulnspark.parsing.rows import Shape
+from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.text.layout import Layout
 
-SHAPE = Shape(("a", "b", "absent"), watched=("absent",), trim=False)
+SHAPE = RowShape(("a", "b", "absent"), watched=("absent",), trim=False)
 
 
 @pytest.fixture(scope="module")
@@ -125,7 +125,7 @@ def test_only_the_row_that_is_not_utf8_is_refused_and_a_mark_is_no_text(read):
 
 
 def test_numbers_are_typed_and_what_is_none_is_null(read):
-    shape = Shape(SHAPE.names, {"a": "integer", "b": "number"}, SHAPE.watched)
+    shape = RowShape(SHAPE.names, {"a": "integer", "b": "number"}, SHAPE.watched)
     rows = read(delimited(), b"7,1e3\n +8.0 ,-.5\n1.5,x\n0x10,\n99999999999999999999,3\n", shape=shape)
     assert [row[2:] for row in rows] == [(7, 1000), (8, -0.5), (None, None), (None, None), (None, 3)]
 
@@ -147,7 +147,7 @@ def test_json_values_stay_as_they_were_written(read, values, size):
 @pytest.mark.parametrize("size", [1, 5, 16, 999])
 def test_stanzas_are_whole_wherever_they_are_cut(read, size):
     data = b"\nKey: 1\nList: x,\n\ty\n \n\nkey : 2\nText: t\n List: no\n\nKey: 3\nKey: 4"
-    assert read(Stanzas({"a": "Key", "b": "List"}, "Key"), data, size, Shape(SHAPE.names, {}, SHAPE.watched)) == [
+    assert read(Stanzas({"a": "Key", "b": "List"}, "Key"), data, size, RowShape(SHAPE.names, {}, SHAPE.watched)) == [
         (2, None, "1", "x, y"),
         (7, None, "2", None),
         (11, "malformed: no empty line between two keys", "3", None),

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from vulnspark.errors import InputError
 from vulnspark.parsing import scan
 from vulnspark.parsing.files import InputFile, input_files
-from vulnspark.parsing.rows import Shape
+from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.tables import find_file_sets, read_table
 from vulnspark.rundir.hadoop_location import HadoopLocation
 from vulnspark.rundir.location import LocalLocation
@@ -30,7 +30,7 @@ def small_pieces(request, ledger, monkeypatch):
 
 
 def read(ledger, path, watched=(), locate=LocalLocation):
-    shape = Shape(("a", "b", "c", "absent"), watched=watched, trim=False)
+    shape = RowShape(("a", "b", "c", "absent"), watched=watched, trim=False)
     file_sets = find_file_sets(
         input_files(locate(path), None), lambda text, _: find_layout(text, lambda keys: "a" in keys)
     )

@@ -19,7 +19,7 @@ from vulnspark.errors import InputError
 from vulnspark.parsing.documents import as_lines
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.pieces import Piece, blocks_of, read_piece
-from vulnspark.parsing.rows import Shape
+from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.tables import find_file_sets
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.sources.edges import matrix
@@ -222,7 +222,7 @@ def test_a_delta_table_is_read_from_its_checkpoint_on(ledger, tmp_path):
 
 def test_a_damaged_file_gives_rows_or_a_refusal(ledger, tmp_path):
     """All that a task would do with the file, without the engine."""
-    outcomes, settings, shape = Counter(), Ingest(), Shape(("from", "to"), watched=("from",))
+    outcomes, settings, shape = Counter(), Ingest(), RowShape(("from", "to"), watched=("from",))
     for seed, original in enumerate([*TEXTS.values(), *IDS.values()]):
         for text in mutations(original, 4, seed):
             (tmp_path / "e").write_text(text)

@@ -14,14 +14,14 @@ import pyarrow.json
 from vulnspark.arrays import Array
 from vulnspark.errors import InputError
 from vulnspark.parsing.cells import text_of
-from vulnspark.parsing.rows import COMMENT, EMPTY, NOT_UTF8, Parsed, Path, Rows, legible, mask, split
+from vulnspark.parsing.rows import COMMENT, EMPTY, NOT_UTF8, ColumnPath, Parsed, Rows, legible, mask, split
 from vulnspark.text.words import PADDING
 
 REMARK = r"^\s*(?:#|//|--|%|```)"
 _RECORD_DEPTH = 3
 
 
-def paths_of(text: str, label: str) -> list[Path]:
+def paths_of(text: str, label: str) -> list[ColumnPath]:
     """The keys of the objects. Any other line is counted as malformed when the rows are read."""
     objects = [found for line in text.splitlines() if (found := _object(line))]
     if not objects:
@@ -29,7 +29,7 @@ def paths_of(text: str, label: str) -> list[Path]:
     return _paths(objects, 0)
 
 
-def _paths(objects: list[dict[str, Any]], depth: int) -> list[Path]:
+def _paths(objects: list[dict[str, Any]], depth: int) -> list[ColumnPath]:
     """An object inside a row is a record if most have the same keys, and otherwise a map of names."""
     counts, paths = Counter(key for found in objects for key in found), []
     for key in (key for key, count in counts.items() if depth == 0 or 2 * count > len(objects)):
@@ -42,7 +42,7 @@ def _paths(objects: list[dict[str, Any]], depth: int) -> list[Path]:
 class JsonLines:
     """`wanted` has each column's keys, from the outside in."""
 
-    wanted: dict[str, Path]
+    wanted: dict[str, ColumnPath]
     skip: int = 0
 
     def first_row(self, data: bytes) -> int:
@@ -60,7 +60,7 @@ class JsonLines:
         return Parsed(Rows(columns, fates, np.arange(len(raw)), written.take, len(raw)), used, len(raw), fault)
 
 
-def _at_once(data: bytes, lines: pa.Array, keys: list[Path]) -> tuple[dict[Path, pa.Array], Array] | None:
+def _at_once(data: bytes, lines: pa.Array, keys: list[ColumnPath]) -> tuple[dict[ColumnPath, pa.Array], Array] | None:
     """Arrow's reader serves where every line is an object, and the wanted values are all text or all integers."""
     if (
         any(path[1:] for path in keys)
@@ -83,7 +83,7 @@ def _at_once(data: bytes, lines: pa.Array, keys: list[Path]) -> tuple[dict[Path,
     return None
 
 
-def _line_by_line(lines: pa.Array, keys: list[Path]) -> tuple[dict[Path, pa.Array], Array]:
+def _line_by_line(lines: pa.Array, keys: list[ColumnPath]) -> tuple[dict[ColumnPath, pa.Array], Array]:
     objects = [_object(line) for line in lines.to_pylist()]
     values = {key: pa.array([text_of(_at(found, key)) for found in objects], pa.string()) for key in keys}
     return values, np.array([found is None for found in objects], bool)
@@ -98,7 +98,7 @@ def _object(line: str) -> dict[str, Any] | None:
     return found if isinstance(found, dict) else None
 
 
-def _at(value: object, path: Path) -> object:
+def _at(value: object, path: ColumnPath) -> object:
     for key in path:
         value = value.get(key) if isinstance(value, dict) else None
     return str(value).lower() if isinstance(value, bool) else value

@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 from vulnspark.errors import damaged
 from vulnspark.parsing.cells import as_text
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import Path, Rows
+from vulnspark.parsing.rows import ColumnPath, Rows
 
 
 def footer(file: InputFile) -> pq.FileMetaData:
@@ -22,7 +22,7 @@ def footer(file: InputFile) -> pq.FileMetaData:
         raise damaged(file.label, error) from None
 
 
-def paths_of(fields: Iterable[pa.Field]) -> list[Path]:
+def paths_of(fields: Iterable[pa.Field]) -> list[ColumnPath]:
     """Each column, and after a record its fields."""
     return [
         (field.name, *rest)
@@ -31,7 +31,7 @@ def paths_of(fields: Iterable[pa.Field]) -> list[Path]:
     ]
 
 
-def rows_of(batch: pa.RecordBatch, wanted: dict[str, Path]) -> Rows:
+def rows_of(batch: pa.RecordBatch, wanted: dict[str, ColumnPath]) -> Rows:
     """The columns keep their types. A row's text is that of the wanted ones."""
     columns = {name: batch.column(batch.schema.names.index(path[0])) for name, path in wanted.items()}
     columns |= {name: pc.struct_field(columns[name], path[1:]) for name, path in wanted.items() if path[1:]}

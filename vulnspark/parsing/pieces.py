@@ -15,7 +15,7 @@ import pyarrow as pa
 
 from vulnspark.errors import InputError
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import TOO_LONG, Parser, Shape
+from vulnspark.parsing.rows import TOO_LONG, Parser, RowShape
 from vulnspark.text.decode import mend_lines, unpacked
 
 BLOCK = 8 << 20
@@ -71,7 +71,7 @@ def _line_after(raw: IO[bytes], place: int) -> int:
 
 
 def read_piece(
-    parser: Parser, shape: Shape, piece: Piece, blocks: Iterable[bytes], mend: bool = False
+    parser: Parser, shape: RowShape, piece: Piece, blocks: Iterable[bytes], mend: bool = False
 ) -> Iterator[pa.RecordBatch]:
     """The piece's rows, and then its report. Their lines count from the first after the head.
 
@@ -133,7 +133,7 @@ def _at_least(blocks: Iterator[bytes], size: int) -> bytes:
 
 
 def join_seams(
-    parser: Parser | None, shape: Shape, label: str, reports: list[Report]
+    parser: Parser | None, shape: RowShape, label: str, reports: list[Report]
 ) -> tuple[list[pa.RecordBatch], dict[int, int]]:
     """From the reports on one file: the rows between its pieces, and each piece's first line by its key.
 

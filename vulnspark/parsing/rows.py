@@ -14,7 +14,7 @@ from vulnspark.text.layout import MAX_RECORD
 from vulnspark.text.words import PADDING
 
 Kind = Literal["integer", "number"]
-Path = tuple[str, ...]  # a column, and the fields of the records inside it
+ColumnPath = tuple[str, ...]  # a column, and the fields of the records inside it
 EMPTY, NOT_UTF8 = "filtered: empty row", "malformed: not UTF-8 (see --encoding)"
 COMMENT, RULE = "filtered: comment", "filtered: rule or footer of a printed table"
 TOO_LONG = f"a row is over the limit of {MAX_RECORD:,} bytes. Shorten or remove it."
@@ -76,7 +76,7 @@ class Parser(Protocol):
 
 
 @dataclass(frozen=True)
-class Shape:
+class RowShape:
     """Each column is text, unless `kinds` says otherwise. What is empty, or not of its kind, is null.
 
     A row's line and text are kept only if it is malformed, or has a null in a `watched` column and so may be found

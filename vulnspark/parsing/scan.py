@@ -22,13 +22,13 @@ from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing import parquet
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.pieces import Piece, Report, blocks_of, join_seams, read_piece
-from vulnspark.parsing.rows import Parser, Path, Refine, Shape
+from vulnspark.parsing.rows import ColumnPath, Parser, Refine, RowShape
 from vulnspark.text.decode import guessed
 
 PIECE_BYTES = 32 << 20
 _BATCH_ROWS = 1 << 16
 Batches = Iterable[pa.RecordBatch]
-How = Parser | dict[str, Path]
+How = Parser | dict[str, ColumnPath]
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ class Input:
     how: How
     refine: tuple[Refine, ...] = ()
 
-    def shaped(self, shape: Shape) -> Shape:
+    def shaped(self, shape: RowShape) -> RowShape:
         return replace(shape, refine=self.refine + shape.refine)
 
 
-def scan(ledger: Ledger, inputs: list[Input], shape: Shape) -> DataFrame:
+def scan(ledger: Ledger, inputs: list[Input], shape: RowShape) -> DataFrame:
     """The shape's columns, with `fate` and the origin's."""
     scratch = ledger.scratch
     numbered = {ledger.number_file(): given for given in inputs}
@@ -70,7 +70,7 @@ def scan(ledger: Ledger, inputs: list[Input], shape: Shape) -> DataFrame:
     return (frame.unionByName(scratch.upload(pa.Table.from_batches(seams))) if seams else frame).drop("_report")
 
 
-def _opened_by_tasks(scratch: Scratch, inputs: dict[int, Input], shape: Shape) -> DataFrame:
+def _opened_by_tasks(scratch: Scratch, inputs: dict[int, Input], shape: RowShape) -> DataFrame:
     sized = [found for number, given in inputs.items() for found in _cut(number, given)]
     count = scratch.engine.partitions_for(min(len(sized), 1 + sum(size for _, size in sized) // (PIECE_BYTES // 2)))
     shares: list[list[Piece]] = [[] for _ in range(count)]
@@ -97,7 +97,7 @@ def _cut(number: int, given: Input) -> list[tuple[Piece, int]]:
     ]
 
 
-def _open_pieces(inputs: dict[int, Input], shape: Shape, shares: list[list[Piece]], tasks: Batches) -> Batches:
+def _open_pieces(inputs: dict[int, Input], shape: RowShape, shares: list[list[Piece]], tasks: Batches) -> Batches:
     for piece in (piece for batch in tasks for task in batch.column(0).to_pylist() for piece in shares[task]):
         file, how, shaped = inputs[piece.file].file, inputs[piece.file].how, inputs[piece.file].shaped(shape)
         if file.location.status() is None:
@@ -109,14 +109,16 @@ def _open_pieces(inputs: dict[int, Input], shape: Shape, shares: list[list[Piece
             yield from read_piece(how, shaped, piece, blocks_of(file, piece), file.encoding is None)
 
 
-def row_group(file: InputFile, piece: Piece, wanted: dict[str, Path]) -> Batches:
+def row_group(file: InputFile, piece: Piece, wanted: dict[str, ColumnPath]) -> Batches:
     if piece.end is None:
         with file.location.open() as raw, pq.ParquetFile(raw, coerce_int96_timestamp_unit="us") as stored:
             names = list({path[0] for path in wanted.values()} or stored.schema_arrow.names[:1])
             yield from stored.iter_batches(_BATCH_ROWS, [piece.start], names, use_threads=False)
 
 
-def _parquet_piece(shape: Shape, wanted: dict[str, Path], piece: Piece, label: str, batches: Batches) -> Batches:
+def _parquet_piece(
+    shape: RowShape, wanted: dict[str, ColumnPath], piece: Piece, label: str, batches: Batches
+) -> Batches:
     try:
         for batch in batches:
             yield shape.batch(parquet.rows_of(batch, wanted), piece.key, 0)
@@ -127,7 +129,7 @@ def _parquet_piece(shape: Shape, wanted: dict[str, Path], piece: Piece, label: s
         yield shape.report(pickle.dumps(Report(piece, error=str(damaged(label, error)))))
 
 
-def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: Shape) -> list[DataFrame]:
+def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: RowShape) -> list[DataFrame]:
     """Python cannot open a Hadoop file on an executor, so there Spark's readers cut it up and hand over its lines."""
     read, to_read = scratch.engine.read, scratch.engine.to_read
     frames: list[tuple[DataFrame, Callable]] = []
@@ -162,7 +164,7 @@ def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: Shape) -> 
 
 def _take_pieces(
     numbers: dict[str, int],
-    hows: dict[int, tuple[How, Shape, str, bool]],
+    hows: dict[int, tuple[How, RowShape, str, bool]],
     convert: Callable,
     batches: Batches,
 ) -> Batches:

@@ -16,7 +16,7 @@ from vulnspark.parsing.delimited import Delimited
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.lines import Lines
 from vulnspark.parsing.pieces import Piece
-from vulnspark.parsing.rows import Path, Refine, Rows, Shape
+from vulnspark.parsing.rows import ColumnPath, Refine, Rows, RowShape
 from vulnspark.parsing.scan import How, Input, row_group, scan
 from vulnspark.text.layout import SAMPLED_ROWS, Layout
 
@@ -32,7 +32,7 @@ class FileSet:
     """
 
     kind: str
-    paths: tuple[Path, ...]
+    paths: tuple[ColumnPath, ...]
     given: tuple[str, ...]
     layout: Layout | None
     files: list[InputFile]
@@ -99,7 +99,7 @@ def _with_values(values: dict[str, str | None], rows: Rows) -> Rows:
 
 def find_file_sets(files: list[InputFile], layout_of: Callable[[str, InputFile], Layout]) -> list[FileSet]:
     """Group the files that are not empty. `layout_of(text, file)` finds the header of delimited text, or raises."""
-    file_sets: dict[tuple[str, tuple[Path, ...], tuple[str, ...], Layout | None], list[InputFile]] = {}
+    file_sets: dict[tuple[str, tuple[ColumnPath, ...], tuple[str, ...], Layout | None], list[InputFile]] = {}
     for file in files:
         layout = None
         if file.is_parquet:
@@ -120,7 +120,7 @@ def read_table(
     ledger: Ledger,
     table: str,
     file_sets: list[FileSet],
-    shape: Shape,
+    shape: RowShape,
     choose: Callable[[FileSet], Places],
     extra_after: Callable[[FileSet], int | None] = lambda file_set: None,
     refine: Callable[[FileSet], Refine] | None = None,

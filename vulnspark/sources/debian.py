@@ -14,7 +14,7 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import COMMENT, Rows, Shape, mask
+from vulnspark.parsing.rows import COMMENT, Rows, RowShape, mask
 from vulnspark.parsing.scan import Input, scan
 from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.sources.format import Format, Source
@@ -115,7 +115,7 @@ def read_debian(source: Source) -> RawGraph:
 
 def _stanzas(files: list[InputFile], ledger: Ledger) -> DataFrame:
     parser = Stanzas(_FIELDS, "Package")
-    shape = Shape(tuple(_FIELDS), {"size": "number"}, ("package",), refine=(_as_apt_shows,))
+    shape = RowShape(tuple(_FIELDS), {"size": "number"}, ("package",), refine=(_as_apt_shows,))
     rows = scan(ledger, [Input(file, parser) for file in files], shape)
     fate = decide(
         (F.col("package").isNull(), "malformed: no Package field"),

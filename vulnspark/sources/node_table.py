@@ -15,7 +15,7 @@ from vulnspark.graph.raw import RawGraph
 from vulnspark.parsing.cells import as_text
 from vulnspark.parsing.documents import as_lines
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import Refine, Shape
+from vulnspark.parsing.rows import Refine, RowShape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.sources.format import Source
@@ -152,7 +152,9 @@ def read_nodes(
     def plain_names(file_set: FileSet) -> Refine:
         return partial(_naming(file_set, key_of(file_set)).unfold, name="name")
 
-    rows = read_table(ledger, "nodes", file_sets, Shape(tuple(aliases), watched=("name",)), choose, refine=plain_names)
+    rows = read_table(
+        ledger, "nodes", file_sets, RowShape(tuple(aliases), watched=("name",)), choose, refine=plain_names
+    )
     listed = ledger.sift(
         "nodes", rows.withColumn("fate", decide((F.col("name").isNull(), "malformed: no name"))), aliases
     )

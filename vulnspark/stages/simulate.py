@@ -7,7 +7,7 @@ from vulnspark.errors import RunawayError
 from vulnspark.model.diagnostics import Mixing, distrust, mixing, summarise
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.study import Results, Study, stored
-from vulnspark.tasks.checks import Checks, Measure, Measured, check_chain, is_tuned, misfit, untuned_misfit
+from vulnspark.tasks.checks import Check, Checks, Measured, check_chain, is_tuned, misfit, untuned_misfit
 from vulnspark.tasks.draws import DRAWN_WORK, OBSERVED_WORK, Simulation, sampling_of, share_out, usual_draws
 
 USUAL_DRAWS = 100
@@ -80,7 +80,7 @@ def _summarise(
     results: Results,
     rows: dict[str, list[tuple]],
     model: str,
-    observed: dict[Measure, float],
+    observed: dict[Check, float],
     chains: list[Measured],
     steps: int,
     has_parts: bool,

@@ -16,7 +16,7 @@ from vulnspark.contagion.shape import FURTHEST, distance_shares, shared_dependen
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.tasks.draws import Chain, Simulation, fresh_seed, or_runaway
 
-Measure = tuple[str, str]  # (check, item); a sufficient statistic is (part, term)
+Check = tuple[str, str]  # (check, item); a sufficient statistic is (part, term)
 
 _DEGREE_EDGES = np.array([*range(11), 16, 32, 64, 256, 1024])
 _SHARED_EDGES = np.array([0, 1, 2, 3, 5, 9, 17])
@@ -50,7 +50,7 @@ class Checks:
         observed = self.simulation.observed
         return np.argsort(-observed.in_degree(), kind="stable")[: max(1, observed.size // 100)]
 
-    def measure(self, model: str, network: Network, sampling: Sampling, seed: int) -> dict[Measure, float]:
+    def measure(self, model: str, network: Network, sampling: Sampling, seed: int) -> dict[Check, float]:
         """Of the observed graph, or of a draw. There are many draws, so their further counts get less work each."""
         measures, observed, paths = (
             self.yardsticks[model].statistics(network),
@@ -75,13 +75,13 @@ class Checks:
         return measures | {FAR: distances[5:].sum()}
 
 
-def _histogram(check: str, values: Array, edges: Array) -> dict[Measure, float]:
+def _histogram(check: str, values: Array, edges: Array) -> dict[Check, float]:
     labels = [*(str(low) if high == low + 1 else f"{low}-{high - 1}" for low, high in pairwise(edges)), f"{edges[-1]}+"]
     counts = np.bincount(np.searchsorted(edges, values, "right") - 1, minlength=len(labels))
     return {(check, label): count for label, count in zip(labels, counts, strict=True)}
 
 
-def is_tuned(model: str, measure: Measure) -> bool:
+def is_tuned(model: str, measure: Check) -> bool:
     """Whether the model was fitted or chosen to match it, or what it follows from."""
     check, item = measure
     if model != "layered":
@@ -91,7 +91,7 @@ def is_tuned(model: str, measure: Measure) -> bool:
     ]
 
 
-def untuned_misfit(model: str, pairs: dict[Measure, tuple[float, float, float]]) -> str | None:
+def untuned_misfit(model: str, pairs: dict[Check, tuple[float, float, float]]) -> str | None:
     """A warning if the model misses a check that it was not tuned on by `BADLY`, and by more than its draws vary.
 
     Each of `pairs` has the draws' mean and standard deviation, and the observed value.

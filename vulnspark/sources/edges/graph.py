@@ -12,7 +12,7 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, decide
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
 from vulnspark.parsing.documents import as_lines
-from vulnspark.parsing.rows import Shape
+from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.sources import node_table
 from vulnspark.sources.edges import matrix
@@ -44,7 +44,7 @@ def read_edge_list(source: Source) -> RawGraph:
         ledger,
         "edges",
         file_sets,
-        Shape(("from", "to"), watched=("from",)),
+        RowShape(("from", "to"), watched=("from",)),
         lambda file_set: ends[id(file_set)],
         refine=lambda file_set: edges_of(file_set, ends[id(file_set)], settings, notes),
     )

@@ -14,7 +14,7 @@ from vulnspark.cluster.scratch import Scratch
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import Kind, Shape
+from vulnspark.parsing.rows import Kind, RowShape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.text.decode import unpacked
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row
@@ -78,7 +78,7 @@ class Dump:
             alias: kind for alias, header in headers.items() if (kind := _KINDS.get(header.removeprefix("Repository ")))
         }
         return read_table(
-            ledger, table, file_sets, Shape(tuple(headers), kinds, watched, trim=False), choose, unnamed_after
+            ledger, table, file_sets, RowShape(tuple(headers), kinds, watched, trim=False), choose, unnamed_after
         )
 
 

@@ -6,7 +6,7 @@ from pyspark.sql import functions as F
 
 from vulnspark.graph.ledger import ORIGIN, decide
 from vulnspark.graph.raw import RawGraph
-from vulnspark.parsing.rows import Shape
+from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.scan import Input, scan
 from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.sources.format import Format, Source
@@ -29,7 +29,7 @@ def is_index(start: str) -> bool:
 
 def read_index(source: Source) -> RawGraph:
     inputs = [Input(file, Stanzas(_FIELDS, "Package")) for file in source.files]
-    rows = scan(source.ledger, inputs, Shape(tuple(_FIELDS), watched=("package",)))
+    rows = scan(source.ledger, inputs, RowShape(tuple(_FIELDS), watched=("package",)))
     fate = decide(
         (F.col("package").isNull(), "malformed: no Package field"),
         (F.col("package").isin(*_PART_OF_R), "filtered: part of R"),

@@ -12,7 +12,7 @@ from vulnspark.graph.ledger import ORIGIN, decide
 from vulnspark.graph.raw import RawGraph
 from vulnspark.parsing.documents import as_lines
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import Shape
+from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.tables import FileSet, Places, find_file_sets, read_table
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.registry.graph import SETTINGS, read_registry
@@ -91,7 +91,7 @@ def _read(source: Source, table: str, files: list[InputFile], columns: Columns, 
     file_sets = find_file_sets([as_lines(f, source.ledger.scratch, "package", "version") for f in files], layout_of)
     if not file_sets:
         raise InputError(f"{files[0].label if files else source.label} is empty. Check the path.")
-    rows = read_table(source.ledger, table, file_sets, Shape(tuple(columns), watched=("package", "version")), choose)
+    rows = read_table(source.ledger, table, file_sets, RowShape(tuple(columns), watched=("package", "version")), choose)
     own = F.lit(ecosystems.named(asked or "unknown").platform)
     rows = rows.withColumns({"platform": F.coalesce(platform_of("platform"), own), "yanked": truth("yanked")})
     fate = decide(

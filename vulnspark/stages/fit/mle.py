@@ -20,13 +20,14 @@ from vulnspark.tasks.fitting import simulated_statistics
 CHAINS = 8
 _FEWEST_POINTS, _MOST_POINTS, _CHAIN_STEPS = 200, 2000, 5e6
 
-Spread = Callable[[Simulation, list[Chain]], list[Array | str]]
+RunChains = Callable[[Simulation, list[Chain]], list[Array | str]]
 
 
 def maximum_of(
-    model: PaperModel, free: list[Term], network: Network, seed: int, spread: Spread, rounds: list[Round]
+    model: PaperModel, free: list[Term], network: Network, seed: int, run_chains: RunChains, rounds: list[Round]
 ) -> Maximum:
-    """Over the `free` terms, from the model's own coefficients. `spread` runs `simulated_statistics` on each chain."""
+    """Over the `free` terms, from the model's own coefficients. `run_chains` runs `simulated_statistics` on each
+    chain."""
     columns = [within_terms(model.cells.names).index(term) for _, term in free]
     seen, inside = model.statistics(network), network.where(model.is_within(network))
 
@@ -34,7 +35,7 @@ def maximum_of(
         moved = replace(model, coefficients=model.coefficients | dict(zip(free, values, strict=True)))
         moved.coefficients[TWOPATH] = moved.externality or 1e-300  # at 0 there would be no chain to read
         chains = [Chain(f"mle {number}", 0, chain, points) for chain in range(CHAINS)]
-        found = spread(Simulation(inside, {f"mle {number}": moved}, ChainPlan(), seed), chains)
+        found = run_chains(Simulation(inside, {f"mle {number}": moved}, ChainPlan(), seed), chains)
         if any(isinstance(one, str) for one in found):
             raise RunawayError
         return [one[:, columns] for one in found if not isinstance(one, str)]
@@ -53,13 +54,13 @@ def refit(
         results.notes.append("With no two-path term to estimate, links are independent, and the MLE is the MPLE.")
         return [replace(term, monte_carlo_error=0.0) for term in terms]
 
-    def spread(simulation: Simulation, chains: list[Chain]) -> list[Array | str]:
+    def run_chains(simulation: Simulation, chains: list[Chain]) -> list[Array | str]:
         return study.cluster.map(f"fit: MLE, round {len(rounds) + 1}", simulated_statistics, simulation, chains)
 
     rounds: list[Round] = []
     try:
         found = dict(
-            zip(free, zip(*maximum_of(model, free, network, study.seed, spread, rounds), strict=True), strict=True)
+            zip(free, zip(*maximum_of(model, free, network, study.seed, run_chains, rounds), strict=True), strict=True)
         )
     except DegenerateError as error:
         results.warnings["degenerate"] = (
