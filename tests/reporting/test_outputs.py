@@ -14,7 +14,7 @@ import pytest
 import vulnspark
 from tests.support import ODD_NAMES, igraph_systemicness, network_of
 from vulnspark.reporting import page
-from vulnspark.reporting.digest import percent_change, with_error
+from vulnspark.reporting.amounts import percent_change, with_error
 from vulnspark.text.escape import printable, spreadsheet_text
 
 

@@ -1,12 +1,10 @@
 """A run's results arranged for people. The terminal summary and the page both show these."""
 
-import math
-
 import pandas as pd
 
 from vulnspark.graph.fleet import QUALITY
 from vulnspark.reporting import counting
-from vulnspark.reporting.export import number
+from vulnspark.reporting.amounts import number, percent_change, with_error
 from vulnspark.rundir.reader import RunReader
 
 _POLICY_NAMES = {
@@ -25,14 +23,6 @@ def policy_name(policy: str) -> str:
 
 def frame(run: RunReader, name: str) -> pd.DataFrame:
     return run.arrow(name).to_pandas()
-
-
-def with_error(value: float, error: float) -> str:
-    """`12.3 ± 0.4`, with as many digits as the error leaves meaningful; an exact value stands alone."""
-    if not error > 0 or math.isinf(error):
-        return number(value)
-    digits = min(6, max(0, 1 - math.floor(math.log10(error))))
-    return f"{value:,.{digits}f} ± {error:,.{digits}f}"
 
 
 def graph_sentence(run: RunReader) -> str:
@@ -65,14 +55,6 @@ def distributions(run: RunReader) -> pd.DataFrame:
     shown, dated = table.astype(object).map(number), table["variable"].isin(dates)
     shown.loc[dated, "mean":] = table.loc[dated, "mean":].map(lambda year: "" if pd.isna(year) else f"{year:.1f}")
     return shown
-
-
-def percent_change(mean: float, change: float) -> str:
-    """A change against the value before it. A fall of 99.6% is not shown as 100%."""
-    if mean - change <= 0:
-        return "+0%"
-    share = change / (mean - change)
-    return f"{max(share, -0.999):+.1%}" if 0 < abs(share) < 0.01 or -1 < share < -0.99 else f"{share:+.0%}"
 
 
 def estimates(run: RunReader) -> pd.DataFrame:
@@ -140,41 +122,6 @@ def comparison(run: RunReader) -> str:
         return ""
     alike = "observed" in networks and "collapsed" not in networks
     return "Traced and collapsed counts are the same in this graph." if alike else counting.COMPARE
-
-
-def best_lists(run: RunReader) -> list[tuple[float, pd.Series, pd.DataFrame]]:
-    """For each budget of the policy `best`: that budget, its row of `policy`, and its rows of `protect`."""
-    listed = frame(run, "protect").query("policy == 'best'")
-    rows = frame(run, "policy").query("policy == 'best' and network == 'observed' and k == k.max() and protected > 0")
-    lists = [(float(str(budget)), entries) for budget, entries in listed.groupby("budget")] if len(listed) else []
-    found = []
-    for _, row in rows.iterrows():
-        fitting = [(budget, entries) for budget, entries in lists if len(entries) == row["protected"]]
-        budget, entries = min(fitting, key=lambda one: abs(one[1]["risk_left"].iloc[-1] - row["mean"]))
-        lists = [one for one in lists if one[0] != budget] if run.require("policy").settings.get("effort") else lists
-        found.append((budget, row, entries))
-    return list({one[0]: one for one in found}.values())
-
-
-def one_list_each(run: RunReader) -> pd.DataFrame:
-    """The rows of `protect`, with only the largest budget's where a policy has a list for each."""
-    listed = frame(run, "protect")
-    budget = listed.get("budget", pd.Series(0.0, listed.index)).fillna(0)
-    return listed[budget == budget.groupby(listed["policy"]).transform("max")]
-
-
-def proof(run: RunReader, budget: float, row: pd.Series) -> str:
-    """What the bound says of one best list; empty without one."""
-    if pd.isna(bound := row["lower_bound"]):
-        return ""
-    effort = run.require("policy").settings.get("effort")
-    which = f"with a total {effort} of {number(budget)}" if effort else f"of {budget:,.0f}"
-    digits = max(0, 4 - math.ceil(math.log10(bound))) if bound > 0 else 0
-    if row["mean"] <= bound * (1 + 1e-9):
-        return f"No list {which} can leave less than {row['mean']:,.{digits}f}, which this one leaves: it is optimal."
-    shown = math.floor(bound * 10**digits) / 10**digits
-    gap = f", at most {math.ceil(1000 * (row['mean'] / bound - 1)) / 10:g}% more" if bound > 0 else ""
-    return f"No list {which} can leave less than {shown:,.{digits}f}; this one leaves {number(row['mean'])}{gap}."
 
 
 def policies(run: RunReader) -> pd.DataFrame:

@@ -7,12 +7,12 @@ import shutil
 import sys
 from collections.abc import Iterator
 from datetime import date
-from numbers import Integral
 from typing import TYPE_CHECKING, TextIO
 
 import pyarrow as pa
 from rich.cells import cell_len
 
+from vulnspark.reporting.amounts import number
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable, spreadsheet_text
 
@@ -22,17 +22,6 @@ if TYPE_CHECKING:
 SHOWN_ROWS = 40
 _WIDEST_CELL = 60
 _MODEL_STAGES = ("fit", "simulate", "policy")
-
-
-def number(value: object) -> str:
-    """A value for people: four significant digits, with thousands grouped."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return ""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, Integral) or (isinstance(value, float) and 1000 <= abs(value) < 1e15):
-        return f"{value:,.0f}"
-    return f"{value:.4g}" if isinstance(value, float) else str(value).removesuffix("+00:00")
 
 
 def aligned(header: list[str], rows: list[list[str]], numeric: list[bool]) -> str:

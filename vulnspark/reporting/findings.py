@@ -2,17 +2,9 @@
 
 from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.reporting import counting, past
-from vulnspark.reporting.digest import (
-    best_lists,
-    blockers,
-    coverage,
-    frame,
-    percent_change,
-    policy_name,
-    proof,
-    with_error,
-)
-from vulnspark.reporting.export import number
+from vulnspark.reporting.amounts import number, percent_change, with_error
+from vulnspark.reporting.digest import blockers, coverage, frame, policy_name
+from vulnspark.reporting.lists import best_lists, proof
 from vulnspark.rundir.reader import RunReader
 
 _MODELS = ("paper", "layered")

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from vulnspark.reporting.amounts import number
 from vulnspark.reporting.digest import frame, policy_name
-from vulnspark.reporting.export import number
 from vulnspark.rundir.reader import RunReader
 
 AGES = "The share of a later graph's risk that a list removes, by its age"

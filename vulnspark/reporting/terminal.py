@@ -7,7 +7,9 @@ import pandas as pd
 
 from vulnspark.graph.fleet import is_fleet
 from vulnspark.reporting import counting, digest, past
-from vulnspark.reporting.export import aligned, as_text, number
+from vulnspark.reporting.amounts import number, with_error
+from vulnspark.reporting.export import aligned, as_text
+from vulnspark.reporting.lists import best_lists, proof
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable
 
@@ -31,10 +33,9 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
             _titled(title, table.astype(object).map(number))
             for title, table in digest.advisories(run, TOP_NODES).items()
         ]
-    if "policy" in stages and (lists := digest.best_lists(run)):
+    if "policy" in stages and (lists := best_lists(run)):
         said = [
-            f"Protect {row['protected']:,}, starting with {', '.join(entries['name'][:3])}. "
-            f"{digest.proof(run, budget, row)}"
+            f"Protect {row['protected']:,}, starting with {', '.join(entries['name'][:3])}. {proof(run, budget, row)}"
             for budget, row, entries in lists
         ]
         blocks.append(
@@ -70,10 +71,10 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
 def _most_systemic(run: RunReader) -> pd.DataFrame:
     top, risk = run.arrow("systemicness").slice(0, TOP_NODES).to_pandas(), digest.frame(run, "risk")
     shown = top[["name", "in_degree", *(f"k{k}" for k in risk["k"])]].astype(object).map(number)
-    shown.loc[len(top)] = ["(mean of all)", "", *map(digest.with_error, risk["mean"], risk["std_error"])]
+    shown.loc[len(top)] = ["(mean of all)", "", *map(with_error, risk["mean"], risk["std_error"])]
     if counting.is_traced(run, "risk"):
         last = risk.iloc[-1]
-        mean = digest.with_error(last["collapsed"], last["collapsed_std_error"])
+        mean = with_error(last["collapsed"], last["collapsed_std_error"])
         shown[f"k{last['k']} collapsed"] = [*top["collapsed"].astype(object).map(number), mean]
     return shown
 

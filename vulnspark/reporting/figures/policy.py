@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from vulnspark.reporting import counting
-from vulnspark.reporting.digest import frame, one_list_each, policy_name
+from vulnspark.reporting.digest import frame, policy_name
 from vulnspark.reporting.figures.style import PALETTE, colour, plain_ticks, titled
+from vulnspark.reporting.lists import one_list_each
 from vulnspark.rundir.reader import RunReader
 
 # Rules often tie, and a dashed line lets the one beneath it show.

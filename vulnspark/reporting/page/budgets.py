@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from vulnspark.reporting.digest import best_lists, frame, percent_change, policy_name, proof
-from vulnspark.reporting.export import number
+from vulnspark.reporting.amounts import number, percent_change
+from vulnspark.reporting.digest import frame, policy_name
+from vulnspark.reporting.lists import best_lists, proof
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import spreadsheet_text
 

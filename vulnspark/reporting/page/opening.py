@@ -6,8 +6,9 @@ import pandas as pd
 
 from vulnspark.graph.fleet import is_fleet
 from vulnspark.reporting import counting, digest, past
+from vulnspark.reporting.amounts import number, percent_change, with_error
 from vulnspark.reporting.digest import frame
-from vulnspark.reporting.export import number
+from vulnspark.reporting.lists import best_lists, one_list_each, proof
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable
 
@@ -56,7 +57,7 @@ def _at_risk(run: RunReader) -> Card | None:
     record, mean = run.require("risk"), frame(run, "risk").iloc[-1]
     top, weights = run.arrow("systemicness").slice(0, _BARS).to_pandas(), record.facts.get("weights")
     unit = f"{dependents}, by {weights}," if weights else dependents
-    reach = digest.with_error(mean["mean"], mean["std_error"])
+    reach = with_error(mean["mean"], mean["std_error"])
     said = f"A flaw in a random package reaches {reach} {unit} on average. A flaw in one of these reaches most:"
     return Card(
         question, [said], _bars(top["name"], top[f"k{mean['k']}"]), f"{unit} within {mean['k']} steps", "ranking"
@@ -87,11 +88,11 @@ def _first(run: RunReader) -> Card | None:
     if "policy" not in run.stages or not run.record("protect").rows:
         return None
     question = "What should be protected first?"
-    for _, row, entries in digest.best_lists(run)[:1]:
+    for _, row, entries in best_lists(run)[:1]:
         said = (
             f"Protecting {row['protected']:,} packages takes the mean reach from "
             f"{number(row['mean'] - row['change'])} to "
-            f"{number(row['mean'])} ({digest.percent_change(row['mean'], row['change'])}). These matter most to it:"
+            f"{number(row['mean'])} ({percent_change(row['mean'], row['change'])}). These matter most to it:"
         )
         if entries["returns"].notna().all():
             return Card(
@@ -101,7 +102,7 @@ def _first(run: RunReader) -> Card | None:
                 "returns without each",
                 "protect",
             )
-    listed = digest.one_list_each(run)
+    listed = one_list_each(run)
     listed = listed[listed["policy"] == listed.groupby("policy")["risk_left"].min().idxmin()]
     return Card(
         question,
@@ -125,8 +126,8 @@ def _sure(run: RunReader) -> Card:
         said.append(digest.coverage(run).partition(": ")[0] + ".")
     if "policy" in run.stages:
         said += [
-            digest.proof(run, budget, row) or run.require("policy").facts.get("no_bound", "")
-            for budget, row, _ in digest.best_lists(run)[:1]
+            proof(run, budget, row) or run.require("policy").facts.get("no_bound", "")
+            for budget, row, _ in best_lists(run)[:1]
         ]
     said += [past.verdict(run) or ""] if "history" in run.stages else []
     said.append("A declared dependency is exposure, and no proof that the flawed code is called.")

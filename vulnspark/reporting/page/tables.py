@@ -5,8 +5,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from vulnspark.reporting import counting, digest, past
+from vulnspark.reporting.amounts import number
 from vulnspark.reporting.digest import frame
-from vulnspark.reporting.export import number
+from vulnspark.reporting.lists import one_list_each
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable
 
@@ -73,7 +74,7 @@ def _advisories(run: RunReader) -> list[Table]:
 def _lists(run: RunReader) -> list[Table]:
     if "protect" not in run.tables or not run.record("protect").rows:
         return []
-    listed = digest.one_list_each(run)
+    listed = one_list_each(run)
     listed = listed[listed["rank"] <= _LISTED]
     cells = listed["name"].str.slice(0, _LONGEST_NAME) + " (" + listed["risk_left"].map(number) + ")"
     wide = listed.assign(cell=cells).pivot(index="rank", columns="policy", values="cell")

@@ -1,0 +1,44 @@
+"""A run's lists of nodes to protect, and what is proven of the best."""
+
+import math
+
+import pandas as pd
+
+from vulnspark.reporting.amounts import number
+from vulnspark.reporting.digest import frame
+from vulnspark.rundir.reader import RunReader
+
+
+def best_lists(run: RunReader) -> list[tuple[float, pd.Series, pd.DataFrame]]:
+    """For each budget of the policy `best`: that budget, its row of `policy`, and its rows of `protect`."""
+    listed = frame(run, "protect").query("policy == 'best'")
+    rows = frame(run, "policy").query("policy == 'best' and network == 'observed' and k == k.max() and protected > 0")
+    lists = [(float(str(budget)), entries) for budget, entries in listed.groupby("budget")] if len(listed) else []
+    found = []
+    for _, row in rows.iterrows():
+        fitting = [(budget, entries) for budget, entries in lists if len(entries) == row["protected"]]
+        budget, entries = min(fitting, key=lambda one: abs(one[1]["risk_left"].iloc[-1] - row["mean"]))
+        lists = [one for one in lists if one[0] != budget] if run.require("policy").settings.get("effort") else lists
+        found.append((budget, row, entries))
+    return list({one[0]: one for one in found}.values())
+
+
+def one_list_each(run: RunReader) -> pd.DataFrame:
+    """The rows of `protect`, with only the largest budget's where a policy has a list for each."""
+    listed = frame(run, "protect")
+    budget = listed.get("budget", pd.Series(0.0, listed.index)).fillna(0)
+    return listed[budget == budget.groupby(listed["policy"]).transform("max")]
+
+
+def proof(run: RunReader, budget: float, row: pd.Series) -> str:
+    """What the bound says of one best list; empty without one."""
+    if pd.isna(bound := row["lower_bound"]):
+        return ""
+    effort = run.require("policy").settings.get("effort")
+    which = f"with a total {effort} of {number(budget)}" if effort else f"of {budget:,.0f}"
+    digits = max(0, 4 - math.ceil(math.log10(bound))) if bound > 0 else 0
+    if row["mean"] <= bound * (1 + 1e-9):
+        return f"No list {which} can leave less than {row['mean']:,.{digits}f}, which this one leaves: it is optimal."
+    shown = math.floor(bound * 10**digits) / 10**digits
+    gap = f", at most {math.ceil(1000 * (row['mean'] / bound - 1)) / 10:g}% more" if bound > 0 else ""
+    return f"No list {which} can leave less than {shown:,.{digits}f}; this one leaves {number(row['mean'])}{gap}."
