@@ -11,7 +11,8 @@ from vulnspark.arrays.compiled import generator
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.protection.bound import BAND, Bound, lower_bound
-from vulnspark.protection.exact import Graph, Protection
+from vulnspark.protection.exact import Protection
+from vulnspark.protection.graph import Graph
 from vulnspark.protection.search import SHORT, Search
 from vulnspark.protection.tangents import Tangent, tangent
 

@@ -8,57 +8,12 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop, kernel
-from vulnspark.arrays.network import group_by
 from vulnspark.contagion.paths import Paths
-from vulnspark.protection.gains import keep_shared
+from vulnspark.protection.graph import Graph
+from vulnspark.protection.walks import Room, add_gain, credit_walks
 
 _BLOCK = 6  # gains keep a running maximum per 2**_BLOCK nodes
 _CALL_WORK = 3000  # what a call from Python costs, in scanned edges
-
-
-class Graph(NamedTuple):
-    """Paths as the kernels take them. `weights` and `node_starts` are by node, and the others by entry."""
-
-    starts: Array
-    needs: Array
-    dependent_starts: Array
-    dependents: Array
-    owner: Array
-    node_starts: Array
-    entries: Array
-    weights: Array
-
-    @classmethod
-    def of(cls, paths: Paths) -> "Graph":
-        entries = np.arange(paths.links.size, dtype=np.int32)
-        owner = entries if paths.owner is None else paths.owner.astype(np.int32)
-        weights = np.ones(paths.size) if paths.weights is None else paths.weights
-        node_starts, by_node = group_by(paths.size, owner, entries)
-        return cls(
-            *paths.links.dependencies(),
-            *paths.links.dependents(),
-            owner.astype(np.uint32),
-            node_starts,
-            by_node,
-            weights,
-        )
-
-
-class _Room(NamedTuple):
-    """For one search. An entry's gates are the nodes between the start and it on every walk so far.
-
-    They are the first `sizes[entry]` of `gates[entry]`; the size is -1 until it is met, and -2 while it is protected.
-    """
-
-    sizes: Array
-    gates: Array
-    met: Array
-    changed: Array
-    queued: Array
-    frontier: Array
-    offer_count: Array
-    offers: Array
-    first: Array
 
 
 class _Change(NamedTuple):
@@ -77,7 +32,7 @@ class Protection:
         entries, size = paths.links.size, paths.size
         lists, sets = np.empty((3, entries + 1), np.uint32), np.empty((2, entries, steps), np.uint32)
         counts, first = np.full((2, entries), -1, np.int8), np.full(size, -1, np.int32)
-        self._room = _Room(
+        self._room = Room(
             counts[0], sets[0], lists[0], lists[1], np.zeros(entries, bool), lists[2], counts[1], sets[1], first
         )
         self.chosen, self.gains, self.journal = np.zeros(size, bool), np.zeros(size), list[_Change]()
@@ -93,7 +48,7 @@ class Protection:
         self.chosen[nodes], self.members = True, dict.fromkeys(nodes.tolist())
         self._room.sizes[:] = np.where(self.chosen[self.graph.owner], -2, -1)
         starts = np.flatnonzero(~self.chosen).astype(np.uint32)
-        self.risk, work, _ = _credit(self.graph, self._room, starts, self.steps, 1.0, self.gains, self._log, 0)
+        self.risk, work, _ = credit_walks(self.graph, self._room, starts, self.steps, 1.0, self.gains, self._log, 0)
         self._log[0][:] = False
         self.work += work + len(self.chosen)
         self.spent = float(self.prices[nodes].sum())
@@ -138,98 +93,6 @@ class Protection:
 
 
 @hot_loop
-def _search(graph: Graph, room: _Room, start: int, steps: int) -> tuple[int, int]:
-    """A round for each step intersects the gates of an entry's walks. Returns the entries met and the edges scanned."""
-    sizes, gates, met, changed, queued, frontier, offer_count, offers, _ = room
-    changed[0], sizes[start], changes, found, work = start, 0, np.uint32(1), np.uint32(0), 0
-    for step in range(steps):
-        width, changes, further = changes, np.uint32(0), step + 1 < steps
-        for at in range(width):  # what each offers is fixed first, so that no walk gains two steps in a round
-            entry = frontier[at] = changed[at]
-            node, size, fresh = graph.owner[entry], np.uint32(sizes[entry]), graph.owner[entry] != start
-            for gate in range(size):
-                offers[at, gate] = gates[entry, gate]
-                fresh &= gates[entry, gate] != node
-            offers[at, size], offer_count[at], queued[entry] = node, size + fresh, False
-        for at in range(width):
-            first, last, size = (
-                graph.starts[frontier[at]],
-                graph.starts[frontier[at] + np.uint32(1)],
-                np.uint32(offer_count[at]),
-            )
-            work += 4 + last - first
-            for link in range(first, last):
-                entry = graph.needs[link]
-                known = sizes[entry]
-                if known == -1:
-                    sizes[entry], met[found] = size, entry
-                    found = np.uint32(found + 1)
-                    for gate in range(size):
-                        gates[entry, gate] = offers[at, gate]
-                elif known <= 0 or not keep_shared(sizes, gates, entry, offers, at, size):
-                    continue
-                if further and not queued[entry]:
-                    changed[changes], queued[entry] = entry, True
-                    changes = np.uint32(changes + 1)
-        if changes == 0:
-            break
-    sizes[start] = -1
-    return int(found), work
-
-
-@hot_loop
-def _add(gains: Array, node: int, amount: float, log: tuple[Array, Array, Array], logged: int) -> int:
-    is_logged, nodes, values = log
-    if not is_logged[node]:
-        is_logged[node], nodes[logged], values[logged] = True, node, gains[node]
-        logged += 1
-    gains[node] += amount
-    return logged
-
-
-@hot_loop
-def _credit(
-    graph: Graph,
-    room: _Room,
-    starts: Array,
-    steps: int,
-    sign: float,
-    gains: Array,
-    log: tuple[Array, Array, Array],
-    logged: int,
-) -> tuple[float, int, int]:
-    """Add each pair to its ends and its gates. Returns the pairs' weight, the work, and the length of the log."""
-    sizes, gates, met, first = room.sizes, room.gates, room.met, room.first
-    risk, work, has_parts = 0.0, 0, len(sizes) > len(first)
-    for start in starts:
-        if graph.weights[start] == 0 or sizes[start] == -2:
-            continue
-        found, scanned = _search(graph, room, start, steps)
-        weight, pairs = sign * graph.weights[start], 0
-        for at in range(np.uint32(found if has_parts else 0)):  # a node's first entry stands for all
-            entry = met[at]
-            if first[graph.owner[entry]] < 0:
-                first[graph.owner[entry]] = entry
-            else:
-                keep_shared(sizes, gates, np.uint32(first[graph.owner[entry]]), gates, entry, sizes[entry])
-        for at in range(np.uint32(found)):
-            entry = met[at]
-            node = graph.owner[entry]
-            if not has_parts or first[node] == entry:
-                if has_parts:
-                    first[node] = -1
-                if node != start:
-                    logged, pairs = _add(gains, node, weight, log, logged), pairs + 1
-                    for gate in range(np.uint32(sizes[entry])):
-                        if gates[entry, gate] != node:
-                            logged = _add(gains, gates[entry, gate], weight, log, logged)
-            sizes[entry] = -1
-        logged = _add(gains, start, weight * pairs, log, logged)
-        risk, work = risk + weight * pairs, work + scanned + 2 * found
-    return risk, work, logged
-
-
-@hot_loop
 def _flip(graph: Graph, sizes: Array, node: int) -> None:
     for at in range(graph.node_starts[node], graph.node_starts[node + 1]):
         sizes[graph.entries[at]] = -3 - sizes[graph.entries[at]]
@@ -238,7 +101,7 @@ def _flip(graph: Graph, sizes: Array, node: int) -> None:
 @kernel
 def _toggle(
     graph: Graph,
-    room: _Room,
+    room: Room,
     queue: Array,
     seen: Array,
     node: int,
@@ -260,9 +123,11 @@ def _toggle(
                     seen[dependent], tail = True, tail + 1
     seen[queue[:tail]] = False
     starts = queue[:tail][queue[:tail] < len(gains)]
-    taken, before, logged = _credit(graph, room, starts, steps, -1.0, gains, log, _add(gains, node, 0.0, log, 0))
+    taken, before, logged = credit_walks(
+        graph, room, starts, steps, -1.0, gains, log, add_gain(gains, node, 0.0, log, 0)
+    )
     _flip(graph, room.sizes, node)
-    given, after, logged = _credit(graph, room, starts, steps, 1.0, gains, log, logged)
+    given, after, logged = credit_walks(graph, room, starts, steps, 1.0, gains, log, logged)
     for touched in log[1][:logged]:
         log[0][touched], stale[touched >> _BLOCK] = False, True
     return taken + given, work + before + after, log[1][:logged].copy(), log[2][:logged].copy()
