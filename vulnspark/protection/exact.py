@@ -10,9 +10,10 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop, kernel
 from vulnspark.contagion.paths import Paths
 from vulnspark.protection.graph import Graph
+from vulnspark.protection.leaders import Leaders, leading
 from vulnspark.protection.walks import Room, add_gain, credit_walks
 
-_BLOCK = 6  # gains keep a running maximum per 2**_BLOCK nodes
+_BLOCK_BITS = 6
 _CALL_WORK = 3000  # what a call from Python costs, in scanned edges
 
 
@@ -38,13 +39,13 @@ class Protection:
         self.chosen, self.gains, self.journal = np.zeros(size, bool), np.zeros(size), list[_Change]()
         self._affected, self._seen = np.empty(entries + 1, np.uint32), np.zeros(entries, bool)
         self._log = np.zeros(size, bool), np.empty(size, np.uint32), np.empty(size)
-        self._stale, self._leaders = np.ones((size >> _BLOCK) + 1, bool), np.empty((size >> _BLOCK) + 1, np.int64)
+        self._leaders = Leaders.of(size, _BLOCK_BITS)
         self.members: dict[int, None] = {}
         self.work = 0
         self.start_from(chosen)
 
     def start_from(self, nodes: Array) -> None:
-        self.chosen[:], self.gains[:], self._stale[:] = False, 0, True
+        self.chosen[:], self.gains[:], self._leaders.stale[:] = False, 0, True
         self.chosen[nodes], self.members = True, dict.fromkeys(nodes.tolist())
         self._room.sizes[:] = np.where(self.chosen[self.graph.owner], -2, -1)
         starts = np.flatnonzero(~self.chosen).astype(np.uint32)
@@ -57,7 +58,9 @@ class Protection:
     def toggle(self, node: int) -> None:
         """Protect a node, or stop. Only the starts that reach it are searched again."""
         room = self._room, self._affected, self._seen
-        change, work, touched, gains = _toggle(self.graph, *room, node, self.steps, self.gains, self._log, self._stale)
+        change, work, touched, gains = _toggle(
+            self.graph, *room, node, self.steps, self.gains, self._log, self._leaders.stale
+        )
         self.journal.append(_Change(node, self.risk, touched, gains))
         self.risk, self.work = self.risk + change, self.work + work + _CALL_WORK
         self._flip(node)
@@ -66,7 +69,7 @@ class Protection:
         """Back to when the journal had that length."""
         while len(self.journal) > mark:
             node, self.risk, touched, gains = self.journal.pop()
-            _restore(self.graph, self._room.sizes, node, touched, gains, self.gains, self._stale)
+            _restore(self.graph, self._room.sizes, node, touched, gains, self.gains, self._leaders.stale)
             self._flip(node)
 
     def _flip(self, node: int) -> None:
@@ -79,7 +82,7 @@ class Protection:
 
     def best(self, room: float) -> int:
         """The node that gains most for its price, of those that cost at most `room`; or -1."""
-        node, work = _best(self.gains, self.prices, self.chosen, room, self._stale, self._leaders)
+        node, work = leading(self._leaders, self.gains, self.prices, self.chosen, room)
         self.work += work // 4 + _CALL_WORK // 4
         return int(node)
 
@@ -129,7 +132,7 @@ def _toggle(
     _flip(graph, room.sizes, node)
     given, after, logged = credit_walks(graph, room, starts, steps, 1.0, gains, log, logged)
     for touched in log[1][:logged]:
-        log[0][touched], stale[touched >> _BLOCK] = False, True
+        log[0][touched], stale[touched >> _BLOCK_BITS] = False, True
     return taken + given, work + before + after, log[1][:logged].copy(), log[2][:logged].copy()
 
 
@@ -137,32 +140,4 @@ def _toggle(
 def _restore(graph: Graph, sizes: Array, node: int, touched: Array, values: Array, gains: Array, stale: Array) -> None:
     _flip(graph, sizes, node)
     for at in range(len(touched)):
-        gains[touched[at]], stale[touched[at] >> _BLOCK] = values[at], True
-
-
-@hot_loop
-def _leader(gains: Array, prices: Array, chosen: Array, room: float, first: int, last: int) -> int:
-    leader, most = -1, -np.inf
-    for node in range(first, last):
-        if prices[node] <= room and gains[node] > most * prices[node] and not chosen[node]:
-            leader, most = node, gains[node] / prices[node]
-    return leader
-
-
-@hot_loop
-def _best(gains: Array, prices: Array, chosen: Array, room: float, stale: Array, leaders: Array) -> tuple[int, int]:
-    best, most, work = -1, -np.inf, len(leaders)
-    for block in range(len(leaders)):
-        first, last = block << _BLOCK, min(len(gains), (block + 1) << _BLOCK)
-        if stale[block]:
-            leaders[block], stale[block], work = (
-                _leader(gains, prices, chosen, 1e300, first, last),
-                False,
-                work + last - first,
-            )
-        leader = leaders[block]
-        if leader >= 0 and prices[leader] > room and gains[leader] > most * prices[leader]:
-            leader, work = _leader(gains, prices, chosen, room, first, last), work + last - first
-        if leader >= 0 and gains[leader] > most * prices[leader]:
-            best, most = leader, gains[leader] / prices[leader]
-    return best, work
+        gains[touched[at]], stale[touched[at] >> _BLOCK_BITS] = values[at], True

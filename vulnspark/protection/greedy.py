@@ -6,13 +6,14 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator, hot_loop, kernel
-from vulnspark.arrays.network import group_by
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
 from vulnspark.protection.gains import credit, dependents_of, room_for, search
+from vulnspark.protection.graph import Graph
+from vulnspark.protection.leaders import Leaders, leading
 
-_BLOCK = 8  # gains keep a running maximum per 2**_BLOCK nodes
+_BLOCK_BITS = 8
 _PASSES = 20  # about how many full searches an exact list costs, unless hubs are many and deep
 _GROWTH = 8  # a round on a sample lengthens the list by one part in this many
 _MEMORY = 0.8  # the weight that earlier rounds' gains keep: they are stale, but steady a small sample
@@ -29,11 +30,9 @@ def greedy_order(
     reach, budget = Reach(paths, steps), min(budget, int(eligible.sum()))
     order, eligible = np.zeros(0, np.int64), eligible.copy()
     if sampling.size(paths.size, _PASSES * reach.scanned[-1]) == paths.size:
-        entries = np.arange(paths.links.size, dtype=np.int32)
-        by_node = group_by(paths.size, entries if paths.owner is None else paths.owner.astype(np.int32), entries)
-        graph = tuple(reach.dependencies), tuple(paths.links.dependents()), paths.owner, by_node
-        weights = np.ones(paths.size) if paths.weights is None else paths.weights
-        order = _greedy(*graph, weights, steps, budget, eligible, sampling.work / 2)
+        leaders = Leaders.of(paths.size, _BLOCK_BITS)
+        order = _greedy(Graph.of(paths), paths.owner, leaders, steps, budget, ~eligible, sampling.work / 2)
+        eligible[order] = False
     if len(order) == budget:
         return order, True
     return _in_rounds(paths.without(order), steps, order, budget, eligible, sampling, seed), False
@@ -65,22 +64,6 @@ def _in_rounds(
 
 
 @kernel
-def _best(gains: Array, eligible: Array, stale: Array, leaders: Array) -> int:
-    """The first eligible node of the highest gain."""
-    best = -1
-    for block in range(len(leaders)):
-        if stale[block]:
-            leader = -1
-            for node in range(block << _BLOCK, min(len(gains), (block + 1) << _BLOCK)):
-                if eligible[node] and (leader < 0 or gains[node] > gains[leader]):
-                    leader = node
-            leaders[block], stale[block] = leader, False
-        if leaders[block] >= 0 and (best < 0 or gains[leaders[block]] > gains[best]):
-            best = leaders[block]
-    return best
-
-
-@kernel
 def _add_gains(
     dependencies: tuple[Array, Array],
     owner: Array | None,
@@ -99,20 +82,17 @@ def _add_gains(
 
 @kernel
 def _greedy(
-    dependencies: tuple[Array, Array],
-    dependents: tuple[Array, Array],
-    owner: Array | None,
-    by_node: tuple[Array, Array],
-    weights: Array,
-    steps: int,
-    budget: int,
-    eligible: Array,
-    allowance: float,
+    graph: Graph, owner: Array | None, leaders: Leaders, steps: int, budget: int, taken: Array, allowance: float
 ) -> Array:
-    """Marks its picks as no longer eligible. It stops early once its searches have met `allowance` entries."""
-    size, entries = len(eligible), len(dependencies[0]) - 1
-    work, protected, gains = room_for(owner, entries, steps), np.zeros(entries, np.bool_), np.zeros(size)
-    stale, leaders = np.ones((size >> _BLOCK) + 1, np.bool_), np.empty((size >> _BLOCK) + 1, np.int64)
+    """It stops early once its searches have met `allowance` entries."""
+    dependencies, dependents, weights = (
+        (graph.starts, graph.needs),
+        (graph.dependent_starts, graph.dependents),
+        graph.weights,
+    )
+    size, entries = len(taken), len(graph.owner)
+    work, protected = room_for(owner, entries, steps), np.zeros(entries, np.bool_)
+    gains, prices = np.zeros(size), np.ones(size)
     order, affected, own_reach = np.empty(budget, np.int64), np.arange(size), np.bool_(True)
     for rank in range(budget):
         if allowance < 0:
@@ -122,18 +102,18 @@ def _greedy(
                 met = search(dependencies, owner, start, steps, protected, work)
                 credit(owner, work, met, weights[start], own_reach, gains)
                 allowance -= 2 * met  # it is searched again to take this back
-        pick = order[rank] = _best(gains, eligible, stale, leaders)
-        picked = by_node[1][by_node[0][pick] : by_node[0][pick + 1]]
+        pick = order[rank] = leading(leaders, gains, prices, taken, 1.0)[0]
+        picked = graph.entries[graph.node_starts[pick] : graph.node_starts[pick + 1]]
         affected = dependents_of(dependents, picked, size, steps, protected, work)
         for start in affected:
             met = search(dependencies, owner, start, steps, protected, work)
             credit(owner, work, met, -weights[start], own_reach, gains)
-            _mark(owner, work.queue, met, stale)  # the next search from this start meets no other node
-        protected[picked], eligible[pick] = True, False
+            _mark(owner, work.queue, met, leaders.stale)  # the next search from this start meets no other node
+        protected[picked], taken[pick] = True, True
     return order
 
 
 @hot_loop
 def _mark(owner: Array | None, queue: Array, met: int, stale: Array) -> None:
     for at in range(met):
-        stale[(queue[at] if owner is None else owner[queue[at]]) >> _BLOCK] = True
+        stale[(queue[at] if owner is None else owner[queue[at]]) >> _BLOCK_BITS] = True
