@@ -15,6 +15,8 @@ _POLICY_NAMES = {
     "best": "best list",
     "own": "own list",
 }
+BLOCKERS = "Releases that keep a fix out, and the dependents that each would free"
+UPGRADES = "Direct dependencies, by the findings that would go with them"
 
 
 def policy_name(policy: str) -> str:
@@ -170,13 +172,11 @@ def advisories(run: RunReader, limit: int) -> dict[str, pd.DataFrame]:
         "Notices, which are no vulnerabilities": table.loc[notices, shown]
         .assign(severity=table.loc[notices, "informational"])
         .rename(columns={"severity": "kind"}),
-        "Releases that keep a fix out, and the dependents that each would free": run.arrow("blockers")
-        .slice(0, limit)
-        .to_pandas(),
+        BLOCKERS: run.arrow("blockers").slice(0, limit).to_pandas(),
     }
     if "upgrades" in run.tables:
         tables = {title.replace("dependents", "applications"): rows for title, rows in tables.items()}
-        tables["Direct dependencies, by the findings that would go with them"] = frame(run, "upgrades")
+        tables[UPGRADES] = frame(run, "upgrades")
     return {title: rows[:limit] for title, rows in tables.items() if len(rows)}
 
 

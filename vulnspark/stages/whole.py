@@ -55,6 +55,7 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
     if advisories := study.settings.impact.advisories:
         study.locate(advisories).files()  # a wrong path is refused before any work
     ingest(study, inputs, label, accept)
+    # An ingest that is up to date has not called `accept`.
     for drawing in (study.settings.simulate, study.settings.policy):
         stored.given_coefficients(study, drawing)
     for asked in weighted:

@@ -8,11 +8,11 @@ from vulnspark.reporting import counting, digest, past
 from vulnspark.reporting.amounts import number
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.lists import one_list_each
+from vulnspark.reporting.page.held import LONGEST_NAME
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable
 
 _LISTED = 15
-_LONGEST_NAME = 200
 
 
 class Table(NamedTuple):
@@ -43,7 +43,7 @@ def _table(title: str, rows: pd.DataFrame, folded: bool = False, labels: int = 0
     """With `labels`, the columns after that many are numbers that were already written out."""
     numeric = [at >= labels if labels else kind.kind in "iuf" for at, kind in enumerate(rows.dtypes)]
     cells = [
-        [printable(number(None if pd.isna(value) else value))[:_LONGEST_NAME] for value in row]
+        [printable(number(None if pd.isna(value) else value))[:LONGEST_NAME] for value in row]
         for row in rows.astype(object).to_numpy()
     ]
     header = [printable(str(name).replace("_", " ")) for name in rows.columns]
@@ -64,11 +64,7 @@ def _stored(run: RunReader, titles: dict[str, str], folded: bool = False, limit:
 
 def _advisories(run: RunReader) -> list[Table]:
     """The script lists the advisories themselves."""
-    titles = {
-        "upgrades": "Direct dependencies, by the findings that would go with them",
-        "blockers": "Releases that keep a fix out, and the dependents that each would free",
-    }
-    return _stored(run, titles, limit=_LISTED)
+    return _stored(run, {"upgrades": digest.UPGRADES, "blockers": digest.BLOCKERS}, limit=_LISTED)
 
 
 def _lists(run: RunReader) -> list[Table]:
@@ -76,7 +72,7 @@ def _lists(run: RunReader) -> list[Table]:
         return []
     listed = one_list_each(run)
     listed = listed[listed["rank"] <= _LISTED]
-    cells = listed["name"].str.slice(0, _LONGEST_NAME) + " (" + listed["risk_left"].map(number) + ")"
+    cells = listed["name"].str.slice(0, LONGEST_NAME) + " (" + listed["risk_left"].map(number) + ")"
     wide = listed.assign(cell=cells).pivot(index="rank", columns="policy", values="cell")
     wide = wide[sorted(wide.columns, key=lambda policy: (policy != "best", policy != "greedy"))].rename(
         columns=digest.policy_name

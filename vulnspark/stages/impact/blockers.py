@@ -14,6 +14,7 @@ from vulnspark.stages.impact.findings import Verdict
 from vulnspark.stages.impact.question import Question
 
 COLUMNS = {"name": "string", "version": "string", "requirement": "string", "frees": float}
+_BLOCKED, _NO_FIX, _UNKNOWN, _FREE = range(4)
 
 
 class Obstacles(NamedTuple):
@@ -51,7 +52,9 @@ class Registry:
         blocked, no_fix, unknown = (np.concatenate([kinds[at] for kinds in found.values()]) for at in range(3))
         rows, spread = self.rows, self.question.spread
         releases, first = np.unique(rows["release"][blocked], return_index=True)
-        cut = np.concatenate([rows["release"][kinds[0]].astype(np.int64) << 32 | node for node, kinds in found.items()])
+        cut = np.concatenate(
+            [rows["release"][kinds[_BLOCKED]].astype(np.int64) << 32 | node for node, kinds in found.items()]
+        )
 
         def cause_of(source: Array, target: Array) -> Array:
             edges = self.release[source].astype(np.int64) << 32 | spread.parts.owner[target]
@@ -87,16 +90,16 @@ class Registry:
 
         def kind(text: str, taken: str) -> int:
             if not taken:
-                return 2
+                return _UNKNOWN
             if verdict(taken) is False:
-                return -1
+                return _FREE
             asked = requirement_of(platform, text)
             if asked and any(asked.matches(safe[at]) for span in asked.spans for at in span.stretch(safe)):
-                return -1
-            return 0 if safe and safe[-1] > key_of(platform, taken) else 1
+                return _FREE
+            return _BLOCKED if safe and safe[-1] > key_of(platform, taken) else _NO_FIX
 
         kinds = np.array(list(map(kind, rows["requirement"][places[first]], rows["resolved"][places[first]])), int)
-        return [places[kinds[pair] == number] for number in range(3)]
+        return [places[kinds[pair] == number] for number in (_BLOCKED, _NO_FIX, _UNKNOWN)]
 
 
 def blockers_table(found: list[tuple], weighted: bool) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Rank advisories by how far each reaches, with who is exposed and who blocks the fix."""
 
+from collections.abc import Callable
 from functools import cache, lru_cache
 
 import numpy as np
@@ -64,9 +65,23 @@ def ranked(answer: Answer, question: Question, findings: list[Finding]) -> dict[
     table = pd.DataFrame(rows, columns=[*kinds, "ecosystem", "aliases", "summary"])
     table = table.astype(kinds | ({} if registry else dict.fromkeys(_BESIDE[2 : 4 if fleet else 5], float)))
     table = table.sort_values([f"k{question.steps}", "score", "any_steps"], ascending=False, kind="stable")
-    listed, room = [], MOST_EXPOSED
+    exposures = _exposed(answer, question, [findings[at] for at in table.index], trace_of)
+    table.insert(0, "rank", range(1, len(table) + 1))
+    return {
+        "advisories": table.reset_index(drop=True),
+        **(fleet.tables() if fleet else {}),
+        "blockers": blockers_table(blockers, weighted),
+        "exposed": exposures.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get if fleet else None),
+    }
+
+
+def _exposed(
+    answer: Answer, question: Question, findings: list[Finding], trace_of: Callable[[bytes], Trace]
+) -> pa.Table:
+    """The dependents of each finding in turn, while there is room."""
+    listed, room = [exposed.COLUMNS.insert(0, pa.field("id", pa.string())).empty_table()], MOST_EXPOSED
     exposed_to = cache(lambda origins: exposed.exposed(question, np.frombuffer(origins, np.int32), trace_of(origins)))
-    for finding in (findings[at] for at in table.index):
+    for finding in findings:
         if (room := room - len(dependents := exposed_to(finding.origins.tobytes()))) < 0:
             answer.notes.append(
                 f"The table `exposed` holds at most {MOST_EXPOSED:,} rows, so it ends before "
@@ -74,13 +89,4 @@ def ranked(answer: Answer, question: Question, findings: list[Finding]) -> dict[
             )
             break
         listed.append(dependents.add_column(0, "id", pa.repeat(finding.advisory.ids[0], len(dependents))))
-    table.insert(0, "rank", range(1, len(table) + 1))
-    empty = exposed.COLUMNS.insert(0, pa.field("id", pa.string())).empty_table()
-    return {
-        "advisories": table.reset_index(drop=True),
-        **(fleet.tables() if fleet else {}),
-        "blockers": blockers_table(blockers, weighted),
-        "exposed": pa.concat_tables([empty, *listed]).to_pandas(
-            types_mapper={pa.int64(): pd.Int64Dtype()}.get if fleet else None
-        ),
-    }
+    return pa.concat_tables(listed)
