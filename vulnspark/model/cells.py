@@ -11,6 +11,7 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import inline, kernel
+from vulnspark.arrays.floatrows import add_row
 from vulnspark.arrays.labels import number_rows
 
 
@@ -65,9 +66,7 @@ class Cells:
 def sum_rows(group: Array, rows: Array, groups: int) -> Array:
     totals = np.zeros((groups, rows.shape[1]))
     for row in range(len(rows)):
-        into = np.uint32(group[row])
-        for column in range(rows.shape[1]):
-            totals[into, column] += rows[row, column]
+        add_row(totals, group[row], rows, row)
     return totals
 
 

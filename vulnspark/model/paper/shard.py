@@ -6,12 +6,13 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import inline, kernel, prefetch
+from vulnspark.arrays.floatrows import add_row
 from vulnspark.arrays.network import Network
 from vulnspark.model.cells import Cells
 
 _NODE_BITS = 26  # enough for the most nodes that ingest takes
 _AHEAD = 16  # edge ends; on a large graph, waiting for a neighbour's memberships is most of an update
-_CACHED = 1 << 19  # numbers; a table of fewer needs no such help
+_CACHED = 1 << 17  # numbers; a table of fewer needs no such help
 _CHUNK = 256  # rows per matrix product: both buffers stay in the first-level cache
 
 
@@ -77,16 +78,14 @@ def _prefetch_rows(table: Array, rows: Array) -> None:
 @inline
 def _sum_runs(first: int, last: int, starts: Array, other: Array, memberships: Array, sums: Array) -> None:
     sums.reshape(-1)[:] = 0
-    for run in range(first, last):
-        row = np.uint32(run - first)
-        for at in range(starts[run], starts[run + 1]):
-            neighbour = other[at]
-            if memberships.size > _CACHED:
-                coming = other[min(at + _AHEAD, len(other) - 1)] * memberships.shape[1]
-                prefetch(memberships, coming)
-                prefetch(memberships, coming + memberships.shape[1] - 1)
-            for column in range(memberships.shape[1]):
-                sums[row, column] += memberships[neighbour, column]
+    run = np.int64(first)
+    for at in range(starts[first], starts[last]):  # one loop, since no processor foresees where a run ends
+        if memberships.size > _CACHED:
+            coming = other[min(at + _AHEAD, len(other) - 1)] * memberships.shape[1]
+            prefetch(memberships, coming)
+            prefetch(memberships, coming + memberships.shape[1] - 1)
+        add_row(sums, run - first, memberships, other[at])
+        run += at + 1 == starts[np.uint64(run + 1)]
 
 
 @kernel
@@ -99,9 +98,9 @@ def _links(side_starts: Array, node: Array, starts: Array, other: Array, members
             rows = min(_CHUNK, side_starts[side + 1] - first)
             _prefetch_rows(memberships, node[first : first + rows])
             _sum_runs(first, first + rows, starts, other, memberships, sums)
+            own.reshape(-1)[:] = 0
             for row in range(rows):
-                for column in range(types):
-                    own[row, column] = memberships[node[first + row], column]
+                add_row(own, row, memberships, node[first + row])
             links[side] += np.dot(sums[:rows].T, own[:rows])
     return links
 
@@ -119,6 +118,4 @@ def _pull(
             _sum_runs(first, first + rows, starts, other, memberships, sums)
             np.dot(sums[:rows], weights[side], pulls[:rows])
             for row in range(rows):
-                owner = node[first + row]
-                for column in range(types):
-                    into[owner, column] += pulls[row, column]
+                add_row(into, node[first + row], pulls, row)

@@ -10,6 +10,7 @@ from scipy.special import betaln, gammaln
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import kernel
+from vulnspark.arrays.floatrows import add_row
 from vulnspark.arrays.labels import by_size
 from vulnspark.model.cells import Cells
 
@@ -156,9 +157,7 @@ def soften(labels: Array, types: int) -> Array:
 @kernel
 def _add_rows(into: Array, rows: Array, which: Array) -> None:
     for node in range(len(into)):
-        row = np.uint32(which[node])
-        for k in range(into.shape[1]):
-            into[node, k] += rows[row, k]
+        add_row(into, node, rows, which[node])
 
 
 def _best_responses(field: Array, state: State) -> tuple[Array, float, float]:
