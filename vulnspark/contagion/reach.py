@@ -17,7 +17,7 @@ from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
 # Work is counted in edges that a queue scans. These are the other steps' costs in that unit.
 _SWEPT_EDGE = 0.25
 _SWEPT_NODE = 0.6
-_MARKING = 1.4
+_MARKING = 3.0
 
 _CACHED = 1 << 20  # with more edges than this, a search mostly waits for memory
 _PILOT_STARTS = 128
@@ -78,7 +78,7 @@ class Reach:
         self._core = self._core or _core(links.size, links.source, links.target, owner)
         entries, row_of, *dependents = self._core
         swept = np.zeros((self.steps - depth, len(entries) if owner is None else size), np.int32)
-        rows = empty_rows(len(entries) + 1), empty_rows(len(entries) + 1)
+        rows = np.split(empty_rows(2 * len(entries) + 2), 2)  # as two blocks, each count would fault them in anew
         _sweep_counts(*self.dependencies, owner, origins, counts[:depth], entries, row_of, *dependents, *rows, swept)
         np.cumsum(counts[:depth], axis=0, out=counts[:depth])
         counts[depth:, entries if owner is None else slice(None)] = swept
