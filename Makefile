@@ -21,10 +21,10 @@ integration: install jars .jars/hadoop .venv/.integration .venv-airflow/.install
 test-s3: install .jars/s3 .venv-moto/.installed  ## A study on an S3 server on this machine. Downloads 650 MB
 	$(BIN)/pytest -m s3
 
-bench: install  ## Each kernel and stage beside its baseline
+bench: .venv/.integration  ## Each kernel and stage beside its baseline. Needs Java and Chromium
 	$(BIN)/python -m benchmarks
 
-bench-scale: install  ## 100 million dependency rows, a tenth of that, and the first release
+bench-scale: .venv/.integration  ## 100 million dependency rows, a tenth of that, and the first release
 	$(BIN)/python -m benchmarks.scale
 
 install: .venv/.installed

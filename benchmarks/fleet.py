@@ -7,6 +7,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from benchmarks.measure import Row, command, gigabytes, real_data, timed
+from benchmarks.page import opening
 
 
 def _bare_parse(folder: Path) -> None:
@@ -30,3 +31,4 @@ def rows(folder: Path) -> Iterator[Row]:
     yield Row(work, "one core's bare parse", used[5000].seconds, timed(lambda: _bare_parse(fleet))[0], 1 / 3)
     memory = {size: gigabytes(usage.memory) for size, usage in used.items()}
     yield Row(f"{work}, in {memory[5000]}", f"500, in {memory[500]}", used[5000].seconds, used[500].seconds, 1 / 12)
+    yield opening(folder / "fleet5000-run", "5,000 SBOMs")

@@ -9,6 +9,7 @@ import pandas as pd
 
 import vulnspark
 from benchmarks.measure import Row, command, gigabytes, real_data, timed
+from benchmarks.page import opening
 
 INDEX, ADVISORIES = "crates-index-2025-09-28.tar.xz", "rustsec-osv-2026-08-21.tar.gz"
 DATED = "crates-index-2020-08-04-dated.tar.xz"
@@ -41,6 +42,8 @@ def rows(folder: Path) -> Iterator[Row]:
         query = min(command("impact", run, "time@0.1.45").seconds for _ in range(2))
         yield Row(f"One `impact` query, after `{stage}`", "a limit", query, 3, 1)
     yield from _best(run)
+    command("report", run)
+    yield opening(run, "that registry")
     yield from _history(crates / DATED, folder / "dated")
 
 

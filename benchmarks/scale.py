@@ -8,6 +8,7 @@ from pathlib import Path
 
 import vulnspark
 from benchmarks.measure import FIRST_RELEASE, Usage, command, duration, gigabytes, machine, print_table, release
+from benchmarks.page import opening
 
 BYTES_PER_ROW = 250  # the dump, its parsed columns, and Spark's shuffles
 STAGES = {
@@ -47,11 +48,14 @@ def measure(run: Path, dump: Path, tree: Path | None = None) -> tuple[str, dict[
     usage["all"] = Usage(sum(u.seconds for u in usage.values()), max(u.memory for u in usage.values()), 0, "")
     shape, accounts = (vulnspark.Run(run).table(name) for name in ("summary", "accounts"))
     read = accounts.query("table == 'dependencies'")["rows"].iloc[0]
-    page = (run / "report.html").stat().st_size
-    return (
-        f"{read:,} rows, {shape['value'][0]:,} nodes, {shape['value'][1]:,} edges; a page of {page / 1e6:.1f} MB",
-        usage,
-    )
+    return f"{read:,} rows, {shape['value'][0]:,} nodes, {shape['value'][1]:,} edges", usage
+
+
+def best_of(run: Path) -> str:
+    usage = command("policy", run, "--networks", "observed", "--policies", "best", "--protect", 1)
+    row = vulnspark.Run(run).table("policy").iloc[-1]
+    proof = f"within {row['mean'] / row['lower_bound'] - 1:.2%}" if row["lower_bound"] > 0 else "with no bound"
+    return f"`best` at 1% takes {duration(usage.seconds)} and {gigabytes(usage.memory)}, {proof}"
 
 
 def compare(one: str, other: str, usages: tuple[dict[str, Usage], dict[str, Usage]]) -> None:
@@ -80,6 +84,9 @@ if __name__ == "__main__":
         (small_shape, small), (large_shape, large) = measure(folder / "tenth", tenth), measure(folder / "full", full)
         print(f"{machine()}\n\nA tenth: {small_shape}.\nFull: {large_shape}.")
         compare("a tenth", "full", (small, large))
+        for size in ("tenth", "full"):
+            page = opening(folder / size, size)
+            print(f"\n{page.work}: {duration(page.ours)}. {best_of(folder / size)}.", flush=True)
         fit = command("fit", folder / "full", "--types", 10, "--iterations", 2000, "--godambe-draws", 0)
         updates, converged = vulnspark.Run(folder / "full").table("selection")[["iterations", "converged"]].iloc[0]
         ending = "converges after" if converged else "has not converged after"
