@@ -20,7 +20,7 @@ if __name__ == "__main__":
     inputs, out, engine = Path(sys.argv[1]), Path(sys.argv[2]), sys.argv[3]
     chosen = {"remote": engine} if engine.startswith("sc://") else {"engine": engine}
     nodes = {"nodes": inputs / "nodes.csv", "covariates": ["size", "first.seen"], "max_malformed": 10}
-    vulnspark.run(inputs / "edges.csv", out / "edges [1] 12:30", schedule="distributed", **nodes, **BRIEF, **chosen)
+    vulnspark.run(inputs / "edges.csv", out / "edges [1]", schedule="distributed", **nodes, **BRIEF, **chosen)
     vulnspark.run(inputs / "dump", out / "dump", edges_from="releases", weights="popularity", **BRIEF, **chosen)
 
     # The program's own session: a classic one must still start, and a Connect one is used when it is passed in.

@@ -40,7 +40,7 @@ def inputs(tmp_path_factory):
 
 def studies(inputs, out, engine):
     call(sys.executable, ROOT / "tests/integration/studies.py", inputs, out, engine)
-    return {name: vulnspark.Run(out / name) for name in ("edges [1] 12:30", "dump", "debian")}
+    return {name: vulnspark.Run(out / name) for name in ("edges [1]", "dump", "debian")}
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +58,15 @@ def test_every_table_of_a_whole_run_equals_sails(request, inputs, on_sail, tmp_p
         assert {stage["engine"] for stage in stages.values()} == {engine}
     assert [len(found[name].table("rejected")) for name in found] == [2, 0, 0]
     assert found["debian"].table("bins").empty
+
+
+def test_a_folder_with_a_colon_and_a_bracket_is_read_by_spark_and_refused_on_connect(server, tmp_path):
+    command, log = [BIN / "vulnspark", "ingest", REFERENCE / "synth60/edges.csv", "--out"], tmp_path / "log"
+    call(*command, tmp_path / "[1] 12:30", "--engine", "spark")
+    call(*command, tmp_path / "12:30", "--remote", server[0])
+    with running(*command, tmp_path / "[2] 12:30", "--remote", server[0], log=log) as client:
+        assert client.wait(300) == 2
+    assert "has both a colon and one of" in log.read_text()
 
 
 def test_a_connect_server_that_dies_is_named_and_leaves_the_run_as_it_was(server, finished, copied, tmp_path):

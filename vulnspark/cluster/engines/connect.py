@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _MODE = "SPARK_CONNECT_MODE_ENABLED"
 _RETRIES = 5
+_WILDCARD = re.compile(r"[*?\[\]{}\\]")
 _USUAL_CORES = 8  # a server does not tell
 _users, _users_lock, _mode = 0, threading.Lock(), ExitStack()
 
@@ -159,6 +160,16 @@ class Connect(Engine):
 
     def uri(self, location: Location) -> str:
         return location.uri.replace("file:", "file://", 1) if isinstance(location, LocalLocation) else location.uri
+
+    def to_read(self, location: Location) -> str:
+        """A server does not heed the option that turns wildcards off, so they are escaped."""
+        uri = self.uri(location)
+        if _WILDCARD.search(uri) and ":" in uri.split("/", 3)[-1]:
+            raise InputError(
+                f"Spark Connect cannot read {location}, since its path has both a colon and one of *?[]{{}}\\. Use a "
+                "folder without one of them."
+            )
+        return _WILDCARD.sub(r"\\\g<0>", uri)
 
     def check_reach(self, folder: Location) -> None:
         from pyspark.errors import AnalysisException
