@@ -15,6 +15,10 @@ def number(value: object) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value).removesuffix("+00:00")
 
 
+def counted(count: int, one: str, many: str) -> str:
+    return f"{count:,} {one if count == 1 else many}"
+
+
 def with_error(value: float, error: float) -> str:
     """`12.3 ± 0.4`, with as many digits as the error leaves meaningful; an exact value stands alone."""
     if not error > 0 or math.isinf(error):

@@ -4,7 +4,7 @@ import pandas as pd
 
 from vulnspark.graph.fleet import QUALITY
 from vulnspark.reporting import counting
-from vulnspark.reporting.amounts import number, percent_change, with_error
+from vulnspark.reporting.amounts import counted, number, percent_change, with_error
 from vulnspark.rundir.reader import RunReader
 
 _POLICY_NAMES = {
@@ -42,13 +42,13 @@ def coverage(run: RunReader) -> str:
     files, broken = frame(run, QUALITY), run.record("rejected").rows
     total, unchecked = files["components"].sum(), files["no_purl"].sum() + files["no_version"].sum()
     return (
-        f"{len(files):,} applications list {total:,} components. {unchecked:,} of them ({unchecked / total:.1%}) could "
-        f"not be checked: {files['no_purl'].sum():,} have no package URL and {files['no_version'].sum():,} no version. "
-        f"{files['no_path'].sum():,} have no path from their application, so they count with their chain unknown, and "
-        f"{files['flat'].sum():,} files are flat, where one step need not mean direct."
-        + f" {broken:,} files could not be read."
-        * bool(broken)
-    )
+        f"{counted(len(files), 'application lists', 'applications list')} {counted(total, 'component', 'components')}. "
+        f"{unchecked:,} of them ({unchecked / total:.1%}) could not be checked: "
+        f"{counted(files['no_purl'].sum(), 'has', 'have')} no package URL and {files['no_version'].sum():,} no "
+        "version. "
+        f"For {files['no_path'].sum():,} there is no path from the application, so the chain is unknown; and "
+        f"{counted(files['flat'].sum(), 'file is', 'files are')} flat, where one step need not mean direct."
+    ) + (f" {counted(broken, 'file', 'files')} could not be read." if broken else "")
 
 
 def distributions(run: RunReader) -> pd.DataFrame:

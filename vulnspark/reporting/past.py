@@ -59,7 +59,5 @@ def verdict(run: RunReader) -> str | None:
     )
     return (
         f"In this registry's past, a list of {table['protected'].max():,} ({policy_name(table['policy'].iloc[0])}) "
-        "removed on "
-        "average "
-        f"{', and '.join(said)}."
+        f"removed on average {', and '.join(said)}."
     )

@@ -4,6 +4,7 @@ import pandas as pd
 
 from vulnspark import ecosystems
 from vulnspark.errors import InputError, suggest
+from vulnspark.reporting.amounts import counted
 from vulnspark.rundir.location import Location
 from vulnspark.sources.advisories import AdvisorySet, read_advisories
 from vulnspark.stages.impact.findings import Finding, ecosystems_of, finding_of
@@ -46,8 +47,8 @@ def _remark(answer: Answer, question: Question, found: AdvisorySet, findings: li
         )
     if unsure := [finding.advisory.ids[0] for finding in findings if len(finding.unsure)]:
         answer.warnings.append(
-            f"For {len(unsure):,} advisories, such as {unsure[0]}, a version is missing or cannot be read, there or in "
-            "the graph. "
+            f"For {counted(len(unsure), 'advisory,', 'advisories, such as')} {unsure[0]}, a version is missing or "
+            "cannot be read, there or in the graph. "
             + ("The table `unjudged` has those applications." if question.fleet else "It was counted as affected.")
         )
     answer.notes += [f"Left out: {problem}." for problem in found.malformed[:20]]
