@@ -176,7 +176,9 @@ class Policy(Drawing, _Spreading):
         "Of in_degree, fatality, mixed, greedy, best, cost.",
         "P,...",
     )
-    protect: Many[Annotated[float, Field(gt=0, le=100)]] = _setting([1, 5, 10], "Percentages to protect.", "PCT,...")
+    protect: Many[Annotated[float, Field(gt=0, le=100)]] = _setting(
+        [1, 5, 10], "Percentages to protect; '' for none.", "PCT,..."
+    )
     budget: Budgets = _setting([], "Numbers of nodes to protect, or totals of --effort, beside --protect.", "N,...")
     effort: str | None = _setting(None, "The node column of what protecting each costs, such as size.", "COLUMN")
     cost: Many[Annotated[float, Field(gt=0, le=1000)]] = _setting([1, 5, 10, 20, 30], "Cost rises.", "PCT,...")
