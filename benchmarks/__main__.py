@@ -22,14 +22,16 @@ def on_one_core(folder: Path) -> Iterator[Row]:
         yield from kernels.rows(network_of(run := vulnspark.Run(folder / "demo")), parts_of(run._reader(), Measure()))
 
 
-PARTS = {"kernels": on_one_core, "study": jobs.policy_study, "cores": jobs.core_speed_up}
-PARTS |= {
-    "joins": jobs.against_joins,
-    "commands": commands.rows,
-    "ingest": jobs.ingest,
+PARTS = {
+    "kernels": on_one_core,
     "registry": registry.rows,
     "fleet": fleet.rows,
     "optima": optima.rows,
+    "commands": commands.rows,
+    "ingest": jobs.ingest,
+    "study": jobs.policy_study,
+    "cores": jobs.core_speed_up,
+    "joins": jobs.against_joins,
 }
 
 if __name__ == "__main__":

@@ -74,7 +74,10 @@ def against_joins(folder: Path) -> Iterator[Row]:
         outcomes = cluster.map("counts", run_scenarios, trial, [Share(chain, [BASELINE]) for chain in chains])
         return np.concatenate([outcome.means[:, 0, -1] for outcome in outcomes])
 
-    drawn = [sampler.draw() for chain in chains for sampler in [simulation.sampler(chain)] * chain.draws]
+    drawn = []
+    for chain in chains:
+        (sampler := simulation.sampler(chain)).watch(chain.draws)  # as the job does, or the draws would differ
+        drawn += [sampler.draw() for _ in range(chain.draws)]
     edges = pd.concat(pd.DataFrame({"network": n, "source": g.source, "target": g.target}) for n, g in enumerate(drawn))
     edges.to_parquet(folder / "networks.parquet", index=False)
     seconds = best_time(ours, 3)
