@@ -11,6 +11,8 @@ from tests.support import graphs_with_parts, hub_network, literal_systemicness, 
 from vulnspark.contagion.paths import Paths
 from vulnspark.protection import best
 from vulnspark.protection.exact import Protection
+from vulnspark.protection.graph import Graph
+from vulnspark.protection.returns import returns_of
 from vulnspark.stages.policy import bounds as stage
 
 steps = st.integers(1, 4)
@@ -31,6 +33,15 @@ def test_gains_stay_exact_through_changes_and_undoing(parts, k, seed):
     for node in range(parts.size):
         change = left(parts, k, state.members.keys() ^ {node}, weights) - state.risk
         assert change == (state.loss(node) if node in state.members else -state.gains[node])
+
+
+@settings(max_examples=300)
+@given(graphs_with_parts, steps, seeds)
+def test_one_pass_gives_what_returns_without_each_member(parts, k, seed):
+    weights, protected = weights_for(parts.size, seed), np.random.default_rng(seed).random(parts.size) < 0.4
+    members, returns = set(np.flatnonzero(protected)), returns_of(Graph.of(Paths.traced(parts, weights)), protected, k)
+    for node in range(parts.size):
+        assert returns[node] == left(parts, k, members - {node}, weights) - left(parts, k, members, weights)
 
 
 @settings(max_examples=60)

@@ -13,6 +13,7 @@ from vulnspark.contagion.reach import Reach
 from vulnspark.protection.bound import BAND, Bound, lower_bound
 from vulnspark.protection.exact import Protection
 from vulnspark.protection.graph import Graph
+from vulnspark.protection.returns import returns_of
 from vulnspark.protection.search import SHORT, Search
 from vulnspark.protection.tangents import Tangent, tangent
 
@@ -118,7 +119,7 @@ def refine(problem: Problem, found: Found, restarts: bool = True) -> Best:
             nodes, np.setdiff1d(np.flatnonzero(problem.prices == 1), nodes)[: int(found.budget) - len(nodes)]
         )
     state.start_from(nodes)
-    losses = np.maximum([state.loss(node) for node in nodes.tolist()], 0)
+    losses = returns_of(state.graph, state.chosen, problem.steps)[nodes]
     order = np.argsort(-losses, kind="stable")
     return Best(nodes[order], losses[order], state.risk, found.bound)
 
