@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import vulnspark
 from tests.support import graphs_with_parts, hub_network, literal_systemicness, seeds, weights_for
 from vulnspark.contagion.paths import Paths
-from vulnspark.protection import best
+from vulnspark.protection import best, search
 from vulnspark.protection.exact import Protection
 from vulnspark.protection.graph import Graph
 from vulnspark.protection.returns import returns_of
@@ -58,6 +58,17 @@ def test_the_list_is_the_enumerated_optimum_and_no_bound_exceeds_it(parts, k, se
     assert prices[nodes].sum() <= 2
     assert risk == left(parts, k, nodes, weights) == optimum
     assert not bound or bound.value <= min(optimum, bound.relaxed + 1e-9)
+
+
+def test_a_fill_ends_with_its_work(monkeypatch):
+    def filled():
+        state = Protection(Paths.collapsed(hub_network(400)), 5, np.ones(400), np.zeros(0, int))
+        return list(search.Search(state, 50, np.random.default_rng(0)).best)
+
+    whole = filled()
+    monkeypatch.setattr(search, "FILL_WORK", 100_000)
+    assert 0 < len(some := filled()) < len(whole) == 50
+    assert some == whole[: len(some)]
 
 
 @pytest.fixture(scope="module")

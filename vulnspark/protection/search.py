@@ -8,6 +8,7 @@ from vulnspark.protection.lists import SLACK
 
 SHORT = 40  # after a kick, every member of a list this short is tried again
 _MOST_DROPPED = 4
+FILL_WORK = 1e10  # with prices a fill may add thousands of nodes, each at up to two counts of the whole graph
 
 
 class Search:
@@ -32,10 +33,11 @@ class Search:
         return better
 
     def fill(self, dropped: int = -1) -> list[int]:
-        """Add what gains most while the budget lasts. If that is first the node just `dropped`, add nothing."""
-        state, added = self.state, list[int]()
+        """Add what gains most while the budget and `FILL_WORK` last; but nothing if that is first the node
+        `dropped`."""
+        state, added, limit = self.state, list[int](), self.state.work + FILL_WORK
         while (node := state.best(self.budget - state.spent)) >= 0 and state.gains[node] > self.tolerance:
-            if node == dropped and not added:
+            if (node == dropped and not added) or state.work > limit:
                 break
             state.toggle(node)
             added.append(node)
