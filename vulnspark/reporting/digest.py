@@ -44,9 +44,9 @@ def coverage(run: RunReader) -> str:
     return (
         f"{counted(len(files), 'application lists', 'applications list')} {counted(total, 'component', 'components')}. "
         f"{unchecked:,} of them ({unchecked / total:.1%}) could not be checked: "
-        f"{counted(files['no_purl'].sum(), 'has', 'have')} no package URL and {files['no_version'].sum():,} no "
-        "version. "
-        f"For {files['no_path'].sum():,} there is no path from the application, so the chain is unknown; and "
+        f"{counted(files['no_purl'].sum(), 'has', 'have')} no package URL and "
+        f"{files['no_version'].sum():,} no version. Those with no path from their application "
+        f"({files['no_path'].sum():,}) still count, with their chain unknown; and "
         f"{counted(files['flat'].sum(), 'file is', 'files are')} flat, where one step need not mean direct."
     ) + (f" {counted(broken, 'file', 'files')} could not be read." if broken else "")
 
