@@ -103,16 +103,12 @@ class Ranker:
 
 @dataclass(frozen=True)
 class Choice:
-    """What every policy's list on the observed graph is made from."""
+    """What every policy's list on the observed graph is made from. `exposed` lacks the nodes that are safe already."""
 
     ranker: Ranker
-    observed: Paths
+    exposed: Paths
     sampling: Sampling
     seed: int
-
-    @property
-    def exposed(self) -> Paths:
-        return self.observed.without(self.ranker.candidates.protected)
 
 
 def rank_observed(choice: Choice, policy: str) -> Ranking:

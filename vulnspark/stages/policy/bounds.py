@@ -41,8 +41,7 @@ def report(results: Results, lists: dict[float, Selection], size: int) -> dict[f
         if budget > 0 and not listed.best:
             results.facts["no_bound"] = (
                 "This graph is too large to search exactly, so the best list is the best of the other policies' and "
-                "has no "
-                "lower bound. --sample exact searches it anyway."
+                "has no lower bound. --sample exact searches it anyway."
             )
         elif listed.best and (bound := listed.best.bound):
             risk = listed.best.risk

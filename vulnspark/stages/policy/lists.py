@@ -29,7 +29,7 @@ class Chosen(NamedTuple):
 
 
 def choose_lists(study: Study, results: Results, paths: Paths, candidates: Candidates) -> Chosen:
-    settings, (eligible, _, own, prices) = study.settings.policy, candidates
+    settings, (eligible, protected, own, prices) = study.settings.policy, candidates
     if prices is None:
         levels = levels_of(settings, paths.size, len(own))
     else:
@@ -37,7 +37,7 @@ def choose_lists(study: Study, results: Results, paths: Paths, candidates: Candi
     policies = [*protecting(settings.policies), *[OWN] * bool(len(own))] if levels else []
     budgets = sorted(set(levels.values()))
     ranker = Ranker.of(candidates, max(budgets, default=0), settings.steps)
-    choice = Choice(ranker, paths, sampling_of(settings.sample, OBSERVED_WORK), study.seed)
+    choice = Choice(ranker, paths.without(protected), sampling_of(settings.sample, OBSERVED_WORK), study.seed)
     lists = choose(choice, policies, budgets, study.cluster.map, partial(bounds.prove, study, results))
 
     results.notes += _notes(lists, levels, paths.size)
