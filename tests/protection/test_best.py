@@ -10,8 +10,8 @@ import vulnspark
 from tests.support import graphs_with_parts, hub_network, literal_systemicness, seeds, weights_for
 from vulnspark.contagion.paths import Paths
 from vulnspark.protection import best, search
+from vulnspark.protection.adjacency import Graph
 from vulnspark.protection.exact import Protection
-from vulnspark.protection.graph import Graph
 from vulnspark.protection.returns import returns_of
 from vulnspark.stages.policy import bounds as stage
 

@@ -10,9 +10,9 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
+from vulnspark.protection.adjacency import Graph
 from vulnspark.protection.bound import BAND, Bound, lower_bound
 from vulnspark.protection.exact import Protection
-from vulnspark.protection.graph import Graph
 from vulnspark.protection.returns import returns_of
 from vulnspark.protection.search import SHORT, Search
 from vulnspark.protection.tangents import Tangent, tangent

@@ -9,7 +9,7 @@ import numpy as np
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop, kernel
 from vulnspark.contagion.paths import Paths
-from vulnspark.protection.graph import Graph
+from vulnspark.protection.adjacency import Graph
 from vulnspark.protection.leaders import Leaders, leading
 from vulnspark.protection.walks import Room, add_gain, credit_walks
 

@@ -9,8 +9,8 @@ from vulnspark.arrays.compiled import generator, hot_loop, kernel
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
+from vulnspark.protection.adjacency import Graph
 from vulnspark.protection.gains import credit, dependents_of, room_for, search
-from vulnspark.protection.graph import Graph
 from vulnspark.protection.leaders import Leaders, leading
 
 _BLOCK_BITS = 8

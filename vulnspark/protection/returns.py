@@ -4,7 +4,7 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop, kernel
-from vulnspark.protection.graph import Graph
+from vulnspark.protection.adjacency import Graph
 
 _PLACE = 0xFFFFFFFF
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import kernel
-from vulnspark.protection.graph import Graph
+from vulnspark.protection.adjacency import Graph
 
 
 class Tangent(NamedTuple):

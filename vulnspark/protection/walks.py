@@ -6,8 +6,8 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop
+from vulnspark.protection.adjacency import Graph
 from vulnspark.protection.gains import keep_shared
-from vulnspark.protection.graph import Graph
 
 
 class Room(NamedTuple):

@@ -11,19 +11,19 @@ from vulnspark.graph.raw import RawGraph
 from vulnspark.parsing.files import InputFile, input_files
 from vulnspark.rundir.location import Location
 from vulnspark.sources import debian, node_table
-from vulnspark.sources.edges import graph as edge_list
+from vulnspark.sources.edges import edge_list
 from vulnspark.sources.format import Source
-from vulnspark.sources.graphs import graph as graph_files
-from vulnspark.sources.librariesio import graph as librariesio
+from vulnspark.sources.graphs import graph_files
+from vulnspark.sources.librariesio import dump_graph
 from vulnspark.sources.registry import cargo, cran, releases
-from vulnspark.sources.registry.graph import SETTINGS as REGISTRY_SETTINGS
-from vulnspark.sources.sbom import graph as sbom
+from vulnspark.sources.registry.install_graph import SETTINGS as REGISTRY_SETTINGS
+from vulnspark.sources.sbom import fleet_graph
 
 # The first that detects an input reads it.
 FORMATS = (
     cargo.FORMAT,
-    sbom.FORMAT,
-    librariesio.FORMAT,
+    fleet_graph.FORMAT,
+    dump_graph.FORMAT,
     cran.FORMAT,
     debian.FORMAT,
     graph_files.FORMAT,

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from vulnspark.errors import InputError, suggest
 from vulnspark.reporting.digest import frame
-from vulnspark.reporting.figures import fit, graph, history, policy
+from vulnspark.reporting.figures import fit, history, observed, policy
 from vulnspark.reporting.figures.style import ShownFigure, find_fonts, styled
 from vulnspark.rundir.reader import RunReader
 
@@ -26,13 +26,13 @@ class Entry(NamedTuple):
 def catalogue(run: RunReader) -> dict[str, Entry]:
     entries = {}
     if "systemicness" in run.tables:
-        entries["most_systemic"] = Entry("", "The nodes that the most others depend on.", graph.most_systemic)
+        entries["most_systemic"] = Entry("", "The nodes that the most others depend on.", observed.most_systemic)
     if "protect" in run.tables and run.record("protect").rows:
         caption = "Risk left in the observed graph after each entry of each list, were transmission certain."
         entries["protection"] = Entry("policy", caption, policy.risk_left)
     if "communities" in run.tables:
-        entries["communities"] = Entry("graph", graph.communities_caption(run), graph.communities)
-        entries["degrees"] = Entry("graph", "The share of nodes with at least each degree.", graph.degrees)
+        entries["communities"] = Entry("graph", observed.communities_caption(run), observed.communities)
+        entries["degrees"] = Entry("graph", "The share of nodes with at least each degree.", observed.degrees)
     if "bound" in run.tables and run.record("bound").rows:
         entries["bound"] = Entry("estimates", "The variational lower bound after each type update.", fit.bound)
     if "checks" in run.tables and run.record("checks").rows:

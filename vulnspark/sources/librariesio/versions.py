@@ -11,7 +11,7 @@ from vulnspark.graph.raw import RawGraph
 from vulnspark.sources.format import Source
 from vulnspark.sources.librariesio.dump import COMBINED, open_dump
 from vulnspark.sources.librariesio.projects import chosen_platforms
-from vulnspark.sources.registry.graph import read_registry
+from vulnspark.sources.registry.install_graph import read_registry
 from vulnspark.sources.registry.listing import Listing, truth
 
 

@@ -15,7 +15,7 @@ from vulnspark.errors import InputError
 from vulnspark.graph.raw import RawGraph
 from vulnspark.parsing.bundles import Bundle, contents, parse_bundles
 from vulnspark.sources.format import Format, Source
-from vulnspark.sources.registry.graph import SETTINGS, read_registry
+from vulnspark.sources.registry.install_graph import SETTINGS, read_registry
 from vulnspark.sources.registry.listing import Listing
 from vulnspark.text.decode import decode
 

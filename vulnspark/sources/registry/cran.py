@@ -10,7 +10,7 @@ from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.scan import Input, scan
 from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.sources.format import Format, Source
-from vulnspark.sources.registry.graph import SETTINGS, read_registry
+from vulnspark.sources.registry.install_graph import SETTINGS, read_registry
 from vulnspark.sources.registry.listing import Listing
 
 _KINDS = ("Depends", "Imports", "LinkingTo", "Suggests", "Enhances")

@@ -15,7 +15,7 @@ from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.tables import FileSet, Places, find_file_sets, read_table
 from vulnspark.sources.format import Format, Source
-from vulnspark.sources.registry.graph import SETTINGS, read_registry
+from vulnspark.sources.registry.install_graph import SETTINGS, read_registry
 from vulnspark.sources.registry.listing import Listing, platform_of, truth
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.protection import best
+from vulnspark.protection.adjacency import Graph
 from vulnspark.protection.best import Found, Problem
 from vulnspark.protection.bound import Bound, lower_bound
 from vulnspark.protection.choosing import Selection
-from vulnspark.protection.graph import Graph
 from vulnspark.protection.tangents import Tangent
 from vulnspark.study import Results, Study
 
