@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
     from vulnspark.command import Command
     from vulnspark.rundir.reader import RunReader
-    from vulnspark.stages.table import Table
+    from vulnspark.stages.commands import Table
 
 
 class Run:
@@ -125,7 +125,7 @@ def _perform(
     source: "Table | None" = None,
     nodes: "Table | None" = None,
 ) -> Run:
-    from vulnspark.stages.table import TABLE, Inputs
+    from vulnspark.stages.commands import TABLE, Inputs
 
     if isinstance(nodes, str | os.PathLike):
         options, nodes = {**options, "nodes": nodes}, None

@@ -14,7 +14,7 @@ from vulnspark.config.load import Fetched, load_settings
 from vulnspark.config.options import Path
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import Location, is_uri, local_path
-from vulnspark.stages.table import Inputs, Stage
+from vulnspark.stages.commands import Inputs, Stage
 from vulnspark.text.decode import read_bounded
 
 if TYPE_CHECKING:

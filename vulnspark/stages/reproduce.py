@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from vulnspark.stages.commands import Inputs
 from vulnspark.stages.fit.stage import fit
 from vulnspark.stages.ingest import ingest
 from vulnspark.stages.policy.stage import policy
 from vulnspark.stages.synth import PAPER_COVARIATES, PAPER_SIZES, synthetic_graph
-from vulnspark.stages.table import Inputs
 from vulnspark.study import Study
 
 SETTINGS = {

@@ -76,13 +76,13 @@ def _report(study: "Study", _: Inputs) -> None:
 
 
 def _run(study: "Study", inputs: Inputs) -> None:
-    from vulnspark.stages.whole import run
+    from vulnspark.stages.pipeline import run
 
     run(study, inputs)
 
 
 def _demo(study: "Study", _: Inputs) -> None:
-    from vulnspark.stages.whole import demo
+    from vulnspark.stages.pipeline import demo
 
     demo(study)
 
