@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
     from vulnspark.command import Command
     from vulnspark.rundir.reader import RunReader
-    from vulnspark.stages.commands import Table
+    from vulnspark.stages.inputs import Table
 
 
 class Run:
@@ -125,7 +125,8 @@ def _perform(
     source: "Table | None" = None,
     nodes: "Table | None" = None,
 ) -> Run:
-    from vulnspark.stages.commands import TABLE, Inputs
+    from vulnspark.stages.commands import TABLE
+    from vulnspark.stages.inputs import Inputs
 
     if isinstance(nodes, str | os.PathLike):
         options, nodes = {**options, "nodes": nodes}, None

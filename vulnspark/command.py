@@ -14,7 +14,8 @@ from vulnspark.config.load import Fetched, load_settings
 from vulnspark.config.options import Path
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import Location, is_uri, local_path
-from vulnspark.stages.commands import Inputs, Stage
+from vulnspark.stages.commands import Stage
+from vulnspark.stages.inputs import Inputs
 from vulnspark.text.decode import read_bounded
 
 if TYPE_CHECKING:

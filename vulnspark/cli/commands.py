@@ -14,7 +14,8 @@ from vulnspark.cli.flags import settings_given, with_flags
 from vulnspark.command import Command
 from vulnspark.config.settings import STAGES
 from vulnspark.errors import InputError
-from vulnspark.stages.commands import TABLE, Inputs
+from vulnspark.stages.commands import TABLE
+from vulnspark.stages.inputs import Inputs
 from vulnspark.text.escape import printable
 from vulnspark.version import VERSION
 

@@ -2,25 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING
 
-from vulnspark.config.options import Path
 from vulnspark.config.settings import STAGES
+from vulnspark.stages.inputs import Inputs
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from pyspark.sql import DataFrame
-
     from vulnspark.study import Study
-
-Table: TypeAlias = "Path | pd.DataFrame | DataFrame"
-
-
-class Inputs(NamedTuple):
-    """What a command is given beside its settings. A path for the nodes is a setting, and a DataFrame is here."""
-
-    source: "Table | None" = None
-    nodes: "Table | None" = None
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.writer import write_parquet
-from vulnspark.stages.commands import Inputs, Table
+from vulnspark.stages.inputs import Inputs, Table
 from vulnspark.study import Results, Study
 
 if TYPE_CHECKING:

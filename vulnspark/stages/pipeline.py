@@ -9,10 +9,10 @@ from vulnspark.config.settings import Settings
 from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.graph.weights import read_weights, weights_of
 from vulnspark.protection.lists import check_policies, levels_of
-from vulnspark.stages.commands import Inputs
 from vulnspark.stages.fit.stage import check_fit, fit
 from vulnspark.stages.impact.stage import keep_advisories
 from vulnspark.stages.ingest import ingest
+from vulnspark.stages.inputs import Inputs
 from vulnspark.stages.policy.stage import policy
 from vulnspark.stages.report import report
 from vulnspark.stages.risk import risk

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from vulnspark.stages.commands import Inputs
 from vulnspark.stages.fit.stage import fit
 from vulnspark.stages.ingest import ingest
+from vulnspark.stages.inputs import Inputs
 from vulnspark.stages.policy.stage import policy
 from vulnspark.stages.synth import PAPER_COVARIATES, PAPER_SIZES, synthetic_graph
 from vulnspark.study import Study
