@@ -1,10 +1,7 @@
 """How kernels are compiled, and their random numbers."""
 
-import hashlib
 import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -13,33 +10,25 @@ from llvmlite import ir
 from numba import extending
 from numba.core import cgutils
 
+from vulnspark.source_code import module_digest
+
 intrinsic: Any = extending.intrinsic  # its callers leave out the first argument, which type checkers cannot know
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
-_ABOVE_KERNELS = ("cli", "cluster", "reporting", "rundir", "stages", "study")  # no kernel can import from these
-
-
-@cache
-def _contents() -> str:
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for file in sorted(package.rglob("*.py")):
-        if file.relative_to(package).parts[0] not in _ABOVE_KERNELS:
-            digest.update(file.read_bytes())
-    return digest.hexdigest()
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first call, and keep the machine code on disk where there is a writable place for it.
 
     numba would keep it while the kernel's own file is unchanged, though a function that it calls is not. So the
-    code is stamped with the package's contents.
+    code is stamped with the contents of its module and of all that this imports.
     """
     try:
         compiled: Any = numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
     except RuntimeError:
         return numba.njit(function, nogil=True, error_model="numpy", **options)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        compiled._cache._cache_file._source_stamp = _contents()
+        compiled._cache._cache_file._source_stamp = module_digest(function.__module__)
     return compiled
 
 
