@@ -13,8 +13,8 @@ import pytest
 
 import vulnspark
 from tests.support import ODD_NAMES, igraph_systemicness, network_of
+from vulnspark.amounts import percent_change, with_error
 from vulnspark.reporting import page
-from vulnspark.reporting.amounts import percent_change, with_error
 from vulnspark.text.escape import printable, spreadsheet_text
 
 

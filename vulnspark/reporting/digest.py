@@ -2,9 +2,9 @@
 
 import pandas as pd
 
+from vulnspark.amounts import counted, number, percent_change, with_error
 from vulnspark.graph.fleet import QUALITY
 from vulnspark.reporting import counting
-from vulnspark.reporting.amounts import counted, number, percent_change, with_error
 from vulnspark.rundir.reader import RunReader
 
 _POLICY_NAMES = {

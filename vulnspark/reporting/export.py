@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TextIO
 import pyarrow as pa
 from rich.cells import cell_len
 
-from vulnspark.reporting.amounts import number
+from vulnspark.amounts import number
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable, spreadsheet_text
 

@@ -1,8 +1,8 @@
 """A run's findings in plain sentences."""
 
+from vulnspark.amounts import number, percent_change, with_error
 from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.reporting import counting, past
-from vulnspark.reporting.amounts import number, percent_change, with_error
 from vulnspark.reporting.digest import blockers, coverage, frame, policy_name
 from vulnspark.reporting.lists import best_lists, proof
 from vulnspark.rundir.reader import RunReader

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from vulnspark.reporting.amounts import number
+from vulnspark.amounts import number
 from vulnspark.reporting.digest import frame
 from vulnspark.rundir.reader import RunReader
 

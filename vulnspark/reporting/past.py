@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vulnspark.reporting.amounts import number
+from vulnspark.amounts import number
 from vulnspark.reporting.digest import frame, policy_name
 from vulnspark.rundir.reader import RunReader
 

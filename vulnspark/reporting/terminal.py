@@ -5,9 +5,9 @@ import textwrap
 
 import pandas as pd
 
+from vulnspark.amounts import number, with_error
 from vulnspark.graph.fleet import is_fleet
 from vulnspark.reporting import counting, digest, past
-from vulnspark.reporting.amounts import number, with_error
 from vulnspark.reporting.export import aligned, as_text
 from vulnspark.reporting.lists import best_lists, proof
 from vulnspark.rundir.reader import RunReader

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vulnspark.reporting.amounts import number, percent_change
+from vulnspark.amounts import number, percent_change
 from vulnspark.reporting.digest import frame, policy_name
 from vulnspark.reporting.lists import best_lists, proof
 from vulnspark.rundir.reader import RunReader

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from vulnspark.amounts import number, percent_change, with_error
 from vulnspark.graph.fleet import is_fleet
 from vulnspark.reporting import counting, digest, past
-from vulnspark.reporting.amounts import number, percent_change, with_error
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.lists import best_lists, one_list_each, proof
 from vulnspark.rundir.reader import RunReader

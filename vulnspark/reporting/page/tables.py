@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from vulnspark.amounts import number
 from vulnspark.reporting import counting, digest, past
-from vulnspark.reporting.amounts import number
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.lists import one_list_each
 from vulnspark.reporting.page.held import LONGEST_NAME

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from vulnspark import ecosystems
+from vulnspark.amounts import counted
 from vulnspark.errors import InputError, suggest
-from vulnspark.reporting.amounts import counted
 from vulnspark.rundir.location import Location
 from vulnspark.sources.advisories import AdvisorySet, read_advisories
 from vulnspark.stages.impact.findings import Finding, ecosystems_of, finding_of
