@@ -16,6 +16,7 @@ from vulnspark.config.options import (
     RunOptions,
     SimulateOptions,
 )
+from vulnspark.notes.note import Level, at_level
 from vulnspark.rundir.location import is_uri
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class Run:
     @property
     def warnings(self) -> list[str]:
         """What limits the trust that the results deserve."""
-        return list(self._reader().warnings().values())
+        return [warning.text() for warning in self._reader().warnings()]
 
     def table(self, name: str) -> "pd.DataFrame":
         frame: pd.DataFrame = self._reader().named(name).to_pandas()
@@ -222,6 +223,6 @@ def impact(
     with _command({**_reached_by(run), **options}, spark or _session_of(run), ("impact",)) as command:
         asked, end = [str(name_of(name)) for name in names], None if to is None else str(name_of(to))
         answer = impact(command.read(run), command.settings.impact, command.locate, asked, end)
-    for warning in answer.warnings:
-        logging.getLogger(__name__).warning("Warning: %s", warning)
+    for warning in at_level(answer.notes, Level.WARNING):
+        logging.getLogger(__name__).warning("Warning: %s", warning.text())
     return answer.tables

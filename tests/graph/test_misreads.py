@@ -12,21 +12,21 @@ EDGES = pd.DataFrame({"source": HUBS.source, "target": HUBS.target}).map("p{}".f
 
 def topics(edges):
     names = pd.Series(sorted({*edges["source"], *edges["target"]}))
-    return [topic.removeprefix("misread: ") for topic in signs(named_network(names, edges), names)]
+    return [note.values.get("sign", note.kind) for note in signs(named_network(names, edges), names)]
 
 
 @pytest.mark.parametrize(
     ("edges", "expected"),
     [
         (EDGES, []),
-        (EDGES.assign(source=EDGES.index.astype(str)), ["index"]),
-        (EDGES.assign(target=EDGES["target"].str.upper()), ["two kinds"]),
-        (EDGES.set_axis(["target", "source"], axis=1), ["reversed"]),
+        (EDGES.assign(source=EDGES.index.astype(str)), ["sources_count_rows"]),
+        (EDGES.assign(target=EDGES["target"].str.upper()), ["no_shared_names"]),
+        (EDGES.set_axis(["target", "source"], axis=1), ["edges_look_reversed"]),
         (EDGES.map("['{}']".format), ["brackets or quotes"]),
         (EDGES.map("{}>=1.0".format), ["requirements"]),
         (EDGES.map("{},x".format), ["separators"]),
         (EDGES.replace("p7", "cafÃ©"), ["garbled letters"]),
-        (EDGES.replace("p0", "NULL"), ["placeholder"]),
+        (EDGES.replace("p0", "NULL"), ["placeholder_node"]),
     ],
     ids=range(9),
 )
@@ -37,7 +37,7 @@ def test_each_sign_names_its_cause(edges, expected):
 @pytest.mark.parametrize("folder", ["cargo", "pypi-2023"])
 def test_real_graphs_show_no_sign(real_data, folder):
     names = pd.read_csv(real_data / folder / "nodes.csv.gz", dtype=str, keep_default_na=False)["id"]
-    assert signs(real_network(real_data / folder), names.sort_values(ignore_index=True)) == {}
+    assert signs(real_network(real_data / folder), names.sort_values(ignore_index=True)) == []
 
 
 def test_the_examples_lead_to_the_hubs():

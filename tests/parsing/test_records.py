@@ -126,4 +126,4 @@ def test_cp1252_anywhere_in_a_file_is_read_with_a_warning(ledger, tmp_path, smal
         ("x", "y"),
         ("café\nlatte", "€"),
     }
-    assert "gives 'café'" in ledger.warnings["encoding"]
+    assert ledger.notes[0].example == "café"

@@ -79,7 +79,11 @@ def test_a_node_table_adds_columns_and_no_nodes(ledger, tmp_path):
     raw = read(ledger, tmp_path / "Packages", tmp_path / "n.csv", key_column="source")
     nodes = raw.nodes.arrow().to_pandas().set_index("name")
     assert list(nodes.loc["suite", ["size", "installs", "Size_input"]]) == [15, "1.200", "L"]
-    assert (len(nodes), nodes["installs"].count(), list(raw.warnings)) == (5, 2, ["unknown nodes"])
+    assert (len(nodes), nodes["installs"].count(), [note.kind for note in ledger.notes]) == (
+        5,
+        2,
+        ["unknown_node_rows"],
+    )
     assert +ledger.counts["nodes"] == {"kept: ": 2, "unresolved: no such node": 1}
 
 

@@ -60,9 +60,10 @@ def test_a_node_file_and_the_account_of_rows(ledger, tmp_path):
         "edges_malformed_no_source",
     ]
     assert ledger.dropped() == dict.fromkeys([*fates, "nodes_duplicate_same_row"], 1)
-    assert raw.warnings["added nodes"].startswith("2 nodes")
-    assert "such as 'A' and 'a'" in raw.warnings["look-alike names"]
-    assert raw.notes == ["No covariates are used. Pick some with --covariates from: name_input, stars.total."]
+    offer, added, look_alikes = ledger.notes
+    assert offer.text() == "No covariates are used. Pick some with --covariates from: name_input, stars.total."
+    assert added.text().startswith("2 nodes")
+    assert "such as 'A' and 'a'" in look_alikes.text()
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,8 @@ import vulnspark
 from tests.sources.reading import mutations, named_edges, read
 from tests.sources.test_edge_shapes import EDGES, NEEDS
 from vulnspark.errors import InputError
+from vulnspark.notes.edge_lists import LegendSubgraph, SharedNames
+from vulnspark.notes.note import Level, at_level
 from vulnspark.sources.graphs import dot, gml, graphml, matrix_market, node_link, pajek
 
 GRAPH = igraph.Graph.TupleList(EDGES, directed=True)
@@ -43,7 +45,7 @@ MATRIX = "%%MatrixMarket matrix coordinate real general\n% a comment\n4 4 3\n1 2
 def test_each_format(ledger, tmp_path, kind):
     (tmp_path / "g").write_text(TEXTS[kind].replace("\n", "\r\n"), "utf-8-sig")
     assert named_edges(read(ledger, tmp_path / "g")) == sorted(EDGES)
-    assert list(ledger.warnings) == ["undirected"] * (kind is pajek)
+    assert [note.kind for note in at_level(ledger.notes, Level.WARNING)] == ["undirected_edges"] * (kind is pajek)
 
 
 @pytest.mark.parametrize("kind", ["graphml", "gml", "dot"])
@@ -64,7 +66,7 @@ def test_a_stored_zero_is_no_edge_and_an_empty_row_is_a_node():
 def test_nodes_that_share_a_label_stay_apart(ledger, tmp_path):
     (tmp_path / "g").write_text("digraph { 0 [label=app] 1 [label=syn] 2 [label=syn] 0 -> 1 -> 2 }")
     assert named_edges(read(ledger, tmp_path / "g")) == [("app", "syn (1)"), ("syn (1)", "syn (2)")]
-    assert "'syn'" in ledger.warnings["shared names"]
+    assert SharedNames(1, "syn") in ledger.notes
 
 
 def test_our_export_reads_back(oddly_named, tmp_path):
@@ -117,4 +119,4 @@ def test_the_real_files(ledger, real_data):
         assert (raw.nodes.frame.count(), raw.pairs.distinct) == (expected["nodes"], expected["edges"]), name
         found[name] = named_edges(raw)
     assert found["autoware.graphml"] == found["autoware.net"]
-    assert "legend" in ledger.warnings
+    assert any(note.is_a(LegendSubgraph) for note in ledger.notes)

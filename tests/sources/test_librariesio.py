@@ -7,6 +7,7 @@ import pytest
 
 from tests.sources.reading import named_edges, named_part_edges, read
 from vulnspark.errors import InputError
+from vulnspark.notes.registries import ManifestsAreUpperBound
 from vulnspark.sources.librariesio.synthetic import HEADERS, RELEASE
 
 PROJECTS = [  # ID, platform, name, latest release, repository
@@ -94,7 +95,7 @@ def test_packages_of_several_platforms_from_releases(ledger, dump):
         ("pypi:nan", "pypi:null"),
         ("pypi:null", "pypi:Foo_Bar"),
     ]
-    assert (len(raw.nodes.arrow()), raw.parts, raw.upper_bound) == (7, None, None)
+    assert (len(raw.nodes.arrow()), raw.parts, ManifestsAreUpperBound() in ledger.notes) == (7, None, False)
     assert ledger.dropped()["dependencies_unresolved_no_such_project"] == 2
     assert ledger.counts["dependencies"].total() + raw.pairs.distinct == len(DEPENDENCIES)
 
@@ -119,7 +120,7 @@ def test_repositories_from_the_manifests_in_an_archive_whose_members_stay_inside
     raw = read(ledger, archive_of(dump, (link, b""), *climbing), platform="PyPI", kinds="runtime")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["dump", "dump.tar.gz", "scratch"]
     assert named_edges(raw) == [("o/r10", "gitlab:o/r13")]
-    assert (raw.parts, "upper bound" in raw.upper_bound) == (None, True)
+    assert (raw.parts, ManifestsAreUpperBound() in ledger.notes) == (None, True)
     nodes = raw.nodes.arrow().to_pandas().set_index("name")
     assert list(nodes.index) == ["gitlab:o/r13", "o/r10", "o/r14"]
     assert list(nodes.loc["o/r10", ["maturity", "popularity", "size"]]) == [10, 10, 70]

@@ -42,9 +42,9 @@ def test_a_runaway_costs_only_the_results_that_need_that_model(copied, tmp_path,
 
 
 def test_a_bad_miss_is_put_in_plain_words():
-    assert misfit("paper", "5-step", (56, 49), (900, 991)) is None
-    assert "overstates it 20.8 times" in misfit("paper", "5-step", (1019, 49), (900, 991))
-    assert "no hubs" in misfit("paper", "5-step", (49, 49), (14, 991))
+    assert misfit("paper", 5, (56, 49), (900, 991)) is None
+    assert "overstates it 20.8 times" in misfit("paper", 5, (1019, 49), (900, 991)).text()
+    assert "no hubs" in misfit("paper", 5, (49, 49), (14, 991)).text()
 
 
 def test_the_verdict_on_the_chains_does_not_depend_on_how_few_networks_are_kept(copied):
@@ -59,7 +59,7 @@ def test_the_verdict_on_the_chains_does_not_depend_on_how_few_networks_are_kept(
 def test_a_miss_of_an_untuned_check_is_a_warning_unless_it_is_noise():
     close = dict.fromkeys((PROTECTED, SHARED, FAR), (1.5, 0.1, 1))
     assert untuned_misfit("layered", close | {FAR: (3, 1, 1)}) is None
-    assert "1% (3 against 1). Do not use it" in untuned_misfit("layered", close | {PROTECTED: (3, 0.1, 1)})
+    assert "1% (3 against 1). Do not use it" in untuned_misfit("layered", close | {PROTECTED: (3, 0.1, 1)}).text()
 
 
 def test_the_untuned_checks_equal_their_definitions_and_are_marked(finished):

@@ -98,4 +98,4 @@ def test_text_has_one_spelling_of_true_and_of_a_gap():
 
 
 def test_a_column_of_mostly_numbers_is_not_text_in_silence():
-    assert "'few' is not one, nor are 33%" in interpret(pd.Series(["1", "2", "few"]), "x").doubt
+    assert "'few' is not one, nor are 33%" in interpret(pd.Series(["1", "2", "few"]), "x").doubt.text()

@@ -14,6 +14,7 @@ from vulnspark.cli.flags import settings_given, with_flags
 from vulnspark.command import Command
 from vulnspark.config.settings import STAGES
 from vulnspark.errors import InputError
+from vulnspark.notes.note import Level, at_level
 from vulnspark.stages.commands import TABLE
 from vulnspark.stages.inputs import Inputs
 from vulnspark.text.escape import printable
@@ -152,8 +153,10 @@ def impact(
         answer.tables.pop("advisory_counts", None)  # a note says the same in one line
         answer.tables = {name: table for name, table in answer.tables.items() if len(table) or name not in _IF_ANY}
     print_tables(answer.tables, format)
-    for note in (*answer.notes, *(f"Warning: {warning}" for warning in answer.warnings)):
-        print(printable(note), file=sys.stdout if format == Format.table else sys.stderr)
+    lines = [note.text() for note in at_level(answer.notes, Level.INFO)]
+    lines += [f"Warning: {note.text()}" for note in at_level(answer.notes, Level.WARNING)]
+    for line in lines:
+        print(printable(line), file=sys.stdout if format == Format.table else sys.stderr)
 
 
 @app.command()

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from vulnspark.arrays import Array
 from vulnspark.config.settings import Bins
 from vulnspark.errors import InputError
+from vulnspark.notes.building import ConstantCovariate, TooManyLevels
+from vulnspark.notes.note import Note
 from vulnspark.text.values import seconds
 
 MAX_COVARIATES = 8
@@ -42,20 +44,13 @@ def cut(name: str, values: pd.Series, rule: Bins | None = None, unit: str | None
     return bins, pd.concat([pd.DataFrame({"covariate": name, "bin": used, "nodes": nodes}), described], axis=1)
 
 
-def doubt_about(name: str, described: pd.DataFrame) -> str | None:
+def doubt_about(name: str, described: pd.DataFrame) -> Note | None:
     """Why a covariate with these bins can tell the model little."""
     present = described.loc[described["bin"] != MISSING_BIN, "nodes"]
     if len(present) <= 1:
-        return (
-            f"The covariate {name} has {'one bin' if len(present) else 'no values'}, so it tells no pairs apart. Leave "
-            "it out, or give it cut points under [ingest.bins] in a config."
-        )
+        return ConstantCovariate(name, has_values=len(present) > 0)
     if len(present) > max(4, 0.7 * present.sum()):
-        return (
-            f"The covariate {name} has {len(present):,} levels for {present.sum():,} nodes, such as "
-            f"{described['lowest'].iloc[-1]!r}, so hardly any pair matches on it. If it holds numbers or dates, write "
-            "them plainly; otherwise leave it out."
-        )
+        return TooManyLevels(name, len(present), present.sum(), described["lowest"].iloc[-1])
     return None
 
 

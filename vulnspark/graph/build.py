@@ -85,7 +85,7 @@ def build_graph(
         levels[:, at], rows = bins.cut(name, values[name], rules.get(name), reading.unit)
         described_bins.append(rows)
         if doubt := reading.doubt or (settings.covariates and bins.doubt_about(name, rows)):
-            ledger.warn(f"covariate {name}", doubt)
+            ledger.note(doubt)
     cell = number_rows(levels)
     bins.check_cells(covariates, int(cell.max()) + 1)
     bin_table = pd.concat(described_bins or [bins.cut("", pd.Series([0.0]))[1][:0]], ignore_index=True)

@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Saved, Scratch, column, stacked
 from vulnspark.errors import InputError
+from vulnspark.notes.note import Note
 
 OUTCOMES = ("read", "kept", "filtered", "unresolved", "duplicate", "malformed")
 KEPT = "kept: "
@@ -55,8 +56,7 @@ class Ledger:
     def __init__(self, scratch: Scratch, max_malformed: float) -> None:
         self.scratch, self.max_malformed = scratch, max_malformed
         self.counts: dict[str, Counter[str]] = {}
-        self.warnings: dict[str, str] = {}
-        self.notes: list[str] = []
+        self.notes: list[Note] = []
         self.pieces: list[tuple[int, str, int]] = []
         self.number_file = itertools.count().__next__
         self._rejected: list[DataFrame] = []
@@ -68,9 +68,9 @@ class Ledger:
         """What became of a table's rows, for a message."""
         return ", ".join(f"{rows:,} {fate}" for fate, rows in self.counts[table].items() if rows) or "no rows"
 
-    def warn(self, topic: str, text: str) -> None:
-        """The first warning on a topic stands for the rest."""
-        self.warnings.setdefault(topic, text)
+    def note(self, note: Note) -> None:
+        """Record something that the user should know about the input."""
+        self.notes.append(note)
 
     def sift(self, table: str, frame: DataFrame, columns: list[str]) -> Sifted:
         """Count the rows that have a fate, and collapse the others to their distinct `columns`, in one pass.

@@ -7,16 +7,24 @@ import pyarrow.compute as pc
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
+from vulnspark.notes.misreads import (
+    EdgesLookReversed,
+    FloatNames,
+    NoSharedNames,
+    OddNames,
+    PlaceholderNode,
+    SourcesCountRows,
+)
+from vulnspark.notes.note import Note
 
 _LARGE = 50
-_COLUMNS = "Check which columns hold the ends, and name them with --source-column and --target-column."
-# Each has the share of names past which it is a sign, and the likely cause.
+# For each sign: its pattern, and the share of all names that may match it without a warning.
 _IN_NAMES = {
-    "brackets or quotes": (r"""^[\[{('"]|[\]}'"]$""", 0.05, "Lists, records or quoted names were read as plain text."),
-    "separators": (r"\w[,;|\t] ?\w|->", 0.1, "A cell may hold a list, or the separator was missed: see --delimiter."),
-    "requirements": (r"\w ?\(?(?:[<>=~!]=|[<>^]) ?\d", 0.05, "Each spelling is a node of its own; keep just the name."),
-    "garbled letters": ("[ÃÂ][\u0080-¿]|â€|\ufffd", 0, "The text was decoded wrongly at some point: see --encoding."),
-    "remarks": (r"\s(?:#|//)\s|\S \S+ \S+ \S+ \S+ \S", 0.1, "Comments or prose were read as names."),
+    "brackets or quotes": (r"""^[\[{('"]|[\]}'"]$""", 0.05),
+    "separators": (r"\w[,;|\t] ?\w|->", 0.1),
+    "requirements": (r"\w ?\(?(?:[<>=~!]=|[<>^]) ?\d", 0.05),
+    "garbled letters": ("[ÃÂ][\u0080-¿]|â€|\ufffd", 0),
+    "remarks": (r"\s(?:#|//)\s|\S \S+ \S+ \S+ \S+ \S", 0.1),
 }
 _PLACEHOLDERS = ("na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", "?", "nil", "undefined")
 
@@ -32,37 +40,23 @@ def examples(network: Network, names: pd.Series) -> list[list[str]]:
     return (found + [edge for edge in more if edge not in found])[:3]
 
 
-def signs(network: Network, names: pd.Series) -> dict[str, str]:
+def signs(network: Network, names: pd.Series) -> list[Note]:
     text = pa.array(names, pa.large_string())
-    found = _in_shape(text, network.out_degree(), network.in_degree()) | _in_names(text)
-    return {f"misread: {topic}": warning for topic, warning in found.items()}
+    return _in_shape(text, network.out_degree(), network.in_degree()) + _in_names(text)
 
 
-def _in_shape(names: pa.Array, out: Array, into: Array) -> dict[str, str]:
+def _in_shape(names: pa.Array, out: Array, into: Array) -> list[Note]:
     sources, edges, both = names.filter(out > 0), int(out.sum()), int(((out > 0) & (into > 0)).sum())
-    found = {}
+    found: list[Note] = []
     if edges >= 5 and out.max() == 1 and _count_rows(sources) and (both == 0 or (edges >= _LARGE and both < edges / 2)):
-        found["index"] = (
-            f"The sources merely count the rows, so an index column may have been taken for them. {_COLUMNS}"
-        )
+        found.append(SourcesCountRows())
     elif edges >= _LARGE and both == 0:
-        found["two kinds"] = (
-            f"No name is both a source and a target, so no chain is longer than one step. The two columns may hold "
-            f"different things, such as ids and names ({sources[0].as_py()!r} and {names.filter(into > 0)[0].as_py()!r}"
-            f"), or spell them differently. {_COLUMNS}"
-        )
+        found.append(NoSharedNames(sources[0].as_py(), names.filter(into > 0)[0].as_py()))
     elif edges >= 4 * _LARGE and out.max() > max(_LARGE, 3 * into.max()) and np.sum(out**2.0) > 3 * np.sum(into**2.0):
-        found["reversed"] = (
-            f"{names[int(out.argmax())].as_py()!r} depends on {out.max():,} packages, and no package has more than "
-            f"{into.max():,} dependents. In most ecosystems it is the other way round, so the edges may be reversed. "
-            "If so, swap --source-column and --target-column."
-        )
+        found.append(EdgesLookReversed(names[int(out.argmax())].as_py(), out.max(), into.max()))
     gaps = pc.is_in(pc.utf8_lower(names), pa.array(_PLACEHOLDERS, names.type)).to_numpy(zero_copy_only=False)
     if (gaps := np.flatnonzero(gaps & (out == 0) & (into > max(1, edges / 100)))).size:
-        found["placeholder"] = (
-            f"{into[gaps[0]]:,} nodes depend on {names[int(gaps[0])].as_py()!r}, which was read as a package. If it "
-            "stands for no dependency, leave those cells empty."
-        )
+        found.append(PlaceholderNode(names[int(gaps[0])].as_py(), into[gaps[0]]))
     return found
 
 
@@ -73,17 +67,13 @@ def _count_rows(sources: pa.Array) -> bool:
     return bool(numbers.min() <= 2 and numbers.max() <= 1.1 * len(numbers) + 1)
 
 
-def _in_names(names: pa.Array) -> dict[str, str]:
-    found, odd = {}, names.filter(pc.match_substring_regex(names, r"[^\w./:@+-]|->"))
-    for what, (pattern, share, cause) in _IN_NAMES.items():
+def _in_names(names: pa.Array) -> list[Note]:
+    found: list[Note] = []
+    odd = names.filter(pc.match_substring_regex(names, r"[^\w./:@+-]|->"))
+    for what, (pattern, share) in _IN_NAMES.items():
         if len(marked := odd.filter(pc.match_substring_regex(odd, pattern))) > share * len(names):
-            found[what] = (
-                f"{len(marked):,} of {len(names):,} names hold {what}, such as {marked[0].as_py()[:80]!r}. {cause}"
-            )
+            found.append(OddNames(what, len(marked), len(names), marked[0].as_py()[:80]))
     floats = names.filter(pc.ends_with(names, ".0"))
     if len(twins := floats.filter(pc.is_in(pc.utf8_slice_codeunits(floats, 0, -2), names))) > len(names) / 20:
-        found["floats"] = (
-            f"{len(twins):,} names, such as {twins[0].as_py()!r}, are another name with .0 after it. If they are ids "
-            "that became floats, write them as integers."
-        )
+        found.append(FloatNames(len(twins), twins[0].as_py()))
     return found

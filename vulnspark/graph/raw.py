@@ -26,8 +26,7 @@ class RawGraph:
     and `source`, where advisories name a package by another name.
 
     `covariates` are those to use unless the user names others. `spelling` holds what is known of how text columns
-    write numbers. With `parts`, `packages` has each one's part too. `upper_bound` says why a graph whose nodes
-    have parts cannot be traced. `tables` are stored as they are.
+    write numbers. With `parts`, `packages` has each one's part too. `tables` are stored as they are.
     """
 
     nodes: Saved
@@ -36,12 +35,9 @@ class RawGraph:
     covariates: list[str] = field(default_factory=list)
     packages: DataFrame | None = None
     parts: RawParts | None = None
-    upper_bound: str | None = None
     spelling: Spelling = field(default_factory=Spelling)
     tables: dict[str, DataFrame] = field(default_factory=dict)
     added_nodes: int = 0
-    notes: list[str] = field(default_factory=list)
-    warnings: dict[str, str] = field(default_factory=dict)
 
 
 def numbering(*order: str) -> Column:

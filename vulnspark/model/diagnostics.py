@@ -1,11 +1,12 @@
 """How far a mean over correlated draws can be trusted."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtr
 
 from vulnspark.arrays import Array
+from vulnspark.notes.simulation import PoorMixing
 
 MAX_R_HAT = 1.1
 MIN_EFFECTIVE_SHARE = 0.2
@@ -64,11 +65,11 @@ def mixing(traces: list[Array], draws: int) -> Mixing:
     return Mixing(worst, min(ess, draws), True if worst <= MAX_R_HAT and ess >= _MIN_EFFECTIVE else None)
 
 
-def distrust(which: str, found: Mixing, draws: int) -> str:
-    return (
-        f"The {which} are not trustworthy: R-hat is {found.r_hat:.2f} against a limit of {MAX_R_HAT}, and {draws} "
-        f"draws are worth {found.ess:.0f} independent ones. Raise --burn-in and --interval."
-    )
+def poor_mixing(
+    model: str, stage: Literal["simulate", "policy"], cost_rise: float, found: Mixing, draws: int
+) -> PoorMixing:
+    """Return the warning for chains that are not well mixed."""
+    return PoorMixing(model, stage, cost_rise, draws, found.ess, found.r_hat, MAX_R_HAT)
 
 
 def t_test(policy: list[Array], baseline: list[Array], paired: bool, independent: bool) -> tuple[Mean, float]:

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import IO, TYPE_CHECKING
 
 from vulnspark.errors import InputError
+from vulnspark.notes.note import Note
 from vulnspark.parsing.folders import Partition, table_files
 from vulnspark.parsing.rows import TOO_LONG
 from vulnspark.rundir.location import Location
@@ -84,7 +85,7 @@ class InputFile:
             raise InputError(f"{self.label}, line {text.count(chr(10)) + 1}: {TOO_LONG}")
         return text[: end + 1]
 
-    def text(self, warn: Callable[[str], object] | None) -> str:
+    def text(self, warn: Callable[[Note], object] | None) -> str:
         """All of a file that is read in one process."""
         with self.location.open() as raw:
             return decode(read_bounded(raw, self.label, WHOLE_FILE), self.label, self.encoding, warn)

@@ -19,11 +19,11 @@ from pyspark.sql import functions as F
 from vulnspark.cluster.scratch import Scratch, column, stacked
 from vulnspark.errors import InputError, damaged
 from vulnspark.graph.ledger import Ledger
+from vulnspark.notes.values import GuessedEncoding
 from vulnspark.parsing import parquet
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.pieces import Piece, Report, blocks_of, join_seams, read_piece
 from vulnspark.parsing.rows import ColumnPath, Parser, Refine, RowShape
-from vulnspark.text.decode import guessed
 
 PIECE_BYTES = 32 << 20
 _BATCH_ROWS = 1 << 16
@@ -59,7 +59,7 @@ def scan(ledger: Ledger, inputs: list[Input], shape: RowShape) -> DataFrame:
     reports.sort(key=lambda report: report.piece.key)
     for report in reports:
         if report.guess:
-            ledger.warn("encoding", guessed(numbered[report.piece.file].file.label, report.guess))
+            ledger.note(GuessedEncoding(numbered[report.piece.file].file.label, report.guess))
     for number, of_file in groupby(reports, lambda report: report.piece.file):
         given = numbered[number]
         label, parser = given.file.label, None if isinstance(given.how, dict) else given.how

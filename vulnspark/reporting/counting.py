@@ -1,26 +1,33 @@
 """Say what a count is of, wherever one is shown."""
 
 from vulnspark.graph.fleet import is_fleet
+from vulnspark.notes.counts import CountedByParts, WeightedCounts
+from vulnspark.notes.note import Note
+from vulnspark.notes.registries import ManifestsAreUpperBound
 from vulnspark.rundir.reader import RunReader
 
-TRACED = "Counts are traced: they follow only the chains of packages that can be installed."
-COLLAPSED = "Counts are collapsed: each node is taken as one thing, so they may follow chains that nobody can install."
 COMPARE = (
     "The models describe the collapsed graph, in which each node is one thing. Compare their figures with the "
     "collapsed ones, and decide on the traced ones."
 )
 
 
-def how_counted(run: RunReader, traced: bool, weights: str | None) -> str:
-    """Empty for plain counts on a graph that has no parts."""
-    paths = (
-        (TRACED if traced else COLLAPSED) if "parts" in run.tables else run.require("ingest").facts.get("upper_bound")
-    )
-    return " ".join(filter(None, [paths, weights and f"Each dependent counts by its {weights}."]))
+def how_counted(run: RunReader, traced: bool, weights: str | None) -> list[Note]:
+    """Return the notes that say what a count is of. Plain counts on a graph without parts need none."""
+    notes: list[Note] = []
+    if "parts" in run.tables:
+        notes.append(CountedByParts(traced))
+    elif upper_bound := run.find_note(ManifestsAreUpperBound, "ingest"):
+        notes.append(upper_bound)
+    if weights:
+        notes.append(WeightedCounts(weights))
+    return notes
 
 
 def how_stage_counted(run: RunReader, stage: str) -> str:
-    return how_counted(run, is_traced(run, stage), run.require(stage).facts.get("weights"))
+    """Return the sentences that say what a stage's counts are of."""
+    notes = how_counted(run, is_traced(run, stage), run.require(stage).facts.get("weights"))
+    return " ".join(note.text() for note in notes)
 
 
 def is_traced(run: RunReader, stage: str) -> bool:

@@ -38,17 +38,25 @@ def graph_sentence(run: RunReader) -> str:
 
 
 def coverage(run: RunReader) -> str:
-    """How much of a fleet could not be checked."""
+    """Return how much of a fleet could not be checked, and why."""
     files, broken = frame(run, QUALITY), run.record("rejected").rows
-    total, unchecked = files["components"].sum(), files["no_purl"].sum() + files["no_version"].sum()
     return (
-        f"{counted(len(files), 'application lists', 'applications list')} {counted(total, 'component', 'components')}. "
-        f"{unchecked:,} of them ({unchecked / total:.1%}) could not be checked: "
+        f"{unchecked_share(run)}: "
         f"{counted(files['no_purl'].sum(), 'has', 'have')} no package URL and "
         f"{files['no_version'].sum():,} no version. Those with no path from their application "
         f"({files['no_path'].sum():,}) still count, with their chain unknown; and "
         f"{counted(files['flat'].sum(), 'file is', 'files are')} flat, where one step need not mean direct."
     ) + (f" {counted(broken, 'file', 'files')} could not be read." if broken else "")
+
+
+def unchecked_share(run: RunReader) -> str:
+    """Return how many of a fleet's components could not be checked, without a closing full stop."""
+    files = frame(run, QUALITY)
+    total, unchecked = files["components"].sum(), files["no_purl"].sum() + files["no_version"].sum()
+    return (
+        f"{counted(len(files), 'application lists', 'applications list')} {counted(total, 'component', 'components')}. "
+        f"{unchecked:,} of them ({unchecked / total:.1%}) could not be checked"
+    )
 
 
 def distributions(run: RunReader) -> pd.DataFrame:
@@ -168,14 +176,13 @@ def advisories(run: RunReader, limit: int) -> dict[str, pd.DataFrame]:
     ]
     notices = table["informational"].notna()
     tables = {
-        "The vulnerabilities that reach the most dependents": table.loc[~notices, shown],
+        f"The vulnerabilities that reach the most {counting.dependents(run)}": table.loc[~notices, shown],
         "Notices, which are no vulnerabilities": table.loc[notices, shown]
         .assign(severity=table.loc[notices, "informational"])
         .rename(columns={"severity": "kind"}),
         BLOCKERS: run.arrow("blockers").slice(0, limit).to_pandas(),
     }
     if "upgrades" in run.tables:
-        tables = {title.replace("dependents", "applications"): rows for title, rows in tables.items()}
         tables[UPGRADES] = frame(run, "upgrades")
     return {title: rows[:limit] for title, rows in tables.items() if len(rows)}
 

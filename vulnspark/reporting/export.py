@@ -92,7 +92,7 @@ def warnings_for(run: RunReader, table: str | None) -> list[str]:
     """A model's faults are found in later stages than its estimates, and go with all of its tables."""
     stage = run.stage_of(table) if table else None
     stages = () if stage is None else _MODEL_STAGES if stage in _MODEL_STAGES and table != "protect" else (stage,)
-    return list(run.warnings(*stages).values())
+    return [warning.text() for warning in run.warnings(*stages)]
 
 
 def utf8_output() -> TextIO:

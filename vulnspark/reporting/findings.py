@@ -2,9 +2,11 @@
 
 from vulnspark.amounts import number, percent_change, with_error
 from vulnspark.graph.fleet import QUALITY, is_fleet
+from vulnspark.notes.note import Note
+from vulnspark.notes.simulation import Misfit, Runaway, UntunedMisfit
 from vulnspark.reporting import counting, past
 from vulnspark.reporting.digest import blockers, coverage, frame, policy_name
-from vulnspark.reporting.lists import best_lists, proof
+from vulnspark.reporting.lists import best_lists, proof, why_no_bound
 from vulnspark.rundir.reader import RunReader
 
 _MODELS = ("paper", "layered")
@@ -115,10 +117,10 @@ def _protection(run: RunReader) -> str | None:
         f"budget{f' ({policy_name(policy)})' * (not proven)} starts with {', '.join(first)}."
     )
     for budget, row, _ in proven:
-        text = f"{text} {proof(run, budget, row) or run.require('policy').facts.get('no_bound', '')}".strip()
+        text = f"{text} {proof(run, budget, row) or why_no_bound(run)}".strip()
     same = table[(table["policy"] == policy) & (table["level"] == level)]
     shifted = same[same["network"] == "layered"]
-    for moved in shifted.itertuples() if "misfit layered" not in run.warnings() else ():
+    for moved in shifted.itertuples() if not run.find_note(Misfit, model="layered") else ():
         text += " When dependencies shift, as in the layered model's networks, the change is "
         text += percent_change(moved.mean, moved.change)
         for like in same[same["network"] == "collapsed"].itertuples():
@@ -127,8 +129,14 @@ def _protection(run: RunReader) -> str | None:
     return text
 
 
+def is_in_findings(run: RunReader, warning: Note) -> bool:
+    """Return whether the findings already give a warning on this topic."""
+    about_model = any(warning.is_a(kind, model=model) for kind in (Misfit, UntunedMisfit, Runaway) for model in _MODELS)
+    return about_model and any(note.topic == warning.topic for note in run.warnings("simulate"))
+
+
 def _trust(run: RunReader) -> str:
-    checks, warnings, sentences = frame(run, "checks"), run.warnings("simulate"), list[str]()
+    checks, sentences = frame(run, "checks"), list[str]()
     checks = checks[(checks["check"] == "systemicness") & checks["model"].isin(_MODELS)]
     seen = "in the collapsed graph" if "parts" in run.tables else "observed"
     for row in checks.drop_duplicates("model", keep="last")[::-1].itertuples():
@@ -136,8 +144,11 @@ def _trust(run: RunReader) -> str:
             f"The {row.model} model resembles this graph: mean {row.item[1:]}-step systemicness is "
             f"{number(row.mean)} in its networks and {number(row.observed)} {seen}."
         )
-        sentences += filter(
-            None, [warnings.get(f"misfit {row.model}", resembles), warnings.get(f"untuned {row.model}")]
-        )
-    sentences += [warnings[topic] for model in _MODELS if (topic := f"runaway {model}") in warnings]
+        misfit = run.find_note(Misfit, "simulate", model=row.model)
+        sentences.append(misfit.text() if misfit else resembles)
+        if untuned := run.find_note(UntunedMisfit, "simulate", model=row.model):
+            sentences.append(untuned.text())
+    for model in _MODELS:
+        if runaway := run.find_note(Runaway, "simulate", model=model):
+            sentences.append(runaway.text())
     return " ".join([*sentences, "Results on the observed graph need no model."])

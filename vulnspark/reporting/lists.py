@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from vulnspark.amounts import number
+from vulnspark.notes.policies import NoBound
 from vulnspark.reporting.digest import frame
 from vulnspark.rundir.reader import RunReader
 
@@ -30,15 +31,31 @@ def one_list_each(run: RunReader) -> pd.DataFrame:
     return listed[budget == budget.groupby(listed["policy"]).transform("max")]
 
 
+def why_no_bound(run: RunReader) -> str:
+    """Return the reason why some best list has no lower bound, or "" if the run gives none."""
+    note = run.find_note(NoBound, "policy")
+    return note.text() if note else ""
+
+
+def least_possible(run: RunReader, budget: float, row: pd.Series) -> str:
+    """Return the clause that says how little risk any list within the budget can leave. The row must have a bound."""
+    bound = row["lower_bound"]
+    effort = run.require("policy").settings.get("effort")
+    which = f"with a total {effort} of {number(budget)}" if effort else f"of {budget:,.0f}"
+    digits = max(0, 4 - math.ceil(math.log10(bound))) if bound > 0 else 0
+    shown = row["mean"] if _is_optimal(row) else math.floor(bound * 10**digits) / 10**digits
+    return f"No list {which} can leave less than {shown:,.{digits}f}"
+
+
 def proof(run: RunReader, budget: float, row: pd.Series) -> str:
     """What the bound says of one best list; empty without one."""
     if pd.isna(bound := row["lower_bound"]):
         return ""
-    effort = run.require("policy").settings.get("effort")
-    which = f"with a total {effort} of {number(budget)}" if effort else f"of {budget:,.0f}"
-    digits = max(0, 4 - math.ceil(math.log10(bound))) if bound > 0 else 0
-    if row["mean"] <= bound * (1 + 1e-9):
-        return f"No list {which} can leave less than {row['mean']:,.{digits}f}, which this one leaves: it is optimal."
-    shown = math.floor(bound * 10**digits) / 10**digits
+    if _is_optimal(row):
+        return f"{least_possible(run, budget, row)}, which this one leaves: it is optimal."
     gap = f", at most {math.ceil(1000 * (row['mean'] / bound - 1)) / 10:g}% more" if bound > 0 else ""
-    return f"No list {which} can leave less than {shown:,.{digits}f}; this one leaves {number(row['mean'])}{gap}."
+    return f"{least_possible(run, budget, row)}; this one leaves {number(row['mean'])}{gap}."
+
+
+def _is_optimal(row: pd.Series) -> bool:
+    return bool(row["mean"] <= row["lower_bound"] * (1 + 1e-9))

@@ -9,7 +9,7 @@ from vulnspark.amounts import number, with_error
 from vulnspark.graph.fleet import is_fleet
 from vulnspark.reporting import counting, digest, past
 from vulnspark.reporting.export import aligned, as_text
-from vulnspark.reporting.lists import best_lists, proof
+from vulnspark.reporting.lists import best_lists, proof, why_no_bound
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable
 
@@ -38,10 +38,7 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
             f"Protect {row['protected']:,}, starting with {', '.join(entries['name'][:3])}. {proof(run, budget, row)}"
             for budget, row, entries in lists
         ]
-        blocks.append(
-            "The best lists\n"
-            + "".join(map(_wrapped, filter(None, [*said, run.require("policy").facts.get("no_bound")])))
-        )
+        blocks.append("The best lists\n" + "".join(map(_wrapped, filter(None, [*said, why_no_bound(run)]))))
     if "risk" in stages:
         blocks.append(
             _titled(f"The most systemic nodes: {counting.dependents(run)} within k steps", _most_systemic(run))
@@ -64,7 +61,8 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
             blocks.append("Groupings tried for the layered model\n" + as_text(run.arrow("layered_fit"), None))
     if "simulate" in stages and alone and run.record("checks").rows:
         blocks += [_titled("Means over the draws", digest.model_fit(run)), as_text(run.arrow("diagnostics"), None)]
-    blocks += [_wrapped(f"Warning: {text}") for text in run.warnings(*stages, *([] if alone else ["report"])).values()]
+    warnings = run.warnings(*stages, *([] if alone else ["report"]))
+    blocks += [_wrapped(f"Warning: {warning.text()}") for warning in warnings]
     return "".join(block + "\n" for block in blocks)
 
 

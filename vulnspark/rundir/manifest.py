@@ -3,21 +3,26 @@
 import json
 import time
 from contextlib import suppress
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, ValidationError, with_config
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, ValidationError, with_config
 from typing_extensions import TypedDict
 
 from vulnspark.errors import InputError
+from vulnspark.notes.note import Note
+from vulnspark.notes.records import from_record, to_record
 from vulnspark.rundir.location import LocalLocation, Location
+from vulnspark.rundir.migrations import migrate
 
 FORMAT = "vulnspark-run"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NAME = "manifest.json"
 PENDING = "manifest.pending.json"
 _OPENING = f'{{\n "format": "{FORMAT}"'.encode()
 _PAUSES = (0.01, 0.03, 0.1, 0.3, 1)
 ABSENT = ""
-UNTRACED = "untraced"  # the topic of the warning that a run could have parts, and has none
+
+StoredNote = Annotated[Note, PlainValidator(from_record), PlainSerializer(to_record)]
 
 
 @with_config(ConfigDict(extra="allow"))
@@ -50,10 +55,8 @@ class Facts(TypedDict, total=False):
     covariates: list[str]
     communities: str
     examples: list[list[str]]
-    upper_bound: str
     spelling: Spelling
     method: str
-    no_bound: str
     traced: bool
     weights: str
     total_weight: float
@@ -72,7 +75,6 @@ class StageRecord(BaseModel):
     """`key` digests all that the results depend on; `inputs` has the fingerprints of the tables that were read.
 
     A table that would have been read, had it been there, has the fingerprint `ABSENT`.
-    `warnings` are keyed by topic, so that two stages which find the same fault say it once.
     """
 
     key: str
@@ -83,8 +85,7 @@ class StageRecord(BaseModel):
     seconds: float
     inputs: dict[str, str]
     facts: Facts
-    notes: list[str]
-    warnings: dict[str, str]
+    notes: list[StoredNote]
     tables: dict[str, TableRecord]
 
 
@@ -92,7 +93,7 @@ class Manifest(BaseModel):
     format: str = FORMAT
     format_version: int = FORMAT_VERSION
     stages: dict[str, StageRecord] = {}
-    report_warnings: dict[str, str] = {}
+    report_notes: list[StoredNote] = []
     report_version: str | None = None  # the release that made the report, while it is up to date
 
 
@@ -139,28 +140,9 @@ def _validated(root: Location, file: Location, document: object) -> Manifest | N
             f"{FORMAT_VERSION}. Upgrade vulnspark."
         )
     try:
-        return _migrated(Manifest.model_validate(document))
-    except ValidationError:
+        return Manifest.model_validate(migrate(document))
+    except (ValidationError, AttributeError, KeyError, TypeError):
         raise _damaged(file) from None
-
-
-def _migrated(manifest: Manifest) -> Manifest:
-    """In memory; the file changes only when a stage is next written. Format 1 kept no parts."""
-    ingest = manifest.stages.get("ingest")
-    if (
-        manifest.format_version == 1
-        and ingest
-        and "packages" in ingest.tables
-        and ingest.settings["level"] == "repository"
-    ):
-        ingest.warnings[UNTRACED] = (
-            "This run was ingested without parts, so its counts are collapsed: they may follow chains that nobody "
-            "can install. A new vulnspark ingest would trace it"
-            + (", with --edges-from releases." if "edges from manifests" in " ".join(ingest.notes) else ".")
-        )
-        for stage in {"risk", "policy"} & set(manifest.stages):
-            manifest.stages[stage].inputs["parts"] = ABSENT  # so that the new ingest removes them
-    return manifest.model_copy(update={"format_version": FORMAT_VERSION})
 
 
 def write_manifest(root: Location, manifest: Manifest) -> None:

@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from vulnspark.errors import InputError, suggest
+from vulnspark.notes.note import Level, Note, at_level
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.rundir.manifest import Manifest, StageRecord, TableRecord, read_manifest
 
@@ -62,11 +63,23 @@ class RunReader:
     def tables(self) -> dict[str, TableRecord]:
         return {name: table for stage in self.stages.values() for name, table in stage.tables.items()}
 
-    def warnings(self, *stages: str) -> dict[str, str]:
-        """The warnings of the given stages, or of all, by topic."""
-        records = [record for stage, record in self.stages.items() if stage in stages or not stages]
-        own = self.manifest.report_warnings if "report" in stages or not stages else {}
-        return {topic: text for record in records for topic, text in record.warnings.items()} | own
+    def notes(self, *stages: str) -> list[Note]:
+        """Return the notes of the given stages, or of the whole run. The report counts as a stage here."""
+        by_stage = {stage: record.notes for stage, record in self.stages.items()}
+        by_stage["report"] = self.manifest.report_notes
+        return [note for stage, notes in by_stage.items() if stage in stages or not stages for note in notes]
+
+    def warnings(self, *stages: str) -> list[Note]:
+        """Return the warnings of the given stages, or of the whole run.
+
+        Where several stages warn on one topic, only the last one's warning is returned.
+        """
+        by_topic = {note.topic: note for note in at_level(self.notes(*stages), Level.WARNING)}
+        return list(by_topic.values())
+
+    def find_note(self, note_class: type[Note], *stages: str, **values: object) -> Note | None:
+        """Return the first note of a kind that has the given values, in the given stages or in the whole run."""
+        return next((note for note in self.notes(*stages) if note.is_a(note_class, **values)), None)
 
     def require(self, stage: str) -> StageRecord:
         if stage not in self.stages:
@@ -136,7 +149,7 @@ class RunReader:
             try:
                 return self._named(name)
             except Exception:
-                if (now := read_manifest(self.root)) is None or now == self.manifest:
+                if (now := read_manifest(self.root)) is None or now.model_dump() == self.manifest.model_dump():
                     raise
                 self.manifest = now
 

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from vulnspark.errors import InputError
+from vulnspark.notes.note import Note
 from vulnspark.rundir import lock
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.rundir.manifest import (
@@ -90,11 +91,11 @@ class RunWriter(RunReader):
             return False
         return {"report.html", "figures"} <= {entry.name for entry in self.root.entries()}
 
-    def record_report(self, warnings: dict[str, str]) -> None:
+    def record_report(self, notes: list[Note]) -> None:
         """That stands until the next report, or the next change of a stage."""
-        if (warnings, VERSION) != (self.manifest.report_warnings, self.manifest.report_version):
+        if (notes, VERSION) != (self.manifest.report_notes, self.manifest.report_version):
             self.still_held()
-            self.manifest = self.manifest.model_copy(update={"report_warnings": warnings, "report_version": VERSION})
+            self.manifest = self.manifest.model_copy(update={"report_notes": notes, "report_version": VERSION})
             write_manifest(self.root, self.manifest)
 
     def sweep(self, saved: RunReader) -> None:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from functools import partial
 
 import pandas as pd
 
@@ -22,7 +21,9 @@ def read_text(file: Location, encoding: str | None) -> str:
     if file.files() != [file]:
         raise InputError(f"{file} is a folder. Name a file.")
     with file.open() as raw:
-        text = decode(read_bounded(raw, str(file)), str(file), encoding, partial(log.warning, "Warning: %s"))
+        text = decode(
+            read_bounded(raw, str(file)), str(file), encoding, lambda note: log.warning("Warning: %s", note.text())
+        )
     if not text.strip():
         raise InputError(f"{file} is empty. Check the path.")
     return text

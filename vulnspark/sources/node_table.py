@@ -12,6 +12,7 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph
+from vulnspark.notes.edge_lists import CovariatesOnOffer, UnknownNodeRows
 from vulnspark.parsing.cells import as_text
 from vulnspark.parsing.documents import as_lines
 from vulnspark.parsing.files import InputFile
@@ -71,9 +72,10 @@ def free_name(name: str, taken: Sequence[str]) -> str:
     return name
 
 
-def offer(columns: list[str], settings: Ingest) -> list[str]:
-    unused = columns and settings.covariates is None
-    return [f"No covariates are used. Pick some with --covariates from: {', '.join(columns)}."] if unused else []
+def offer_covariates(columns: list[str], source: Source) -> None:
+    """Tell the user which columns could be covariates, if none were asked for."""
+    if columns and source.settings.covariates is None:
+        source.ledger.note(CovariatesOnOffer(columns))
 
 
 def annotated(raw: RawGraph, source: Source) -> RawGraph:
@@ -81,16 +83,12 @@ def annotated(raw: RawGraph, source: Source) -> RawGraph:
     file_sets, ledger, own = find_node_sets(source), source.ledger, raw.nodes.frame.columns
     listed, columns = read_nodes(file_sets, source.settings, ledger, raw.nodes.frame, own)
     joined = raw.nodes.frame.join(listed, "name", "left").select(*own, *listed.columns[1:]).toDF(*own, *columns)
-    warnings = dict(raw.warnings)
     unknown, example = listed.join(raw.nodes.frame, "name", "anti").agg(F.count("*"), F.min("name")).collect()[0]
     if unknown:
         ledger.add("nodes", KEPT, -unknown)
         ledger.add("nodes", "unresolved: no such node", unknown)
-        warnings["unknown nodes"] = (
-            f"{unknown:,} rows of {source.settings.nodes} name no node of the graph, such as {example!r}, and were "
-            "left out."
-        )
-    return replace(raw, nodes=ledger.scratch.save(joined), spelling=spelling_of(file_sets), warnings=warnings)
+        ledger.note(UnknownNodeRows(unknown, str(source.settings.nodes), example))
+    return replace(raw, nodes=ledger.scratch.save(joined), spelling=spelling_of(file_sets))
 
 
 def _naming(file_set: FileSet, at: int) -> Naming:

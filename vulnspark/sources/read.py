@@ -8,6 +8,7 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError, suggest
 from vulnspark.graph.ledger import Ledger
 from vulnspark.graph.raw import RawGraph
+from vulnspark.notes.edge_lists import UnusedSettings
 from vulnspark.parsing.files import InputFile, input_files
 from vulnspark.rundir.location import Location
 from vulnspark.sources import debian, node_table
@@ -61,8 +62,7 @@ def read_graph(
             "--format releases and a libraries.io dump with --versions have them."
         )
     if unused := [name for name in others if getattr(settings, name) != getattr(default, name)]:
-        warning = f"These settings do not apply to the {chosen.name} format, and had no effect: {', '.join(unused)}."
-        raw = replace(raw, warnings=raw.warnings | {"unused settings": warning})
+        ledger.note(UnusedSettings(chosen.name, unused))
     return raw
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from vulnspark.config.settings import History
 from vulnspark.errors import InputError
+from vulnspark.notes.registries import DatesAfterLastRelease, HistoryIgnoresComponent, UndatedReleases, UndatedYanks
 from vulnspark.protection.lists import check_policies, protecting
 from vulnspark.registry.catalogue import TABLES, UNDATED, Catalogue
 from vulnspark.rundir.reader import RunReader
@@ -60,7 +61,7 @@ def history(study: Study) -> None:
             "history_lists": _lists(snapshots, catalogue),
         }
         if run.require("ingest").settings.get("component") == "largest":
-            results.notes.append("Each date has the whole registry, and not its largest component alone.")
+            results.notes.append(HistoryIgnoresComponent())
 
     study.perform("history", TABLES, compute)
 
@@ -88,11 +89,11 @@ def _dates(results: Results, settings: History, catalogue: Catalogue, as_of: str
     if as_of and settings.dates and str(days[-1]) > as_of:
         raise InputError(f"This run was ingested --as-of {as_of}, so it cannot know {days[-1]}. Ingest it without.")
     if days[-1] > end.date():
-        results.notes.append(f"The last release is from before {end.date()}, so all later dates have that day's graph.")
+        results.notes.append(DatesAfterLastRelease(end.date()))
     if undated := len(catalogue.published) - len(dated):
-        results.notes.append(f"{undated:,} releases have no date, and are in no date's graph.")
+        results.notes.append(UndatedReleases(undated))
     if catalogue.releases["yanked"].to_numpy().any():
-        results.notes.append("A yank has no date, so a release that is yanked now is left out at every date.")
+        results.notes.append(UndatedYanks())
     return days
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from vulnspark.errors import InputError
+from vulnspark.notes.building import MalformedRows, MissingCovariate, MostlyUnresolved, TooLargeToDescribe
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.writer import write_parquet
 from vulnspark.stages.inputs import Inputs, Table
@@ -57,10 +58,7 @@ def ingest(
         study.cluster.progress("ingest: describing", 2, 3)
         results.spark_tables = graph.tables | {"rejected": ledger.rejected()}
         results.facts = {"input": label, "covariates": graph.covariates, "spelling": graph.spelling}
-        results.notes, results.warnings = ledger.notes + raw.notes, ledger.warnings | raw.warnings
-        if raw.upper_bound:
-            results.facts["upper_bound"] = raw.upper_bound
-            results.notes.append(raw.upper_bound)
+        results.notes += ledger.notes
         _account(results, graph, ledger, raw.added_nodes)
         _describe(results, graph, study.seed, raw.packages is None)
 
@@ -91,7 +89,7 @@ def _account(results: Results, graph: "BuiltGraph", ledger: "Ledger", added_node
     for name in graph.covariates:
         summary[f"missing_{name}"] = missing = int(graph.values[name].isna().sum())
         if missing:
-            results.notes.append(f"{missing:,} nodes have no {name}; they share a level of their own.")
+            results.notes.append(MissingCovariate(name, missing))
     accounts = ledger.accounts()
     results.tables |= {
         "summary": pd.DataFrame((summary | ledger.dropped()).items(), columns=["statistic", "value"]),
@@ -100,12 +98,9 @@ def _account(results: Results, graph: "BuiltGraph", ledger: "Ledger", added_node
     }
     edges = accounts[accounts["table"].str.endswith("dependencies")].groupby("outcome")["rows"].sum()
     if (lost := edges.get("unresolved", 0)) > max(10, edges.get("kept", 0) + edges.get("duplicate", 0)):
-        results.warnings["mostly unresolved"] = (
-            f"{lost:,} dependencies, which is most, name a package that the input does not hold. It may be only a part "
-            "of its registry, or have been taken for the wrong --format."
-        )
+        results.notes.append(MostlyUnresolved(lost))
     if malformed := accounts.loc[accounts["outcome"] == "malformed", "rows"].sum():
-        results.warnings["malformed"] = f"{malformed:,} malformed rows were left out. The table `rejected` has them."
+        results.notes.append(MalformedRows(malformed))
 
 
 def _describe(results: Results, graph: "BuiltGraph", seed: int, suspect: bool) -> None:
@@ -116,12 +111,12 @@ def _describe(results: Results, graph: "BuiltGraph", seed: int, suspect: bool) -
     from vulnspark.model.communities import communities
 
     if graph.network is None:
-        results.notes.append("The graph is past --driver-edges, so it has no descriptive tables.")
+        results.notes.append(TooLargeToDescribe())
         return
     method = "louvain" if graph.network.edges <= LOUVAIN_EDGES else "leiden"
     results.facts["communities"] = method
     community = communities(graph.network, method, generator(seed, "communities"))
     results.facts["examples"] = misreads.examples(graph.network, graph.values["name"])
     if suspect:
-        results.warnings |= misreads.signs(graph.network, graph.values["name"])
+        results.notes += misreads.signs(graph.network, graph.values["name"])
     results.tables |= describe(graph.network, graph.values, graph.covariates, community)

@@ -3,6 +3,7 @@
 import logging
 import time
 
+from vulnspark.notes.counts import MissingFont
 from vulnspark.study import Study
 
 log = logging.getLogger(__name__)
@@ -22,14 +23,8 @@ def report(study: Study) -> None:
         (run.root / f"figures/{name}.png").write(png)
         (run.root / f"figures/{name}.svg").write(svg)
         pictures.append(page.Picture(name, entry.section, entry.caption, svg))
-    lacking = (
-        f"No installed font can draw the name {name.splitlines()[0]!r}, so the PNG figures show boxes for such names. "
-        "The report and the SVG figures have them. Install a font for their script, such as Noto, and empty "
-        "matplotlib's cache."
-        for name in undrawn[:1]
-    )
     if "estimates" in run.tables:
         (run.root / "estimates.tex").write(latex.estimates_table(run.arrow("estimates").to_pandas()).encode())
     (run.root / "report.html").write(page.render(run, pictures).encode())
-    run.record_report(dict(zip(["fonts"], lacking, strict=False)))
+    run.record_report([MissingFont(undrawn[0].splitlines()[0])] if undrawn else [])
     log.info("report: done in %.1f s", time.monotonic() - began)

@@ -9,6 +9,7 @@ from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.graph.weights import weights_of
+from vulnspark.notes.counts import SampledRisk
 from vulnspark.study import Results, Study, observed, stored
 from vulnspark.tasks.draws import COLLAPSED, OBSERVED, OBSERVED_WORK
 from vulnspark.tasks.risk import Batch, Count, Sums, count_batch, observed_starts
@@ -40,10 +41,7 @@ def risk(study: Study) -> None:
         )
         main, collapsed = estimates[OBSERVED], estimates.get(COLLAPSED, estimates[OBSERVED])
         if (starts := counts[OBSERVED].starts) < len(in_degree):
-            results.warnings["sampled risk"] = (
-                f"Systemicness is estimated from {settings.repeats} samples of {starts:,} nodes; see its standard "
-                "errors. Pass --sample exact for exact counts."
-            )
+            results.notes.append(SampledRisk(settings.repeats, starts))
         columns = {"name": stored.names_of(study.run), "in_degree": in_degree}
         columns |= {f"k{k}": main.counts[k - 1] for k in steps}
         columns |= {} if main.errors is None else {f"k{k}_std_error": main.errors[k - 1] for k in steps}

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from vulnspark.errors import RunawayError
-from vulnspark.model.diagnostics import Mixing, distrust, mixing, summarise
+from vulnspark.model.diagnostics import Mixing, mixing, poor_mixing, summarise
 from vulnspark.model.paper.terms import PaperModel
+from vulnspark.notes.simulation import ChainsTooShort, Runaway
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.checks import Check, Checks, Measured, check_chain, is_tuned, misfit, untuned_misfit
 from vulnspark.tasks.draws import DRAWN_WORK, OBSERVED_WORK, Simulation, sampling_of, share_out, usual_draws
@@ -54,7 +55,7 @@ def simulate(study: Study, allow_none: bool = False) -> None:
         for name in names:
             mine = [outcome for chain, outcome in zip(chains, outcomes, strict=True) if chain.network == name]
             if failures := [outcome for outcome in mine if isinstance(outcome, str)]:
-                results.warnings[f"runaway {name}"] = f"The {name} model's draws are missing, since {failures[0]}"
+                results.notes.append(Runaway(name, 0, "draws", failures[0]))
             else:
                 measured = [outcome for outcome in mine if not isinstance(outcome, str)]
                 _summarise(
@@ -67,7 +68,7 @@ def simulate(study: Study, allow_none: bool = False) -> None:
                     "parts" in run.tables,
                 )
         if not rows["draws"] and not allow_none:
-            raise RunawayError(next(iter(results.warnings.values())))
+            raise RunawayError(next(note for note in results.notes if note.is_a(Runaway)).text())
         results.tables = {table: pd.DataFrame(rows[table], columns=columns) for table, columns in _COLUMNS.items()}
         results.tables["diagnostics"] = results.tables["diagnostics"].astype({"well_mixed": "boolean"})
 
@@ -110,13 +111,10 @@ def _summarise(
     found = Mixing(np.nan, draws, True) if independent else mixing([chain.trace for chain in chains], draws)
     rows["diagnostics"].append((model, draws, len(chains), rate, float(found.ess), found.r_hat, found.well_mixed))
     if found.well_mixed is None:
-        results.notes.append(f"The {model} model's chains are too short to judge. Raise --draws or --interval.")
+        results.notes.append(ChainsTooShort(model))
     elif not found.well_mixed:
-        results.warnings[f"chains {model}"] = distrust(f"{model} model's draws", found, draws)
+        results.notes.append(poor_mixing(model, "simulate", 0, found, draws))
     risk, hub = ("systemicness", f"k{steps}"), ("hubs", "max_in_degree")
-    if warning := misfit(
-        model, f"{steps}-step", (means[risk].value, observed[risk]), (means[hub].value, observed[hub]), has_parts
-    ):
-        results.warnings[f"misfit {model}"] = warning
-    elif warning := untuned_misfit(model, pairs):
-        results.warnings[f"untuned {model}"] = warning
+    risks, hubs = (means[risk].value, observed[risk]), (means[hub].value, observed[hub])
+    if warning := misfit(model, steps, risks, hubs, has_parts) or untuned_misfit(model, pairs):
+        results.notes.append(warning)

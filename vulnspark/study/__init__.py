@@ -16,6 +16,7 @@ import pandas as pd
 
 from vulnspark.cluster.jobs import Cluster
 from vulnspark.config.settings import Settings
+from vulnspark.notes.note import Level, Note, at_level, without_repeats
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.manifest import ABSENT, Facts, StageRecord, TableRecord
 from vulnspark.rundir.writer import RunWriter
@@ -37,8 +38,7 @@ class Results:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     spark_tables: dict[str, "DataFrame"] = field(default_factory=dict)
     facts: Facts = field(default_factory=Facts)
-    notes: list[str] = field(default_factory=list)
-    warnings: dict[str, str] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
 
 
 @dataclass
@@ -88,13 +88,12 @@ class Study:
             seconds=round(time.monotonic() - began, 1),
             inputs=inputs,
             facts=results.facts,
-            notes=results.notes,
-            warnings=results.warnings,
+            notes=without_repeats(results.notes),
             tables=tables,
         )
         self.run.commit(stage, record)
-        for note in results.notes:
-            log.info("%s: %s", stage, note)
+        for note in at_level(results.notes, Level.INFO):
+            log.info("%s: %s", stage, note.text())
         log.info("%s: done in %.1f s", stage, record.seconds)
 
     def _write_spark_tables(self, folder: str, frames: dict[str, "DataFrame"]) -> dict[str, TableRecord]:

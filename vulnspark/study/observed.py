@@ -7,7 +7,7 @@ from vulnspark.config.settings import Measure
 from vulnspark.contagion.paths import Paths
 from vulnspark.graph import parts
 from vulnspark.graph.weights import weights_of
-from vulnspark.rundir.manifest import UNTRACED
+from vulnspark.notes.counts import Untraced
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import COLLAPSED, OBSERVED
 
@@ -30,6 +30,6 @@ def views_of(study: Study, results: Results, purpose: str, measure: Measure, wei
         counted = collapsed if traced.owner is None and np.array_equal(ours, theirs) else traced
     if measure.weights is not None and weights is not None:
         results.facts |= {"weights": measure.weights, "total_weight": float(weights.sum())}
-    if measure.paths == "traced" and (untraced := run.warnings("ingest").get(UNTRACED)):
-        results.warnings[UNTRACED] = untraced
+    if measure.paths == "traced" and (untraced := run.find_note(Untraced, "ingest")):
+        results.notes.append(untraced)
     return {OBSERVED: counted, COLLAPSED: collapsed}

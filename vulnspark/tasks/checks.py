@@ -14,6 +14,7 @@ from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import Sampling
 from vulnspark.contagion.shape import FURTHEST, distance_shares, shared_dependencies
 from vulnspark.model.paper.terms import PaperModel
+from vulnspark.notes.simulation import Misfit, Miss, UntunedMisfit
 from vulnspark.tasks.draws import Chain, Simulation, fresh_seed, or_runaway
 
 Check = tuple[str, str]  # (check, item); a sufficient statistic is (part, term)
@@ -91,28 +92,19 @@ def is_tuned(model: str, measure: Check) -> bool:
     ]
 
 
-def untuned_misfit(model: str, pairs: dict[Check, tuple[float, float, float]]) -> str | None:
+def untuned_misfit(model: str, pairs: dict[Check, tuple[float, float, float]]) -> UntunedMisfit | None:
     """A warning if the model misses a check that it was not tuned on by `BADLY`, and by more than its draws vary.
 
     Each of `pairs` has the draws' mean and standard deviation, and the observed value.
     """
-    names = {
-        PROTECTED: "the risk left after protecting the most depended-on 1%",
-        SHARED: "the dependencies that the ends of an edge share",
-        FAR: f"the share of pairs {FAR[1].replace('-', ' to ')} steps apart",
-    }
-    faults = [
-        f"{name} ({mean:.3g} against {seen:.3g})"
-        for measure, name in names.items()
-        for mean, spread, seen in [pairs[measure]]
-        if max(mean, seen) > BADLY * min(mean, seen) and abs(mean - seen) > 3 * spread
-    ]
-    advice = (
-        "Do not use it to judge protection."
-        if "protecting" in "".join(faults)
-        else "Read its results with that in mind."
-    )
-    return f"The {model} model misses what it was not tuned on: {'; '.join(faults)}. {advice}" if faults else None
+
+    def miss(check: Check) -> Miss | None:
+        mean, spread, seen = pairs[check]
+        is_far = max(mean, seen) > BADLY * min(mean, seen) and abs(mean - seen) > 3 * spread
+        return Miss(mean, seen) if is_far else None
+
+    misses = [miss(PROTECTED), miss(SHARED), miss(FAR)]
+    return UntunedMisfit(model, *misses) if any(misses) else None
 
 
 @or_runaway
@@ -128,18 +120,14 @@ def check_chain(checks: Checks, chain: Chain) -> Measured:
 
 
 def misfit(
-    model: str, measure: str, risks: tuple[float, float], hubs: tuple[float, float], has_parts: bool = False
-) -> str | None:
+    model: str,
+    steps: int,
+    risks: tuple[float, float],
+    hubs: tuple[float, float],
+    collapsed: bool = False,
+    weighted: bool = False,
+) -> Misfit | None:
     """A warning if the model misses mean systemicness or the largest in-degree badly. Pairs are (model, observed)."""
-    faults = []
-    if max(risks) > BADLY * min(risks):
-        way = f"overstates it {risks[0] / risks[1]:,.1f} times" if risks[0] > risks[1] > 0 else "misses it"
-        faults.append(
-            f"mean {measure} systemicness is {risks[0]:,.1f} in its networks and "
-            f"{risks[1]:,.1f} {'in the collapsed graph' if has_parts else 'observed'}, so it {way}"
-        )
-    if hubs[1] > HUBS_BADLY * hubs[0] + 5:
-        faults.append(f"it has no hubs: its largest in-degree is {hubs[0]:,.0f}, against {hubs[1]:,.0f} observed")
-    if not faults:
-        return None
-    return f"The {model} model does not resemble this graph: {'; '.join(faults)}. Do not decide on its results."
+    risk_miss = Miss(*risks) if max(risks) > BADLY * min(risks) else None
+    hub_miss = Miss(*hubs) if hubs[1] > HUBS_BADLY * hubs[0] + 5 else None
+    return Misfit(model, steps, weighted, collapsed, risk_miss, hub_miss) if risk_miss or hub_miss else None

@@ -15,6 +15,8 @@ from pathlib import Path
 from typing import IO
 
 from vulnspark.errors import InputError, damaged
+from vulnspark.notes.note import Note
+from vulnspark.notes.values import GuessedEncoding
 
 SMALL_FILE = 64 << 20
 _CHUNK = 1 << 22
@@ -109,16 +111,8 @@ def mend_lines(data: bytes) -> tuple[bytes, str | None]:
     return b"".join([*lines, data[whole:]]), example
 
 
-def guessed(label: str, example: str) -> str:
-    """The warning that goes with `mend_lines`."""
-    return (
-        f"{label} is not Unicode, so it was read as cp1252 (Western Windows), which gives {example!r}. If that is "
-        "garbled, name the file's encoding, as in --encoding cp1250 or --encoding shift_jis."
-    )
-
-
 def decoded_chunks(
-    stream: IO[bytes], label: str, declared: str | None = None, warn: Callable[[str], object] | None = None
+    stream: IO[bytes], label: str, declared: str | None = None, warn: Callable[[Note], object] | None = None
 ) -> Iterator[str]:
     """The stream's text, piece by piece. With `warn` to tell, and no encoding declared, cp1252 is read too."""
     chunk = stream.read(_CHUNK)
@@ -136,7 +130,7 @@ def decoded_chunks(
                 data, rest = data + rest, b""
             if example and not told:
                 told = True
-                warn(guessed(label, example))
+                warn(GuessedEncoding(label, example))
         try:
             text = decoder.decode(data, final)
         except UnicodeError as error:
@@ -160,7 +154,7 @@ def _is_utf8(chunk: bytes) -> bool:
         return False
 
 
-def decode(data: bytes, label: str, declared: str | None = None, warn: Callable[[str], object] | None = None) -> str:
+def decode(data: bytes, label: str, declared: str | None = None, warn: Callable[[Note], object] | None = None) -> str:
     return "".join(decoded_chunks(io.BytesIO(data), label, declared, warn)).lstrip("\ufeff").rstrip("\x1a")
 
 

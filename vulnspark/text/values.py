@@ -4,12 +4,13 @@ import re
 import warnings
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from vulnspark.errors import InputError
+from vulnspark.notes.values import ReadAsText
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "nat", "-", "–", "—", "?", "\\n", "<na>"})
 _NO_TEXT = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "nat", "\\n", "<na>"})  # "none" and "-" can be levels
@@ -44,7 +45,7 @@ class Reading(NamedTuple):
 
     values: pd.Series
     unit: str | None = None
-    doubt: str | None = None
+    doubt: ReadAsText | None = None
 
 
 def interpret(
@@ -61,17 +62,19 @@ def interpret(
     if parsed.isna().any():
         days = dates(values, label, date_order)
         parsed = days if days.notna().sum() >= parsed.notna().sum() else parsed
-    kind, share = "numbers" if parsed.dtype == float else "dates", np.average(parsed.notna(), weights=rows)
+    kind: Literal["numbers", "dates"] = "numbers" if parsed.dtype == float else "dates"
+    share = np.average(parsed.notna(), weights=rows)
     if share == 1:
         return Reading(parsed.reindex(codes).set_axis(column.index), _unit(values) if kind == "numbers" else None)
     if values.str.lower().isin(_TRUTH).all():
         return Reading(as_levels(column))
-    stray = f"{label} holds {kind}, but {values[parsed.isna()].min()!r} is not one"
+    stray = values[parsed.isna()].min()
     if share < _MOSTLY:
-        doubt = f"{stray}, nor are {1 - share:.0%} of its values, so it was read as text: each value is a level."
+        doubt = ReadAsText(label, kind, stray, 1 - share)
         return Reading(as_levels(column), doubt=doubt if share >= 0.5 else None)
     raise InputError(
-        f'{stray}. Mend or empty that value, or set the column to "categorical" under [ingest.bins] in a config.'
+        f"{label} holds {kind}, but {stray!r} is not one. Mend or empty that value, or set the column to "
+        '"categorical" under [ingest.bins] in a config.'
     )
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from vulnspark.notes.simulation import Misfit
 from vulnspark.reporting import counting
 from vulnspark.reporting.digest import frame, policy_name
 from vulnspark.reporting.figures.style import PALETTE, colour, plain_ticks, titled
@@ -93,6 +94,6 @@ def _finish(run: RunReader, axes: Axes, table: pd.DataFrame, title: str, network
         "steps",
         f"mean {_measure(run)}",
     )
-    if f"misfit {network}" in run.warnings():
+    if run.find_note(Misfit, model=network):
         axes.figure.text(0.02, 0.89, "This model does not resemble the observed graph.", color=PALETTE[1], fontsize=8.5)
         axes.figure.subplots_adjust(top=0.87)

@@ -8,8 +8,11 @@ from urllib.parse import quote
 import jinja2
 
 from vulnspark.graph.fleet import is_fleet
+from vulnspark.notes.fitting import DegenerateModel, TypesNotConverged, UnidentifiedTerms
+from vulnspark.notes.note import Level, Note, at_level
+from vulnspark.notes.simulation import Misfit, PoorMixing, Runaway, UntunedMisfit
 from vulnspark.reporting import counting, digest
-from vulnspark.reporting.findings import findings
+from vulnspark.reporting.findings import findings, is_in_findings
 from vulnspark.reporting.page.held import LONGEST_NAME
 from vulnspark.reporting.page.opening import cards
 from vulnspark.reporting.page.payload import packed
@@ -18,7 +21,8 @@ from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable
 from vulnspark.version import VERSION
 
-_MODEL_TOPICS = ("misfit", "untuned", "runaway", "chains", "policy chains", "degenerate", "identification", "types")
+# These warnings are shown beside the checks of the models, and all others at the top of the page.
+_MODEL_WARNINGS = (Misfit, UntunedMisfit, Runaway, PoorMixing, DegenerateModel, UnidentifiedTerms, TypesNotConverged)
 
 
 class Picture(NamedTuple):
@@ -37,18 +41,17 @@ def render(run: RunReader, pictures: list[Picture]) -> str:
     shown = sections(run)
     explored = {"ranking": "risk" in run.stages, "protect": "protect" in run.tables and run.record("protect").rows}
     explored |= {"advisories": "impact" in run.stages, "applications": is_fleet(run)}
-    doubts = {topic: text for topic, text in run.warnings().items() if topic.startswith(_MODEL_TOPICS)}
     return _template("report.html").render(
         title=run.require("ingest").facts["input"],
         graph=digest.graph_sentence(run),
         cards=cards(run),
-        warnings=[text for topic, text in run.warnings().items() if topic not in doubts],
+        warnings=[warning.text() for warning in run.warnings() if not _is_about_a_model(warning)],
         sections={key: section for key, section in shown.items() if section[1] or explored.get(key)},
         leads=_leads(run),
-        doubts=list(doubts.values()),
+        doubts=[warning.text() for warning in run.warnings() if _is_about_a_model(warning)],
         pictures=pictures,
         has_nodes="risk" in run.stages,
-        notes=[f"{stage}: {note}" for stage, record in run.stages.items() for note in record.notes],
+        notes=[f"{stage}: {note.text()}" for stage in run.stages for note in at_level(run.notes(stage), Level.INFO)],
         payload=packed(run),
         version=VERSION,
     )
@@ -56,10 +59,14 @@ def render(run: RunReader, pictures: list[Picture]) -> str:
 
 def notebook_summary(run: RunReader) -> str:
     answers = dict(finding for section in findings(run).values() for finding in section)
-    untold = [text for text in run.warnings().values() if not any(text in answer for answer in answers.values())]
+    untold = [warning.text() for warning in run.warnings() if not is_in_findings(run, warning)]
     return _template("summary.html").render(
         graph=digest.graph_sentence(run), findings=answers, warnings=untold, tables=list(run.tables)
     )
+
+
+def _is_about_a_model(warning: Note) -> bool:
+    return any(warning.is_a(kind) for kind in _MODEL_WARNINGS)
 
 
 @cache

@@ -5,7 +5,7 @@ import pandas as pd
 
 from vulnspark.amounts import number, percent_change
 from vulnspark.reporting.digest import frame, policy_name
-from vulnspark.reporting.lists import best_lists, proof
+from vulnspark.reporting.lists import best_lists, least_possible, proof, why_no_bound
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import spreadsheet_text
 
@@ -73,11 +73,11 @@ def _proof(run: RunReader, budget: float, proven: dict[float, pd.Series]) -> str
     """A bound holds for every smaller budget too."""
     bounded = [other for other, row in proven.items() if other >= budget and pd.notna(row["lower_bound"])]
     if not bounded:
-        return run.require("policy").facts.get("no_bound", "There is no bound here. The policy best proves one.")
-    said = proof(run, nearest := min(bounded), proven[nearest])
+        return why_no_bound(run) or "There is no bound here. The policy best proves one."
+    nearest = min(bounded)
     if nearest == budget:
-        return said
-    floor = said.partition("; ")[0].partition(", which")[0]
+        return proof(run, nearest, proven[nearest])
+    floor = least_possible(run, nearest, proven[nearest])
     return f"{floor}, and so no shorter one can. For a close bound, run vulnspark policy with --budget {budget:.0f}."
 
 

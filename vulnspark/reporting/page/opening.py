@@ -8,7 +8,7 @@ from vulnspark.amounts import number, percent_change, with_error
 from vulnspark.graph.fleet import is_fleet
 from vulnspark.reporting import counting, digest, past
 from vulnspark.reporting.digest import frame
-from vulnspark.reporting.lists import best_lists, one_list_each, proof
+from vulnspark.reporting.lists import best_lists, one_list_each, proof, why_no_bound
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable
 
@@ -121,14 +121,11 @@ def _sure(run: RunReader) -> Card:
             if frame(run, "risk")["exact"].all()
             else "The counts are estimates, with standard errors."
         )
-        said.append(f"{exact} {counting.how_stage_counted(run, 'risk').replace('Counts are', 'They are')}".strip())
+        said.append(f"{exact} {counting.how_stage_counted(run, 'risk')}".strip())
     if is_fleet(run):
-        said.append(digest.coverage(run).partition(": ")[0] + ".")
+        said.append(digest.unchecked_share(run) + ".")
     if "policy" in run.stages:
-        said += [
-            proof(run, budget, row) or run.require("policy").facts.get("no_bound", "")
-            for budget, row, _ in best_lists(run)[:1]
-        ]
+        said += [proof(run, budget, row) or why_no_bound(run) for budget, row, _ in best_lists(run)[:1]]
     said += [past.verdict(run) or ""] if "history" in run.stages else []
     said.append("A declared dependency is exposure, and no proof that the flawed code is called.")
     return Card("How sure are we?", [printable(text) for text in said if text], [], more="method")

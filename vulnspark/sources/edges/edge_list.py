@@ -11,6 +11,8 @@ from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, decide
 from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
+from vulnspark.notes.edge_lists import LineForm, LookAlikeNames, NodesMissingFromTable, NoHeader, TotalRow
+from vulnspark.notes.note import Note
 from vulnspark.parsing.documents import as_lines
 from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
@@ -33,10 +35,10 @@ def read_edge_list(source: Source) -> RawGraph:
     if (settings.source_column is None) != (settings.target_column is None):
         raise InputError("Name both --source-column and --target-column, or neither.")
     files = [as_lines(matrix.as_edges(file, settings, ledger), ledger.scratch, "source", "target") for file in files]
-    file_sets = find_file_sets(files, partial(edge_layout, settings, ledger.warn))
+    file_sets = find_file_sets(files, partial(edge_layout, settings, ledger.note))
     if not file_sets:
         raise InputError(f"{label} is empty, so the graph has no edges. Check the path.")
-    node_sets, notes = node_table.find_node_sets(source), list[str]()
+    node_sets = node_table.find_node_sets(source)
     ends = {id(file_set): ends_of(file_set, settings) for file_set in file_sets}
     if node_sets:
         ledger.add("nodes", KEPT, 0)  # its account comes first
@@ -46,7 +48,7 @@ def read_edge_list(source: Source) -> RawGraph:
         file_sets,
         RowShape(("from", "to"), watched=("from",)),
         lambda file_set: ends[id(file_set)],
-        refine=lambda file_set: edges_of(file_set, ends[id(file_set)], settings, notes),
+        refine=lambda file_set: edges_of(file_set, ends[id(file_set)], settings, ledger.notes),
     )
     rows = rows.withColumn("fate", decide((F.col("from").isNull(), "malformed: no source")))
     named = ledger.sift("edges", rows, ["from", "to"]).frame
@@ -62,31 +64,26 @@ def read_edge_list(source: Source) -> RawGraph:
         ledger, "edges", numbered.withColumn("fate", decide((F.col("to").isNull(), "filtered: no target")))
     )
 
-    notes += [_headless(file_set) for file_set in file_sets if file_set.layout and not file_set.layout.has_header]
-    notes += node_table.offer(columns, settings)
+    for file_set in file_sets:
+        if file_set.layout and not file_set.layout.has_header:
+            ledger.note(_headless(file_set))
+    node_table.offer_covariates(columns, source)
     added = 0 if listed is None else nodes.frame.count() - ledger.counts["nodes"][KEPT]
     unlinked = None if listed is None else listed.join(names, "name", "anti")
-    warnings = _warnings(settings, nodes.arrow(["name"])["name"], added, unlinked)
+    ledger.notes += _warnings(settings, nodes.arrow(["name"])["name"], added, unlinked)
     spelling = node_table.spelling_of(node_sets)
-    return RawGraph(nodes, pairs, "edges", spelling=spelling, added_nodes=added, notes=notes, warnings=warnings)
+    return RawGraph(nodes, pairs, "edges", spelling=spelling, added_nodes=added)
 
 
-def _warnings(settings: Ingest, names: pa.ChunkedArray, added: int, unlinked: DataFrame | None) -> dict[str, str]:
+def _warnings(settings: Ingest, names: pa.ChunkedArray, added: int, unlinked: DataFrame | None) -> list[Note]:
     """Signs that some nodes are not what the user meant. `unlinked` are the listed nodes that no edge names."""
-    warnings = {}
+    warnings: list[Note] = []
     if added:
-        warnings["added nodes"] = (
-            f"{added:,} nodes are in the edges but not in {settings.nodes}; they were added, with no values."
-        )
+        warnings.append(NodesMissingFromTable(added, str(settings.nodes)))
     if twins := _look_alikes(names):
-        warnings["look-alike names"] = (
-            f"{len(twins):,} names differ from another only in case, punctuation or Unicode form, such as {twins[0]!r} "
-            f"and {twins[1]!r}. They are separate nodes; if they should not be, spell them alike."
-        )
+        warnings.append(LookAlikeNames(len(twins), twins[0], twins[1]))
     if unlinked is not None and (totals := unlinked.where(F.lower("name").isin(_TOTALS)).take(1)):
-        warnings["total row"] = (
-            f"{settings.nodes} has a node {totals[0][0]!r} without edges. If it is a sum, remove it."
-        )
+        warnings.append(TotalRow(str(settings.nodes), totals[0][0]))
     return warnings
 
 
@@ -100,17 +97,13 @@ def _look_alikes(names: pa.ChunkedArray) -> list[str]:
     return list(twins.sort_by([("key", "ascending"), ("name", "ascending")])["name"].to_pylist())
 
 
-def _headless(file_set: FileSet) -> str:
+def _headless(file_set: FileSet) -> Note:
     layout = file_set.layout
     assert layout is not None
     if layout.form != "fields":
-        shape = {"adjacency": "a name and all that it depends on", "arrows": "A -> B", "colon": "A: B C"}[layout.form]
-        return (
-            f"Each line of {file_set.label} is {shape}" + ", where A depends on B" * (layout.form != "adjacency") + "."
-        )
+        return LineForm(file_set.label, layout.form)
     places = [at + 1 for at, name in enumerate(layout.columns) if name in ("source", "target")]
-    which = "first two columns" if places in ([1, 2], [1]) else f"columns {' and '.join(map(str, places))}"
-    return f"{file_set.label} has no header, so its {which} are source and target."
+    return NoHeader(file_set.label, places)
 
 
 FORMAT = Format(

@@ -8,6 +8,8 @@ from itertools import combinations, pairwise
 
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
+from vulnspark.notes.edge_lists import AmbiguousHeader
+from vulnspark.notes.note import Note
 from vulnspark.parsing.files import InputFile
 from vulnspark.sources.edges.columns import UNNAMED, USUAL_NAMES, key_of, name_pairs, no_ends
 from vulnspark.text.layout import Glimpse, Layout, column_key, find_layout, first_row, headless_layout
@@ -20,7 +22,7 @@ _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _TREE = re.compile(r"[\s│|]*(?:[├└]─|[+\\`|]-+ \S)|\s*- \S")
 
 
-def edge_layout(settings: Ingest, warn: Callable[[str, str], object], text: str, file: InputFile) -> Layout:
+def edge_layout(settings: Ingest, warn: Callable[[Note], object], text: str, file: InputFile) -> Layout:
     """A layout without a header calls its columns source, target and kind."""
     given, pairs = {column_key(key) for key, _ in file.partition}, name_pairs(settings)
 
@@ -93,7 +95,7 @@ def _stated(glimpse: Glimpse, lines: list[str]) -> Layout | None:
     return None
 
 
-def _is_unnamed_header(rows: Table, layout: Layout, label: str, warn: Callable[[str, str], object]) -> bool:
+def _is_unnamed_header(rows: Table, layout: Layout, label: str, warn: Callable[[Note], object]) -> bool:
     first, rest = [name for name in rows[0] if name], rows[1:]
     if tuple(map(column_key, first[:2])) not in UNNAMED or not rest:
         return False
@@ -110,11 +112,7 @@ def _is_unnamed_header(rows: Table, layout: Layout, label: str, warn: Callable[[
     again, downward = any(source == 0 for source, _ in edges), sum(a > b for a, b in edges) > 0.9 * len(edges)
     if layout.delimiter in ",\t" and not (again and edges == sorted(edges)):
         header = downward and not again
-        warn(
-            "header of numbers",
-            f"{label} starts with {layout.delimiter.join(first)!r}, which may be pandas' header or an edge. It was "
-            + ("taken for a header; pass --no-header if not." if header else "read as an edge; remove it if not."),
-        )
+        warn(AmbiguousHeader(label, layout.delimiter.join(first), header))
         return header
     return False
 

@@ -8,6 +8,7 @@ import pyarrow as pa
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger
+from vulnspark.notes.edge_lists import AdjacencyMatrix
 from vulnspark.parsing.files import InputFile
 from vulnspark.rundir.writer import write_parquet
 from vulnspark.text.layout import Glimpse, records
@@ -29,7 +30,7 @@ def as_edges(file: InputFile, settings: Ingest, ledger: Ledger) -> InputFile:
         return file
     if len(glimpse.rows) > 4 * len(glimpse.rows[0][1]) and all(map(str.isdecimal, glimpse.rows[0][1][1:])):
         return file
-    text = file.text(lambda warning: ledger.warn("encoding", warning))
+    text = file.text(ledger.note)
     text = "\n".join("" if is_comment(line, glimpse.comments) else line for line in re.split("\r\n?|\n", text))
     labelled = _labelled([(line, fields) for line, fields in records(text, delimiter) if any(fields)], file.label)
     if labelled is None:
@@ -40,7 +41,7 @@ def as_edges(file: InputFile, settings: Ingest, ledger: Ledger) -> InputFile:
     alone = [(name, None) for name in dict.fromkeys([*names, *(own for own, _ in rows)]) if name not in linked]
     table = pa.table([pa.array(end, pa.string()) for end in zip(*edges, *alone, strict=True)], ["source", "target"])
     write_parquet(copy := ledger.scratch.place(".parquet"), table)
-    ledger.notes.append(f"{file.label} is an adjacency matrix: each row depends on the columns that are not zero.")
+    ledger.note(AdjacencyMatrix(file.label))
     return replace(file, location=copy)
 
 

@@ -7,6 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark.config.settings import Ingest
+from vulnspark.notes.edge_lists import ListsInColumn, ReversedRows
+from vulnspark.notes.note import Note
 from vulnspark.parsing.cells import as_text
 from vulnspark.parsing.rows import Rows, mask
 from vulnspark.parsing.tables import FileSet, Places
@@ -48,7 +50,7 @@ def _turned(columns: dict[str, pa.Array], size: int) -> np.ndarray:
     return turned
 
 
-def edges_of(file_set: FileSet, ends: Places, settings: Ingest, notes: list[str]) -> Edges:
+def edges_of(file_set: FileSet, ends: Places, settings: Ingest, notes: list[Note]) -> Edges:
     """How to read these files, with a note on whatever is not plain."""
     sample, namings = file_set.sample(ends), []
     names = {end: set(filter(None, as_text(sample[end]).to_pylist())) for end in ("from", "to")}
@@ -61,9 +63,9 @@ def edges_of(file_set: FileSet, ends: Places, settings: Ingest, notes: list[str]
             f"{file_set.label}, column {column}", column, sample[end], others, colon and end == "to", field
         )
         if (naming.bracketed or naming.separator) and not colon:
-            notes.append(f"{naming.place} holds lists or records, and each name in them is an edge.")
+            notes.append(ListsInColumn(naming.place))
         namings.append(naming)
     if _turned(sample, len(sample["from"])).any():
-        notes.append(f"{file_set.label} has rows that state the reverse direction. They were turned round.")
+        notes.append(ReversedRows(file_set.label))
     numbered = any(naming.numbered for naming in namings)
     return Edges(*(replace(naming, numbered=numbered) for naming in namings))

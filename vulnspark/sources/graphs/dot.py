@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from vulnspark.errors import InputError
+from vulnspark.notes.edge_lists import LegendSubgraph
 from vulnspark.sources.graphs.drawn import Drawn, fault
 from vulnspark.text.nested import MAX_DEPTH, too_deep
 
@@ -120,10 +121,7 @@ class _Parser:
             title = self.accept("subgraph") and self.accept(_ID)
             members = self.block(depth + 1)
             if title and "legend" in title.text.lower():
-                self.drawn.warnings["legend"] = (
-                    f"{self.label} has a subgraph {title.text}, whose {len(members):,} nodes were read like any "
-                    "others. If it is only the picture's legend, remove it."
-                )
+                self.drawn.notes.append(LegendSubgraph(self.label, title.text, len(members)))
             return members
         keys = [self.name()]
         if self.accept("="):

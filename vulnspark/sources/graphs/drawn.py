@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from vulnspark.errors import InputError
+from vulnspark.notes.edge_lists import SharedNames
+from vulnspark.notes.note import Note
 
 _OPAQUE = re.compile(r"(?i)(?:\w*node|[nv]|id)?[_-]?\d+|(?:node)?(?:0x)?[0-9a-f-]{12,}")
 _UNLISTED_NODES = 1_000_000
@@ -17,7 +19,7 @@ class Drawn:
     nodes: dict[str, dict[str, str]] = field(default_factory=dict)
     edges: list[tuple[str, str]] = field(default_factory=list)
     undirected: bool = False
-    warnings: dict[str, str] = field(default_factory=dict)
+    notes: list[Note] = field(default_factory=list)
 
     def node(self, key: str) -> dict[str, str]:
         return self.nodes.setdefault(key, {})
@@ -35,10 +37,7 @@ class Drawn:
             names[key] = lowered.get("name", "").strip() or label or key
         counts = Counter(names.values())
         if shared := sorted(name for name, count in counts.items() if count > 1):
-            self.warnings["shared names"] = (
-                f"{len(shared):,} names, such as {shared[0]!r}, belong to several nodes. Those stay apart, each with "
-                "its id after its name."
-            )
+            self.notes.append(SharedNames(len(shared), shared[0]))
         return {key: name if counts[name] == 1 else f"{name} ({key})" for key, name in names.items()}
 
 

@@ -1,13 +1,13 @@
 """From graph files to nodes and edges. They are read in one process."""
 
 from collections.abc import Callable
-from functools import partial
 
 import pyarrow as pa
 
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, in_play
 from vulnspark.graph.raw import RawGraph, distinct_pairs
+from vulnspark.notes.edge_lists import UndirectedEdges, UnlistedEnds
 from vulnspark.parsing.files import InputFile
 from vulnspark.sources import node_table
 from vulnspark.sources.format import Format, Source
@@ -29,7 +29,7 @@ def read_graph_files(source: Source) -> RawGraph:
             raise InputError(
                 f"{file.label} is not GraphML, GML, Pajek, DOT, Matrix Market or node-link JSON. Check the path."
             )
-        drawn = read(file.text(partial(ledger.warn, "encoding")), file.label)
+        drawn = read(file.text(ledger.note), file.label)
         unlisted = {end for edge in drawn.edges for end in edge} - drawn.nodes.keys()
         names, added = drawn.names() | {key: key for key in unlisted}, added + len(unlisted)
         for key, name in names.items():
@@ -50,31 +50,23 @@ def read_graph_files(source: Source) -> RawGraph:
     }
     ledger.add("nodes", KEPT, len(ordered) - added)
     rows = in_play(ledger.scratch.upload(pa.table(ends)))
+    node_table.offer_covariates(list(columns), source)
     return RawGraph(
         ledger.scratch.save(ledger.scratch.upload(table)),
         distinct_pairs(ledger, "edges", rows),
         "edges",
         spelling={"decimal": "point"},
         added_nodes=added,
-        notes=node_table.offer(list(columns), source.settings),
     )
 
 
 def _warn(source: Source, file: InputFile, drawn: Drawn, unlisted: set[str]) -> None:
-    for topic, text in drawn.warnings.items():
-        source.ledger.warn(topic, text)
+    for note in drawn.notes:
+        source.ledger.note(note)
     if drawn.undirected:
-        source.ledger.warn(
-            "undirected",
-            f"{file.label} does not say that its edges are directed. Each was read as it is written, with the first "
-            "end depending on the second; if that order means nothing, neither do the results.",
-        )
+        source.ledger.note(UndirectedEdges(file.label))
     if unlisted:
-        source.ledger.warn(
-            "added nodes",
-            f"{len(unlisted):,} ends of edges in {file.label}, such as {min(unlisted)!r}, are not among its nodes; "
-            "they were added.",
-        )
+        source.ledger.note(UnlistedEnds(len(unlisted), file.label, min(unlisted)))
 
 
 FORMAT = Format("graph", lambda source: any(map(_reader, source.files[:1])), read_graph_files, ("header",))

@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
+from vulnspark.notes.registries import DumpSelection, ManifestsAreUpperBound
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.librariesio.dependencies import manifest_rows, release_rows, resolved
 from vulnspark.sources.librariesio.dump import COMBINED, Dump, looks_like_dump, open_dump
@@ -16,10 +17,6 @@ from vulnspark.sources.librariesio.versions import read_versions
 
 COVARIATES = ["maturity", "popularity", "size"]
 _FROM_RELEASES = "release_maturity"
-_MANIFESTS = (
-    "Manifests do not say which of a repository's projects needs what, so counts are an upper bound: they may follow "
-    "chains that nobody can install. Ingest with --edges-from releases to trace them."
-)
 
 
 def read_dump(source: Source) -> RawGraph:
@@ -81,19 +78,10 @@ def read_dump(source: Source) -> RawGraph:
     else:
         pairs = distinct_pairs(ledger, edge_table, edges)
     covariates = COVARIATES if dump.files.keys() & {"repositories", COMBINED} else []
-    notes = [
-        f"Read {', '.join(platforms)} at {settings.level} level, with edges from {origin} and maturity up to {day}."
-    ]
-    return RawGraph(
-        nodes,
-        pairs,
-        edge_table,
-        covariates,
-        packages,
-        parts,
-        _MANIFESTS if origin == "manifests" else None,
-        notes=notes,
-    )
+    ledger.note(DumpSelection(platforms, settings.level, origin, day))
+    if origin == "manifests":
+        ledger.note(ManifestsAreUpperBound())
+    return RawGraph(nodes, pairs, edge_table, covariates, packages, parts)
 
 
 def _day(time: Column) -> Column:

@@ -10,6 +10,7 @@ from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.graph.ledger import KEPT, in_play
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs
+from vulnspark.notes.registries import NoRequirementRules, UnresolvedRequirements
 from vulnspark.registry.catalogue import NOTHING, OPTIONAL, UNDATED, Catalogue
 from vulnspark.registry.install import Installed, install
 from vulnspark.sources.format import Source
@@ -43,6 +44,9 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
     platforms = sorted(pc.unique(latest["platform"]).to_pylist())
     package = pc.replace_substring_regex(latest["name"], "^[^:]*:", "") if len(platforms) > 1 else latest["name"]
     ends = pa.table({"source_part": installed.parts.source, "target_part": installed.parts.target})
+    for platform in platforms:
+        if ecosystems.named(platform).versions.requirement is None:
+            ledger.note(NoRequirementRules(platform))
     return RawGraph(
         nodes,
         pairs,
@@ -51,11 +55,6 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
         upload(pa.table({"package": package, "platform": latest["platform"], "node": own["node"]})),
         RawParts(upload(_parts(catalogue, installed)), upload(ends)),
         tables={name: upload(table) for name, table in tables.items()},
-        notes=[
-            f"No rules for the requirements of {platform} are known, so each takes the latest release."
-            for platform in platforms
-            if ecosystems.named(platform).versions.requirement is None
-        ],
     )
 
 
@@ -126,9 +125,7 @@ def _resolution_tables(listed: Listed, installed: Installed, source: Source) -> 
     versions = listed.unreadable.append_column("reason", pa.repeat("unreadable version", len(listed.unreadable)))
     unresolved = pa.concat_tables([unresolved, versions], promote_options="default")
     if len(unresolved):
-        ledger.notes.append(
-            f"{len(unresolved):,} versions or requirements give no release. The table `unresolved` has them."
-        )
+        ledger.note(UnresolvedRequirements(len(unresolved)))
     resolved = installed.resolved[pair[active]]
     took = catalogue.releases["version"].take(pa.array(resolved, mask=resolved == NOTHING))
     followed = pa.table({"release": release[active]} | described(active) | {"resolved": took, "direct": direct[active]})

@@ -14,6 +14,7 @@ from vulnspark import ecosystems
 from vulnspark.ecosystems.versions import Key, natural
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, decide
+from vulnspark.notes.registries import UnreadableDates
 from vulnspark.registry import resolve
 from vulnspark.registry.catalogue import ALWAYS, DEVELOPMENT, NOTHING, OPTIONAL, Catalogue, group_numbers, microseconds
 from vulnspark.sources.format import Source
@@ -179,9 +180,7 @@ def _times(text: pa.ChunkedArray, source: Source) -> pa.Array:
     if len(others := written[times.isna()]):
         times[others.index] = dates(others, f"{source.label}, the dates of releases", source.settings.date_order)
         if len(others := written[times.isna()]):
-            source.ledger.warn(
-                "release dates", f"{len(others):,} dates of releases, such as {others.min()!r}, cannot be read."
-            )
+            source.ledger.note(UnreadableDates(len(others), others.min()))
     return pa.array(times, pa.timestamp("us", "UTC")).take(coded.indices)
 
 

@@ -10,6 +10,7 @@ from vulnspark import ecosystems
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import ORIGIN, decide
 from vulnspark.graph.raw import RawGraph
+from vulnspark.notes.registries import NoEcosystem, NoRequirementColumn, PackagesWithoutReleases
 from vulnspark.parsing.documents import as_lines
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import RowShape
@@ -54,11 +55,7 @@ def read_releases(source: Source) -> RawGraph:
         releases = releases.union(given.select(*columns).withColumn("implied", F.lit(False)))
     raw = read_registry(Listing(releases, rows.withColumns({"fate": fate, "optional": truth("optional")})), source)
     if source.release_files is None and (lost := source.ledger.counts["dependencies"]["unresolved: no such package"]):
-        source.ledger.warn(
-            "no releases",
-            f"{lost:,} dependencies name a package that has no row of its own, as one without dependencies may not. "
-            "Its versions are unknown, so it is no node. List every release with --releases FILE.",
-        )
+        source.ledger.note(PackagesWithoutReleases(lost))
     return raw
 
 
@@ -81,11 +78,9 @@ def _read(source: Source, table: str, files: list[InputFile], columns: Columns, 
         if any(places[name] is None for name in required):
             raise lacking(file_set.label, repr(", ".join(file_set.columns)))
         if places.get("requirement", 0) is None and places.get("pinned") is None:
-            source.ledger.warn(
-                "no requirements", f"{file_set.label} has no column requirement, so any version will do."
-            )
+            source.ledger.note(NoRequirementColumn(file_set.label))
         if places["platform"] is None and not asked:
-            source.ledger.warn("no ecosystem", "No rules for versions were named. Name them, as in --ecosystem npm.")
+            source.ledger.note(NoEcosystem())
         return places
 
     file_sets = find_file_sets([as_lines(f, source.ledger.scratch, "package", "version") for f in files], layout_of)

@@ -13,6 +13,7 @@ from vulnspark.model.paper.estimates import Estimate
 from vulnspark.model.paper.likelihood import DegenerateError, Maximum, Round, maximise
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import TWOPATH, PaperModel, Term, within_terms
+from vulnspark.notes import fitting as notes
 from vulnspark.study import Results, Study
 from vulnspark.tasks.draws import Chain, Simulation
 from vulnspark.tasks.fitting import simulated_statistics
@@ -51,7 +52,7 @@ def refit(
     """None where the model is degenerate. A term that is not identified stays where it is."""
     free = [term.key for term in terms if term.part == "within" and term.note is None]
     if TWOPATH not in free:
-        results.notes.append("With no two-path term to estimate, links are independent, and the MLE is the MPLE.")
+        results.notes.append(notes.MleEqualsMple())
         return [replace(term, monte_carlo_error=0.0) for term in terms]
 
     def run_chains(simulation: Simulation, chains: list[Chain]) -> list[Array | str]:
@@ -63,15 +64,10 @@ def refit(
             zip(free, zip(*maximum_of(model, free, network, study.seed, run_chains, rounds), strict=True), strict=True)
         )
     except DegenerateError as error:
-        results.warnings["degenerate"] = (
-            f"There is no MLE, since the model is degenerate on this graph: {error}. The estimates are the MPLE."
-        )
+        results.notes.append(notes.DegenerateModel(str(error)))
         return None
     finally:
         results.tables["mle_rounds"] = pd.DataFrame(rounds)
-    results.notes.append(
-        f"The MLE converged in {len(rounds)} rounds: the statistics went from {rounds[0].largest_z:.1f} standard "
-        f"deviations off the observed ones to {rounds[-1].largest_z:.2f}."
-    )
+    results.notes.append(notes.MleConverged(len(rounds), rounds[0].largest_z, rounds[-1].largest_z))
     moved = ((term, *found.get(term.key, (term.value, term.std_error, 0.0))) for term in terms)
     return [replace(term, value=value, std_error=error, monte_carlo_error=noise) for term, value, error, noise in moved]

@@ -13,6 +13,8 @@ from vulnspark.model.paper.estimates import Estimate, estimate, godambe_errors
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.model.paper.types import TypeFit
+from vulnspark.notes import fitting as notes
+from vulnspark.notes.simulation import Runaway
 from vulnspark.stages.fit import types as fit_types
 from vulnspark.stages.fit.mle import refit
 from vulnspark.study import Results, Study, stored
@@ -68,7 +70,7 @@ def _fit_paper(study: Study, results: Results, starts: list[Start], network: Net
         types, label = fit_types.column_labels(study, settings.known_types)
         typings, labelled = {"paper": types}, {"label": label}
         if label.isna().any():
-            results.notes.append(f"{label.isna().sum():,} nodes have no {settings.known_types}; they form one type.")
+            results.notes.append(notes.MissingKnownType(settings.known_types, label.isna().sum()))
     else:
         typings, labelled = _select(results, dict(zip(starts, fits, strict=True)), settings.choose), {}
     results.tables["types"] = pd.DataFrame({"name": names, "type": typings["paper"] + 1, **labelled})
@@ -124,13 +126,10 @@ def _select(results: Results, fits: dict[Start, TypeFit], choose: int | None) ->
     )
     found, used = fits[chosen], int(fits[chosen].types.max()) + 1
     if len(best) > 1:
-        results.notes.append(
-            f"{'--choose' if choose else 'ICL'} picked {chosen.types} types of {', '.join(map(str, best))}."
-        )
-    ending = "converged after" if found.converged else "stopped at the cap of"
-    results.notes.append(f"The fit {ending} {len(found.bounds) - 1} updates, and uses {used} of {chosen.types} types.")
+        results.notes.append(notes.NumberOfTypesChosen(chosen.types, list(best), by_user=bool(choose)))
+    results.notes.append(notes.TypeFitEnded(found.converged, len(found.bounds) - 1, used, chosen.types))
     if not found.converged:
-        results.warnings["types"] = "The types had not converged when the fit hit its cap. Raise --iterations."
+        results.notes.append(notes.TypesNotConverged())
     return {"paper": found.types} | {f"types_{count}": fits[s].types for count, s in best.items() if s != chosen}
 
 
@@ -163,32 +162,30 @@ def _godambe(
         chains = share_out("godambe", 0, draws, _GODAMBE_CHAINS)
         parts = study.cluster.map("fit: Godambe errors", simulated_scores, Scoring(simulation, dependent), chains)
         if failures := [part for part in parts if isinstance(part, str)]:
-            results.warnings["runaway paper"] = f"The paper model has no Godambe errors, since {failures[0]}"
+            results.notes.append(Runaway("paper", 0, "godambe_errors", failures[0]))
         else:
             found = godambe_errors(*(np.concatenate([part[side] for part in parts]) for side in (0, 1)))
     else:
-        results.notes.append("Godambe errors were left out. Ask for them with --godambe-draws 100.")
+        results.notes.append(notes.GodambeErrorsSkipped())
     return list((errors | {("within", term): error for term, error in zip(dependent, found, strict=True)}).values())
 
 
 def _remark(results: Results, model: PaperModel, terms: list[Estimate]) -> None:
     keys = [term.key for term in terms]
     if len(model.sizes) == 1:
-        results.notes.append("There is one type, so there is no between-type part, and the log n terms were dropped.")
+        results.notes.append(notes.OneType())
     elif model.sizes.max() == 1:
-        results.notes.append("Every type has one node, so there is no within-type part.")
+        results.notes.append(notes.OnlySingleNodeTypes())
     elif ("within", "logn_edges") not in keys:
-        results.notes.append(
-            "The types with pairs are all of one size, so the log n terms are not identified and were dropped."
-        )
+        results.notes.append(notes.TypesOfEqualSize())
     if singles := int((model.sizes == 1).sum()):
-        results.notes.append(f"{singles:,} of the types have a single node, and add between-type pairs only.")
+        results.notes.append(notes.SingleNodeTypes(singles))
     reasons: dict[str, list[str]] = {}
     for term in terms:
         if term.note:
             reasons.setdefault(term.note, []).append(f"{term.part} {term.term}")
     if reasons:
-        results.warnings["identification"] = " ".join(f"{', '.join(names)}: {note}." for note, names in reasons.items())
+        results.notes.append(notes.UnidentifiedTerms(reasons))
 
 
 def _fit_layered(study: Study, results: Results, network: Network, names: Array) -> None:
@@ -202,12 +199,6 @@ def _fit_layered(study: Study, results: Results, network: Network, names: Array)
     results.tables |= stored.layered_tables(model, names, layer)
     results.tables["layered_fit"] = pd.DataFrame(tried)
     chosen = next(grouping for grouping in tried if grouping.chosen)
-    results.notes.append(
-        f"The layered model has {chosen.groups:,} groups ({chosen.grouping}); "
-        f"a draw repeats {chosen.repeated:.0%} of the observed edges."
-    )
+    results.notes.append(notes.LayeredGrouping(chosen.grouping, chosen.groups, chosen.repeated))
     if chosen.repeated > MOST_REPEATED + 0.05:
-        results.warnings["overlap"] = (
-            f"The graph is so small or dense that the layered model repeats {chosen.repeated:.0%} of its edges, "
-            "so its draws say little that the observed graph does not."
-        )
+        results.notes.append(notes.LayeredModelCopiesGraph(chosen.repeated))

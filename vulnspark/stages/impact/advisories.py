@@ -3,8 +3,8 @@
 import pandas as pd
 
 from vulnspark import ecosystems
-from vulnspark.amounts import counted
 from vulnspark.errors import InputError, suggest
+from vulnspark.notes import advisories as notes
 from vulnspark.rundir.location import Location
 from vulnspark.sources.advisories import AdvisorySet, read_advisories
 from vulnspark.stages.impact.findings import Finding, ecosystems_of, finding_of
@@ -32,41 +32,24 @@ def rank_advisories(answer: Answer, question: Question, location: Location, ecos
         "not_matched": pd.DataFrame(unmatched, columns=["id", "packages", "ecosystem"], dtype=object),
         "advisory_counts": pd.DataFrame(counts.items(), columns=["outcome", "advisories"]),
     }
-    answer.notes.append("Advisories: " + ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items()) + ".")
+    answer.notes.append(notes.AdvisoryCounts(counts))
     _remark(answer, question, found, findings, ecosystem)
 
 
 def _remark(answer: Answer, question: Question, found: AdvisorySet, findings: list[Finding], asked: str | None) -> None:
     if question.versions is None:
-        cause = "Collapsed counts know no" if question.measure.paths == "collapsed" else "The graph has no"
-        answer.notes.append(f"{cause} versions, so each reach is an upper bound: some dependents use a fixed release.")
+        answer.notes.append(notes.VersionsIgnored(collapsed=question.measure.paths == "collapsed"))
     elif question.registry:
-        answer.notes.append(
-            "Counts are of fresh installs of each package's latest release; a lock file may hold something older. "
-            "any_version and direct ignore versions."
-        )
+        answer.notes.append(notes.CountsAreOfFreshInstalls())
     if unsure := [finding.advisory.ids[0] for finding in findings if len(finding.unsure)]:
-        answer.warnings.append(
-            f"For {counted(len(unsure), 'advisory,', 'advisories, such as')} {unsure[0]}, a version is missing or "
-            "cannot be read, there or in the graph. "
-            + ("The table `unjudged` has those applications." if question.fleet else "It was counted as affected.")
-        )
-    answer.notes += [f"Left out: {problem}." for problem in found.malformed[:20]]
-    answer.warnings += [
-        f"{label} has a next_page_token, so it is only one page of OSV's reply and advisories are missing. Ask again "
-        "with that token, and save each page in one folder."
-        for label in found.incomplete[:3]
-    ]
+        answer.notes.append(notes.UnjudgedVersions(len(unsure), unsure[0], kept_apart=question.fleet))
+    answer.notes += [notes.MalformedAdvisory(problem) for problem in found.malformed[:20]]
+    answer.notes += [notes.OnePageOfAdvisories(label) for label in found.incomplete[:3]]
     releases = {entry.ecosystem for finding in findings for entry in finding.matched if ":" in entry.ecosystem}
     if len(releases) > 1 and ":" not in (asked or "") and not question.fleet:
-        answer.warnings.append(
-            f"These advisories are for several releases ({', '.join(sorted(releases))}), and the graph is of one. Pick "
-            f"its own, as in --ecosystem {max(releases, key=lambda release: (len(release), release))}."
-        )
+        answer.notes.append(notes.SeveralDistributionReleases(sorted(releases)))
     if not question.index.has_packages and not asked:
-        answer.notes.append(
-            "An edge list has no ecosystem, so names alone were matched. Name it, as in --ecosystem PyPI."
-        )
+        answer.notes.append(notes.MatchedByNameAlone())
 
 
 def _selected(answer: Answer, found: AdvisorySet, asked: str | None) -> set[str]:
@@ -77,5 +60,5 @@ def _selected(answer: Answer, found: AdvisorySet, asked: str | None) -> set[str]
         known = {*ecosystems.KNOWN, *map(ecosystems.named, present)}
         if ecosystems.named(asked) not in known:
             raise InputError(f"There is no ecosystem {asked!r} in the advisories. {suggest(asked, sorted(present))}")
-        answer.warnings.append(f"No advisory is for {asked}. They are for: {', '.join(sorted(present))}.")
+        answer.notes.append(notes.NoAdvisoryForEcosystem(asked, sorted(present)))
     return selected

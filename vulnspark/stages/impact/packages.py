@@ -8,6 +8,8 @@ import pyarrow.compute as pc
 
 from vulnspark.arrays import Array
 from vulnspark.graph.names import Named
+from vulnspark.notes import packages as notes
+from vulnspark.notes.counts import SampledRisk
 from vulnspark.stages.impact.question import Answer, Question
 
 JOINT = "(all together)"
@@ -36,9 +38,9 @@ def reach_of(answer: Answer, question: Question, asked: dict[str, Named]) -> Non
     table = pd.DataFrame(rows, columns=["asked", "name", *question.columns, *kinds]).astype(kinds)
     answer.tables["reach"] = table if question.traced else table.drop(columns="part")
     answer.tables["spreaders"] = _spreaders(question, question.parts(asked.values()), counts, in_degree)
-    answer.notes.append(f"Ranks are among {len(in_degree):,} nodes, and equal values share one.")
+    answer.notes.append(notes.RanksAmong(len(in_degree)))
     if not exact:
-        answer.notes.append("The counts are exact; the rank by systemicness compares estimates from a sample.")
+        answer.notes.append(notes.SampledRank())
 
 
 def chain_to(answer: Answer, question: Question, asked: dict[str, Named], to: str) -> None:
@@ -47,9 +49,9 @@ def chain_to(answer: Answer, question: Question, asked: dict[str, Named], to: st
     origins, ends = question.parts(asked.values()), ends if dependent.parts else ends[parts.root[ends]]
     chain = question.spread.chain(origins[~question.listed[origins]], ends)
     if not chain and question.fleet and question.spread.chain(origins, ends):
-        answer.notes.append(f"{to} lists {' or '.join(asked)} without a path to it, so the chain is unknown.")
+        answer.notes.append(notes.ChainUnknown(to, list(asked)))
     elif not chain:
-        answer.notes.append(f"{to} does not depend on {' or '.join(asked)}, at any number of steps.")
+        answer.notes.append(notes.NoChain(to, list(asked)))
     if question.versioned:  # a release's features are one link
         chain = [next(same) for _, same in groupby(chain, question.link)]
     nodes = parts.owner[chain]
@@ -65,13 +67,14 @@ def _rank(value: float, others: Array) -> int:
 def _say_what_was_counted(answer: Answer, question: Question, name: str, named: Named) -> None:
     node, siblings = question.index.name(named.node), len(question.parts([Named(named.node)]))
     if named.version:
-        answer.notes += [f"No fresh install takes {name}."] * (not named.parts)
+        if not named.parts:
+            answer.notes.append(notes.ReleaseNotInstalled(name))
     elif question.versioned:
-        answer.notes.append(f"{name} is counted at any version; {node}@VERSION is one release alone.")
+        answer.notes.append(notes.CountedAtAnyVersion(name, node))
     elif named.parts and len(named.parts) < siblings:
-        answer.notes.append(f"{name} is counted alone; {node} has {siblings:,} parts.")
+        answer.notes.append(notes.CountedAsOnePart(name, node, siblings))
     elif siblings > 1 and not named.parts and (package := question.index.namesake(named.node)):
-        answer.notes.append(f"{name} is counted with all {siblings:,} of its parts; {package} is the package alone.")
+        answer.notes.append(notes.CountedWithAllParts(name, siblings, package))
 
 
 def _spreaders(question: Question, origins: Array, counts: Array, in_degree: Array) -> pd.DataFrame:
@@ -104,7 +107,7 @@ def _systemicness(question: Question) -> tuple[Array, bool]:
         and stage.settings["transmission"] == 1
         and stage.settings["steps"] >= steps
     ):
-        return _stored(question, "systemicness"), "sampled risk" not in stage.warnings
+        return _stored(question, "systemicness"), not run.find_note(SampledRisk, "risk")
     plain = question.traced and question.measure.weights is None
     if plain and "install_reach" in run.tables and f"k{steps}" in run.columns("install_reach"):
         return _stored(question, "install_reach"), True

@@ -19,6 +19,7 @@ from vulnspark.graph.fleet import APPLICATION, is_fleet
 from vulnspark.graph.names import Named, NameIndex
 from vulnspark.graph.parts import is_traced, parts_of
 from vulnspark.graph.weights import weights_of
+from vulnspark.notes.note import Note
 from vulnspark.rundir.reader import RunReader
 
 
@@ -27,8 +28,7 @@ class Answer:
     """The first table is the main one."""
 
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
 
 
 class Question:

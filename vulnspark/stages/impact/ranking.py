@@ -12,6 +12,7 @@ from vulnspark.config.settings import Measure
 from vulnspark.contagion.spread import Spread, Trace
 from vulnspark.graph.names import Named
 from vulnspark.graph.parts import parts_of
+from vulnspark.notes.advisories import ExposedTableCut
 from vulnspark.stages.impact import exposed
 from vulnspark.stages.impact.blockers import Registry, blockers_table
 from vulnspark.stages.impact.findings import Finding, ecosystems_of
@@ -83,10 +84,7 @@ def _exposed(
     exposed_to = cache(lambda origins: exposed.exposed(question, np.frombuffer(origins, np.int32), trace_of(origins)))
     for finding in findings:
         if (room := room - len(dependents := exposed_to(finding.origins.tobytes()))) < 0:
-            answer.notes.append(
-                f"The table `exposed` holds at most {MOST_EXPOSED:,} rows, so it ends before "
-                f"{finding.advisory.ids[0]}. Pass fewer advisories for the others."
-            )
+            answer.notes.append(ExposedTableCut(MOST_EXPOSED, finding.advisory.ids[0]))
             break
         listed.append(dependents.add_column(0, "id", pa.repeat(finding.advisory.ids[0], len(dependents))))
     return pa.concat_tables(listed)

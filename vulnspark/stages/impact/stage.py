@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from vulnspark.config.settings import Impact
 from vulnspark.errors import InputError
+from vulnspark.notes.counts import Untraced
 from vulnspark.reporting.counting import how_counted
 from vulnspark.rundir.location import Location
-from vulnspark.rundir.manifest import UNTRACED
 from vulnspark.rundir.reader import RunReader
 from vulnspark.stages.impact.advisories import rank_advisories
 from vulnspark.stages.impact.packages import chain_to, reach_of
@@ -34,7 +34,9 @@ def impact(
         reach_of(answer, question, asked)
         if to is not None:
             chain_to(answer, question, asked, to)
-    answer.notes += filter(None, [how_counted(run, question.traced, settings.weights), ingest.warnings.get(UNTRACED)])
+    answer.notes += how_counted(run, question.traced, settings.weights)
+    if untraced := run.find_note(Untraced, "ingest"):
+        answer.notes.append(untraced)
     return answer
 
 
@@ -47,7 +49,6 @@ def keep_advisories(study: "Study") -> None:
     def compute(results: "Results") -> None:
         answer = impact(study.run, settings, study.locate, [], None)
         results.tables, results.notes = answer.tables, answer.notes
-        results.warnings = {f"advisories {at}": warning for at, warning in enumerate(answer.warnings)}
 
     reads = ["nodes", "edges", "packages", "parts", "part_edges", "releases", "requirements"]
     study.perform("impact", reads, compute, fingerprint(study.locate(str(settings.advisories))))

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from vulnspark.arrays import Array
+from vulnspark.notes.policies import LooseBound, NoBound
 from vulnspark.protection import best
 from vulnspark.protection.adjacency import Graph
 from vulnspark.protection.best import Found, Problem
@@ -22,13 +23,9 @@ _STALLED = 1.03
 def prove(study: Study, results: Results, problem: Problem, found: list[Found]) -> list[Bound | None]:
     settings = study.settings.policy
     if settings.transmission < 1:
-        results.facts["no_bound"] = (
-            "There is no lower bound below a transmission of 1, for which the best list is chosen."
-        )
+        _note_no_bound(results, NoBound("transmission"))
     elif isinstance(settings.sample, int) and settings.sample < problem.paths.size:
-        results.facts["no_bound"] = (
-            "There is no lower bound with --sample N, since a bound needs every node as a start."
-        )
+        _note_no_bound(results, NoBound("sampled"))
     else:
         return _bounds(study, results, problem, found)
     return [None] * len(found)
@@ -39,16 +36,12 @@ def report(results: Results, lists: dict[float, Selection], size: int) -> dict[f
     least = {}
     for budget, listed in lists.items():
         if budget > 0 and not listed.best:
-            results.facts["no_bound"] = (
-                "This graph is too large to search exactly, so the best list is the best of the other policies' and "
-                "has no lower bound. --sample exact searches it anyway."
-            )
+            _note_no_bound(results, NoBound("too_large_to_search"))
         elif listed.best and (bound := listed.best.bound):
             risk = listed.best.risk
             least[budget] = min(bound.value, risk) / size
             if risk > _STALLED * bound.value + 1e-9 * max(risk, 1):
                 results.notes.append(_why_apart(budget, bound, risk))
-    results.notes += [results.facts["no_bound"]] if "no_bound" in results.facts else []
     return least
 
 
@@ -62,10 +55,7 @@ def _bounds(study: Study, results: Results, problem: Problem, found: list[Found]
     bounds |= {one.budget: bound for one, bound in zip(cheap, proofs, strict=True)}
     for one in (one for one in found if one.budget not in bounds):
         if one.pass_work > PASS_WORK and study.settings.policy.sample != "exact":
-            results.facts["no_bound"] = (
-                "A lower bound needs every node as a start, which is too dear here for some budgets. --sample exact "
-                "computes it anyway."
-            )
+            _note_no_bound(results, NoBound("too_large_to_bound"))
             continue
         tangent_at = partial(
             _by_starts, study, Graph.of(problem.paths), problem.steps, 2 * math.ceil(one.pass_work / SHARE_WORK)
@@ -86,8 +76,12 @@ def _by_starts(study: Study, graph: Graph, steps: int, tasks: int, shares: Array
     return Tangent._make(map(sum, zip(*found, strict=True)))
 
 
-def _why_apart(budget: float, bound: Bound, risk: float) -> str:
-    start = f"At a budget of {budget:,g} the bound is {1 - bound.value / risk:.0%} below the best list"
-    if bound.relaxed - bound.value < (risk - bound.value) / 2:
-        return f"{start}, and more rounds would not close that: protecting nodes in part beats every list found."
-    return f"{start}; its rounds ended before the relaxation was solved."
+def _note_no_bound(results: Results, note: NoBound) -> None:
+    """Record why there is no bound. Only the latest reason is kept."""
+    results.notes = [other for other in results.notes if not other.is_a(NoBound)]
+    results.notes.append(note)
+
+
+def _why_apart(budget: float, bound: Bound, risk: float) -> LooseBound:
+    relaxation_solved = bound.relaxed - bound.value < (risk - bound.value) / 2
+    return LooseBound(budget, 1 - bound.value / risk, relaxation_solved)

@@ -9,6 +9,8 @@ import pandas as pd
 
 from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
+from vulnspark.notes.note import Note
+from vulnspark.notes.policies import LevelsProtectNothing, RuleBeatGreedy, SampledLists
 from vulnspark.protection.choosing import Lists, Selection, choose
 from vulnspark.protection.lists import BEST, OWN, Candidates, Choice, Ranker, levels_of, protecting
 from vulnspark.stages.policy import bounds
@@ -56,13 +58,13 @@ def choose_lists(study: Study, results: Results, paths: Paths, candidates: Candi
     return Chosen(ranker, scenarios, proven)
 
 
-def _notes(lists: Lists, levels: dict[float, float], size: int) -> Iterator[str]:
+def _notes(lists: Lists, levels: dict[float, float], size: int) -> Iterator[Note]:
     if sampled := dict.fromkeys(policy for (policy, _), listed in lists.items() if not listed.ranking.exact_order):
-        yield f"The lists of {', '.join(sampled)} come from a sample of nodes; --sample exact uses all."
-    if idle := [f"{level:g}%" for level, budget in levels.items() if budget == 0 and lists]:
-        yield f"In a graph of {size:,} nodes, protecting {' or '.join(idle)} protects none. See --budget."
+        yield SampledLists(list(sampled))
+    if idle := [level for level, budget in levels.items() if budget == 0 and lists]:
+        yield LevelsProtectNothing(idle, size)
     for level, name, listed in _taken_from_rules(lists, levels):
-        yield f"At {level:g}% the {listed.rule} rule beat the greedy search, so the list {name} has its nodes."
+        yield RuleBeatGreedy(level, str(listed.rule), name)
 
 
 def _taken_from_rules(lists: Lists, levels: dict[float, float]) -> Iterator[tuple[float, str, Selection]]:

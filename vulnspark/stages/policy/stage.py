@@ -9,6 +9,7 @@ from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.errors import InputError, RunawayError
 from vulnspark.graph.weights import weights_of
 from vulnspark.model.paper.terms import PaperModel
+from vulnspark.notes.simulation import Runaway
 from vulnspark.protection.lists import check_policies
 from vulnspark.stages.policy.candidates import candidates_of, named_nodes
 from vulnspark.stages.policy.lists import choose_lists
@@ -70,7 +71,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
             networks.insert(networks.index(OBSERVED) + 1, COLLAPSED)
         outcomes = _measure(study, results, trial, networks)
         if not outcomes and not allow_none:
-            raise RunawayError(next(iter(results.warnings.values())))
+            raise RunawayError(next(note for note in results.notes if note.is_a(Runaway)).text())
         results.tables["policy"] = policy_table(results, outcomes, trial, bounds)
         _judge(results, outcomes, trial, COLLAPSED if differs else OBSERVED, "parts" in run.tables)
         if isinstance(paper := models.get("paper"), PaperModel):
@@ -111,9 +112,7 @@ def _measure(study: Study, results: Results, trial: Trial, networks: list[str]) 
             outcomes.setdefault((chain.network, chain.cost), []).append(outcome)
         elif (chain.network, 0) not in failed:
             failed.add((chain.network, chain.cost))
-            what = f"results at a cost rise of {chain.cost:g}%" if chain.cost else "policy results"
-            topic = f"runaway {chain.network}" + (f" {chain.cost:g}" if chain.cost else "")
-            results.warnings.setdefault(topic, f"The {chain.network} model's {what} are missing, since {outcome}")
+            results.notes.append(Runaway(chain.network, chain.cost, "policy_results", outcome))
     for view in views:
         parts = outcomes[view, 0]
         means, exact = np.concatenate([p.means for p in parts], axis=1), np.concatenate([p.exact for p in parts])
@@ -132,6 +131,6 @@ def _judge(results: Results, outcomes: Outcomes, trial: Trial, view: str, has_pa
     for network, chains in drawn.items():
         risk = float(np.concatenate([chain.means[:, 0, -1] for chain in chains]).mean())
         hub = float(np.concatenate([chain.largest_in_degree for chain in chains]).mean())
-        measure = f"{'weighted ' * (trial.weights is not None)}{trial.ranker.steps}-step"
-        if warning := misfit(network, measure, (risk, seen), (hub, seen_hub), has_parts):
-            results.warnings[f"misfit {network}"] = warning
+        weighted = trial.weights is not None
+        if warning := misfit(network, trial.ranker.steps, (risk, seen), (hub, seen_hub), has_parts, weighted):
+            results.notes.append(warning)

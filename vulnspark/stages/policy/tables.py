@@ -5,9 +5,10 @@ import pandas as pd
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.network import Network
-from vulnspark.model.diagnostics import distrust, mixing, summarise, t_test
+from vulnspark.model.diagnostics import mixing, poor_mixing, summarise, t_test
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.terms import PaperModel
+from vulnspark.notes.policies import SampledPolicyCounts
 from vulnspark.study import Results
 from vulnspark.tasks.draws import OBSERVED
 from vulnspark.tasks.policies import Outcome, Scenario, Trial
@@ -36,13 +37,10 @@ def policy_table(results: Results, outcomes: Outcomes, trial: Trial, bounds: dic
                 bound = min(bound, mean.value) if exact else bound  # sums in another order may differ in the last place
                 rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact, bound))
         if (found := mixing([chain.trace for chain in chains], draws)).well_mixed is False:
-            which = f"{network} model's policy draws" + (f" at a cost rise of {cost:g}%" if cost else "")
-            results.warnings.setdefault(f"policy chains {network}", distrust(which, found, draws))
+            results.notes.append(poor_mixing(network, "policy", cost, found, draws))
     table = pd.DataFrame(rows, columns=_COLUMNS)
     if sampled := list(table.loc[~table["exact"].astype(bool), "network"].unique()):
-        results.notes.append(
-            f"Some counts on {', '.join(sampled)} come from samples of nodes; the standard errors include that."
-        )
+        results.notes.append(SampledPolicyCounts(sampled))
     return table
 
 

@@ -1,0 +1,145 @@
+"""Notes on matching advisories to a graph."""
+
+from dataclasses import dataclass
+
+from vulnspark.amounts import counted
+from vulnspark.notes.note import InfoNote, WarningNote
+
+
+@dataclass(frozen=True)
+class AdvisoryCounts(InfoNote):
+    """What became of the advisories that were read, as in the table `advisory_counts`."""
+
+    kind = "advisory_counts"
+
+    counts: dict[str, int]
+
+    def text(self) -> str:
+        return "Advisories: " + ", ".join(f"{count:,} {outcome}" for outcome, count in self.counts.items()) + "."
+
+
+@dataclass(frozen=True)
+class MalformedAdvisory(InfoNote):
+    """A file or record could not be read as an advisory."""
+
+    kind = "malformed_advisory"
+
+    problem: str
+
+    def text(self) -> str:
+        return f"Left out: {self.problem}."
+
+
+@dataclass(frozen=True)
+class OnePageOfAdvisories(WarningNote):
+    """A file is one page of a longer reply from OSV's API."""
+
+    kind = "one_page_of_advisories"
+    topic_fields = ("file",)
+
+    file: str
+
+    def text(self) -> str:
+        return (
+            f"{self.file} has a next_page_token, so it is only one page of OSV's reply and advisories are missing. "
+            "Ask again with that token, and save each page in one folder."
+        )
+
+
+@dataclass(frozen=True)
+class NoAdvisoryForEcosystem(WarningNote):
+    """None of the advisories is for the ecosystem that was asked for."""
+
+    kind = "no_advisory_for_ecosystem"
+
+    asked: str
+    present: list[str]
+
+    def text(self) -> str:
+        return f"No advisory is for {self.asked}. They are for: {', '.join(self.present)}."
+
+
+@dataclass(frozen=True)
+class SeveralDistributionReleases(WarningNote):
+    """The advisories are for several releases of a distribution, and the graph is of one."""
+
+    kind = "several_distribution_releases"
+
+    releases: list[str]
+
+    def text(self) -> str:
+        newest = max(self.releases, key=lambda release: (len(release), release))
+        return (
+            f"These advisories are for several releases ({', '.join(self.releases)}), and the graph is of one. Pick "
+            f"its own, as in --ecosystem {newest}."
+        )
+
+
+@dataclass(frozen=True)
+class MatchedByNameAlone(InfoNote):
+    """The graph does not say which ecosystem its packages are from."""
+
+    kind = "matched_by_name_alone"
+
+    def text(self) -> str:
+        return "An edge list has no ecosystem, so names alone were matched. Name it, as in --ecosystem PyPI."
+
+
+@dataclass(frozen=True)
+class VersionsIgnored(InfoNote):
+    """No versions were compared, since the counts are `collapsed` or else the graph has none."""
+
+    kind = "versions_ignored"
+
+    collapsed: bool
+
+    def text(self) -> str:
+        cause = "Collapsed counts know no" if self.collapsed else "The graph has no"
+        return f"{cause} versions, so each reach is an upper bound: some dependents use a fixed release."
+
+
+@dataclass(frozen=True)
+class CountsAreOfFreshInstalls(InfoNote):
+    """What the counts of a registry stand for."""
+
+    kind = "counts_are_of_fresh_installs"
+
+    def text(self) -> str:
+        return (
+            "Counts are of fresh installs of each package's latest release; a lock file may hold something older. "
+            "any_version and direct ignore versions."
+        )
+
+
+@dataclass(frozen=True)
+class UnjudgedVersions(WarningNote):
+    """Some advisories could not be compared with a version. A fleet keeps those apart from its findings."""
+
+    kind = "unjudged_versions"
+
+    advisories: int
+    example: str
+    kept_apart: bool
+
+    def text(self) -> str:
+        outcome = "The table `unjudged` has those applications." if self.kept_apart else "It was counted as affected."
+        return (
+            f"For {counted(self.advisories, 'advisory,', 'advisories, such as')} {self.example}, a version is missing "
+            f"or cannot be read, there or in the graph. {outcome}"
+        )
+
+
+@dataclass(frozen=True)
+class ExposedTableCut(InfoNote):
+    """The table `exposed` reached its limit before the advisory `first_left_out`."""
+
+    kind = "exposed_table_cut"
+
+    limit: int
+    first_left_out: str
+
+    def text(self) -> str:
+        return (
+            f"The table `exposed` holds at most {self.limit:,} rows, so it ends before {self.first_left_out}. Pass "
+            "fewer advisories for the others."
+        )

@@ -1,0 +1,144 @@
+"""Notes on the networks that are drawn from a model, and on how well they match the observed graph."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from vulnspark.notes.note import InfoNote, WarningNote
+
+
+class Miss(NamedTuple):
+    """A measure's mean over a model's networks, and its value in the observed graph."""
+
+    simulated: float
+    observed: float
+
+
+@dataclass(frozen=True)
+class Runaway(WarningNote):
+    """A chain left the sparse networks that its model was fitted to, so the results that are `lost` are missing."""
+
+    kind = "runaway"
+    topic_fields = ("model", "cost_rise")
+
+    model: str
+    cost_rise: float
+    lost: Literal["godambe_errors", "draws", "policy_results"]
+    cause: str
+
+    def text(self) -> str:
+        if self.lost == "godambe_errors":
+            return f"The {self.model} model has no Godambe errors, since {self.cause}"
+        if self.lost == "draws":
+            what = "draws"
+        elif self.cost_rise:
+            what = f"results at a cost rise of {self.cost_rise:g}%"
+        else:
+            what = "policy results"
+        return f"The {self.model} model's {what} are missing, since {self.cause}"
+
+
+@dataclass(frozen=True)
+class ChainsTooShort(InfoNote):
+    """There are too few steps in a model's chains to tell whether they mix."""
+
+    kind = "chains_too_short"
+
+    model: str
+
+    def text(self) -> str:
+        return f"The {self.model} model's chains are too short to judge. Raise --draws or --interval."
+
+
+@dataclass(frozen=True)
+class PoorMixing(WarningNote):
+    """A model's chains disagree with each other or barely move. `ess` is their effective sample size."""
+
+    kind = "poor_mixing"
+    topic_fields = ("model", "stage")
+
+    model: str
+    stage: Literal["simulate", "policy"]
+    cost_rise: float
+    draws: int
+    ess: float
+    r_hat: float
+    r_hat_limit: float
+
+    def text(self) -> str:
+        which = "policy draws" if self.stage == "policy" else "draws"
+        if self.cost_rise:
+            which += f" at a cost rise of {self.cost_rise:g}%"
+        return (
+            f"The {self.model} model's {which} are not trustworthy: R-hat is {self.r_hat:.2f} against a limit of "
+            f"{self.r_hat_limit}, and {self.draws} draws are worth {self.ess:.0f} independent ones. Raise --burn-in "
+            "and --interval."
+        )
+
+
+@dataclass(frozen=True)
+class Misfit(WarningNote):
+    """A model's networks are far from the observed graph.
+
+    `systemicness` and `largest_in_degree` are None where the model is close enough. With `collapsed`, the observed
+    figures are those of the collapsed graph.
+    """
+
+    kind = "misfit"
+    topic_fields = ("model",)
+
+    model: str
+    steps: int
+    weighted: bool
+    collapsed: bool
+    systemicness: Miss | None
+    largest_in_degree: Miss | None
+
+    def text(self) -> str:
+        faults = []
+        if self.systemicness:
+            faults.append(self._systemicness_fault(self.systemicness))
+        if hubs := self.largest_in_degree:
+            faults.append(
+                f"it has no hubs: its largest in-degree is {hubs.simulated:,.0f}, against {hubs.observed:,.0f} observed"
+            )
+        return (
+            f"The {self.model} model does not resemble this graph: {'; '.join(faults)}. Do not decide on its results."
+        )
+
+    def _systemicness_fault(self, miss: Miss) -> str:
+        measure = f"weighted {self.steps}-step" if self.weighted else f"{self.steps}-step"
+        where = "in the collapsed graph" if self.collapsed else "observed"
+        if miss.simulated > miss.observed > 0:
+            verdict = f"overstates it {miss.simulated / miss.observed:,.1f} times"
+        else:
+            verdict = "misses it"
+        return (
+            f"mean {measure} systemicness is {miss.simulated:,.1f} in its networks and {miss.observed:,.1f} {where}, "
+            f"so it {verdict}"
+        )
+
+
+@dataclass(frozen=True)
+class UntunedMisfit(WarningNote):
+    """A model misses checks that played no part in fitting it. A check that it passes is None."""
+
+    kind = "untuned_misfit"
+    topic_fields = ("model",)
+
+    model: str
+    risk_after_protection: Miss | None
+    shared_dependencies: Miss | None
+    distant_pairs: Miss | None
+
+    def text(self) -> str:
+        checks = {
+            "the risk left after protecting the most depended-on 1%": self.risk_after_protection,
+            "the dependencies that the ends of an edge share": self.shared_dependencies,
+            "the share of pairs 6 to 10 steps apart": self.distant_pairs,
+        }
+        faults = [f"{name} ({miss.simulated:.3g} against {miss.observed:.3g})" for name, miss in checks.items() if miss]
+        if self.risk_after_protection:
+            advice = "Do not use it to judge protection."
+        else:
+            advice = "Read its results with that in mind."
+        return f"The {self.model} model misses what it was not tuned on: {'; '.join(faults)}. {advice}"
