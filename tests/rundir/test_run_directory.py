@@ -11,6 +11,7 @@ import vulnspark
 from tests.support import ROOT, assert_same_tables
 from vulnspark import InputError, VulnsparkError
 from vulnspark.rundir import lock, manifest, writer
+from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.rundir.reader import RunReader
 
@@ -125,6 +126,23 @@ def unpacked(name, tmp_path, stages=("ingest", "fit", "simulate", "risk", "polic
     }
     assert set(stored) == set(stages)
     return run
+
+
+@pytest.mark.parametrize(
+    ("archive", "kind", "has_parts"),
+    [
+        ("run-format-1", RunKind.GRAPH, False),
+        ("run-format-1-debian", RunKind.PACKAGES, False),
+        ("run-format-2", RunKind.PACKAGES, True),
+        ("run-format-2-registry", RunKind.REGISTRY, True),
+        ("run-format-2-fleet", RunKind.FLEET, True),
+    ],
+)
+def test_an_older_run_learns_its_kind(tmp_path, archive, kind, has_parts):
+    shutil.unpack_archive(ROOT / f"tests/data/{archive}.tar.gz", tmp_path)
+    run = reader(vulnspark.Run(tmp_path / "run"))
+    assert run.kind is kind
+    assert run.has_parts == has_parts
 
 
 def test_a_run_of_format_version_1_can_be_continued(tmp_path):

@@ -8,6 +8,7 @@ import pytest
 import vulnspark
 from tests.support import as_igraph, igraph_systemicness, network_of
 from vulnspark.graph.names import NameIndex
+from vulnspark.rundir.kind import RunKind
 
 
 @pytest.mark.parametrize("steps", [3, 6], ids=["from the risk table", "counted afresh"])
@@ -34,7 +35,8 @@ def index_of(nodes, packages=()):
         tables["packages"] = pa.table(
             [list(values) for values in zip(*packages, strict=True)], ["package", "platform", "name"]
         )
-    return NameIndex(SimpleNamespace(tables=tables, arrow=lambda name, columns=None: tables[name]))
+    kind = RunKind.PACKAGES if packages else RunKind.GRAPH
+    return NameIndex(SimpleNamespace(kind=kind, arrow=lambda name, columns=None: tables[name]))
 
 
 INDEX = index_of(

@@ -21,6 +21,7 @@ from vulnspark.graph.components import Shape, induced, shape_of, weak_components
 from vulnspark.graph.describe import PLATFORMS
 from vulnspark.graph.ledger import KEPT, Ledger
 from vulnspark.graph.raw import RawGraph, RawParts, numbering
+from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.text.layout import find_column
 from vulnspark.text.values import Reading, as_levels, interpret
@@ -32,6 +33,7 @@ MAX_NODES = 50_000_000
 class BuiltGraph:
     """The tables for Spark to write, and the driver's view: `network` is None past the driver's limit."""
 
+    kind: RunKind
     tables: dict[str, DataFrame]
     covariates: list[str]
     values: pd.DataFrame
@@ -60,9 +62,9 @@ def build_graph(
             f"{label} has {size:,} nodes, and the driver holds at most {MAX_NODES:,}. Ingest fewer platforms."
         )
 
-    described = ["name", *(["platform"] if raw.packages is not None else []), *covariates]
+    described = ["name", *(["platform"] if raw.kind.has_packages else []), *covariates]
     values = raw.nodes.arrow(["node", *dict.fromkeys(described)]).sort_by("node").to_pandas()
-    if raw.packages is not None:
+    if raw.kind.has_packages:
         values[PLATFORMS] = values["platform"]
     network, component, out_degree = _components(raw, size, common, scratch)
     whole = shape = shape_of(component, out_degree)
@@ -90,7 +92,7 @@ def build_graph(
     bins.check_cells(covariates, int(cell.max()) + 1)
     bin_table = pd.concat(described_bins or [bins.cut("", pd.Series([0.0]))[1][:0]], ignore_index=True)
     tables = _tables(raw, scratch, values, covariates, levels, cell)
-    return BuiltGraph(tables, covariates, values, bin_table, network, shape, whole, spelling)
+    return BuiltGraph(raw.kind, tables, covariates, values, bin_table, network, shape, whole, spelling)
 
 
 def _components(raw: RawGraph, size: int, common: Common, scratch: Scratch) -> tuple[Network | None, Array, Array]:

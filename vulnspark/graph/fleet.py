@@ -2,16 +2,16 @@
 
 import pyarrow.compute as pc
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import Mask
 from vulnspark.rundir.reader import RunReader
 
-APPLICATION, QUALITY = "application", "quality"
+APPLICATION = "application"
+"""The value in the nodes' column `platform` that marks an application."""
 
 
-def is_fleet(run: RunReader) -> bool:
-    return QUALITY in run.tables
-
-
-def applications_of(run: RunReader) -> Array | None:
-    """Which nodes are applications; None unless the run is of a fleet."""
-    return pc.equal(run.arrow("nodes", ["platform"])["platform"], APPLICATION).to_numpy() if is_fleet(run) else None
+def applications_of(run: RunReader) -> Mask | None:
+    """Return which nodes are applications, or None if the run is of a kind that has none."""
+    if not run.kind.has_applications:
+        return None
+    platforms = run.arrow("nodes", ["platform"])["platform"]
+    return pc.equal(platforms, APPLICATION).to_numpy()

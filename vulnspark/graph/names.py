@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from vulnspark import ecosystems
 from vulnspark.ecosystems import purl
 from vulnspark.errors import InputError
-from vulnspark.graph.fleet import is_fleet
+from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.reader import RunReader
 
 _ARCHITECTURE = ":(?:any|all|amd64|arm64|i386)"
@@ -51,8 +51,8 @@ class NameIndex:
     def __init__(self, run: RunReader) -> None:
         self.run = run
         self.names = run.arrow("nodes", ["name"])["name"].combine_chunks()
-        self._is_fleet = is_fleet(run)
-        self.has_packages = "packages" in run.tables
+        self._is_fleet = run.kind is RunKind.FLEET
+        self.has_packages = run.kind.has_packages
 
     @cached_property
     def _nodes(self) -> pa.Table:

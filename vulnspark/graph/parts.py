@@ -8,7 +8,7 @@ TABLES = ["parts", "part_edges"]
 
 
 def is_traced(run: RunReader, measure: Measure) -> bool:
-    return measure.paths == "traced" and "parts" in run.tables
+    return measure.paths == "traced" and run.has_parts
 
 
 def parts_of(run: RunReader, measure: Measure) -> Parts:

@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Saved, Scratch
 from vulnspark.graph.ledger import Ledger, Sifted, decide
+from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.manifest import Spelling
 
 
@@ -29,6 +30,7 @@ class RawGraph:
     write numbers. With `parts`, `packages` has each one's part too. `tables` are stored as they are.
     """
 
+    kind: RunKind
     nodes: Saved
     pairs: Sifted
     edge_table: str
@@ -38,6 +40,7 @@ class RawGraph:
     spelling: Spelling = field(default_factory=Spelling)
     tables: dict[str, DataFrame] = field(default_factory=dict)
     added_nodes: int = 0
+    has_release_dates: bool = False
 
 
 def numbering(*order: str) -> Column:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from vulnspark.arrays import Array
 from vulnspark.errors import InputError
-from vulnspark.graph.fleet import APPLICATION, applications_of, is_fleet
+from vulnspark.graph.fleet import APPLICATION, applications_of
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.layout import find_column
@@ -24,7 +24,9 @@ def weights_of(run: RunReader, asked: str | None, traced: bool = True) -> Array 
     if asked is None:
         return None if traced or (applications := applications_of(run)) is None else applications.astype(float)
     spelling = run.require("ingest").facts.get("spelling", {})
-    return read_weights(asked, run.columns("nodes"), lambda names: run.arrow("nodes", names), spelling, is_fleet(run))
+    return read_weights(
+        asked, run.columns("nodes"), lambda names: run.arrow("nodes", names), spelling, run.kind.has_applications
+    )
 
 
 def read_weights(

@@ -1,6 +1,5 @@
 """Say what a count is of, wherever one is shown."""
 
-from vulnspark.graph.fleet import is_fleet
 from vulnspark.notes.counts import CountedByParts, WeightedCounts
 from vulnspark.notes.note import Note
 from vulnspark.notes.registries import ManifestsAreUpperBound
@@ -15,7 +14,7 @@ COMPARE = (
 def how_counted(run: RunReader, traced: bool, weights: str | None) -> list[Note]:
     """Return the notes that say what a count is of. Plain counts on a graph without parts need none."""
     notes: list[Note] = []
-    if "parts" in run.tables:
+    if run.has_parts:
         notes.append(CountedByParts(traced))
     elif upper_bound := run.find_note(ManifestsAreUpperBound, "ingest"):
         notes.append(upper_bound)
@@ -36,7 +35,7 @@ def is_traced(run: RunReader, stage: str) -> bool:
 
 def node_graph(run: RunReader) -> str:
     """The name of what the models are fitted to and checked against."""
-    return "collapsed" if "parts" in run.tables else "observed"
+    return "collapsed" if run.has_parts else "observed"
 
 
 def network_label(run: RunReader, network: str) -> str:
@@ -44,7 +43,3 @@ def network_label(run: RunReader, network: str) -> str:
     if network == "observed":
         return "traced" if is_traced(run, "policy") else node_graph(run)
     return network
-
-
-def dependents(run: RunReader) -> str:
-    return "applications" if is_fleet(run) else "dependents"

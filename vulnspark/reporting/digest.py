@@ -3,7 +3,6 @@
 import pandas as pd
 
 from vulnspark.amounts import counted, number, percent_change, with_error
-from vulnspark.graph.fleet import QUALITY
 from vulnspark.reporting import counting
 from vulnspark.rundir.reader import RunReader
 
@@ -39,7 +38,7 @@ def graph_sentence(run: RunReader) -> str:
 
 def coverage(run: RunReader) -> str:
     """Return how much of a fleet could not be checked, and why."""
-    files, broken = frame(run, QUALITY), run.record("rejected").rows
+    files, broken = frame(run, "quality"), run.record("rejected").rows
     return (
         f"{unchecked_share(run)}: "
         f"{counted(files['no_purl'].sum(), 'has', 'have')} no package URL and "
@@ -51,7 +50,7 @@ def coverage(run: RunReader) -> str:
 
 def unchecked_share(run: RunReader) -> str:
     """Return how many of a fleet's components could not be checked, without a closing full stop."""
-    files = frame(run, QUALITY)
+    files = frame(run, "quality")
     total, unchecked = files["components"].sum(), files["no_purl"].sum() + files["no_version"].sum()
     return (
         f"{counted(len(files), 'application lists', 'applications list')} {counted(total, 'component', 'components')}. "
@@ -176,13 +175,13 @@ def advisories(run: RunReader, limit: int) -> dict[str, pd.DataFrame]:
     ]
     notices = table["informational"].notna()
     tables = {
-        f"The vulnerabilities that reach the most {counting.dependents(run)}": table.loc[~notices, shown],
+        f"The vulnerabilities that reach the most {run.kind.dependents}": table.loc[~notices, shown],
         "Notices, which are no vulnerabilities": table.loc[notices, shown]
         .assign(severity=table.loc[notices, "informational"])
         .rename(columns={"severity": "kind"}),
         BLOCKERS: run.arrow("blockers").slice(0, limit).to_pandas(),
     }
-    if "upgrades" in run.tables:
+    if run.kind.has_applications:
         tables[UPGRADES] = frame(run, "upgrades")
     return {title: rows[:limit] for title, rows in tables.items() if len(rows)}
 

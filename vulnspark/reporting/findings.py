@@ -1,7 +1,6 @@
 """A run's findings in plain sentences."""
 
 from vulnspark.amounts import number, percent_change, with_error
-from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.notes.note import Note
 from vulnspark.notes.simulation import Misfit, Runaway, UntunedMisfit
 from vulnspark.reporting import counting, past
@@ -17,7 +16,12 @@ def findings(run: RunReader) -> dict[str, list[tuple[str, str]]]:
     questions = [
         ("advisories", "Which advisories matter most?", "impact", _advisories),
         ("advisories", "What should be upgraded first?", "impact", _upgrade),
-        ("applications", "How much could be checked?", "ingest", lambda run: coverage(run) if is_fleet(run) else None),
+        (
+            "applications",
+            "How much could be checked?",
+            "ingest",
+            lambda run: coverage(run) if run.kind.has_applications else None,
+        ),
         ("ranking", "How exposed is it?", "risk", _exposure),
         ("ranking", "Which packages matter most?", "risk", _key_nodes),
         ("policy", "What should be protected?", "policy", _protection),
@@ -38,7 +42,7 @@ def _advisories(run: RunReader) -> str:
     leaders = (
         f"{row.id} in {row.name} ({number(row.any_steps)})" for row in reaching.nlargest(3, "any_steps").itertuples()
     )
-    text = f"Of {len(flaws):,} vulnerabilities in these packages, {len(reaching):,} reach {counting.dependents(run)}."
+    text = f"Of {len(flaws):,} vulnerabilities in these packages, {len(reaching):,} reach {run.kind.dependents}."
     text += f" The furthest are {', '.join(leaders)}." if len(reaching) else ""
     for _, row in blockers(run)[:1].iterrows():
         text += (
@@ -49,7 +53,7 @@ def _advisories(run: RunReader) -> str:
 
 
 def _upgrade(run: RunReader) -> str | None:
-    if "upgrades" not in run.tables or not run.record("upgrades").rows:
+    if not run.has_rows("upgrades"):
         return None
     first = frame(run, "upgrades").iloc[0]
     return (
@@ -62,10 +66,11 @@ def _exposure(run: RunReader) -> str:
     risk, transmission = frame(run, "risk"), run.require("risk").settings["transmission"]
     first, last = risk.iloc[0], risk.iloc[-1]
     reach = run.arrow("systemicness", [f"k{last['k']}"]).column(0).to_numpy()
+    unit = unit_of_risk(run, "applications" if run.kind.has_applications else "others")
     condition = "" if transmission == 1 else f", if each dependency passes it on with probability {transmission:g}"
     text = (
         f"A flaw in a random node reaches {with_error(last['mean'], last['std_error'])} "
-        f"{unit_of_risk(run, 'applications' if is_fleet(run) else 'others')} within {last['k']} steps on average, and "
+        f"{unit} within {last['k']} steps on average, and "
         f"{number(first['mean'])} directly{condition}. {(reach == 0).mean():.0%} of the nodes reach none, and "
         f"{(reach > _whole(run) / 10).sum():,} reach more than a tenth of the graph. "
         + counting.how_stage_counted(run, "risk")
@@ -81,11 +86,13 @@ def unit_of_risk(run: RunReader, unweighted: str) -> str:
 
 
 def _whole(run: RunReader) -> float:
-    return run.require("risk").facts.get("total_weight", run.record(QUALITY if is_fleet(run) else "nodes").rows)
+    return run.require("risk").facts.get(
+        "total_weight", run.record("quality" if run.kind.has_applications else "nodes").rows
+    )
 
 
 def _key_nodes(run: RunReader) -> str:
-    steps, unit = run.require("risk").settings["steps"], unit_of_risk(run, counting.dependents(run))
+    steps, unit = run.require("risk").settings["steps"], unit_of_risk(run, run.kind.dependents)
     top = run.arrow("systemicness").slice(0, 20).to_pandas()
     top = top.assign(direct=top["in_degree" if unit == "dependents" else "k1"], reach=top[f"k{steps}"])
     leaders = (
@@ -138,7 +145,7 @@ def is_in_findings(run: RunReader, warning: Note) -> bool:
 def _trust(run: RunReader) -> str:
     checks, sentences = frame(run, "checks"), list[str]()
     checks = checks[(checks["check"] == "systemicness") & checks["model"].isin(_MODELS)]
-    seen = "in the collapsed graph" if "parts" in run.tables else "observed"
+    seen = "in the collapsed graph" if run.has_parts else "observed"
     for row in checks.drop_duplicates("model", keep="last")[::-1].itertuples():
         resembles = (
             f"The {row.model} model resembles this graph: mean {row.item[1:]}-step systemicness is "

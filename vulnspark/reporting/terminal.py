@@ -6,7 +6,6 @@ import textwrap
 import pandas as pd
 
 from vulnspark.amounts import number, with_error
-from vulnspark.graph.fleet import is_fleet
 from vulnspark.reporting import counting, digest, past
 from vulnspark.reporting.export import aligned, as_text
 from vulnspark.reporting.lists import best_lists, proof, why_no_bound
@@ -23,7 +22,7 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
         blocks.append(_wrapped(digest.graph_sentence(run)))
         if examples := run.require("ingest").facts.get("examples"):
             blocks[-1] += "".join(printable(f"  {one[:80]} depends on {other[:80]}") + "\n" for one, other in examples)
-        if is_fleet(run):
+        if run.kind.has_applications:
             blocks.append(_wrapped(digest.coverage(run)))
         if alone or run.require("ingest").settings["filters"] == "paper":
             blocks.append(as_text(run.arrow("accounts"), None))
@@ -40,9 +39,7 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
         ]
         blocks.append("The best lists\n" + "".join(map(_wrapped, filter(None, [*said, why_no_bound(run)]))))
     if "risk" in stages:
-        blocks.append(
-            _titled(f"The most systemic nodes: {counting.dependents(run)} within k steps", _most_systemic(run))
-        )
+        blocks.append(_titled(f"The most systemic nodes: {run.kind.dependents} within k steps", _most_systemic(run)))
     if "policy" in stages and run.record("policy").rows:
         blocks.append(_titled(digest.policies_caption(run), digest.policies(run)))
     said = [counting.how_stage_counted(run, stage) for stage in ("risk", "policy") if stage in stages]

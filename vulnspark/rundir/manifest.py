@@ -11,6 +11,7 @@ from typing_extensions import TypedDict
 from vulnspark.errors import InputError
 from vulnspark.notes.note import Note
 from vulnspark.notes.records import from_record, to_record
+from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.rundir.migrations import migrate
 
@@ -52,6 +53,9 @@ class Facts(TypedDict, total=False):
     """What a stage found out that is no table."""
 
     input: str
+    kind: RunKind
+    has_parts: bool
+    has_release_dates: bool
     covariates: list[str]
     communities: str
     examples: list[list[str]]

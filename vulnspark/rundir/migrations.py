@@ -35,6 +35,7 @@ def migrate(manifest: Document) -> Document:
         manifest["format_version"] = 2
     if manifest["format_version"] == 2:
         _type_the_notes(manifest)
+        _record_the_kind(manifest["stages"])
         manifest["format_version"] = 3
     return manifest
 
@@ -53,6 +54,19 @@ def _warn_that_parts_are_missing(stages: Document) -> None:
     for stage in {"risk", "policy"} & stages.keys():
         # Recording that the stage found no parts makes an ingest that brings some remove its results.
         stages[stage]["inputs"]["parts"] = ""
+
+
+def _record_the_kind(stages: Document) -> None:
+    """From format 2 to 3. What kind of run it was could only be told from the tables that it had."""
+    if "ingest" not in stages:
+        return
+    tables = stages["ingest"]["tables"]
+    kind_by_table = {"quality": "fleet", "releases": "registry", "packages": "packages"}
+    stages["ingest"]["facts"] |= {
+        "kind": next((kind for table, kind in kind_by_table.items() if table in tables), "graph"),
+        "has_parts": "parts" in tables,
+        "has_release_dates": "resolutions" in tables,
+    }
 
 
 def _type_the_notes(manifest: Document) -> None:

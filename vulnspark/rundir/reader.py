@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 
 from vulnspark.errors import InputError, suggest
 from vulnspark.notes.note import Level, Note, at_level
+from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.rundir.manifest import Manifest, StageRecord, TableRecord, read_manifest
 
@@ -62,6 +63,20 @@ class RunReader:
     @property
     def tables(self) -> dict[str, TableRecord]:
         return {name: table for stage in self.stages.values() for name, table in stage.tables.items()}
+
+    @property
+    def kind(self) -> RunKind:
+        """What the run's input described, as `ingest` recorded it."""
+        return self.require("ingest").facts["kind"]
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether the nodes have parts, so that counts can be traced."""
+        return self.require("ingest").facts["has_parts"]
+
+    def has_rows(self, name: str) -> bool:
+        """Return whether the run has that table, and it is not empty."""
+        return name in self.tables and self.tables[name].rows > 0
 
     def notes(self, *stages: str) -> list[Note]:
         """Return the notes of the given stages, or of the whole run. The report counts as a stage here."""

@@ -17,6 +17,7 @@ from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import COMMENT, Rows, RowShape, mask
 from vulnspark.parsing.scan import Input, scan
 from vulnspark.parsing.stanzas import Stanzas
+from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.registry.cran import is_index as is_cran_index
 
@@ -101,7 +102,7 @@ def read_debian(source: Source) -> RawGraph:
         )
     if settings.level == "package":
         pairs = distinct_pairs(ledger, "dependencies", edges)
-        return RawGraph(nodes, pairs, "dependencies", ["size", "section"], packages)
+        return RawGraph(RunKind.PACKAGES, nodes, pairs, "dependencies", ["size", "section"], packages)
     pairs, part_edges = distinct_part_pairs(ledger, "dependencies", edges)
     packages = packages.withColumn("part", F.col("package"))
     parts = RawParts(
@@ -110,7 +111,7 @@ def read_debian(source: Source) -> RawGraph:
         ),
         part_edges,
     )
-    return RawGraph(nodes, pairs, "dependencies", ["size", "section", "binaries"], packages, parts)
+    return RawGraph(RunKind.PACKAGES, nodes, pairs, "dependencies", ["size", "section", "binaries"], packages, parts)
 
 
 def _stanzas(files: list[InputFile], ledger: Ledger) -> DataFrame:

@@ -10,6 +10,7 @@ from vulnspark.graph.ledger import Ledger
 from vulnspark.graph.raw import RawGraph
 from vulnspark.notes.edge_lists import UnusedSettings
 from vulnspark.parsing.files import InputFile, input_files
+from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.location import Location
 from vulnspark.sources import debian, node_table
 from vulnspark.sources.edges import edge_list
@@ -52,7 +53,8 @@ def read_graph(
     given = Source(label, _data_files(source, settings, label), node_files, settings, ledger, fits, most_rows, listed)
     chosen = next(f for f in FORMATS if (f.name == settings.format if settings.format else f.detect(given)))
     raw, used, default = chosen.read(given), chosen.takes, Ingest()
-    used += REGISTRY_SETTINGS * ("releases" in raw.tables)
+    if raw.kind is RunKind.REGISTRY:
+        used += REGISTRY_SETTINGS
     if nodes is not None and "nodes" not in used:
         raw, used = node_table.annotated(raw, given), used + node_table.SETTINGS
     others = dict.fromkeys(name for other in FORMATS for name in other.takes if name not in used)

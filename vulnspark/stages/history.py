@@ -25,9 +25,9 @@ _BACKTEST |= dict.fromkeys(("removed", "hindsight", "chosen_again"), float)
 
 def history(study: Study) -> None:
     run, settings = study.run, study.settings.history
-    run.require("ingest")
+    ingest = run.require("ingest")
     check_policies(settings.policies)
-    if "resolutions" not in run.tables:
+    if not ingest.facts["has_release_dates"]:
         raise InputError(
             f"{run.root} has no dated releases, so it has no history. These inputs have them: a Cargo index with "
             "pubtime, --format releases with a column published, and a libraries.io dump with --versions."
@@ -40,7 +40,7 @@ def history(study: Study) -> None:
     def compute(results: Results) -> None:
         catalogue = _catalogue(run)
         study.cluster.check_broadcast("history", catalogue.releases.nbytes + catalogue.needs.nbytes, "Ingest less.")
-        days = _dates(results, settings, catalogue, run.require("ingest").settings.get("as_of"))
+        days = _dates(results, settings, catalogue, ingest.settings.get("as_of"))
         policies = protecting(settings.policies)
         sampling, budgets = sampling_of(settings.sample, OBSERVED_WORK), sorted(map(int, settings.budget or [25]))
         past = Past(catalogue, settings.paths == "traced", settings.steps, policies, budgets, sampling, study.seed)
@@ -60,7 +60,7 @@ def history(study: Study) -> None:
             "backtest": _backtest(snapshots, listed, shares),
             "history_lists": _lists(snapshots, catalogue),
         }
-        if run.require("ingest").settings.get("component") == "largest":
+        if ingest.settings.get("component") == "largest":
             results.notes.append(HistoryIgnoresComponent())
 
     study.perform("history", TABLES, compute)

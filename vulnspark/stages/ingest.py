@@ -8,6 +8,7 @@ import pandas as pd
 
 from vulnspark.errors import InputError
 from vulnspark.notes.building import MalformedRows, MissingCovariate, MostlyUnresolved, TooLargeToDescribe
+from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.writer import write_parquet
 from vulnspark.stages.inputs import Inputs, Table
@@ -57,10 +58,17 @@ def ingest(
             accept(graph)
         study.cluster.progress("ingest: describing", 2, 3)
         results.spark_tables = graph.tables | {"rejected": ledger.rejected()}
-        results.facts = {"input": label, "covariates": graph.covariates, "spelling": graph.spelling}
+        results.facts = {
+            "input": label,
+            "kind": raw.kind,
+            "has_parts": raw.parts is not None,
+            "has_release_dates": raw.has_release_dates,
+            "covariates": graph.covariates,
+            "spelling": graph.spelling,
+        }
         results.notes += ledger.notes
         _account(results, graph, ledger, raw.added_nodes)
-        _describe(results, graph, study.seed, raw.packages is None)
+        _describe(results, graph, study.seed, raw.kind is RunKind.GRAPH)
 
     study.perform("ingest", [], compute, [fingerprint(place) for place in (edges, nodes, releases) if place])
 

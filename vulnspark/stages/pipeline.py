@@ -6,9 +6,9 @@ from importlib.resources import as_file, files
 from typing import TYPE_CHECKING
 
 from vulnspark.config.settings import Settings
-from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.graph.weights import read_weights, weights_of
 from vulnspark.protection.lists import check_policies, levels_of
+from vulnspark.rundir.kind import RunKind
 from vulnspark.stages.fit.stage import check_fit, fit
 from vulnspark.stages.impact.stage import keep_advisories
 from vulnspark.stages.ingest import ingest
@@ -41,7 +41,7 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
     def accept(graph: "BuiltGraph") -> None:
         """Settings that a later stage would refuse are refused now, while an earlier run is still whole."""
         shape, settings = graph.shape, study.settings
-        if _has_models(settings, QUALITY in graph.tables):
+        if _has_models(settings, graph.kind):
             check_fit(settings, shape.nodes, shape.edges, graph.tables["nodes"].columns, len(graph.covariates))
         levels_of(settings.policy, shape.nodes, 0, 1.0 if settings.policy.effort else None)
         if settings.policy.effort:
@@ -50,7 +50,9 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
             stored.given_coefficients(study, drawing, tuple(graph.covariates))
         nodes = graph.tables["nodes"]
         for asked in weighted:
-            read_weights(asked, nodes.columns, partial(_columns, study, nodes), graph.spelling, QUALITY in graph.tables)
+            read_weights(
+                asked, nodes.columns, partial(_columns, study, nodes), graph.spelling, graph.kind.has_applications
+            )
 
     if advisories := study.settings.impact.advisories:
         study.locate(advisories).files()  # a wrong path is refused before any work
@@ -64,7 +66,7 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
         keep_advisories(study)
     else:
         study.run.remove("impact")
-    if _has_models(study.settings, is_fleet(study.run)):
+    if _has_models(study.settings, study.run.kind):
         fit(study)
         simulate(study, allow_none=True)
     else:
@@ -77,9 +79,9 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
         report(study)
 
 
-def _has_models(settings: Settings, fleet: bool) -> bool:
-    """They do not describe a fleet, so there they have to be asked for."""
-    return settings.fit.models != ["none"] and (not fleet or "models" in settings.fit.model_fields_set)
+def _has_models(settings: Settings, kind: RunKind) -> bool:
+    """Return whether `run` fits models. Where they do not suit the kind of run, they have to be asked for."""
+    return settings.fit.models != ["none"] and (kind.suits_models or "models" in settings.fit.model_fields_set)
 
 
 def _columns(study: Study, nodes: "DataFrame", names: list[str]) -> "pa.Table":

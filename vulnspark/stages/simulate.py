@@ -65,7 +65,7 @@ def simulate(study: Study, allow_none: bool = False) -> None:
                     seen | yardsticks[name].statistics(network),
                     measured,
                     settings.steps,
-                    "parts" in run.tables,
+                    run.has_parts,
                 )
         if not rows["draws"] and not allow_none:
             raise RunawayError(next(note for note in results.notes if note.is_a(Runaway)).text())

@@ -27,15 +27,15 @@ def catalogue(run: RunReader) -> dict[str, Entry]:
     entries = {}
     if "systemicness" in run.tables:
         entries["most_systemic"] = Entry("", "The nodes that the most others depend on.", observed.most_systemic)
-    if "protect" in run.tables and run.record("protect").rows:
+    if run.has_rows("protect"):
         caption = "Risk left in the observed graph after each entry of each list, were transmission certain."
         entries["protection"] = Entry("policy", caption, policy.risk_left)
     if "communities" in run.tables:
         entries["communities"] = Entry("graph", observed.communities_caption(run), observed.communities)
         entries["degrees"] = Entry("graph", "The share of nodes with at least each degree.", observed.degrees)
-    if "bound" in run.tables and run.record("bound").rows:
+    if run.has_rows("bound"):
         entries["bound"] = Entry("estimates", "The variational lower bound after each type update.", fit.bound)
-    if "checks" in run.tables and run.record("checks").rows:
+    if run.has_rows("checks"):
         entries["fit_systemicness"] = Entry("checks", "Bands hold 95% of the draws.", fit.systemicness)
         for check in (check for check in fit.PROFILES if check in set(frame(run, "checks")["check"])):
             entries[f"fit_{check}"] = Entry("checks", fit.PROFILES[check].caption, partial(fit.profile, check))

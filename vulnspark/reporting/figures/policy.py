@@ -87,7 +87,7 @@ def _finish(run: RunReader, axes: Axes, table: pd.DataFrame, title: str, network
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     plain_ticks(axes.yaxis)
     axes.legend(loc="upper left", labelspacing=0.2, ncols=1 + (len(axes.lines) > 5), columnspacing=1, handlelength=1.4)
-    kind = "graph" if network in ("observed", "collapsed") else "model" + " (collapsed)" * ("parts" in run.tables)
+    kind = "graph" if network in ("observed", "collapsed") else "model" + " (collapsed)" * (run.has_parts)
     titled(
         axes,
         f"{title}: {counting.network_label(run, network)} {kind}",

@@ -7,7 +7,6 @@ from urllib.parse import quote
 
 import jinja2
 
-from vulnspark.graph.fleet import is_fleet
 from vulnspark.notes.fitting import DegenerateModel, TypesNotConverged, UnidentifiedTerms
 from vulnspark.notes.note import Level, Note, at_level
 from vulnspark.notes.simulation import Misfit, PoorMixing, Runaway, UntunedMisfit
@@ -39,8 +38,8 @@ class Picture(NamedTuple):
 
 def render(run: RunReader, pictures: list[Picture]) -> str:
     shown = sections(run)
-    explored = {"ranking": "risk" in run.stages, "protect": "protect" in run.tables and run.record("protect").rows}
-    explored |= {"advisories": "impact" in run.stages, "applications": is_fleet(run)}
+    explored = {"ranking": "risk" in run.stages, "protect": run.has_rows("protect")}
+    explored |= {"advisories": "impact" in run.stages, "applications": run.kind.has_applications}
     return _template("report.html").render(
         title=run.require("ingest").facts["input"],
         graph=digest.graph_sentence(run),
@@ -80,7 +79,7 @@ def _template(name: str) -> jinja2.Template:
 def _leads(run: RunReader) -> dict[str, list[str]]:
     """What each section finds, and what its counts are of."""
     leads = {section: [text for _, text in found] for section, found in findings(run).items()}
-    leads["checks"] = [counting.COMPARE] if "parts" in run.tables else []  # its findings are the doubts
+    leads["checks"] = [counting.COMPARE] if run.has_parts else []  # its findings are the doubts
     if "policy" in run.stages:
         leads["protect"] = [counting.how_stage_counted(run, "policy")]
         leads["policy"] = [*leads.get("policy", []), f"{leads['protect'][0]} {digest.comparison(run)}".strip()]

@@ -15,7 +15,7 @@ _ROUND = [*range(1, 10), *(step * 10**power for power in range(1, 8) for step in
 
 def budgets(run: RunReader, share: float) -> dict[str, object] | None:
     """Between the budgets that were searched, a stop has the start of whichever list leaves least there."""
-    if "protect" not in run.tables or not run.record("protect").rows:
+    if not run.has_rows("protect"):
         return None
     table, record = frame(run, "protect"), run.require("policy")
     table = table.reindex(columns=[*table.columns.union(["budget", "returns"], sort=False)])

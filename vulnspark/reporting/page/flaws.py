@@ -3,7 +3,6 @@
 import pandas as pd
 import pyarrow.compute as pc
 
-from vulnspark.graph.fleet import QUALITY, is_fleet
 from vulnspark.reporting.digest import frame
 from vulnspark.rundir.reader import RunReader
 
@@ -32,9 +31,9 @@ def advisories(run: RunReader, share: float) -> dict[str, object] | None:
 
 def applications(run: RunReader, share: float) -> list[dict[str, object]] | None:
     """The most exposed first. Each has its number of findings, and the findings themselves while there is room."""
-    if not is_fleet(run):
+    if not run.kind.has_applications:
         return None
-    files = frame(run, QUALITY).set_index("name")
+    files = frame(run, "quality").set_index("name")
     table = pd.DataFrame({"components": files["components"], "unchecked": files["no_purl"] + files["no_version"]})
     exposed = run.arrow("exposed", ["id", "name", "chain"]) if "impact" in run.stages else None
     held = {}

@@ -63,7 +63,7 @@ class Held:
         cut[parts.owner[parts.root & ~kept]] = True
         flags, labels = (parts.root & ~cut[parts.owner]).astype(np.int64), None
         if self.traced:
-            has_listed = "listed" in self.run.columns("parts")
+            has_listed = self.run.kind.has_applications
             table = self.run.arrow("parts", ["label", "name", *["listed"] * has_listed])
             flags += 2 * table["listed"].to_numpy() if has_listed else 0
             labels = list(_labels(table.filter(kept)))

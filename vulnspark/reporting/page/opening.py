@@ -5,7 +5,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from vulnspark.amounts import number, percent_change, with_error
-from vulnspark.graph.fleet import is_fleet
 from vulnspark.reporting import counting, digest, past
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.lists import best_lists, one_list_each, proof, why_no_bound
@@ -44,7 +43,7 @@ def _bars(names: pd.Series, values: pd.Series, remarks: pd.Series | None = None)
 
 
 def _at_risk(run: RunReader) -> Card | None:
-    question, dependents = "What is most at risk?", counting.dependents(run)
+    question, dependents = "What is most at risk?", run.kind.dependents
     flaws = frame(run, "advisories").query("informational.isna()") if "impact" in run.stages else pd.DataFrame()
     if len(flaws) and len(
         top := flaws[flaws["any_steps"] > 0].sort_values("any_steps", ascending=False, kind="stable")
@@ -65,8 +64,8 @@ def _at_risk(run: RunReader) -> Card | None:
 
 
 def _first(run: RunReader) -> Card | None:
-    dependents = counting.dependents(run)
-    if "upgrades" in run.tables and run.record("upgrades").rows:
+    dependents = run.kind.dependents
+    if run.has_rows("upgrades"):
         top = frame(run, "upgrades")
         said = "These direct dependencies are the only way in for the most findings:"
         return Card(
@@ -122,7 +121,7 @@ def _sure(run: RunReader) -> Card:
             else "The counts are estimates, with standard errors."
         )
         said.append(f"{exact} {counting.how_stage_counted(run, 'risk')}".strip())
-    if is_fleet(run):
+    if run.kind.has_applications:
         said.append(digest.unchecked_share(run) + ".")
     if "policy" in run.stages:
         said += [proof(run, budget, row) or why_no_bound(run) for budget, row, _ in best_lists(run)[:1]]

@@ -5,7 +5,6 @@ import gzip
 
 import orjson
 
-from vulnspark.reporting import counting
 from vulnspark.reporting.findings import unit_of_risk
 from vulnspark.reporting.page import flaws
 from vulnspark.reporting.page.budgets import budgets
@@ -24,8 +23,8 @@ def packed(run: RunReader) -> str:
         assert isinstance(graph, bytes)
         document = {
             "nodes": nodes,
-            "dependents": counting.dependents(run),
-            "unit": unit_of_risk(run, counting.dependents(run)) if held else None,
+            "dependents": run.kind.dependents,
+            "unit": unit_of_risk(run, run.kind.dependents) if held else None,
             "budgets": budgets(run, share),
             "advisories": flaws.advisories(run, share),
             "applications": flaws.applications(run, share),

@@ -51,7 +51,7 @@ def _table(title: str, rows: pd.DataFrame, folded: bool = False, labels: int = 0
 
 
 def _stored(run: RunReader, titles: dict[str, str], folded: bool = False, limit: int = 400) -> list[Table]:
-    present = [name for name in titles if name in run.tables and run.record(name).rows]
+    present = [name for name in titles if run.has_rows(name)]
     return [
         _table(
             titles[name] + (f" (first {limit} rows)" if run.record(name).rows > limit else ""),
@@ -68,7 +68,7 @@ def _advisories(run: RunReader) -> list[Table]:
 
 
 def _lists(run: RunReader) -> list[Table]:
-    if "protect" not in run.tables or not run.record("protect").rows:
+    if not run.has_rows("protect"):
         return []
     listed = one_list_each(run)
     listed = listed[listed["rank"] <= _LISTED]
@@ -81,7 +81,7 @@ def _lists(run: RunReader) -> list[Table]:
 
 
 def _policies(run: RunReader) -> list[Table]:
-    if "policy" not in run.tables or not run.record("policy").rows:
+    if not run.has_rows("policy"):
         return []
     tests = frame(run, "policy").query("k == k.max() and policy != 'none' and std_error > 0")
     tests = tests.assign(network=[counting.network_label(run, network) for network in tests["network"]])
@@ -101,7 +101,7 @@ def _history(run: RunReader) -> list[Table]:
 
 
 def _checks(run: RunReader) -> list[Table]:
-    if "checks" not in run.tables or not run.record("checks").rows:
+    if not run.has_rows("checks"):
         return []
     return [
         _table("Means over the draws", digest.model_fit(run), labels=1),

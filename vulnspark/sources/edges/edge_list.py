@@ -16,6 +16,7 @@ from vulnspark.notes.note import Note
 from vulnspark.parsing.documents import as_lines
 from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
+from vulnspark.rundir.kind import RunKind
 from vulnspark.sources import node_table
 from vulnspark.sources.edges import matrix
 from vulnspark.sources.edges.columns import ends_of
@@ -72,7 +73,7 @@ def read_edge_list(source: Source) -> RawGraph:
     unlinked = None if listed is None else listed.join(names, "name", "anti")
     ledger.notes += _warnings(settings, nodes.arrow(["name"])["name"], added, unlinked)
     spelling = node_table.spelling_of(node_sets)
-    return RawGraph(nodes, pairs, "edges", spelling=spelling, added_nodes=added)
+    return RawGraph(RunKind.GRAPH, nodes, pairs, "edges", spelling=spelling, added_nodes=added)
 
 
 def _warnings(settings: Ingest, names: pa.ChunkedArray, added: int, unlinked: DataFrame | None) -> list[Note]:

@@ -9,6 +9,7 @@ from vulnspark.graph.ledger import KEPT, in_play
 from vulnspark.graph.raw import RawGraph, distinct_pairs
 from vulnspark.notes.edge_lists import UndirectedEdges, UnlistedEnds
 from vulnspark.parsing.files import InputFile
+from vulnspark.rundir.kind import RunKind
 from vulnspark.sources import node_table
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.graphs import dot, gml, graphml, matrix_market, node_link, pajek
@@ -52,6 +53,7 @@ def read_graph_files(source: Source) -> RawGraph:
     rows = in_play(ledger.scratch.upload(pa.table(ends)))
     node_table.offer_covariates(list(columns), source)
     return RawGraph(
+        RunKind.GRAPH,
         ledger.scratch.save(ledger.scratch.upload(table)),
         distinct_pairs(ledger, "edges", rows),
         "edges",

@@ -9,6 +9,7 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger, decide
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
 from vulnspark.notes.registries import DumpSelection, ManifestsAreUpperBound
+from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.librariesio.dependencies import manifest_rows, release_rows, resolved
 from vulnspark.sources.librariesio.dump import COMBINED, Dump, looks_like_dump, open_dump
@@ -81,7 +82,7 @@ def read_dump(source: Source) -> RawGraph:
     ledger.note(DumpSelection(platforms, settings.level, origin, day))
     if origin == "manifests":
         ledger.note(ManifestsAreUpperBound())
-    return RawGraph(nodes, pairs, edge_table, covariates, packages, parts)
+    return RawGraph(RunKind.PACKAGES, nodes, pairs, edge_table, covariates, packages, parts)
 
 
 def _day(time: Column) -> Column:

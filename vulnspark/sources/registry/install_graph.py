@@ -13,6 +13,7 @@ from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs
 from vulnspark.notes.registries import NoRequirementRules, UnresolvedRequirements
 from vulnspark.registry.catalogue import NOTHING, OPTIONAL, UNDATED, Catalogue
 from vulnspark.registry.install import Installed, install
+from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Source
 from vulnspark.sources.registry.listing import Listed, Listing, list_registry
 
@@ -33,7 +34,8 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
     tables["releases"] = releases.select(
         ["release", "name", "platform", "version", "published", "yanked", "prerelease"]
     )
-    if releases["published"].null_count < len(releases):  # what `history` needs
+    has_release_dates = releases["published"].null_count < len(releases)
+    if has_release_dates:  # what `history` needs
         tables["releases"] = tables["releases"].append_column("features", releases["features"])
         tables |= {"release_needs": catalogue.needs, "resolutions": catalogue.resolutions}
     if source.settings.component == "all":
@@ -48,6 +50,7 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
         if ecosystems.named(platform).versions.requirement is None:
             ledger.note(NoRequirementRules(platform))
     return RawGraph(
+        RunKind.REGISTRY,
         nodes,
         pairs,
         "edges",
@@ -55,6 +58,7 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
         upload(pa.table({"package": package, "platform": latest["platform"], "node": own["node"]})),
         RawParts(upload(_parts(catalogue, installed)), upload(ends)),
         tables={name: upload(table) for name, table in tables.items()},
+        has_release_dates=has_release_dates,
     )
 
 

@@ -12,10 +12,11 @@ from pyspark.sql import functions as F
 
 from vulnspark.arrays import Array
 from vulnspark.errors import InputError
-from vulnspark.graph.fleet import APPLICATION, QUALITY
+from vulnspark.graph.fleet import APPLICATION
 from vulnspark.graph.ledger import KEPT, in_play
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs
 from vulnspark.parsing.bundles import contents, parse_bundles
+from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.sbom import application
 from vulnspark.sources.sbom.documents import looks_like_sbom
@@ -76,12 +77,13 @@ def read_fleet(source: Source) -> RawGraph:
     edges = upload(pa.table({"source": owner[ends[0]], "target": owner[ends[1]]}))
     quality = files.select(["name", "format", *application.COUNTS[:-2], "flat"]).set_column(0, "name", paths)
     return RawGraph(
+        RunKind.FLEET,
         ledger.scratch.save(upload(pa.table(nodes))),
         distinct_pairs(ledger, "edges", in_play(edges)),
         "edges",
         packages=upload(published.group_by(published.column_names).aggregate([])),
         parts=RawParts(upload(pa.table(parts)), upload(pa.table(ends, ["source_part", "target_part"]))),
-        tables={QUALITY: upload(quality)},
+        tables={"quality": upload(quality)},
     )
 
 

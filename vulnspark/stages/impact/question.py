@@ -15,11 +15,12 @@ from vulnspark.contagion.spread import Spread
 from vulnspark.ecosystems import key_of
 from vulnspark.ecosystems.purl import without_version
 from vulnspark.errors import InputError
-from vulnspark.graph.fleet import APPLICATION, is_fleet
+from vulnspark.graph.fleet import APPLICATION
 from vulnspark.graph.names import Named, NameIndex
 from vulnspark.graph.parts import is_traced, parts_of
 from vulnspark.graph.weights import weights_of
 from vulnspark.notes.note import Note
+from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.reader import RunReader
 
 
@@ -39,8 +40,9 @@ class Question:
         self.index, self.traced = NameIndex(run), is_traced(run, measure)
         self.spread = Spread(parts_of(run, measure), weights_of(run, measure.weights, self.traced))
         self.columns = [*(f"k{k}" for k in range(1, steps + 1)), "any_steps"]
-        self.registry, self.fleet = self.traced and "releases" in run.tables, self.traced and is_fleet(run)
-        self.versioned = self.registry or self.fleet
+        self.registry = self.traced and run.kind is RunKind.REGISTRY
+        self.fleet = self.traced and run.kind is RunKind.FLEET
+        self.versioned = self.traced and run.kind.parts_are_releases
 
     @cached_property
     def labels(self) -> pa.Array:
@@ -51,7 +53,7 @@ class Question:
         """Each part's version, where the input has them. A Debian index may list several, with spaces between."""
         if self.traced and "version" in self.run.columns("parts"):
             return self.run.arrow("parts", ["version"])["version"].combine_chunks()
-        if "packages" in self.run.tables and "version" in self.run.columns("packages"):
+        if self.run.kind.has_packages and "version" in self.run.columns("packages"):
             packages = self.run.arrow("packages", ["name", "version"])
             return (
                 packages["version"]

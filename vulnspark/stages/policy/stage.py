@@ -73,7 +73,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
         if not outcomes and not allow_none:
             raise RunawayError(next(note for note in results.notes if note.is_a(Runaway)).text())
         results.tables["policy"] = policy_table(results, outcomes, trial, bounds)
-        _judge(results, outcomes, trial, COLLAPSED if differs else OBSERVED, "parts" in run.tables)
+        _judge(results, outcomes, trial, COLLAPSED if differs else OBSERVED, run.has_parts)
         if isinstance(paper := models.get("paper"), PaperModel):
             results.tables |= economics(stored.names_of(run), paper, network, outcomes)
 
