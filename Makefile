@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-s3 lint integration bench bench-scale install jars debian-graph
+.PHONY: demo test test-s3 lint integration bench bench-scale install jars debian-graph table-docs
 
 demo: install  ## The whole study on the bundled Debian graph
 	$(BIN)/vulnspark demo --out runs/demo
@@ -72,6 +72,9 @@ fetch = for artifact in $(1); do \
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-moto
 	$(BIN)/uv pip install --quiet --python .venv-moto 'moto[server]>=5,<6'
 	touch $@
+
+table-docs: install  ## Rewrite docs/tables.md from the declarations in vulnspark/tables
+	$(BIN)/python tools/table_docs.py
 
 debian-graph:  ## Remake the bundled graph, on Debian 12 after apt-get update
 	/usr/lib/apt/apt-helper cat-file "$$(apt-get indextargets --format '$$(FILENAME)' 'Created-By: Packages' \

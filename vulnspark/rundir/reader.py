@@ -10,29 +10,10 @@ from vulnspark.notes.note import Level, Note, at_level
 from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.rundir.manifest import Manifest, StageRecord, TableRecord, read_manifest
+from vulnspark.tables import TABLES
 
 ORDER = ("ingest", "fit", "simulate", "risk", "policy", "impact", "history")
-_MADE_BY = {
-    "ingest": ("nodes", "edges", "summary"),
-    "fit": ("types", "bound", "estimates"),
-    "simulate": ("draws", "checks"),
-    "risk": ("systemicness", "risk"),
-    "policy": ("protect", "policy"),
-    "history": ("history", "backtest"),
-}
 _KEPT_BYTES = 8 << 20
-_NUMBERED = {"nodes": "node", "parts": "part", "releases": "release"}
-_UNORDERED = (
-    "packages",
-    "quality",
-    "install_reach",
-    "rejected",
-    "requirements",
-    "unresolved",
-    "release_needs",
-    "resolutions",
-)
-_ENDS = {"edges": ("nodes", "name"), "part_edges": ("parts", "label")}
 
 
 def read_parquet(files: list[Location], columns: list[str] | None = None, coded: list[str] | None = None) -> pa.Table:
@@ -103,9 +84,8 @@ class RunReader:
 
     def record(self, name: str) -> TableRecord:
         if name not in self.tables:
-            for stage, names in _MADE_BY.items():
-                if name in names:
-                    self.require(stage)
+            if name in TABLES:
+                self.require(TABLES[name].stage)
             raise InputError(f"{self.root} has no table {name!r}. {suggest(name, self.tables)}")
         return self.tables[name]
 
@@ -135,7 +115,8 @@ class RunReader:
 
     def arrow(self, name: str, columns: list[str] | None = None, where: pc.Expression | None = None) -> pa.Table:
         """A table as stored, with `nodes` and `parts` in the order of their numbers."""
-        files, number, path = self.files(name), _NUMBERED.get(name), self.record(name).path
+        files, path = self.files(name), self.record(name).path
+        number = TABLES[name].numbered_by
         columns = columns and list(dict.fromkeys([*columns, *filter(None, [number])]))
         try:
             if self._is_small(name) and path not in self._small:
@@ -147,6 +128,7 @@ class RunReader:
                 f"The table {name} is damaged ({error}). Delete {self.root / self.record(name).path} and run "
                 f"vulnspark {self.stage_of(name)} again."
             ) from None
+        table = TABLES[name].with_declared_types(table)  # Format 2 stored an empty column without a type.
         table = table if where is None else table.filter(where)
         ordered = not number or bool((np.diff(table[number].to_numpy()) > 0).all())
         return table if ordered else table.sort_by(number)
@@ -170,12 +152,13 @@ class RunReader:
 
     def _named(self, name: str) -> pa.Table:
         table = self.arrow(name)
-        if name in _UNORDERED:
+        declared = TABLES[name]
+        if declared.unordered:
             return table.sort_by([(column, "ascending") for column in table.column_names])
-        if name not in _ENDS:
+        if declared.ends_named_by is None:
             return table
         table = table.sort_by([("source", "ascending"), ("target", "ascending")])
-        ends, column = _ENDS[name]
+        ends, column = declared.ends_named_by
         names = self.arrow(ends, [column])[column].cast(pa.large_string())
         for at, end in enumerate(("source", "target")):
             table = table.set_column(at, end, names.take(table[end]))

@@ -25,6 +25,7 @@ from vulnspark.rundir.manifest import (
     write_manifest,
 )
 from vulnspark.rundir.reader import RunReader
+from vulnspark.tables import TABLES
 from vulnspark.version import VERSION
 
 REPORT_FILES = ("report.html", "figures", "estimates.tex")
@@ -47,9 +48,10 @@ class RunWriter(RunReader):
     def new_folder(self, stage: str) -> str:
         return f"tables/{stage}-{uuid.uuid4().hex[:8]}"
 
-    def write_table(self, path: str, frame: pd.DataFrame) -> TableRecord:
-        table = pa.Table.from_pandas(frame, preserve_index=False)
-        write_parquet(self.root / path / "part-0.parquet", table.replace_schema_metadata())
+    def write_table(self, folder: str, name: str, frame: pd.DataFrame) -> TableRecord:
+        """Check a table against its declaration, and write it into a stage's folder."""
+        path = f"{folder}/{name}"
+        write_parquet(self.root / path / "part-0.parquet", TABLES[name].from_pandas(frame))
         digest = hashlib.sha256(repr(list(frame.columns)).encode())
         digest.update(pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes())
         return self.describe_table(path, len(frame), digest.hexdigest()[:16])

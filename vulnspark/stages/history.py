@@ -19,8 +19,7 @@ from vulnspark.tasks.history import Past, Retrial, Snapshot, shares_removed, sna
 MOST_DATES = 240
 _PERIODS = {"year": "YS", "quarter": "QS", "month": "MS"}
 _LONG_WALK = 100_000  # needs; past this, making a date's graph is mostly Python
-_BACKTEST = {"chosen": object, "measured": object, "policy": "string", "protected": int}
-_BACKTEST |= dict.fromkeys(("removed", "hindsight", "chosen_again"), float)
+_BACKTEST = ["chosen", "measured", "policy", "protected", "removed", "hindsight", "chosen_again"]
 
 
 def history(study: Study) -> None:
@@ -115,7 +114,7 @@ def _backtest(snapshots: dict[date, Snapshot], days: list[date], shares: dict[da
         for at, ((policy, budget), nodes) in enumerate(lists.items()):
             hindsight = removed[:, [other == budget for _, other in lists]].max()
             rows.append((chosen, measured, policy, len(nodes), removed[then, at], hindsight, removed[-1, at]))
-    return pd.DataFrame(rows, columns=list(_BACKTEST)).astype(_BACKTEST)
+    return pd.DataFrame(rows, columns=_BACKTEST)
 
 
 def _lists(snapshots: dict[date, Snapshot], catalogue: Catalogue) -> pd.DataFrame:

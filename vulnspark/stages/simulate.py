@@ -70,7 +70,6 @@ def simulate(study: Study, allow_none: bool = False) -> None:
         if not rows["draws"] and not allow_none:
             raise RunawayError(next(note for note in results.notes if note.is_a(Runaway)).text())
         results.tables = {table: pd.DataFrame(rows[table], columns=columns) for table, columns in _COLUMNS.items()}
-        results.tables["diagnostics"] = results.tables["diagnostics"].astype({"well_mixed": "boolean"})
 
     study.perform(
         "simulate", [*stored.GRAPH_TABLES, *stored.MODEL_TABLES, "rival_types"], compute, sorted((given or {}).items())

@@ -20,6 +20,8 @@ from vulnspark.notes.note import Level, Note, at_level, without_repeats
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.manifest import ABSENT, Facts, StageRecord, TableRecord
 from vulnspark.rundir.writer import RunWriter
+from vulnspark.tables import TABLES
+from vulnspark.tables.schema import SchemaError
 from vulnspark.version import VERSION
 
 if TYPE_CHECKING:
@@ -76,9 +78,10 @@ class Study:
         began = time.monotonic()
         self.cluster.progress(stage, 0, 0)
         compute(results)
+        _check_stage_of(stage, [*results.tables, *results.spark_tables])
         folder = self.run.new_folder(stage)
         tables = self._write_spark_tables(folder, results.spark_tables)
-        tables |= {name: self.run.write_table(f"{folder}/{name}", frame) for name, frame in results.tables.items()}
+        tables |= {name: self.run.write_table(folder, name, frame) for name, frame in results.tables.items()}
         record = StageRecord(
             key=results.key,
             settings=settings,
@@ -99,14 +102,25 @@ class Study:
     def _write_spark_tables(self, folder: str, frames: dict[str, "DataFrame"]) -> dict[str, TableRecord]:
         if not frames:
             return {}
+        from pyspark.sql.pandas.types import to_arrow_schema
+
         from vulnspark.cluster.scratch import fingerprints
 
+        for name, frame in frames.items():
+            TABLES[name].check(to_arrow_schema(frame.schema))
         saved = {
             name: self.scratch.save(frame, self.run.root / f"{folder}/{name}").frame for name, frame in frames.items()
         }
         return {
             name: self.run.describe_table(f"{folder}/{name}", *found) for name, found in fingerprints(saved).items()
         }
+
+
+def _check_stage_of(stage: str, names: list[str]) -> None:
+    """Raise SchemaError unless each of the tables is declared as one of that stage."""
+    for name in names:
+        if name not in TABLES or TABLES[name].stage != stage:
+            raise SchemaError(f"The stage {stage} made a table {name}, which is not declared for it.")
 
 
 def _versions() -> dict[str, str]:

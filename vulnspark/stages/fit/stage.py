@@ -64,8 +64,7 @@ def _fit_paper(study: Study, results: Results, starts: list[Start], network: Net
     settings, cells = study.settings.fit, stored.cells_of(study.run)
     fits = fit_types.search_types(study, starts, network, cells, results.key) if starts else []
     traces = [(s.types, s.number, *step) for s, f in zip(starts, fits, strict=True) for step in enumerate(f.bounds)]
-    bound = pd.DataFrame(traces, columns=["types", "start", "iteration", "lower_bound"])
-    results.tables["bound"] = bound.astype({"types": int, "start": int, "iteration": int, "lower_bound": float})
+    results.tables["bound"] = pd.DataFrame(traces, columns=["types", "start", "iteration", "lower_bound"])
     if settings.known_types:
         types, label = fit_types.column_labels(study, settings.known_types)
         typings, labelled = {"paper": types}, {"label": label}

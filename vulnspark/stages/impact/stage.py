@@ -12,6 +12,7 @@ from vulnspark.rundir.reader import RunReader
 from vulnspark.stages.impact.advisories import rank_advisories
 from vulnspark.stages.impact.packages import chain_to, reach_of
 from vulnspark.stages.impact.question import Answer, Question
+from vulnspark.tables import TABLES
 
 if TYPE_CHECKING:
     from vulnspark.study import Results, Study
@@ -37,6 +38,7 @@ def impact(
     answer.notes += how_counted(run, question.traced, settings.weights)
     if untraced := run.find_note(Untraced, "ingest"):
         answer.notes.append(untraced)
+    answer.tables = {name: TABLES[name].checked_frame(frame) for name, frame in answer.tables.items()}
     return answer
 
 

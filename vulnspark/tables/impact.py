@@ -1,0 +1,144 @@
+"""The tables that `impact` answers with. `run --advisories` keeps those about advisories as a stage."""
+
+from vulnspark.tables.schema import Column, TableSchema
+from vulnspark.tables.schema import ColumnType as Type
+
+TABLES = (
+    TableSchema(
+        "advisories",
+        "impact",
+        "A row per advisory that names a package of the graph, the furthest-reaching first.",
+        (
+            Column("rank", Type.INTEGER, "The place, from 1."),
+            Column("id", Type.TEXT, "The advisory."),
+            Column("name", Type.TEXT, "The nodes that it names."),
+            Column("severity", Type.TEXT, "Its gravest stated severity, or else that of its score."),
+            Column("score", Type.REAL, "Its highest CVSS score."),
+            Column("informational", Type.TEXT, "What it is if it is no vulnerability, such as `unmaintained`."),
+            Column("kK", Type.COUNT, "The dependents of affected versions within K steps.", pattern=r"k\d+"),
+            Column("any_steps", Type.COUNT, "Those dependents at any number of steps."),
+            Column("any_version", Type.COUNT, "The dependents at any number of steps, ignoring versions."),
+            Column("direct", Type.COUNT, "The direct dependents, ignoring versions."),
+            Column(
+                "blocked",
+                Type.COUNT,
+                "In a registry, the direct dependents whose requirement keeps a released fix out.",
+            ),
+            Column("no_fix", Type.COUNT, "In a registry, the direct dependents for which no fix has been released."),
+            Column(
+                "unknown",
+                Type.COUNT,
+                "In a registry, the direct dependents whose requirement gives no release. In a fleet, the "
+                "applications that are in `unjudged` and are not exposed.",
+            ),
+            Column("ecosystem", Type.TEXT, "The ecosystems of the packages that it names."),
+            Column("aliases", Type.TEXT, "Its other ids."),
+            Column("summary", Type.TEXT, "Its summary."),
+        ),
+    ),
+    TableSchema(
+        "blockers",
+        "impact",
+        "The releases of a registry whose requirement keeps a fix out.",
+        (
+            Column("id", Type.TEXT, "The advisory."),
+            Column("name", Type.TEXT, "The package."),
+            Column("version", Type.TEXT, "Its release."),
+            Column("requirement", Type.TEXT, "The requirement that keeps the fix out."),
+            Column("frees", Type.COUNT, "The dependents that a change to this release alone would clear."),
+        ),
+    ),
+    TableSchema(
+        "exposed",
+        "impact",
+        "A row per advisory and dependent, up to 2 million.",
+        (
+            Column("id", Type.TEXT, "The advisory."),
+            Column("name", Type.TEXT, "The dependent."),
+            Column("steps", Type.INTEGER, "The length of its shortest chain. It is empty where an SBOM gives no path."),
+            Column("through", Type.TEXT, "Its direct dependencies that lead to the flaw."),
+            Column("chain", Type.TEXT, "A shortest chain."),
+        ),
+    ),
+    TableSchema(
+        "upgrades",
+        "impact",
+        "A fleet's direct dependencies, by the findings that an upgrade could remove.",
+        (
+            Column("rank", Type.INTEGER, "The place, from 1."),
+            Column("name", Type.TEXT, "The direct dependency."),
+            Column("findings", Type.COUNT, "The findings to which only this dependency leads."),
+            Column("leads_to", Type.COUNT, "All the findings that it leads to."),
+            Column("applications", Type.INTEGER, "The applications that those findings are in."),
+            Column("advisories", Type.INTEGER, "The advisories that they are of."),
+        ),
+    ),
+    TableSchema(
+        "unjudged",
+        "impact",
+        "A fleet's components whose version could not be compared with an advisory's.",
+        (
+            Column("id", Type.TEXT, "The advisory."),
+            Column("name", Type.TEXT, "The application."),
+            Column("component", Type.TEXT, "The component."),
+        ),
+    ),
+    TableSchema(
+        "not_matched",
+        "impact",
+        "The advisories that name no package of the graph.",
+        (
+            Column("id", Type.TEXT, "The advisory."),
+            Column("packages", Type.TEXT, "The packages that it names."),
+            Column("ecosystem", Type.TEXT, "Their ecosystems."),
+        ),
+    ),
+    TableSchema(
+        "advisory_counts",
+        "impact",
+        "What became of the advisories that were read.",
+        (
+            Column("outcome", Type.TEXT, "`read`, and then each outcome."),
+            Column("advisories", Type.INTEGER, "The number of advisories."),
+        ),
+    ),
+    TableSchema(
+        "reach",
+        "impact",
+        "A row per name that was asked about, and one for all of them together.",
+        (
+            Column("asked", Type.TEXT, "The name as it was given."),
+            Column("name", Type.TEXT, "Its node."),
+            Column("kK", Type.COUNT, "Its dependents within K steps.", pattern=r"k\d+"),
+            Column("any_steps", Type.COUNT, "Its dependents at any number of steps."),
+            Column("systemicness_rank", Type.INTEGER, "Its rank by dependents within `--steps`."),
+            Column("in_degree_rank", Type.INTEGER, "Its rank by direct dependents."),
+            Column(
+                "part",
+                Type.TEXT,
+                "The parts that were counted, if the counts are traced and not of the whole node.",
+                optional=True,
+            ),
+        ),
+    ),
+    TableSchema(
+        "spreaders",
+        "impact",
+        "The direct dependents of the named packages that pass the flaw on to the most others.",
+        (
+            Column("name", Type.TEXT, "The direct dependent."),
+            Column("in_degree", Type.INTEGER, "Its own direct dependents."),
+            Column("passes_on_to", Type.COUNT, "The dependents that the flaw reaches through it."),
+        ),
+    ),
+    TableSchema(
+        "chain",
+        "impact",
+        "With `--to`, a shortest chain from that dependent to a named package.",
+        (
+            Column("steps_away", Type.INTEGER, "The steps from here to the flaw."),
+            Column("name", Type.TEXT, "The node."),
+            Column("part", Type.TEXT, "The part, if the counts are traced.", optional=True),
+        ),
+    ),
+)
