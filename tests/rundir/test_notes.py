@@ -20,7 +20,8 @@ from vulnspark.notes.simulation import Misfit, Miss, PoorMixing, Runaway
 
 # The values that a note looks up in a table of its own, and so cannot take at random.
 KNOWN_VALUES = {"form": st.just("arrows"), "sign": st.just("separators")}
-NUMBERS = {int: st.integers(0, 10**9), float: st.floats(0.001, 1e9), list[str]: st.lists(st.text(), min_size=1)}
+NUMBERS = {int: st.integers(0, 10**9), float: st.floats(0.001, 1e9)}
+LISTS = {list[str]: st.lists(st.text(), min_size=1), list[float]: st.lists(NUMBERS[float])}
 
 
 def any_note(note_class):
@@ -31,7 +32,7 @@ def any_note(note_class):
         if hint == Miss | None:
             values[field.name] = st.none() | st.builds(Miss, NUMBERS[float], NUMBERS[float])
         else:
-            values[field.name] = KNOWN_VALUES.get(field.name, NUMBERS.get(hint, st.from_type(hint)))
+            values[field.name] = KNOWN_VALUES.get(field.name, (NUMBERS | LISTS).get(hint, st.from_type(hint)))
     return st.builds(note_class, **values)
 
 

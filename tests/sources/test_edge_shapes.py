@@ -229,7 +229,7 @@ def test_a_damaged_file_gives_rows_or_a_refusal(ledger, tmp_path):
             try:
                 file = matrix.as_edges(InputFile(LocalLocation(tmp_path / "e"), "e"), settings, ledger)
                 file = as_lines(file, ledger.scratch, "source", "target")
-                for found in find_file_sets([file], partial(edge_layout, settings, ledger.warn)):
+                for found in find_file_sets([file], partial(edge_layout, settings, ledger.note)):
                     ends = ends_of(found, settings)
                     refined = replace(shape, refine=(edges_of(found, ends, settings, []),))
                     if found.kind != "parquet":

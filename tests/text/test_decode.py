@@ -31,7 +31,7 @@ def test_cp1252_is_read_only_where_someone_is_told(monkeypatch):
     told = []
     assert decode(TEXT.encode() + TEXT.encode("cp1252") + b"\xe9", "f", warn=told.append) == TEXT * 2 + "é"
     [warning] = told
-    assert "'größe'" in warning and "--encoding" in warning
+    assert "'größe'" in warning.text() and "--encoding" in warning.text()
     with pytest.raises(InputError, match=r"f, line 2: .*Save it as UTF-8"):
         decode(TEXT.encode("cp1252"), "f")
     for declared, data in (("utf-8", TEXT.encode("cp1252")), (None, "a\n、".encode("shift_jis"))):
