@@ -102,7 +102,7 @@ class Command:
         except NeedsClassicError as error:
             if self.settings.common.engine != "auto" or self.cluster.engine.name != "sail":
                 raise
-            log.info("%s. That needs classic Spark, so the command starts again there.", str(error).partition(". ")[0])
+            log.info("%s. That needs classic Spark, so the command starts again there.", error.cause)
             self.cluster.close()
             self.cluster.demands.classic = True
             return self.perform(stage, place, inputs)

@@ -5,7 +5,23 @@ from difflib import get_close_matches
 
 
 class VulnsparkError(Exception):
-    """A failure with a known cause and remedy. The command line exits with status 1."""
+    """A failure with a known cause and remedy. The command line exits with status 1.
+
+    Where a caller needs the cause by itself, as when it counts a malformed file and goes on, the message is given in
+    two pieces: the cause without a closing full stop, and the `remedy` as a sentence.
+    """
+
+    def __init__(self, *args: object, remedy: str = "") -> None:
+        super().__init__(*args)
+        self.remedy = remedy
+
+    @property
+    def cause(self) -> str:
+        """The message without its remedy."""
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return f"{self.cause}. {self.remedy}" if self.remedy else self.cause
 
 
 class InputError(VulnsparkError):
@@ -17,7 +33,7 @@ class RunawayError(VulnsparkError):
 
 
 def damaged(label: str, error: Exception) -> InputError:
-    return InputError(f"{label} is truncated or damaged ({error}). Download or copy it again.")
+    return InputError(f"{label} is truncated or damaged ({error})", remedy="Download or copy it again.")
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

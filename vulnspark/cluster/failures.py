@@ -111,7 +111,9 @@ def _explain(error: Exception, run: object) -> VulnsparkError | None:
     if isinstance(error, PermissionError) or getattr(error, "errno", None) == errno.EROFS:
         return InputError(f"No permission to use {getattr(error, 'filename', None) or run}. Check its owner and mode.")
     if re.search("Resources exhausted|Failed to allocate additional", said):
-        return NeedsClassicError(f"Sail ran out of memory. {_KEPT} Pass --engine spark, which works from disk.")
+        return NeedsClassicError(
+            "Sail ran out of memory", remedy=f"{_KEPT} Pass --engine spark, which works from disk."
+        )
     if isinstance(error, MemoryError) or re.search(
         r"java.lang.OutOfMemoryError|^[\w.]*MemoryError\b", said, re.MULTILINE
     ):

@@ -75,7 +75,8 @@ def _numbers(
         try:
             values = numbers(text, f"{flag} {column}", **spelling).to_numpy()[codes]
         except InputError as error:
-            raise InputError(f"{str(error).removesuffix('.')} to vulnspark ingest.") from None
+            remedy = "Pass --decimal point or --decimal comma to vulnspark ingest."
+            raise InputError(error.cause, remedy=remedy) from None
         missing = text.str.lower().isin(MISSING).to_numpy()[codes]
     for faulty, fault, remedy in (
         (missing, "has no value", if_missing),

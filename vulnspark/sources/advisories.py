@@ -103,7 +103,7 @@ def _documents(label: str, data: bytes, found: AdvisorySet) -> list[Any]:
             raise InputError(f"{label} is empty")
     except InputError as error:
         found.read += 1
-        found.malformed.append(str(error).rpartition(". ")[0] or str(error))
+        found.malformed.append(error.cause)
         return []
     entries = []
     for document in documents:

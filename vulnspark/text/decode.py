@@ -68,9 +68,11 @@ def _decompressor(kind: str, raw: IO[bytes], label: str) -> IO[bytes]:
     archive = zipfile.ZipFile(raw)
     members = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX/")]
     if "[Content_Types].xml" in members or "mimetype" in members:
-        raise InputError(f"{label} is a spreadsheet workbook. Save the sheet as CSV (UTF-8).")
+        raise InputError(f"{label} is a spreadsheet workbook", remedy="Save the sheet as CSV (UTF-8).")
     if len(members) != 1:
-        raise InputError(f"{label} holds {len(members)} files. Unpack it, and pass the file or folder that you mean.")
+        raise InputError(
+            f"{label} holds {len(members)} files", remedy="Unpack it, and pass the file or folder that you mean."
+        )
     return archive.open(members[0])
 
 
@@ -86,7 +88,9 @@ def encoding_of(head: bytes, declared: str | None = None) -> str:
         "".encode(declared or "utf-8")
         return codecs.lookup(declared or "utf-8").name
     except LookupError:
-        raise InputError(f"There is no encoding {declared!r}. Try cp1252, cp1250, latin-1 or shift_jis.") from None
+        raise InputError(
+            f"There is no encoding {declared!r}", remedy="Try cp1252, cp1250, latin-1 or shift_jis."
+        ) from None
 
 
 def mend_lines(data: bytes) -> tuple[bytes, str | None]:
@@ -136,9 +140,9 @@ def decoded_chunks(
         except UnicodeError as error:
             line += data[: getattr(error, "start", 0)].count(b"\n")
             remedy = _NAME_THE_ENCODING if warn or declared else "Save it as UTF-8."
-            raise InputError(f"{label}, line {line}: this is not {encoding.upper()} text. {remedy}") from None
+            raise InputError(f"{label}, line {line}: this is not {encoding.upper()} text", remedy=remedy) from None
         if "\0" in text:
-            raise InputError(f"{label} holds NUL bytes, so it is not text. Pass a text file or Parquet.")
+            raise InputError(f"{label} holds NUL bytes, so it is not text", remedy="Pass a text file or Parquet.")
         yield text
         if final:
             return
@@ -164,12 +168,14 @@ def read_small(path: Path) -> bytes:
         with path.open("rb") as raw:
             return read_bounded(raw, str(path))
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise InputError(f"Cannot read {path}: {error.strerror}", remedy="Check the path.") from None
 
 
 def read_bounded(raw: IO[bytes], label: str, limit: int = SMALL_FILE) -> bytes:
     with unpacked(raw, label) as stream:
         data: bytes = stream.read(limit + 1)
     if len(data) > limit:
-        raise InputError(f"{label} is over {limit >> 20} MB, too large for what it should hold. Check the path.")
+        raise InputError(
+            f"{label} is over {limit >> 20} MB, too large for what it should hold", remedy="Check the path."
+        )
     return data

@@ -15,7 +15,9 @@ MAX_DEPTH, MAX_JSON_DEPTH = 200, 1024
 
 
 def too_deep(label: str, limit: int = MAX_DEPTH) -> InputError:
-    return InputError(f"{label} is nested deeper than the limit of {limit:,} levels. Check that it is the right file.")
+    return InputError(
+        f"{label} is nested deeper than the limit of {limit:,} levels", remedy="Check that it is the right file."
+    )
 
 
 def parse_json(text: str | bytes, label: str) -> Any:
@@ -31,7 +33,7 @@ def parse_json(text: str | bytes, label: str) -> Any:
     except RecursionError:
         raise too_deep(label, MAX_JSON_DEPTH) from None
     except ValueError as error:
-        raise InputError(f"{label} is not valid JSON ({error}). Mend it, or save it again.") from None
+        raise InputError(f"{label} is not valid JSON ({error})", remedy="Mend it, or save it again.") from None
 
 
 def parse_yaml(text: str, label: str) -> list[Any]:
@@ -51,7 +53,9 @@ def parse_yaml(text: str, label: str) -> list[Any]:
                     raise too_deep(label)
         return [document for document in yaml.load_all(text, loader) if document is not None]
     except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"{label} is not valid YAML ({' '.join(str(error).split())[:200]}). Mend it.") from None
+        raise InputError(
+            f"{label} is not valid YAML ({' '.join(str(error).split())[:200]})", remedy="Mend it."
+        ) from None
 
 
 def walk_xml(
@@ -80,7 +84,9 @@ def walk_xml(
         texts.clear()
 
     def refuse(*_: object) -> None:
-        raise InputError(f"{label} uses XML entities of its own, which are not read. Save it without its DOCTYPE.")
+        raise InputError(
+            f"{label} uses XML entities of its own, which are not read", remedy="Save it without its DOCTYPE."
+        )
 
     parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, texts.append
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
@@ -107,4 +113,4 @@ def parse_xml(text: str, label: str) -> "Element":
 
 
 def _not_xml(label: str, error: Exception) -> InputError:
-    return InputError(f"{label} is not valid XML ({error}). Mend it, or save it again.")
+    return InputError(f"{label} is not valid XML ({error})", remedy="Mend it, or save it again.")

@@ -122,8 +122,8 @@ def _plain_numbers(plain: pd.Series, values: pd.Series, label: str, decimal: str
     if delimiter == "," and ("," in example or differing.sum() == point.notna().sum()):
         return point
     raise InputError(
-        f"{label}: {example!r} could have a decimal mark or a thousands separator, and no other value settles it. "
-        "Pass --decimal point or --decimal comma."
+        f"{label}: {example!r} could have a decimal mark or a thousands separator, and no other value settles it",
+        remedy="Pass --decimal point or --decimal comma.",
     )
 
 

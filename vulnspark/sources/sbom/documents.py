@@ -32,10 +32,12 @@ def bill_of(data: bytes, label: str, encoding: str | None = None) -> Bill:
         found = _from_text(data if plain else decode(data, label, encoding, lambda _: None), label, 0)
     except (AttributeError, TypeError, ValueError, KeyError) as error:
         raise InputError(
-            f"{label} is an SBOM with a field of the wrong kind ({error}). Check it against its schema."
+            f"{label} is an SBOM with a field of the wrong kind ({error})", remedy="Check it against its schema."
         ) from None
     if found is None:
-        raise InputError(f"{label} is not CycloneDX in JSON or XML, or SPDX in JSON or tag-value. Move it away.")
+        raise InputError(
+            f"{label} is not CycloneDX in JSON or XML, or SPDX in JSON or tag-value", remedy="Move it away."
+        )
     return found
 
 
