@@ -98,7 +98,7 @@ class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     stages: dict[str, StageRecord] = {}
     report_notes: list[StoredNote] = []
-    report_version: str | None = None  # the release that made the report, while it is up to date
+    report_version: str | None = None  # the digest of the code that made the report, while it is up to date
 
 
 def read_manifest(root: Location) -> Manifest | None:

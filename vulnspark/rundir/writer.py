@@ -25,8 +25,8 @@ from vulnspark.rundir.manifest import (
     write_manifest,
 )
 from vulnspark.rundir.reader import RunReader
+from vulnspark.source_code import package_digest
 from vulnspark.tables import TABLES
-from vulnspark.version import VERSION
 
 REPORT_FILES = ("report.html", "figures", "estimates.tex")
 _IGNORED = (lock.NAME, PENDING, f".{NAME}.partial", ".DS_Store")
@@ -88,16 +88,16 @@ class RunWriter(RunReader):
         self.sweep(self)
 
     def has_report(self) -> bool:
-        """One that this release made of the present tables."""
-        if self.manifest.report_version != VERSION:
+        """Return whether there is a report that this code made of the present tables."""
+        if self.manifest.report_version != package_digest():
             return False
         return {"report.html", "figures"} <= {entry.name for entry in self.root.entries()}
 
     def record_report(self, notes: list[Note]) -> None:
         """That stands until the next report, or the next change of a stage."""
-        if (notes, VERSION) != (self.manifest.report_notes, self.manifest.report_version):
+        if (notes, package_digest()) != (self.manifest.report_notes, self.manifest.report_version):
             self.still_held()
-            self.manifest = self.manifest.model_copy(update={"report_notes": notes, "report_version": VERSION})
+            self.manifest = self.manifest.model_copy(update={"report_notes": notes, "report_version": package_digest()})
             write_manifest(self.root, self.manifest)
 
     def sweep(self, saved: RunReader) -> None:

@@ -20,6 +20,7 @@ from vulnspark.notes.note import Level, Note, at_level, without_repeats
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.manifest import ABSENT, Facts, StageRecord, TableRecord
 from vulnspark.rundir.writer import RunWriter
+from vulnspark.source_code import package_digest
 from vulnspark.tables import TABLES
 from vulnspark.tables.schema import SchemaError
 from vulnspark.version import VERSION
@@ -66,11 +67,11 @@ class Study:
         return self.cluster.engine.read.parquet(*map(self.cluster.engine.to_read, self.run.files(name)))
 
     def perform(self, stage: str, reads: list[str], compute: Callable[[Results], None], also: object = None) -> None:
-        """Compute and commit a stage, unless its settings, the tables that it `reads` and `also` are unchanged."""
+        """Compute and commit a stage, unless the code, its settings, the tables it `reads` and `also` are unchanged."""
         inputs = {name: self.run.tables[name].fingerprint if name in self.run.tables else ABSENT for name in reads}
         settings = getattr(self.settings, stage).model_dump(mode="json")
         settings |= self.settings.common.model_dump(include={"graphframes", "driver_edges"})
-        identity = json.dumps([VERSION, self.seed, settings, inputs, also], sort_keys=True, default=repr)
+        identity = json.dumps([package_digest(), self.seed, settings, inputs, also], sort_keys=True, default=repr)
         results = Results(hashlib.sha256(identity.encode()).hexdigest()[:16])
         if self.run.is_current(stage, results.key):
             log.info("%s: up to date", stage)
@@ -126,7 +127,12 @@ def _check_stage_of(stage: str, names: list[str]) -> None:
 def _versions() -> dict[str, str]:
     import pyspark
 
-    found = {"vulnspark": VERSION, "python": platform.python_version(), "pyspark": pyspark.__version__}
+    found = {
+        "vulnspark": VERSION,
+        "vulnspark_source": package_digest(),
+        "python": platform.python_version(),
+        "pyspark": pyspark.__version__,
+    }
     for package in ("numpy", "scipy", "numba", "igraph", "pandas", "pyarrow"):
         try:
             found[package] = getattr(sys.modules.get(package), "__version__", None) or version(package)
