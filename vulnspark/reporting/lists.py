@@ -14,14 +14,20 @@ def best_lists(run: RunReader) -> list[tuple[float, pd.Series, pd.DataFrame]]:
     """For each budget of the policy `best`: that budget, its row of `policy`, and its rows of `protect`."""
     listed = frame(run, "protect").query("policy == 'best'")
     rows = frame(run, "policy").query("policy == 'best' and network == 'observed' and k == k.max() and protected > 0")
-    lists = [(float(str(budget)), entries) for budget, entries in listed.groupby("budget")] if len(listed) else []
-    found = []
-    for _, row in rows.iterrows():
-        fitting = [(budget, entries) for budget, entries in lists if len(entries) == row["protected"]]
-        budget, entries = min(fitting, key=lambda one: abs(one[1]["risk_left"].iloc[-1] - row["mean"]))
-        lists = [one for one in lists if one[0] != budget] if run.require("policy").settings.get("effort") else lists
-        found.append((budget, row, entries))
-    return list({one[0]: one for one in found}.values())
+    if rows.empty:
+        return []
+    if "budget" not in rows:
+        rows = rows.assign(budget=_budgets_in_format_2(run, rows, listed))
+    rows = rows.drop_duplicates("budget", keep="last")  # Two percentages may come to the same number of nodes.
+    return [(row["budget"], row, listed[listed["budget"] == row["budget"]]) for _, row in rows.iterrows()]
+
+
+def _budgets_in_format_2(run: RunReader, rows: pd.DataFrame, listed: pd.DataFrame) -> list[float]:
+    """Return the budget of each of the `rows` of `policy`, which format 2 stored only in `protect`."""
+    lengths = listed.groupby("budget").size()
+    if run.require("policy").settings.get("effort"):
+        return list(lengths.index)  # Each level has a budget of its own, and both are in rising order.
+    return [lengths.index[lengths == protected][0] for protected in rows["protected"]]
 
 
 def one_list_each(run: RunReader) -> pd.DataFrame:

@@ -103,6 +103,12 @@ TABLES = (
                 "No list within the budget has a lower `mean`. It is on the `observed` rows of `best`, at the "
                 "largest k.",
             ),
+            Column(
+                "budget",
+                Type.REAL,
+                "The number of nodes, or the total of `--effort`, that the list may take. It is empty for `none` and "
+                "`cost`.",
+            ),
         ),
     ),
     TableSchema(

@@ -17,11 +17,15 @@ from vulnspark.tasks.draws import OBSERVED, Chain, Simulation, fresh_seed, or_ru
 
 
 class Scenario(NamedTuple):
-    """Protect the first `nodes` of a policy's list, which is `level` percent of the graph."""
+    """Protect the first `nodes` of a policy's list, which is `level` percent of the graph.
+
+    `budget` is the number of nodes, or the total effort, that the list was chosen for.
+    """
 
     policy: str
     level: float
     nodes: int
+    budget: float | None = None
 
 
 BASELINE = Scenario("none", 0.0, 0)

@@ -53,7 +53,7 @@ def choose_lists(study: Study, results: Results, paths: Paths, candidates: Candi
     for policy in policies:
         for level, budget in levels.items():
             nodes = lists[policy, budget].nodes
-            scenarios[scenario := Scenario(policy, level, len(nodes))] = nodes
+            scenarios[scenario := Scenario(policy, level, len(nodes), budget)] = nodes
             proven |= {scenario: least[budget]} if policy == BEST and budget in least else {}
     return Chosen(ranker, scenarios, proven)
 

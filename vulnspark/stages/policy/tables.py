@@ -18,6 +18,7 @@ Outcomes = dict[tuple[str, float], list[Outcome]]  # the chains of each network 
 _COLUMNS = [
     *("network", "policy", "level", "k", "mean", "std_error"),
     *("protected", "change", "change_std_error", "p_value", "draws", "ess", "exact", "lower_bound"),
+    "budget",
 ]
 
 
@@ -35,7 +36,8 @@ def policy_table(results: Results, outcomes: Outcomes, trial: Trial, bounds: dic
                 row = (network, scenario.policy, float(scenario.level), k + 1, mean.value, errors[0], scenario.nodes)
                 bound = bounds.get(scenario, np.nan) if network == OBSERVED and k + 1 == trial.ranker.steps else np.nan
                 bound = min(bound, mean.value) if exact else bound  # sums in another order may differ in the last place
-                rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact, bound))
+                budget = np.nan if scenario.budget is None else float(scenario.budget)
+                rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact, bound, budget))
         if (found := mixing([chain.trace for chain in chains], draws)).well_mixed is False:
             results.notes.append(poor_mixing(network, "policy", cost, found, draws))
     table = pd.DataFrame(rows, columns=_COLUMNS)
