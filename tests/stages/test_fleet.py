@@ -10,6 +10,7 @@ import vulnspark
 from tests.registries import advisory
 from tests.sources.reading import mutations
 from tests.support import ROOT
+from vulnspark.notes.counts import MeanIncludesApplications
 from vulnspark.sources.sbom import application
 
 EXAMPLE = ROOT / "examples/fleet"
@@ -56,6 +57,47 @@ def test_no_chain_crosses_applications_and_only_they_count(fleet):
     assert not fleet.table("protect")["name"].isin(fleet.table("quality")["name"]).any()
     assert fleet.table("quality").set_index("name").loc["worker.spdx", "no_purl":"no_path"].tolist() == [1, 1, 2]
     assert list(vulnspark.impact(fleet, "unzip@1.0.0", "pkg:npm/unzip@1.2.0")["reach"]["any_steps"]) == [3, 1, 4]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"paths": "collapsed"}, {"weights": "users"}, {"transmission": 0.5}, {"sample": 6}], ids=str
+)
+def test_only_packages_are_ranked_and_averaged_over(fleet, tmp_path, options):
+    run = vulnspark.risk(shutil.copytree(fleet.path, tmp_path / "run"), **options)
+    packages = run.table("nodes").query("platform != 'application'")["name"]
+    by_package = run.table("systemicness")
+    assert sorted(by_package["name"]) == sorted(packages)
+    assert list(run.table("risk").iloc[-1][["mean", "collapsed"]]) == pytest.approx(
+        [by_package["k5"].mean(), by_package["collapsed"].mean()]
+    )
+
+
+def test_every_mean_of_a_policy_is_over_the_packages(fleet):
+    reach = fleet.table("systemicness").set_index("name")["k5"]
+    rows = fleet.table("policy").query("k == 5 and network == 'observed'").set_index("policy")
+    assert rows.loc["none", "mean"] == pytest.approx(reach.mean())
+    listed = fleet.table("protect").query("policy == 'best' and budget == 2")
+    best = rows.query("policy == 'best' and budget == 2").iloc[0]
+    assert best["mean"] == pytest.approx(listed["risk_left"].iloc[-1]) == pytest.approx(best["lower_bound"])
+    pairs = pd.concat([listed["risk_left"], listed["returns"]]) * len(reach)
+    assert list(pairs) == pytest.approx(list(pairs.round()))
+
+
+def test_no_application_is_shown_among_the_most_systemic(fleet, cli, tmp_path):
+    _, out, _ = cli("risk", shutil.copytree(fleet.path, tmp_path / "run"))
+    assert "npm:unzip" in out
+    assert [name for name in fleet.table("quality")["name"] if name in out] == []
+
+
+def test_an_older_fleet_says_that_its_means_are_too_low_until_they_are_made_again(tmp_path):
+    def stale_stages():
+        return [note.stage for note in run._reader().warnings() if note.is_a(MeanIncludesApplications)]
+
+    shutil.unpack_archive(ROOT / "tests/data/run-format-2-fleet.tar.gz", tmp_path)
+    run = vulnspark.Run(tmp_path / "run")
+    assert stale_stages() == ["risk", "policy"]
+    vulnspark.risk(run)
+    assert stale_stages() == ["policy"]
 
 
 def test_wrappers_archives_and_broken_files(tmp_path):

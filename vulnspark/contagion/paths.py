@@ -21,13 +21,20 @@ class Paths:
     needs outside its node, by way of whichever parts inside, so no search meets an edge that costs no step. Where
     the entries are just the nodes, `owner` is None, and the kernels are compiled without it.
 
-    A dependent counts by its entry in `weights`, or else as one.
+    A dependent counts by its entry in `weights`, or else as one. `applications` of the nodes can only be dependents,
+    and never have a flaw of their own, so a mean over the nodes leaves them out.
     """
 
     size: int
     links: Network
     owner: Array | None = None
     weights: Array | None = None
+    applications: int = 0
+
+    @property
+    def packages(self) -> int:
+        """The number of nodes that can have a flaw, which is the denominator of mean systemicness."""
+        return self.size - self.applications
 
     @classmethod
     def collapsed(cls, network: Network, weights: Array | None = None) -> "Paths":

@@ -86,14 +86,14 @@ class Reach:
 
 
 def mean_systemicness(reach: Reach, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
-    """The mean over all nodes for each k, and whether it is exact. A sampled mean is unbiased."""
+    """The mean over all packages for each k, and whether it is exact. A sampled mean is unbiased."""
     paths = reach.paths
     count = sampling.size(paths.size, reach.work_per_start)
     if count == paths.size:
-        return reach.counts().sum(axis=1) / count, True
+        return reach.counts().sum(axis=1) / paths.packages, True
     starts = sample_starts(paths, count, seed)
     totals = reach.counts(starts.nodes, starts.weights).sum(axis=1)
-    return (reach.first_step.sum() + (totals - totals[0]) * starts.scale) / paths.size, False
+    return (reach.first_step.sum() + (totals - totals[0]) * starts.scale) / paths.packages, False
 
 
 def node_systemicness(reach: Reach, count: int, seed: int) -> Array:

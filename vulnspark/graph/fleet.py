@@ -15,3 +15,8 @@ def applications_of(run: RunReader) -> Mask | None:
         return None
     platforms = run.arrow("nodes", ["platform"])["platform"]
     return pc.equal(platforms, APPLICATION).to_numpy()
+
+
+def count_applications(run: RunReader) -> int:
+    """Return how many of the nodes are applications."""
+    return run.record("quality").rows if run.kind.has_applications else 0

@@ -66,6 +66,22 @@ class SampledRisk(WarningNote):
 
 
 @dataclass(frozen=True)
+class MeanIncludesApplications(WarningNote):
+    """A fleet's results are from format 2, whose means were taken over the applications as well as the packages."""
+
+    kind = "mean_includes_applications"
+    topic_fields = ("stage",)
+
+    stage: str
+
+    def text(self) -> str:
+        return (
+            f"An earlier release made the results of {self.stage}. It divided by the applications as well as the "
+            f"packages, so their mean systemicness is too low. Run vulnspark {self.stage} again."
+        )
+
+
+@dataclass(frozen=True)
 class MissingFont(WarningNote):
     """A name in a figure has letters that no installed font can draw."""
 

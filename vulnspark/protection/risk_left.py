@@ -17,7 +17,7 @@ def risk_left(paths: Paths, steps: int, order: Array, sampling: Sampling = EXACT
     rank[order] = np.arange(len(order))
     rank = rank if paths.owner is None else rank[paths.owner]
     ended = _pairs_ended(*reach.dependencies, paths.owner, starts.nodes, starts.weights, steps, rank, len(order))
-    return np.cumsum(ended[::-1])[::-1] * starts.scale / paths.size, count == paths.size
+    return np.cumsum(ended[::-1])[::-1] * starts.scale / paths.packages, count == paths.size
 
 
 @kernel

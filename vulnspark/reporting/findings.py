@@ -69,9 +69,9 @@ def _exposure(run: RunReader) -> str:
     unit = unit_of_risk(run, "applications" if run.kind.has_applications else "others")
     condition = "" if transmission == 1 else f", if each dependency passes it on with probability {transmission:g}"
     text = (
-        f"A flaw in a random node reaches {with_error(last['mean'], last['std_error'])} "
+        f"A flaw in a random package reaches {with_error(last['mean'], last['std_error'])} "
         f"{unit} within {last['k']} steps on average, and "
-        f"{number(first['mean'])} directly{condition}. {(reach == 0).mean():.0%} of the nodes reach none, and "
+        f"{number(first['mean'])} directly{condition}. {(reach == 0).mean():.0%} of the packages reach none, and "
         f"{(reach > _whole(run) / 10).sum():,} reach more than a tenth of the graph. "
         + counting.how_stage_counted(run, "risk")
     )

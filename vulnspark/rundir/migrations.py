@@ -36,6 +36,7 @@ def migrate(manifest: Document) -> Document:
     if manifest["format_version"] == 2:
         _type_the_notes(manifest)
         _record_the_kind(manifest["stages"])
+        _warn_of_fleet_means(manifest["stages"])
         manifest["format_version"] = 3
     return manifest
 
@@ -67,6 +68,13 @@ def _record_the_kind(stages: Document) -> None:
         "has_parts": "parts" in tables,
         "has_release_dates": "resolutions" in tables,
     }
+
+
+def _warn_of_fleet_means(stages: Document) -> None:
+    """From format 2 to 3. A fleet's means were taken over its applications too, so say that they are too low."""
+    for name in ("risk", "policy"):
+        if name in stages and stages["ingest"]["facts"]["kind"] == "fleet":
+            stages[name]["notes"].append(_record("mean_includes_applications", "warning", {"stage": name}, ""))
 
 
 def _type_the_notes(manifest: Document) -> None:

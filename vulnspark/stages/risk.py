@@ -8,6 +8,7 @@ import pandas as pd
 from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
+from vulnspark.graph.fleet import applications_of
 from vulnspark.graph.weights import weights_of
 from vulnspark.notes.counts import SampledRisk
 from vulnspark.study import Results, Study, observed, stored
@@ -48,8 +49,11 @@ def risk(study: Study) -> None:
         columns["collapsed"] = collapsed.counts[-1]
         columns |= {} if collapsed.errors is None else {"collapsed_std_error": collapsed.errors[-1]}
         means = {"k": steps, "mean": main.means, "std_error": main.mean_errors, "exact": counts[OBSERVED].exact}
+        by_node = pd.DataFrame(columns)
+        if (applications := applications_of(study.run)) is not None:
+            by_node = by_node[~applications]
         results.tables = {
-            "systemicness": pd.DataFrame(columns).sort_values(f"k{settings.steps}", ascending=False, kind="stable"),
+            "systemicness": by_node.sort_values(f"k{settings.steps}", ascending=False, kind="stable"),
             "risk": pd.DataFrame(means | {"collapsed": collapsed.means, "collapsed_std_error": collapsed.mean_errors}),
         }
 
@@ -79,7 +83,7 @@ def _estimate(study: Study, views: dict[str, Paths]) -> tuple[dict[str, Count], 
 def _combined(count: Count, batches: list[Sums]) -> _Estimate:
     sums = np.sum([batch.sums for batch in batches], axis=0)
     if count.exact:
-        return _Estimate(sums, None, sums.mean(axis=1), np.zeros(count.steps))
+        return _Estimate(sums, None, sums.sum(axis=1) / count.paths.packages, np.zeros(count.steps))
     means = np.concatenate([batch.means for batch in batches])
     repeats = len(means)
     spread = np.sum([batch.squares for batch in batches], axis=0) / repeats - (sums / repeats) ** 2

@@ -1,11 +1,14 @@
 """The observed graph as `risk` and `policy` count it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.config.settings import Measure
 from vulnspark.contagion.paths import Paths
 from vulnspark.graph import parts
+from vulnspark.graph.fleet import count_applications
 from vulnspark.graph.weights import weights_of
 from vulnspark.notes.counts import Untraced
 from vulnspark.study import Results, Study, stored
@@ -17,12 +20,14 @@ TABLES = [*stored.GRAPH_TABLES, *parts.TABLES]
 def views_of(study: Study, results: Results, purpose: str, measure: Measure, weights: Array | None) -> dict[str, Paths]:
     """`OBSERVED` has the paths that were asked for, and `COLLAPSED` the node graph's: the same object if no other."""
     run = study.run
-    counted = collapsed = Paths.collapsed(
-        stored.network_of(study, purpose), weights_of(run, None, False) if weights is None else weights
-    )
+    applications = count_applications(run)
+    network = stored.network_of(study, purpose)
+    collapsed = Paths.collapsed(network, weights_of(run, None, False) if weights is None else weights)
+    counted = collapsed = replace(collapsed, applications=applications)
     results.facts["traced"] = parts.is_traced(run, measure)
     if results.facts["traced"]:
         traced = Paths.traced(parts.parts_of(run, measure), weights, study.settings.common.driver_edges)
+        traced = replace(traced, applications=applications)
         study.cluster.check_broadcast(
             purpose, sum(8 * p.links.edges + 40 * p.links.size for p in (traced, collapsed)), "Pass --paths collapsed."
         )

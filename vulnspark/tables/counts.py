@@ -7,7 +7,8 @@ TABLES = (
     TableSchema(
         "systemicness",
         "risk",
-        "A row per node, the most systemic first. Counts follow `--paths` and `--weights`.",
+        "A row per node, the most systemic first. Counts follow `--paths` and `--weights`. A fleet's applications "
+        "have no rows.",
         (
             Column("name", Type.TEXT, "The node."),
             Column("in_degree", Type.INTEGER, "Its direct dependents in the node graph, without weights."),

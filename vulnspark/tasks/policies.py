@@ -1,7 +1,7 @@
 """Rank nodes for protection, and measure each scenario on each network."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.sampler import PaperSampler
 from vulnspark.protection.lists import BEST, Ranker
-from vulnspark.tasks.draws import OBSERVED, Chain, Simulation, fresh_seed, or_runaway
+from vulnspark.tasks.draws import COLLAPSED, OBSERVED, Chain, Simulation, fresh_seed, or_runaway
 
 
 class Scenario(NamedTuple):
@@ -99,7 +99,8 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
             welfare.append((paid.potential, paid.welfare))
             utilities = utilities + paid.utilities
         if not (view and trial.transmission == 1 and draw):  # else only the sample is new
-            paths = (view.paths if view else Paths.collapsed(whole, trial.weights)).without(ranker.candidates.protected)
+            paths = view.paths if view else replace(trial.views[COLLAPSED].paths, links=whole)
+            paths = paths.without(ranker.candidates.protected)
             lists = _ranked_in(paths, ranker, scenarios, sampling, seed + 1) if trial.rank_in_draws and not view else {}
             paths, lists = paths.transmitting(trial.transmission, rng), trial.lists | lists
             reaches: Iterable[Reach] = (Reach(paths.without(lists[scenario]), ranker.steps) for scenario in scenarios)

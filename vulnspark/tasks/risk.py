@@ -68,5 +68,5 @@ def repeat_counts(count: Count, repeats: range) -> Sums:
         counts = node_systemicness(reach, count.starts, fresh_seed(rng))
         sums[0] += counts
         sums[1] += counts**2
-        means.append(counts.mean(axis=1))
+        means.append(counts.sum(axis=1) / count.paths.packages)
     return Sums(sums[0], sums[1], np.array(means))

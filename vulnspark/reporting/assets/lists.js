@@ -3,6 +3,9 @@ const named = (name) => (graph ? html("a", { href: linkTo(name) }, name) : name)
 const steps = (k) => `${k} step${k > 1 ? "s" : ""}`;
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
+// A fleet's applications are nodes too, and rank below every package.
+const isPackage = (node) => graph.rank[node] <= graph.packages;
+
 function rankingView() {
   const shown = [...new Set([1, 2, 3, 4, graph.steps].filter((k) => k <= graph.steps))];
   const counts = [["in_degree", "In-degree"], ...shown.map((k) => [`k${k}`, steps(k)]), ["collapsed", `${steps(graph.steps)}, collapsed`]];
@@ -12,7 +15,7 @@ function rankingView() {
     ...counts.filter(([key]) => graph.columns[key]).map(([key, title]) => ({ title, value: (node) => graph.columns[key][node] })),
   ];
   return [
-    browser(columns, graph.order, (node) => graph.names[node], "Find a name", { table: "nodes", search: "search", count: "count" }),
+    browser(columns, graph.order.filter(isPackage), (node) => graph.names[node], "Find a name", { table: "nodes", search: "search", count: "count" }),
     graph.names.length < graph.total && note(
       `This page holds ${number(graph.names.length)} of the ${number(graph.total)} nodes: the most systemic, and what they depend on. `,
       "Its counts are of the whole graph. For any other node, use vulnspark impact."),

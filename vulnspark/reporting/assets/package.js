@@ -11,7 +11,7 @@ function packageView(node) {
   const reach = graph.columns[`k${graph.steps}`][node];
   return [
     title,
-    html("p", {}, `Rank ${number(graph.rank[node])} of ${number(graph.total)}. A flaw in it reaches ${number(reach)} ${data.unit} within ${steps(graph.steps)}.`),
+    html("p", {}, `Rank ${number(graph.rank[node])} of ${number(graph.packages)}. A flaw in it reaches ${number(reach)} ${data.unit} within ${steps(graph.steps)}.`),
     graph.partial && note("The counts are of the whole graph. The names, the drawing and the chains are from the part that this page holds."),
     traced.reached.size > 0 && [html("h3", {}, "How a flaw would spread"), drawing(node, traced)],
     html("h3", {}, `${capital(data.dependents)} by step`), byStep(node, spread),

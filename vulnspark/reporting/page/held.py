@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from vulnspark.arrays import Array
 from vulnspark.arrays.parts import Parts
 from vulnspark.config.settings import Measure
-from vulnspark.graph.fleet import applications_of
+from vulnspark.graph.fleet import applications_of, count_applications
 from vulnspark.graph.parts import parts_of
 from vulnspark.reporting import counting
 from vulnspark.rundir.reader import RunReader
@@ -27,11 +27,14 @@ class Held:
     def __init__(self, run: RunReader) -> None:
         self.run, self.traced = run, counting.is_traced(run, "risk")
         self.steps = run.require("risk").settings["steps"]
-        self.ranking = run.arrow("systemicness")
         names = run.arrow("nodes", ["name"])["name"].combine_chunks()
+        applications = applications_of(run)
+        self.ranking = run.arrow("systemicness")
+        self.packages = len(names) - count_applications(run)
+        if applications is not None:
+            self.ranking = _with_applications_last(self.ranking, names.filter(applications))
         self.node = pc.index_in(self.ranking["name"], names).to_numpy()  # by rank
         self.parts = parts_of(run, Measure(paths="traced" if self.traced else "collapsed"))
-        applications = applications_of(run)
         self.starts = self.node if applications is None else self.node[applications[self.node]]
 
     def data(self, share: float) -> dict[str, object]:
@@ -46,11 +49,13 @@ class Held:
         number[np.sort(self.node[places])] = np.arange(len(places))  # by name, which packs best
         order = places[np.argsort(self.node[places])]
         rows, reach = self.ranking.take(order), self.ranking[f"k{self.steps}"].to_numpy()
+        rank = np.searchsorted(-reach, -reach[order]) + 1
         columns = ["in_degree", *(f"k{k}" for k in range(1, self.steps + 1)), *["collapsed"] * self.traced]
         return {
             "total": self.parts.size,
+            "packages": self.packages,
             "names": pc.utf8_slice_codeunits(rows["name"], 0, LONGEST_NAME).to_pylist(),
-            "rank": (np.searchsorted(-reach, -reach[order]) + 1).tolist(),
+            "rank": np.where(order < self.packages, rank, self.packages + 1).tolist(),
             "columns": {name: rows[name].to_numpy().round(2).tolist() for name in columns},
             "partial": bool(count < len(self.starts)),
             **self._graph(kept, number),
@@ -78,6 +83,17 @@ class Held:
             gaps,
         ]
         return {"parts": int(kept.sum()), "labels": labels, "graph": _varints(np.concatenate(numbers))}
+
+
+def _with_applications_last(ranking: pa.Table, applications: pa.Array) -> pa.Table:
+    """Return the table `systemicness` with a row of zeros at its end for each application, where chains start."""
+    packages = ranking.filter(~pc.field("name").isin(applications))  # Format 2 had rows for applications too.
+    zeros = {
+        field.name: pa.repeat(pa.scalar(0, field.type), len(applications))
+        for field in ranking.schema
+        if field.name != "name"
+    }
+    return pa.concat_tables([packages, pa.table(zeros | {"name": applications}, schema=ranking.schema)])
 
 
 def _closure(parts: Parts, nodes: Array) -> Array:

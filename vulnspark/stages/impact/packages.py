@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from vulnspark.arrays import Array
+from vulnspark.graph.fleet import count_applications
 from vulnspark.graph.names import Named
 from vulnspark.notes import packages as notes
 from vulnspark.notes.counts import SampledRisk
@@ -38,7 +39,7 @@ def reach_of(answer: Answer, question: Question, asked: dict[str, Named]) -> Non
     table = pd.DataFrame(rows, columns=["asked", "name", *question.columns, *kinds]).astype(kinds)
     answer.tables["reach"] = table if question.traced else table.drop(columns="part")
     answer.tables["spreaders"] = _spreaders(question, question.parts(asked.values()), counts, in_degree)
-    answer.notes.append(notes.RanksAmong(len(in_degree)))
+    answer.notes.append(notes.RanksAmong(len(in_degree) - count_applications(question.run)))
     if not exact:
         answer.notes.append(notes.SampledRank())
 
@@ -122,6 +123,7 @@ def _systemicness(question: Question) -> tuple[Array, bool]:
 
 
 def _stored(question: Question, name: str) -> Array:
+    """Return each node's counts from a table. A fleet's applications have no row there, and no dependents."""
     table = question.run.arrow(name, ["name", *question.columns[:-1]])
     table = table.take(pc.index_in(question.index.names, table["name"].combine_chunks()))
-    return np.array([values.to_numpy() for values in table.columns[1:]])
+    return np.array([values.fill_null(0).to_numpy() for values in table.columns[1:]])

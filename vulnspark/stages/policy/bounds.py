@@ -31,7 +31,7 @@ def prove(study: Study, results: Results, problem: Problem, found: list[Found]) 
     return [None] * len(found)
 
 
-def report(results: Results, lists: dict[float, Selection], size: int) -> dict[float, float]:
+def report(results: Results, lists: dict[float, Selection], packages: int) -> dict[float, float]:
     """The least mean that any list could leave, by budget. Notes say where it is missing or loose."""
     least = {}
     for budget, listed in lists.items():
@@ -39,7 +39,7 @@ def report(results: Results, lists: dict[float, Selection], size: int) -> dict[f
             _note_no_bound(results, NoBound("too_large_to_search"))
         elif listed.best and (bound := listed.best.bound):
             risk = listed.best.risk
-            least[budget] = min(bound.value, risk) / size
+            least[budget] = min(bound.value, risk) / packages
             if risk > _STALLED * bound.value + 1e-9 * max(risk, 1):
                 results.notes.append(_why_apart(budget, bound, risk))
     return least

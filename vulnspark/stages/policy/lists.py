@@ -44,11 +44,11 @@ def choose_lists(study: Study, results: Results, paths: Paths, candidates: Candi
 
     results.notes += _notes(lists, levels, paths.size)
     least = (
-        bounds.report(results, {budget: lists[BEST, budget] for budget in budgets}, paths.size)
+        bounds.report(results, {budget: lists[BEST, budget] for budget in budgets}, paths.packages)
         if BEST in policies
         else {}
     )
-    results.tables["protect"] = _table(lists, levels, stored.names_of(study.run), prices)
+    results.tables["protect"] = _table(lists, levels, stored.names_of(study.run), prices, paths.packages)
     scenarios, proven = {BASELINE: own[:0]}, dict[Scenario, float]()
     for policy in policies:
         for level, budget in levels.items():
@@ -74,7 +74,7 @@ def _taken_from_rules(lists: Lists, levels: dict[float, float]) -> Iterator[tupl
             yield level, "greedy" if budget == max(levels.values()) else f"greedy@{level:g}", listed
 
 
-def _table(lists: Lists, levels: dict[float, float], names: Array, prices: Array | None) -> pd.DataFrame:
+def _table(lists: Lists, levels: dict[float, float], names: Array, prices: Array | None, packages: int) -> pd.DataFrame:
     """A list without a `budget` serves any, by its first entries."""
 
     def rows(name: str, budget: float, listed: Selection) -> pd.DataFrame:
@@ -87,7 +87,7 @@ def _table(lists: Lists, levels: dict[float, float], names: Array, prices: Array
                 "risk_left": risk_left[1:],
                 "exact": exact,
                 "budget": budget,
-                "returns": listed.best.losses / len(names) if listed.best else np.nan,
+                "returns": listed.best.losses / packages if listed.best else np.nan,
                 "effort": np.nan if prices is None else prices[order],
             }
         ).astype(_COLUMNS)
