@@ -30,7 +30,7 @@ def read(tmp_path_factory):
     path = tmp_path_factory.mktemp("pieces") / "file"
 
     def rows(parser, data, size=1 << 20, shape=SHAPE):
-        """(line, fate, a, b) for each row, or the error."""
+        """(line, outcome, a, b) for each row, or the error."""
         path.write_bytes(data)
         file, batches = InputFile(LocalLocation(path), "file"), []
         for piece in (pieces.Piece(0, at, at + size) for at in range(0, len(data) or 1, size)):
@@ -42,7 +42,7 @@ def read(tmp_path_factory):
         seams, first = pieces.join_seams(parser, shape, "file", reports)
         found = pa.Table.from_batches(batches + seams).to_pylist()
         return sorted(
-            (row["_line"] + first[row["_piece"]], row["fate"], row["a"], row["b"])
+            (row["_line"] + first[row["_piece"]], row["outcome"], row["a"], row["b"])
             for row in found
             if not row["_report"]
         )
@@ -59,7 +59,7 @@ def literal_rows(text, delimiter):
     pad = "" if delimiter == " " else " *+"
     quoted, at, rows = re.compile(f'{pad}"((?:[^"]|"")*+)"{pad}'), 0, []
     while at < len(text):
-        start, fields, fate = at, [], None
+        start, fields, outcome = at, [], None
         while not fields or text[at - 1] != "\n":
             if field := quoted.match(text, at):
                 fields.append(field[1].replace('""', '"'))
@@ -71,10 +71,12 @@ def literal_rows(text, delimiter):
             if text[at - 1] not in (delimiter, "\n"):
                 if "\n" in text[start:at]:
                     return None
-                at, fate = text.index("\n", at) + 1, "malformed: a misplaced quote"
-        fate = fate or (None if len(fields) == 2 else "malformed: not 2 fields")
-        fate = fate if text[start:at].removesuffix("\n").strip(f' \t"{delimiter}') else "filtered: empty row"
-        rows.append((text.count("\n", 0, start) + 1, fate, *([value or None for value in fields] if not fate else ())))
+                at, outcome = text.index("\n", at) + 1, "malformed: a misplaced quote"
+        outcome = outcome or (None if len(fields) == 2 else "malformed: not 2 fields")
+        outcome = outcome if text[start:at].removesuffix("\n").strip(f' \t"{delimiter}') else "filtered: empty row"
+        rows.append(
+            (text.count("\n", 0, start) + 1, outcome, *([value or None for value in fields] if not outcome else ()))
+        )
     return rows
 
 
@@ -138,10 +140,10 @@ def test_json_values_stay_as_they_were_written(read, values, size):
     data = "".join(json.dumps({"k": value, "other": [n]}) + "\n" for n, value in enumerate(values)).encode()
     expected = [value if isinstance(value, str | None) else json.dumps(value) for value in values]
     assert [row[2] for row in read(JsonLines({"a": ("k",)}), data, size)] == expected
-    fates = [
+    outcomes = [
         row[1] for row in read(JsonLines({"a": ("k",)}), data + b'{"k": "a"} {"k": "b"}\n\n[1]\n', size)[len(values) :]
     ]
-    assert fates == ["malformed: not one JSON object", "filtered: empty row", "malformed: not one JSON object"]
+    assert outcomes == ["malformed: not one JSON object", "filtered: empty row", "malformed: not one JSON object"]
 
 
 @pytest.mark.parametrize("size", [1, 5, 16, 999])

@@ -46,8 +46,8 @@ def test_any_rows_parse_as_pythons_csv_does_wherever_the_splits_fall(ledger, tmp
     found = frame.collect()
     assert len(ledger.pieces) > 15
     assert sorted([row.a, row.b or "", row.c or ""] for row in found) == sorted(rows)
-    assert {row.fate for row in found} == {None}
-    ledger.sift("t", frame.withColumn("fate", F.lit("malformed: to see each row's line")), [])
+    assert {row.outcome for row in found} == {None}
+    ledger.count_and_collapse("t", frame.withColumn("outcome", F.lit("malformed: to see each row's line")), [])
     lines = text.getvalue().splitlines()
     assert sum(lines[row.line - 1] == row.text.split("\n")[0] for row in ledger.rejected().collect()) == len(rows)
 
@@ -65,7 +65,9 @@ def test_parquet_json_and_gzip_in_splits_of_one_folder(ledger, tmp_path, small_p
 
 def test_malformed_rows_are_kept_with_their_line_and_reason(ledger, tmp_path):
     (tmp_path / "t.csv").write_bytes(b'a,b,c\n1,5" disk,x\n2,x\n\n3,x,y,z\na,b,c\n4,"x"y,z\n5,x,y\n')
-    assert sorted(row.b for row in ledger.sift("t", read(ledger, tmp_path / "t.csv"), ["b"]).frame.collect()) == [
+    assert sorted(
+        row.b for row in ledger.count_and_collapse("t", read(ledger, tmp_path / "t.csv"), ["b"]).frame.collect()
+    ) == [
         '5" disk',
         "x",
     ]
@@ -77,7 +79,7 @@ def test_malformed_rows_are_kept_with_their_line_and_reason(ledger, tmp_path):
     assert ledger.dropped()["t_filtered_empty_row"] == ledger.dropped()["t_filtered_repeated_header"] == 1
     ledger.max_malformed = 40
     with pytest.raises(InputError, match=r"t.csv, line 3: not 3 fields.* 3 of 7 rows.*--max-malformed"):
-        ledger.sift("t", read(ledger, tmp_path / "t.csv"), ["b"])
+        ledger.count_and_collapse("t", read(ledger, tmp_path / "t.csv"), ["b"])
 
 
 @pytest.mark.parametrize(
@@ -112,7 +114,7 @@ def test_the_real_rows_parse_field_for_field(ledger, real_data):
                 del row[header.index("Repository SourceRank") + 1]
         dump = Dump("rows", {table_of(path.name): [InputFile(LocalLocation(path), path.name)]}, None)
         found = dump.read(ledger, table_of(path.name), {f"c{at}": name for at, name in enumerate(header)}).collect()
-        assert {row.fate for row in found} == {None}
+        assert {row.outcome for row in found} == {None}
         shown = [
             [f"{value:.0f}" if isinstance(value, float) else str("" if value is None else value) for value in row]
             for row in found

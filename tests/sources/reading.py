@@ -18,7 +18,7 @@ def named_edges(raw):
     names = raw.nodes.arrow().sort_by("node")["name"].to_pylist()
     return sorted(
         (names[row["source"]], names[row["target"]])
-        for row in raw.pairs.saved.arrow(["source", "target"]).drop_null().to_pylist()
+        for row in raw.edges.saved.arrow(["source", "target"]).drop_null().to_pylist()
     )
 
 

@@ -53,13 +53,13 @@ def test_a_node_file_and_the_account_of_rows(ledger, tmp_path):
         "name_input": ["Zeta", "Alpha", "Beta", None, None],
         "stars.total": ["3", "1", None, None, None],
     }
-    fates = [
+    outcomes = [
         "edges_duplicate_same_edge",
         "edges_filtered_self_loop",
         "edges_filtered_no_target",
         "edges_malformed_no_source",
     ]
-    assert ledger.dropped() == dict.fromkeys([*fates, "nodes_duplicate_same_row"], 1)
+    assert ledger.dropped() == dict.fromkeys([*outcomes, "nodes_duplicate_same_row"], 1)
     offer, added, look_alikes = ledger.notes
     assert offer.text() == "No covariates are used. Pick some with --covariates from: name_input, stars.total."
     assert added.text().startswith("2 nodes")

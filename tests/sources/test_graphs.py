@@ -116,7 +116,7 @@ def test_the_real_files(ledger, real_data):
     found = {}
     for name, expected in json.loads((real_data / "graphs/expected.json").read_text()).items():
         raw = read(ledger, real_data / "graphs" / name)
-        assert (raw.nodes.frame.count(), raw.pairs.distinct) == (expected["nodes"], expected["edges"]), name
+        assert (raw.nodes.frame.count(), raw.edges.distinct) == (expected["nodes"], expected["edges"]), name
         found[name] = named_edges(raw)
     assert found["autoware.graphml"] == found["autoware.net"]
     assert any(note.is_a(LegendSubgraph) for note in ledger.notes)

@@ -97,7 +97,7 @@ def test_packages_of_several_platforms_from_releases(ledger, dump):
     ]
     assert (len(raw.nodes.arrow()), raw.parts, ManifestsAreUpperBound() in ledger.notes) == (7, None, False)
     assert ledger.dropped()["dependencies_unresolved_no_such_project"] == 2
-    assert ledger.counts["dependencies"].total() + raw.pairs.distinct == len(DEPENDENCIES)
+    assert ledger.counts["dependencies"].total() + raw.edges.distinct == len(DEPENDENCIES)
 
 
 def test_a_repositorys_projects_are_its_parts(ledger, dump):
@@ -110,7 +110,7 @@ def test_a_repositorys_projects_are_its_parts(ledger, dump):
         ("pypi:null", "pypi:Foo_Bar"),
     ]
     assert (raw.packages.count(), raw.parts.parts.count(), len(raw.nodes.arrow())) == (7, 6, 5)
-    assert ledger.counts["dependencies"].total() + raw.pairs.distinct == len(DEPENDENCIES)
+    assert ledger.counts["dependencies"].total() + raw.edges.distinct == len(DEPENDENCIES)
 
 
 def test_repositories_from_the_manifests_in_an_archive_whose_members_stay_inside(ledger, dump, tmp_path):

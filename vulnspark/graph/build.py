@@ -52,9 +52,9 @@ def build_graph(
     wanted = raw.covariates if settings.covariates is None else settings.covariates
     covariates = list(dict.fromkeys(find_column(name, offered, "--covariates", place) for name in wanted))
     rules = {find_column(name, covariates, "bins", "The covariates"): rule for name, rule in settings.bins.items()}
-    if raw.pairs.distinct == 0:
+    if raw.edges.distinct == 0:
         raise InputError(
-            f"{label} gives a graph with no edges ({ledger.fates(raw.edge_table)}). Check the file and the filters."
+            f"{label} gives a graph with no edges ({ledger.describe_outcomes(raw.edge_table)}). Check the file and the filters."
         )
 
     if (size := raw.nodes.frame.count()) > MAX_NODES:
@@ -97,13 +97,13 @@ def build_graph(
 
 def _components(raw: RawGraph, size: int, common: Common, scratch: Scratch) -> tuple[Network | None, Array, Array]:
     network = None
-    if raw.pairs.distinct <= common.driver_edges:
-        ends = raw.pairs.saved.arrow(["source", "target"]).drop_null()
+    if raw.edges.distinct <= common.driver_edges:
+        ends = raw.edges.saved.arrow(["source", "target"]).drop_null()
         network = Network.of(size, ends["source"].to_numpy(), ends["target"].to_numpy())
         if common.graphframes == "auto":
             return network, weak_components(network), network.out_degree()
-    component = by_size(frames.components(scratch, size, raw.pairs.frame))
-    degrees = scratch.save(raw.pairs.frame.groupBy("source").count()).arrow()
+    component = by_size(frames.components(scratch, size, raw.edges.frame))
+    degrees = scratch.save(raw.edges.frame.groupBy("source").count()).arrow()
     return network, component, np.bincount(degrees["source"].to_numpy(), degrees["count"].to_numpy(), size)
 
 
@@ -131,7 +131,7 @@ def _tables(
         return final.select(F.col("node").alias(end), F.col("_number").alias(f"{end}_number"), *bin_columns)
 
     matches = ((F.col(f"source{at}") == F.col(f"target{at}")).cast("int") * (1 << at) for at in places)
-    edges = raw.pairs.frame.join(at_end("source"), "source", "inner").join(at_end("target"), "target", "inner")
+    edges = raw.edges.frame.join(at_end("source"), "source", "inner").join(at_end("target"), "target", "inner")
     tables = {
         "nodes": nodes.select(F.col("_number").alias("node"), *shown, *binned, F.col("_cell").alias("cell")),
         "edges": edges.select(

@@ -22,18 +22,18 @@ _REJECTED = pa.schema(
 )
 
 
-def decide(*rules: tuple[Column, str]) -> Column:
-    """The `fate` column once more rules apply: a row's fate is that of the first rule that it meets."""
-    return F.coalesce(F.col("fate"), *(F.when(condition, F.lit(fate)) for condition, fate in rules))
+def outcome_by_rules(*rules: tuple[Column, str]) -> Column:
+    """The `outcome` column once more rules apply: a row's outcome is that of the first rule that it meets."""
+    return F.coalesce(F.col("outcome"), *(F.when(condition, F.lit(outcome)) for condition, outcome in rules))
 
 
-def in_play(frame: DataFrame) -> DataFrame:
+def with_empty_outcome(frame: DataFrame) -> DataFrame:
     """Rows to which no rule has applied yet."""
-    return frame.withColumn("fate", F.lit(None).cast("string"))
+    return frame.withColumn("outcome", F.lit(None).cast("string"))
 
 
 @dataclass(frozen=True)
-class Sifted:
+class KeptRows:
     """The distinct rows that are still in play: `distinct` of them, standing for `rows` of the input."""
 
     saved: Saved
@@ -42,11 +42,11 @@ class Sifted:
 
     @property
     def frame(self) -> DataFrame:
-        return self.saved.frame.where(F.col("fate").isNull())
+        return self.saved.frame.where(F.col("outcome").isNull())
 
 
 class Ledger:
-    """Readers give each row a `fate`: null while it is in play, else "outcome: reason".
+    """Readers give each row an `outcome`: null while it is in play, else "outcome: reason".
 
     They also pass on the `ORIGIN` columns, which are kept for malformed rows. A task knows a row's line only within its
     piece of a file, so `pieces` has each piece's key, file and first line. One that reads whole files gives
@@ -61,38 +61,40 @@ class Ledger:
         self.number_file = itertools.count().__next__
         self._rejected: list[DataFrame] = []
 
-    def add(self, table: str, fate: str, rows: int) -> None:
-        self.counts.setdefault(table, Counter())[fate] += rows
+    def add(self, table: str, outcome: str, rows: int) -> None:
+        self.counts.setdefault(table, Counter())[outcome] += rows
 
-    def fates(self, table: str) -> str:
+    def describe_outcomes(self, table: str) -> str:
         """What became of a table's rows, for a message."""
-        return ", ".join(f"{rows:,} {fate}" for fate, rows in self.counts[table].items() if rows) or "no rows"
+        return ", ".join(f"{rows:,} {outcome}" for outcome, rows in self.counts[table].items() if rows) or "no rows"
 
     def note(self, note: Note) -> None:
         """Record something that the user should know about the input."""
         self.notes.append(note)
 
-    def sift(self, table: str, frame: DataFrame, columns: list[str]) -> Sifted:
-        """Count the rows that have a fate, and collapse the others to their distinct `columns`, in one pass.
+    def count_and_collapse(self, table: str, frame: DataFrame, columns: list[str]) -> KeptRows:
+        """Count the rows that have an outcome, and collapse the others to their distinct `columns`, in one pass.
 
         A `rows` column, if there is one, says how many input rows each row stands for.
         """
-        playing, malformed = F.col("fate").isNull(), F.col("fate").startswith("malformed")
+        playing, malformed = F.col("outcome").isNull(), F.col("outcome").startswith("malformed")
         origin = [F.when(malformed, F.col(name)).alias(name) for name in (*ORIGIN, "_file") if name in frame.columns]
         keys = [F.when(playing, column(name)).alias(name) for name in columns]
         weight = F.sum("rows") if "rows" in frame.columns else F.count("*")
-        keyed = frame.select(*keys, "fate", *origin, *(["rows"] if "rows" in frame.columns else []))
+        keyed = frame.select(*keys, "outcome", *origin, *(["rows"] if "rows" in frame.columns else []))
         saved = self.scratch.save(keyed.groupBy(*(c for c in keyed.columns if c != "rows")).agg(weight.alias("rows")))
-        totals = saved.frame.groupBy("fate").agg(F.sum("rows").alias("rows"), F.count("*").alias("distinct")).collect()
-        by_fate = {fate: (rows, distinct) for fate, rows, distinct in totals}
-        rows, distinct = by_fate.pop(None, (0, 0))
-        for fate in sorted(by_fate):
-            self.add(table, fate, by_fate[fate][0])
-        if bad := sum(count for fate, (count, _) in by_fate.items() if fate.startswith("malformed")):
+        totals = (
+            saved.frame.groupBy("outcome").agg(F.sum("rows").alias("rows"), F.count("*").alias("distinct")).collect()
+        )
+        by_outcome = {outcome: (rows, distinct) for outcome, rows, distinct in totals}
+        rows, distinct = by_outcome.pop(None, (0, 0))
+        for outcome in sorted(by_outcome):
+            self.add(table, outcome, by_outcome[outcome][0])
+        if bad := sum(count for outcome, (count, _) in by_outcome.items() if outcome.startswith("malformed")):
             rejected = self._located(table, saved.frame.where(malformed))
             self._rejected.append(rejected)
-            self._check(table, rejected, bad, rows + sum(count for count, _ in by_fate.values()))
-        return Sifted(saved, rows, distinct)
+            self._check(table, rejected, bad, rows + sum(count for count, _ in by_outcome.values()))
+        return KeptRows(saved, rows, distinct)
 
     def _located(self, table: str, rows: DataFrame) -> DataFrame:
         if "_file" not in rows.columns:
@@ -104,7 +106,7 @@ class Ledger:
             F.col("_file").alias("file"),
             F.col("_line").alias("line"),
             F.col("_text").alias("text"),
-            F.substring_index("fate", ": ", -1).alias("reason"),
+            F.substring_index("outcome", ": ", -1).alias("reason"),
             "rows",
         )
 
@@ -129,19 +131,19 @@ class Ledger:
         return stacked(self._rejected or [self.scratch.upload(_REJECTED.empty_table())])
 
     def accounts(self) -> pd.DataFrame:
-        """Per table, the rows read and then each fate, in the order in which the rules applied."""
+        """Per table, the rows read and then each outcome, in the order in which the rules applied."""
         rows: list[tuple] = []
         for table, counts in self.counts.items():
             rows.append((table, "read", "", counts.total()))
-            fates = sorted(counts, key=lambda fate: OUTCOMES.index(fate.partition(":")[0]))
-            rows += [(table, *fate.split(": ", 1), counts[fate]) for fate in fates]
+            outcomes = sorted(counts, key=lambda outcome: OUTCOMES.index(outcome.partition(":")[0]))
+            rows += [(table, *outcome.split(": ", 1), counts[outcome]) for outcome in outcomes]
         return pd.DataFrame(rows, columns=["table", "outcome", "reason", "rows"])
 
     def dropped(self) -> dict[str, int]:
         """Each count of dropped rows under a name such as `edges_filtered_self_loop`."""
         return {
-            re.sub(r"\W+", "_", f"{table} {fate}").strip("_").lower(): rows
+            re.sub(r"\W+", "_", f"{table} {outcome}").strip("_").lower(): rows
             for table, counts in self.counts.items()
-            for fate, rows in counts.items()
-            if not fate.startswith("kept")
+            for outcome, rows in counts.items()
+            if not outcome.startswith("kept")
         }

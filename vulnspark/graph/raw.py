@@ -6,7 +6,7 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Saved, Scratch
-from vulnspark.graph.ledger import Ledger, Sifted, decide
+from vulnspark.graph.ledger import KeptRows, Ledger, outcome_by_rules
 from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.manifest import Spelling
 
@@ -32,7 +32,7 @@ class RawGraph:
 
     kind: RunKind
     nodes: Saved
-    pairs: Sifted
+    edges: KeptRows
     edge_table: str
     covariates: list[str] = field(default_factory=list)
     packages: DataFrame | None = None
@@ -58,18 +58,18 @@ def number_of(nodes: Saved, name_column: str, alias: str) -> DataFrame:
     return nodes.frame.select(F.col("name").alias(name_column), F.col("node").alias(alias))
 
 
-def distinct_pairs(ledger: Ledger, table: str, edges: DataFrame) -> Sifted:
+def distinct_edges(ledger: Ledger, table: str, edges: DataFrame) -> KeptRows:
     """The distinct (source, target) numbers of the rows in play, but for self-loops."""
     ledger.add(table, "filtered: self-loop", 0)
-    edges = edges.withColumn("fate", decide((F.col("source") == F.col("target"), "filtered: self-loop")))
-    pairs = ledger.sift(table, edges, ["source", "target"])
+    edges = edges.withColumn("outcome", outcome_by_rules((F.col("source") == F.col("target"), "filtered: self-loop")))
+    pairs = ledger.count_and_collapse(table, edges, ["source", "target"])
     ledger.add(table, "duplicate: same edge", pairs.rows - pairs.distinct)
     return pairs
 
 
-def distinct_part_pairs(ledger: Ledger, table: str, edges: DataFrame) -> tuple[Sifted, DataFrame]:
-    """`distinct_pairs`, and the distinct (source_part, target_part) of the same rows. The account is of the former."""
+def distinct_part_edges(ledger: Ledger, table: str, edges: DataFrame) -> tuple[KeptRows, DataFrame]:
+    """`distinct_edges`, and the distinct (source_part, target_part) of the same rows. The account is of the former."""
     ledger.add(table, "filtered: self-loop", 0)
-    rows = ledger.sift(table, edges, ["source", "target", "source_part", "target_part"]).frame
+    rows = ledger.count_and_collapse(table, edges, ["source", "target", "source_part", "target_part"]).frame
     between_parts = rows.where(F.col("source_part") != F.col("target_part")).select("source_part", "target_part")
-    return distinct_pairs(ledger, table, rows), between_parts
+    return distinct_edges(ledger, table, rows), between_parts

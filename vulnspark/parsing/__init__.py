@@ -1,1 +1,1 @@
-"""From files to rows with a fate, whatever the rows mean."""
+"""From files to rows with an outcome, whatever the rows mean."""

@@ -73,7 +73,7 @@ class Delimited:
             leads = np.frombuffer(data, np.uint8)[records.starts[:-1]]
             some = np.flatnonzero(~fits | _DRAWING[leads])
             furniture[some] = mask(pc.match_substring_regex(legible(block.raw(some))[0], FURNITURE))
-        fates = {
+        outcomes = {
             EMPTY: empty,
             RULE: furniture,
             COMMENT: records.comment,
@@ -87,7 +87,7 @@ class Delimited:
             name: block.value(at + (count > width) if name in shifted else at, self.layout.missing)
             for name, at in self.wanted.items()
         }
-        rows = Rows(columns, fates, records.lines[:-1], lambda some: legible(block.raw(some))[0], len(count))
+        rows = Rows(columns, outcomes, records.lines[:-1], lambda some: legible(block.raw(some))[0], len(count))
         return Parsed(rows, int(records.starts[-1]), int(records.lines[-1]), _FAULTS.get(records.fault))
 
 

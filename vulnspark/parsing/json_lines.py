@@ -54,10 +54,10 @@ class JsonLines:
         lines, keys = pc.utf8_trim(written.fill_null(""), PADDING), list(dict.fromkeys(self.wanted.values()))
         values, broken = _at_once(data[:used], lines, keys) or _line_by_line(lines, keys)
         remarks = mask(pc.match_substring_regex(lines, REMARK)) if broken.any() else broken
-        fates = {EMPTY: mask(pc.equal(lines, "")), COMMENT: remarks, NOT_UTF8: not_utf8}
-        fates["malformed: not one JSON object"] = broken
+        outcomes = {EMPTY: mask(pc.equal(lines, "")), COMMENT: remarks, NOT_UTF8: not_utf8}
+        outcomes["malformed: not one JSON object"] = broken
         columns = {name: values[key] for name, key in self.wanted.items()}
-        return Parsed(Rows(columns, fates, np.arange(len(raw)), written.take, len(raw)), used, len(raw), fault)
+        return Parsed(Rows(columns, outcomes, np.arange(len(raw)), written.take, len(raw)), used, len(raw), fault)
 
 
 def _at_once(data: bytes, lines: pa.Array, keys: list[ColumnPath]) -> tuple[dict[ColumnPath, pa.Array], Array] | None:

@@ -33,13 +33,13 @@ class Lines:
         found = [
             (number, *row) for number, line in enumerate(written.fill_null("").to_pylist()) for row in self._rows(line)
         ]
-        lines, fate = np.array([row[0] for row in found], np.int32), np.array([row[1] for row in found], object)
-        fates = {NOT_UTF8: not_utf8[lines]} | {name: fate == name for name in sorted(set(fate) - {None})}
+        lines, outcome = np.array([row[0] for row in found], np.int32), np.array([row[1] for row in found], object)
+        outcomes = {NOT_UTF8: not_utf8[lines]} | {name: outcome == name for name in sorted(set(outcome) - {None})}
         columns = {
             name: pa.array([fields[at] if at < len(fields) else None for _, _, fields in found], pa.string())
             for name, at in self.wanted.items()
         }
-        rows = Rows(columns, fates, lines, lambda some: written.take(lines[some]), len(found))
+        rows = Rows(columns, outcomes, lines, lambda some: written.take(lines[some]), len(found))
         return Parsed(rows, used, len(raw), fault)
 
     def _rows(self, line: str) -> list[tuple[str | None, list[str]]]:

@@ -27,13 +27,13 @@ _PATTERNS = {
 
 
 class Rows(NamedTuple):
-    """The wanted `columns`, as text or as they were stored, and the first of `fates` whose mask holds each row.
+    """The wanted `columns`, as text or as they were stored, and the first of `outcomes` whose mask holds each row.
 
     `lines` counts from 0, and is None where rows have none. `text` gives the rows at some places as they were written.
     """
 
     columns: dict[str, pa.Array]
-    fates: dict[str, Array]
+    outcomes: dict[str, Array]
     lines: Array | None
     text: Callable[[Array], pa.Array]
     size: int
@@ -42,7 +42,7 @@ class Rows(NamedTuple):
         """The rows at those places, which repeat where a list was unfolded."""
         return Rows(
             {name: values.take(places) for name, values in self.columns.items()},
-            {fate: held[places] for fate, held in self.fates.items()},
+            {outcome: held[places] for outcome, held in self.outcomes.items()},
             None if self.lines is None else self.lines[places],
             lambda some: self.text(places[some]),
             len(places),
@@ -93,7 +93,7 @@ class RowShape:
     def schema(self) -> pa.Schema:
         wanted = [(name, _TYPES[self.kinds.get(name)]) for name in self.names]
         origin = [("_piece", pa.int64()), ("_line", pa.int64()), ("_text", pa.string())]
-        return pa.schema([*wanted, ("fate", pa.string()), *origin, ("_report", pa.binary())])
+        return pa.schema([*wanted, ("outcome", pa.string()), *origin, ("_report", pa.binary())])
 
     @property
     def sql(self) -> str:
@@ -103,16 +103,16 @@ class RowShape:
         for step in self.refine:
             rows = step(rows)
         columns = {name: self._typed(name, rows.columns.get(name), rows.size) for name in self.names}
-        fate = np.full(rows.size, -1, np.int8)
-        for number, mask in reversed(list(enumerate(rows.fates.values()))):
-            fate[mask] = number
-        kept = np.array([*(name.startswith("malformed") for name in rows.fates), False])[fate]
+        outcome = np.full(rows.size, -1, np.int8)
+        for number, mask in reversed(list(enumerate(rows.outcomes.values()))):
+            outcome[mask] = number
+        kept = np.array([*(name.startswith("malformed") for name in rows.outcomes), False])[outcome]
         for name in self.watched:
             if columns[name].null_count:
                 kept |= columns[name].is_null().to_numpy(zero_copy_only=False)
-        fates = (
-            pa.array(list(rows.fates), pa.string()).take(pa.array(fate, mask=fate < 0))
-            if fate.max(initial=-1) >= 0
+        outcomes = (
+            pa.array(list(rows.outcomes), pa.string()).take(pa.array(outcome, mask=outcome < 0))
+            if outcome.max(initial=-1) >= 0
             else None
         )
         origin = [None, None, None]
@@ -120,7 +120,7 @@ class RowShape:
             lines = None if rows.lines is None else pa.array(rows.lines.astype(np.int64) + first_line, mask=~kept)
             texts = rows.text(np.flatnonzero(kept)).take(pa.array(np.cumsum(kept) - 1, mask=~kept))
             origin = [pa.array(np.full(rows.size, piece), mask=~kept), lines, texts]
-        return self._filled([*columns.values(), fates, *origin, None], rows.size)
+        return self._filled([*columns.values(), outcomes, *origin, None], rows.size)
 
     def report(self, report: bytes) -> pa.RecordBatch:
         """A row that is no row of the input: what a task tells the driver."""

@@ -1,4 +1,4 @@
-"""Parse files inside tasks, on any engine, into one saved table of rows with a fate."""
+"""Parse files inside tasks, on any engine, into one saved table of rows with an outcome."""
 
 import pickle
 import posixpath
@@ -44,7 +44,7 @@ class Input:
 
 
 def scan(ledger: Ledger, inputs: list[Input], shape: RowShape) -> DataFrame:
-    """The shape's columns, with `fate` and the origin's."""
+    """The shape's columns, with `outcome` and the origin's."""
     scratch = ledger.scratch
     numbered = {ledger.number_file(): given for given in inputs}
     direct = {

@@ -42,6 +42,6 @@ class Stanzas:
             for name, field in self.wanted.items()
         }
         fused = mask(pc.match_substring_regex(text, f"(?ims)^{self.key} *:.*^{self.key} *:"))
-        fates = {NOT_UTF8: not_utf8, f"malformed: no empty line between two {self.key.lower()}s": fused}
+        outcomes = {NOT_UTF8: not_utf8, f"malformed: no empty line between two {self.key.lower()}s": fused}
         used = int(pc.binary_length(raw[:lines]).to_numpy().sum()) + lines
-        return Parsed(Rows(columns, fates, filled[opening], written.take, len(opening)), used, lines, fault)
+        return Parsed(Rows(columns, outcomes, filled[opening], written.take, len(opening)), used, lines, fault)

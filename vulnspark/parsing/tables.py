@@ -1,4 +1,4 @@
-"""A table in CSV, TSV, JSON Lines or Parquet, in one file or many, as columns with a fate for each row."""
+"""A table in CSV, TSV, JSON Lines or Parquet, in one file or many, as columns with an outcome for each row."""
 
 import re
 from collections.abc import Callable
@@ -67,7 +67,7 @@ class FileSet:
         found: list[Rows] = []
         for given in self.inputs(wanted)[:_SAMPLED_FILES]:
             if sum(rows.size for rows in found) < SAMPLED_ROWS and (rows := _first_rows(given)):
-                fine = ~np.any([np.zeros(rows.size, bool), *rows.fates.values()], axis=0)
+                fine = ~np.any([np.zeros(rows.size, bool), *rows.outcomes.values()], axis=0)
                 found.append(given.refine[0](rows).take(np.flatnonzero(fine)[:SAMPLED_ROWS]))
         columns = {name: [rows.columns[name] for rows in found] for name, at in wanted.items() if at is not None}
         return {
@@ -125,7 +125,7 @@ def read_table(
     extra_after: Callable[[FileSet], int | None] = lambda file_set: None,
     refine: Callable[[FileSet], Refine] | None = None,
 ) -> DataFrame:
-    """The shape's columns, at the positions that `choose` gives, with `fate` and the origin's. Absent ones are null.
+    """The shape's columns, at the positions that `choose` gives, with `outcome` and the origin's. Absent ones are null.
 
     A delimited row may have one unnamed field more than its header, after the position that `extra_after` gives.
     """

@@ -11,8 +11,8 @@ from pyspark.sql import functions as F
 
 from vulnspark.cluster.scratch import Scratch
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, Ledger, decide
-from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
+from vulnspark.graph.ledger import KEPT, Ledger, outcome_by_rules
+from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges, distinct_part_edges, number_nodes, number_of
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import COMMENT, Rows, RowShape, mask
 from vulnspark.parsing.scan import Input, scan
@@ -47,7 +47,7 @@ def read_debian(source: Source) -> RawGraph:
     if cran := next((file for file in files if is_cran_index(file.start)), None):
         raise InputError(f"{cran.label} is CRAN's index, not Debian's. Pass --format cran.")
     columns = ["package", "source", "section", "size", "depends", "provides", "version"]
-    stanzas = ledger.sift("packages", _stanzas(files, ledger), columns)
+    stanzas = ledger.count_and_collapse("packages", _stanzas(files, ledger), columns)
     # An index may list a package once per version or architecture. All their dependencies count.
     binaries = stanzas.frame.groupBy("package").agg(
         F.min("source").alias("source"), F.min("section").alias("section"), F.max("size").alias("size")
@@ -77,7 +77,7 @@ def read_debian(source: Source) -> RawGraph:
     edges = wanted.join(
         packages.select(F.col("package").alias("wanted"), F.col("node").alias("real")), "wanted", "left"
     ).join(virtual, "wanted", "left")
-    fate = decide(
+    outcome = outcome_by_rules(
         (F.col("real").isNull() & (F.col("providers") > 1), "unresolved: virtual package with several providers"),
         (F.col("real").isNull() & F.col("providers").isNull(), "unresolved: no such package"),
     )
@@ -86,7 +86,7 @@ def read_debian(source: Source) -> RawGraph:
         F.coalesce("real", "provider").alias("target"),
         F.col("package").alias("source_part"),
         F.when(F.col("real").isNull(), F.col("provided_by")).otherwise(F.col("wanted")).alias("target_part"),
-        fate.alias("fate"),
+        outcome.alias("outcome"),
         "rows",
     )
     packages = packages.withColumn("platform", F.lit("debian"))
@@ -101,9 +101,9 @@ def read_debian(source: Source) -> RawGraph:
             each.agg(F.array_join(F.sort_array(F.collect_list("version")), " ").alias("version")), "package", "inner"
         )
     if settings.level == "package":
-        pairs = distinct_pairs(ledger, "dependencies", edges)
+        pairs = distinct_edges(ledger, "dependencies", edges)
         return RawGraph(RunKind.PACKAGES, nodes, pairs, "dependencies", ["size", "section"], packages)
-    pairs, part_edges = distinct_part_pairs(ledger, "dependencies", edges)
+    pairs, part_edges = distinct_part_edges(ledger, "dependencies", edges)
     packages = packages.withColumn("part", F.col("package"))
     parts = RawParts(
         packages.select(
@@ -118,7 +118,7 @@ def _stanzas(files: list[InputFile], ledger: Ledger) -> DataFrame:
     parser = Stanzas(_FIELDS, "Package")
     shape = RowShape(tuple(_FIELDS), {"size": "number"}, ("package",), refine=(_as_apt_shows,))
     rows = scan(ledger, [Input(file, parser) for file in files], shape)
-    fate = decide(
+    outcome = outcome_by_rules(
         (F.col("package").isNull(), "malformed: no Package field"),
         (F.col("status").rlike("(?:config-files|not-installed)$"), "filtered: not installed"),
     )
@@ -126,7 +126,12 @@ def _stanzas(files: list[InputFile], ledger: Ledger) -> DataFrame:
     # Advisories give the source's version, which a binary states where it differs from its own.
     version = F.coalesce(F.nullif(F.regexp_extract("source", r"\((\S+)\)", 1), F.lit("")), "version")
     return rows.withColumns(
-        {"source": source, "version": version, "depends": F.concat_ws(",", "depends", "pre_depends"), "fate": fate}
+        {
+            "source": source,
+            "version": version,
+            "depends": F.concat_ws(",", "depends", "pre_depends"),
+            "outcome": outcome,
+        }
     )
 
 
@@ -146,8 +151,8 @@ def _as_apt_shows(rows: Rows) -> Rows:
         sizes = pa.array(written, pa.string())
     unnamed, notice = np.flatnonzero(mask(rows.columns["package"].is_null())), np.zeros(rows.size, bool)
     notice[unnamed] = mask(pc.match_substring_regex(rows.text(unnamed), r"^(?:WARNING|Notice|[NWE]): |^#"))
-    fates = {COMMENT: notice, "malformed: Installed-Size is not a number": faulty}
-    return rows._replace(columns=rows.columns | {"size": sizes}, fates=rows.fates | fates)
+    outcomes = {COMMENT: notice, "malformed: Installed-Size is not a number": faulty}
+    return rows._replace(columns=rows.columns | {"size": sizes}, outcomes=rows.outcomes | outcomes)
 
 
 def _nodes(scratch: Scratch, binaries: DataFrame) -> DataFrame:
@@ -161,7 +166,7 @@ def _nodes(scratch: Scratch, binaries: DataFrame) -> DataFrame:
 
 
 def _relations(listed: DataFrame, field: str) -> DataFrame:
-    relations = listed.select("package", "node", "fate", "rows", F.explode(F.split(field, ",")).alias("relation"))
+    relations = listed.select("package", "node", "outcome", "rows", F.explode(F.split(field, ",")).alias("relation"))
     return relations.where(F.trim("relation") != "").withColumn("wanted", F.regexp_extract("relation", _NAME, 1))
 
 

@@ -56,7 +56,7 @@ class Naming:
         """The rows with that column as text, and one row for each item of a list."""
         values = rows.columns[name]
         values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
-        if (idle := np.any([np.zeros(rows.size, bool), *rows.fates.values()], axis=0)).any():
+        if (idle := np.any([np.zeros(rows.size, bool), *rows.outcomes.values()], axis=0)).any():
             values = values.take(pa.array(np.arange(rows.size), mask=idle))
         parents, names = self.items(values)
         rows = rows if parents is None else rows.take(parents)

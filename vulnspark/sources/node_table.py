@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, Ledger, decide
+from vulnspark.graph.ledger import KEPT, Ledger, outcome_by_rules
 from vulnspark.graph.raw import RawGraph
 from vulnspark.notes.edge_lists import CovariatesOnOffer, UnknownNodeRows
 from vulnspark.parsing.cells import as_text
@@ -153,8 +153,8 @@ def read_nodes(
     rows = read_table(
         ledger, "nodes", file_sets, RowShape(tuple(aliases), watched=("name",)), choose, refine=plain_names
     )
-    listed = ledger.sift(
-        "nodes", rows.withColumn("fate", decide((F.col("name").isNull(), "malformed: no name"))), aliases
+    listed = ledger.count_and_collapse(
+        "nodes", rows.withColumn("outcome", outcome_by_rules((F.col("name").isNull(), "malformed: no name"))), aliases
     )
     if clash := listed.frame.groupBy("name").count().where(F.col("count") > 1).agg(F.min("name")).collect()[0][0]:
         raise InputError(

@@ -9,8 +9,8 @@ from pyspark.sql import functions as F
 
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, decide
-from vulnspark.graph.raw import RawGraph, distinct_pairs, number_nodes, number_of
+from vulnspark.graph.ledger import KEPT, outcome_by_rules
+from vulnspark.graph.raw import RawGraph, distinct_edges, number_nodes, number_of
 from vulnspark.notes.edge_lists import LineForm, LookAlikeNames, NodesMissingFromTable, NoHeader, TotalRow
 from vulnspark.notes.note import Note
 from vulnspark.parsing.documents import as_lines
@@ -51,8 +51,8 @@ def read_edge_list(source: Source) -> RawGraph:
         lambda file_set: ends[id(file_set)],
         refine=lambda file_set: edges_of(file_set, ends[id(file_set)], settings, ledger.notes),
     )
-    rows = rows.withColumn("fate", decide((F.col("from").isNull(), "malformed: no source")))
-    named = ledger.sift("edges", rows, ["from", "to"]).frame
+    rows = rows.withColumn("outcome", outcome_by_rules((F.col("from").isNull(), "malformed: no source")))
+    named = ledger.count_and_collapse("edges", rows, ["from", "to"]).frame
     # A row with no target, as a left join exports it, is a node without dependencies.
     names = named.select(F.explode(F.array("from", "to")).alias("name")).dropna().distinct()
     listed, columns = node_table.read_nodes(node_sets, settings, ledger, names) if node_sets else (None, [])
@@ -61,8 +61,8 @@ def read_edge_list(source: Source) -> RawGraph:
     numbered = named.join(number_of(nodes, "from", "source"), "from", "inner").join(
         number_of(nodes, "to", "target"), "to", "left"
     )
-    pairs = distinct_pairs(
-        ledger, "edges", numbered.withColumn("fate", decide((F.col("to").isNull(), "filtered: no target")))
+    pairs = distinct_edges(
+        ledger, "edges", numbered.withColumn("outcome", outcome_by_rules((F.col("to").isNull(), "filtered: no target")))
     )
 
     for file_set in file_sets:

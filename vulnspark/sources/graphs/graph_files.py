@@ -5,8 +5,8 @@ from collections.abc import Callable
 import pyarrow as pa
 
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, in_play
-from vulnspark.graph.raw import RawGraph, distinct_pairs
+from vulnspark.graph.ledger import KEPT, with_empty_outcome
+from vulnspark.graph.raw import RawGraph, distinct_edges
 from vulnspark.notes.edge_lists import UndirectedEdges, UnlistedEnds
 from vulnspark.parsing.files import InputFile
 from vulnspark.rundir.kind import RunKind
@@ -50,12 +50,12 @@ def read_graph_files(source: Source) -> RawGraph:
         end: pa.array([number[edge[at]] for edge in edges], pa.int32()) for at, end in enumerate(("source", "target"))
     }
     ledger.add("nodes", KEPT, len(ordered) - added)
-    rows = in_play(ledger.scratch.upload(pa.table(ends)))
+    rows = with_empty_outcome(ledger.scratch.upload(pa.table(ends)))
     node_table.offer_covariates(list(columns), source)
     return RawGraph(
         RunKind.GRAPH,
         ledger.scratch.save(ledger.scratch.upload(table)),
-        distinct_pairs(ledger, "edges", rows),
+        distinct_edges(ledger, "edges", rows),
         "edges",
         spelling={"decimal": "point"},
         added_nodes=added,

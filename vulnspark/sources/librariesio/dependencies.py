@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from vulnspark.graph.ledger import Ledger, decide
+from vulnspark.graph.ledger import Ledger, outcome_by_rules
 from vulnspark.sources.librariesio.dump import Dump
 from vulnspark.sources.librariesio.projects import Small, package_key
 
@@ -42,23 +42,23 @@ def release_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small) 
         "platform",
     )
     rows = dump.read(ledger, "dependencies", required, optional, ("owner", "owner_name"))
-    rows = rows.withColumn("fate", decide((F.col("owner_name").isNull(), "malformed: no project name")))
+    rows = rows.withColumn("outcome", outcome_by_rules((F.col("owner_name").isNull(), "malformed: no project name")))
     rows = _owned(rows, small(owners), "Project")
     latest = F.coalesce(F.col("version") == F.col("latest"), F.lit(False))
     return rows.withColumns(
         {
-            "fate": decide((~latest, "filtered: not the latest release")),
+            "outcome": outcome_by_rules((~latest, "filtered: not the latest release")),
             "on": F.coalesce(F.lower(F.trim("on")), "platform"),
         }
     )
 
 
 def _owned(rows: DataFrame, owners: DataFrame, noun: str) -> DataFrame:
-    fate = decide(
+    outcome = outcome_by_rules(
         (F.col("owner").isNull(), f"malformed: {noun} ID is not a number"),
         (F.col("source").isNull(), f"filtered: {noun.lower()} is not in the graph"),
     )
-    return rows.join(owners, "owner", "left").withColumn("fate", fate)
+    return rows.join(owners, "owner", "left").withColumn("outcome", outcome)
 
 
 def resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
@@ -87,8 +87,8 @@ def resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
     named = agreed.isNull() & F.col("by_name").isNotNull()
     part = F.when(named, F.col("name_part")).otherwise(F.col("id_part"))
     rows = rows.withColumns({"target": F.coalesce(agreed, "by_name", identified), "target_part": part})
-    fate = decide(
+    outcome = outcome_by_rules(
         (F.col("target").isNull(), "unresolved: no such project"),
         (F.col("target") < 0, "filtered: dependency is not in the graph"),
     )
-    return rows.select("source", "target", "source_part", "target_part", fate.alias("fate"))
+    return rows.select("source", "target", "source_part", "target_part", outcome.alias("outcome"))

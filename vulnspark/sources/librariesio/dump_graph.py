@@ -6,8 +6,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, Ledger, decide
-from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs, distinct_part_pairs, number_nodes, number_of
+from vulnspark.graph.ledger import KEPT, Ledger, outcome_by_rules
+from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges, distinct_part_edges, number_nodes, number_of
 from vulnspark.notes.registries import DumpSelection, ManifestsAreUpperBound
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Format, Source
@@ -39,12 +39,12 @@ def read_dump(source: Source) -> RawGraph:
 
     table, projects, platforms, small = read_projects(dump, settings, ledger, source.fits)
     if not ledger.counts[table][KEPT]:
-        raise InputError(f"No project of {label} passes the filters ({ledger.fates(table)}). Loosen them.")
+        raise InputError(f"No project of {label} passes the filters ({ledger.describe_outcomes(table)}). Loosen them.")
     projects = projects.withColumn("first_release", F.lit(None).cast("string"))
     if dated or (origin == "releases" and projects.where(_undated()).take(1)):
         projects = _with_versions(dump, ledger, projects, dated, small)
     present = sorted(
-        row.platform for row in projects.where(F.col("fate").isNull()).select("platform").distinct().collect()
+        row.platform for row in projects.where(F.col("outcome").isNull()).select("platform").distinct().collect()
     )
     projects = ledger.scratch.save(_named(projects, settings.level, len(present) > 1)).frame
     day = settings.reference_date or dump.day or projects.agg(_day(F.max("created"))).collect()[0][0]
@@ -59,25 +59,27 @@ def read_dump(source: Source) -> RawGraph:
     ).frame
 
     rows = (manifest_rows if origin == "manifests" else release_rows)(dump, ledger, projects, small)
-    fate = decide((~F.coalesce(F.col("on").isin(platforms), F.lit(False)), "filtered: dependency on another platform"))
-    rows = rows.withColumn("fate", fate)
+    outcome = outcome_by_rules(
+        (~F.coalesce(F.col("on").isin(platforms), F.lit(False)), "filtered: dependency on another platform")
+    )
+    rows = rows.withColumn("outcome", outcome)
     if settings.kinds:
         kind = F.coalesce(F.lower("kind"), F.lit(""))
         rows = rows.withColumn(
-            "fate", decide((~kind.isin([k.lower() for k in settings.kinds]), "filtered: other kind"))
+            "outcome", outcome_by_rules((~kind.isin([k.lower() for k in settings.kinds]), "filtered: other kind"))
         )
     # Most rows are of old releases. They are counted from the few columns that say so, and only the rest are resolved.
-    ledger.sift(edge_table, rows, [])
-    edges = resolved(rows.where(F.col("fate").isNull()), projects.where(F.col("platform").isin(platforms)), small)
+    ledger.count_and_collapse(edge_table, rows, [])
+    edges = resolved(rows.where(F.col("outcome").isNull()), projects.where(F.col("platform").isin(platforms)), small)
     chosen, parts = projects.where(F.col("node").isNotNull()), None
     packages = chosen.select("package", "platform", "node", *(["part"] if traced else [])).distinct()
     if traced:
-        pairs, part_edges = distinct_part_pairs(ledger, edge_table, edges)
+        pairs, part_edges = distinct_part_edges(ledger, edge_table, edges)
         name = F.concat("platform", F.lit(":"), "package") if len(platforms) > 1 else F.col("package")
         oldest = chosen.where(F.col("id") == F.col("part"))
         parts = RawParts(oldest.select("part", "node", name.alias("label"), F.lit(True).alias("root")), part_edges)
     else:
-        pairs = distinct_pairs(ledger, edge_table, edges)
+        pairs = distinct_edges(ledger, edge_table, edges)
     covariates = COVARIATES if dump.files.keys() & {"repositories", COMBINED} else []
     ledger.note(DumpSelection(platforms, settings.level, origin, day))
     if origin == "manifests":
@@ -91,7 +93,7 @@ def _day(time: Column) -> Column:
 
 def _undated() -> Column:
     """The chosen projects that have a release, but do not say which is the latest."""
-    return F.col("fate").isNull() & F.col("latest").isNull() & F.col("released")
+    return F.col("outcome").isNull() & F.col("latest").isNull() & F.col("released")
 
 
 def _with_versions(dump: Dump, ledger: Ledger, projects: DataFrame, all_of_them: bool, small: Small) -> DataFrame:
@@ -100,14 +102,14 @@ def _with_versions(dump: Dump, ledger: Ledger, projects: DataFrame, all_of_them:
         "versions", "the release dates" if all_of_them else "the last version of projects that name no latest release"
     )
     rows = dump.read(ledger, "versions", {"id": "Project ID", "number": "Number", "published": "Published Timestamp"})
-    wanted = projects.where(F.col("fate").isNull() if all_of_them else _undated()).select(
+    wanted = projects.where(F.col("outcome").isNull() if all_of_them else _undated()).select(
         "id", F.lit(True).alias("wanted")
     )
     rows = rows.withColumns({"published": timestamp("published")})
     rows = rows.join(small(wanted), "id", "left").withColumn(
-        "fate", decide((F.col("wanted").isNull(), "filtered: not needed"))
+        "outcome", outcome_by_rules((F.col("wanted").isNull(), "filtered: not needed"))
     )
-    versions = ledger.sift("versions", rows, ["id", "number", "published"])
+    versions = ledger.count_and_collapse("versions", rows, ["id", "number", "published"])
     ledger.add("versions", KEPT, versions.rows)
     # Versions published in one second go by their numbers, in which 3.22.0 follows 3.9.1.
     digits = F.regexp_extract_all("number", F.lit(r"(\d{1,18})")).cast("array<bigint>")
@@ -121,7 +123,7 @@ def _with_versions(dump: Dump, ledger: Ledger, projects: DataFrame, all_of_them:
 
 def _named(projects: DataFrame, level: str, several: bool) -> DataFrame:
     """Give each chosen project its node's name. Of projects that share a key, the oldest names the node."""
-    chosen = F.col("fate").isNull()
+    chosen = F.col("outcome").isNull()
     if level == "repository":
         return projects.withColumn("name", F.when(chosen, F.col("repository")))
     named = projects.select(F.col("id").alias("oldest"), F.col("package").alias("oldest_package"))

@@ -1,4 +1,4 @@
-"""A dump's projects, each with its repository and with its fate under the filters."""
+"""A dump's projects, each with its repository and with its outcome under the filters."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from vulnspark import ecosystems
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError, suggest
 from vulnspark.graph.bins import percentiles
-from vulnspark.graph.ledger import KEPT, ORIGIN, Ledger, decide
+from vulnspark.graph.ledger import KEPT, ORIGIN, Ledger, outcome_by_rules
 from vulnspark.sources.librariesio.dump import COMBINED, Dump
 
 Small = Callable[[DataFrame], DataFrame]
@@ -50,7 +50,7 @@ def timestamp(text: str) -> Column:
 def read_projects(
     dump: Dump, settings: Ingest, ledger: Ledger, fits: Callable[[int], bool]
 ) -> tuple[str, DataFrame, list[str], Small]:
-    """The table's name, a row per project with its `fate`, the chosen platforms, and the hint for joining to them."""
+    """The table's name, a row per project with its `outcome`, the chosen platforms, and the hint for joining to them."""
     separate = "projects" in dump.files and ("repositories" in dump.files or COMBINED not in dump.files)
     table = "projects" if separate or COMBINED not in dump.files else COMBINED
     dump.require(table, "the packages")
@@ -66,11 +66,13 @@ def read_projects(
         "released": F.coalesce(F.col("versions") > 0, F.col("latest").isNotNull()),
     }
     rows = (rows if separate else _with_facts(rows)).withColumns(typed)
-    fate = decide(
+    outcome = outcome_by_rules(
         (F.col("id").isNull(), "malformed: ID is not a number"), (F.col("platform").isNull(), "malformed: no platform")
     )
-    sifted = ledger.sift(
-        table, rows.withColumn("fate", fate), ["id", *typed, "repository_id", "latest", *([] if separate else _FACTS)]
+    sifted = ledger.count_and_collapse(
+        table,
+        rows.withColumn("outcome", outcome),
+        ["id", *typed, "repository_id", "latest", *([] if separate else _FACTS)],
     )
     projects = sifted.frame.drop(*ORIGIN, "rows")
     counted = projects.groupBy("platform").count().collect()
@@ -86,7 +88,7 @@ def read_projects(
         )
     projects = ledger.scratch.least(projects, "id", *(name for name in projects.columns if name != "id"))
     projects = _filtered(ledger, table, projects, settings, platforms)
-    counts = {row.fate: row["count"] for row in projects.groupBy("fate").count().collect()}
+    counts = {row.outcome: row["count"] for row in projects.groupBy("outcome").count().collect()}
     ledger.add(table, "duplicate: same ID", sifted.rows - sum(counts.values()))
     for outcome, count in counts.items():
         ledger.add(table, outcome or KEPT, count)
@@ -115,13 +117,13 @@ def _repositories(dump: Dump, ledger: Ledger, wanted: DataFrame) -> DataFrame:
         ledger, "repositories", {"repository_id": "ID", **_REPOSITORY}, _REPOSITORY_EXTRAS, ("repository_id", "path")
     )
     rows = _with_facts(rows)
-    fate = decide(
+    outcome = outcome_by_rules(
         (F.col("repository_id").isNull(), "malformed: ID is not a number"),
         (F.col("wanted").isNull(), "filtered: publishes no project on the chosen platforms"),
         (F.col("repository").isNull(), "malformed: no name"),
     )
-    rows = rows.join(wanted.withColumn("wanted", F.lit(True)), "repository_id", "left").withColumn("fate", fate)
-    sifted = ledger.sift("repositories", rows, ["repository_id", *_FACTS])
+    rows = rows.join(wanted.withColumn("wanted", F.lit(True)), "repository_id", "left").withColumn("outcome", outcome)
+    sifted = ledger.count_and_collapse("repositories", rows, ["repository_id", *_FACTS])
     ledger.add("repositories", KEPT, sifted.distinct)
     ledger.add("repositories", "duplicate: same row", sifted.rows - sifted.distinct)
     return sifted.frame.select("repository_id", *_FACTS)
@@ -134,10 +136,10 @@ def _filtered(ledger: Ledger, table: str, projects: DataFrame, settings: Ingest,
         for _, reason in rules:
             ledger.add(table, f"filtered: {reason}", 0)
         failures = ((~F.coalesce(passes, F.lit(False)), f"filtered: {reason}") for passes, reason in rules)
-        return frame.withColumn("fate", decide(*failures))
+        return frame.withColumn("outcome", outcome_by_rules(*failures))
 
     def percentile(frame: DataFrame, name: str, point: int) -> float:
-        values = ledger.scratch.save(frame.where(F.col("fate").isNull()).select(name)).arrow()[name].to_numpy()
+        values = ledger.scratch.save(frame.where(F.col("outcome").isNull()).select(name)).arrow()[name].to_numpy()
         return float(percentiles(values, point)) if len(values) else 0.0
 
     paper = settings.filters == "paper"

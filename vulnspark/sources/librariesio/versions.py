@@ -6,7 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import decide
+from vulnspark.graph.ledger import outcome_by_rules
 from vulnspark.graph.raw import RawGraph
 from vulnspark.sources.format import Source
 from vulnspark.sources.librariesio.dump import COMBINED, open_dump
@@ -31,7 +31,9 @@ def read_versions(source: Source) -> RawGraph:
     required = {"version": "Version Number", "dependency": "Dependency Name", "requirement": "Dependency Requirements"}
     optional = {"on": "Dependency Platform", "kind": "Dependency Kind", "optional": "Optional Dependency"}
     rows = dump.read(ledger, "dependencies", own | required, optional, watched)
-    present = releases.where(F.col("fate").isNull()).select(F.lower(F.trim("platform"))).dropna().distinct().collect()
+    present = (
+        releases.where(F.col("outcome").isNull()).select(F.lower(F.trim("platform"))).dropna().distinct().collect()
+    )
     platforms = chosen_platforms(settings.platform, sorted(row[0] for row in present), dump.label)
 
     def chosen(frame: DataFrame) -> DataFrame:
@@ -42,16 +44,18 @@ def read_versions(source: Source) -> RawGraph:
                 "version": F.coalesce(F.trim("version"), F.lit("")),
             }
         )
-        fate = decide(
+        outcome = outcome_by_rules(
             (F.col("platform").isNull() | F.col("package").isNull(), "malformed: no platform or project name"),
             (~F.col("platform").isin(platforms), "filtered: other platform"),
         )
-        return frame.withColumn("fate", fate)
+        return frame.withColumn("outcome", outcome)
 
-    fate = decide(
+    outcome = outcome_by_rules(
         (F.lower(F.trim("on")) != F.col("platform"), "filtered: dependency on another platform"),
         (F.col("dependency").isNull(), "unresolved: no such package"),
     )
-    rows = chosen(rows).withColumns({"fate": fate, "dependency": F.trim("dependency"), "optional": truth("optional")})
+    rows = chosen(rows).withColumns(
+        {"outcome": outcome, "dependency": F.trim("dependency"), "optional": truth("optional")}
+    )
     dated = settings.model_copy(update={"reference_date": settings.reference_date or settings.as_of or dump.day})
     return read_registry(Listing(chosen(releases), rows), replace(source, settings=dated))

@@ -27,7 +27,7 @@ _LINE = pa.schema(
 )
 _STRINGS = ("package", "version", "published", "features", "dependency", "requirement", "kind", "alias", "uses")
 _ROWS = pa.schema(
-    dict.fromkeys((*_STRINGS, "fate", "_file", "_text"), _TEXT)
+    dict.fromkeys((*_STRINGS, "outcome", "_file", "_text"), _TEXT)
     | dict.fromkeys(("is_release", "yanked", "optional"), pa.bool_())
     | {"_line": pa.int64()}
 )
@@ -61,7 +61,7 @@ def read_index(source: Source) -> RawGraph:
     files = contents(source.files, source.label, _is_crate)
     parse = partial(_parse, source.label, source.settings.features == "default")
     rows = parse_bundles(source.ledger.scratch, files, parse, _SQL).withColumn("platform", F.lit("cargo"))
-    shared, release = ("platform", "package", "version", "fate"), F.col("is_release")
+    shared, release = ("platform", "package", "version", "outcome"), F.col("is_release")
     releases = rows.where(release).select(*shared, "published", "yanked", "features", "_file", "_line", "_text")
     needs = rows.where(~release).select(*shared, "dependency", "requirement", "kind", "optional", "alias", "uses")
     return read_registry(Listing(releases, needs, distinct=True), source)
@@ -84,7 +84,7 @@ def _parse(root: str, with_features: bool, bundle: Bundle) -> pa.RecordBatch:
     last = table.select(["name", "vers"]).append_column("at", pa.arange(0, len(table)))
     repeated = np.ones(len(table), bool)
     repeated[last.group_by(["name", "vers"], use_threads=False).aggregate([("at", "max")])["at_max"].to_numpy()] = False
-    fates = pa.array(["malformed: not a release in JSON", "duplicate: same version"])
+    outcomes = pa.array(["malformed: not a release in JSON", "duplicate: same version"])
     origins = [
         (f"{root}/{path}", number, line[:1000].decode(errors="replace")) if bad else (None,) * 3
         for (path, number), line, bad in zip(places, lines, broken, strict=True)
@@ -95,7 +95,7 @@ def _parse(root: str, with_features: bool, bundle: Bundle) -> pa.RecordBatch:
         "published": table["pubtime"],
         "yanked": table["yanked"].fill_null(False),
         "features": features,
-        "fate": fates.take(pa.array((~broken).astype(int), mask=~broken & ~repeated)),
+        "outcome": outcomes.take(pa.array((~broken).astype(int), mask=~broken & ~repeated)),
         **{name: [origin[at] for origin in origins] for at, name in enumerate(("_file", "_line", "_text"))},
     }
     parts = [_filled(releases, len(table), True), _needs(table, repeated, with_features)]
@@ -147,7 +147,7 @@ def _needs(releases: pa.Table, repeated: np.ndarray, with_features: bool) -> pa.
         "requirement": need["req"],
         "kind": need["kind"],
         "optional": need["optional"].fill_null(False),
-        "fate": pc.if_else(repeated[owner], "duplicate: its release is repeated", None),
+        "outcome": pc.if_else(repeated[owner], "duplicate: its release is repeated", None),
     }
     if with_features:
         default = pc.if_else(need["default_features"].fill_null(True), "default", None)

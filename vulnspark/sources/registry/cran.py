@@ -4,7 +4,7 @@ import re
 
 from pyspark.sql import functions as F
 
-from vulnspark.graph.ledger import ORIGIN, decide
+from vulnspark.graph.ledger import ORIGIN, outcome_by_rules
 from vulnspark.graph.raw import RawGraph
 from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.scan import Input, scan
@@ -30,14 +30,16 @@ def is_index(start: str) -> bool:
 def read_index(source: Source) -> RawGraph:
     inputs = [Input(file, Stanzas(_FIELDS, "Package")) for file in source.files]
     rows = scan(source.ledger, inputs, RowShape(tuple(_FIELDS), watched=("package",)))
-    fate = decide(
+    outcome = outcome_by_rules(
         (F.col("package").isNull(), "malformed: no Package field"),
         (F.col("package").isin(*_PART_OF_R), "filtered: part of R"),
     )
-    rows = rows.withColumns({"platform": F.lit("cran"), "fate": fate, "version": F.coalesce("version", F.lit("0"))})
-    shared = ("platform", "package", "version", "fate")
+    rows = rows.withColumns(
+        {"platform": F.lit("cran"), "outcome": outcome, "version": F.coalesce("version", F.lit("0"))}
+    )
+    shared = ("platform", "package", "version", "outcome")
     lists = F.array(*(F.struct(F.lit(kind).alias("kind"), F.col(kind.lower()).alias("names")) for kind in _KINDS))
-    needs = rows.where(F.col("fate").isNull()).select(*shared, F.explode(lists).alias("listed"))
+    needs = rows.where(F.col("outcome").isNull()).select(*shared, F.explode(lists).alias("listed"))
     needs = needs.select(
         *shared, F.col("listed.kind").alias("kind"), F.explode(F.split("listed.names", ",")).alias("item")
     )
@@ -47,7 +49,9 @@ def read_index(source: Source) -> RawGraph:
             "requirement": F.regexp_extract("item", r"\(\s*([^)]*)", 1),
         }
     ).where(F.col("dependency") != "")
-    needs = needs.withColumn("fate", decide((F.col("dependency").isin(*_PART_OF_R), "filtered: part of R")))
+    needs = needs.withColumn(
+        "outcome", outcome_by_rules((F.col("dependency").isin(*_PART_OF_R), "filtered: part of R"))
+    )
     extras = ("compiled",) if any("NeedsCompilation" in file.start for file in source.files) else ()
     return read_registry(Listing(rows.select(*shared, "published", *extras, *ORIGIN), needs, extras), source)
 

@@ -8,8 +8,8 @@ from vulnspark import ecosystems
 from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
-from vulnspark.graph.ledger import KEPT, in_play
-from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs
+from vulnspark.graph.ledger import KEPT, with_empty_outcome
+from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges
 from vulnspark.notes.registries import NoRequirementRules, UnresolvedRequirements
 from vulnspark.registry.catalogue import NOTHING, OPTIONAL, UNDATED, Catalogue
 from vulnspark.registry.install import Installed, install
@@ -42,7 +42,7 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
         tables |= _reach(installed, latest["name"])
     dependent, dependency = installed.named(catalogue)
     edges = upload(pa.table({"source": dependent, "target": dependency}).filter(dependency != NOTHING))
-    pairs = distinct_pairs(ledger, "edges", in_play(edges))
+    pairs = distinct_edges(ledger, "edges", with_empty_outcome(edges))
     platforms = sorted(pc.unique(latest["platform"]).to_pylist())
     package = pc.replace_substring_regex(latest["name"], "^[^:]*:", "") if len(platforms) > 1 else latest["name"]
     ends = pa.table({"source_part": installed.parts.source, "target_part": installed.parts.target})

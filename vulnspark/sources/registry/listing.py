@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from vulnspark import ecosystems
 from vulnspark.ecosystems.versions import Key, natural
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import KEPT, decide
+from vulnspark.graph.ledger import KEPT, outcome_by_rules
 from vulnspark.notes.registries import UnreadableDates
 from vulnspark.registry import resolve
 from vulnspark.registry.catalogue import ALWAYS, DEVELOPMENT, NOTHING, OPTIONAL, Catalogue, group_numbers, microseconds
@@ -27,7 +27,7 @@ _PAIRS_A_TASK = 50_000
 
 @dataclass(frozen=True)
 class Listing:
-    """What a reader hands over. Both frames have `platform`, `package`, `version` and `fate`, and may have `rows`.
+    """What a reader hands over. Both frames have `platform`, `package`, `version` and `outcome`, and may have `rows`.
 
     `releases` may have `published` (text), `yanked`, `features` and the `extras`, which become covariates; a row with
     `implied` is not counted. `rows` has `dependency` and `requirement`, and may have `kind`, `optional`, `pinned`, and
@@ -108,14 +108,14 @@ def _rows(rows: DataFrame, source: Source) -> DataFrame:
     kind = F.coalesce(F.lower(F.trim("kind")), F.lit("normal"))
     extra = (F.col("platform") == "pypi") & F.col("requirement").rlike(r";.*\bextra\s*==")
     optional, development = F.col("optional") | F.coalesce(extra, F.lit(False)), kind.rlike(DEVELOPMENT_KINDS)
-    fate = decide(
+    outcome = outcome_by_rules(
         (~kind.isin([asked.lower() for asked in settings.kinds]), "filtered: other kind")
         if settings.kinds
         else (development, "filtered: for development"),
         (optional & F.col("alias").isNull(), "filtered: optional"),
     )
-    source.ledger.sift("dependencies", rows := rows.withColumn("fate", fate), [])
-    return rows.where(F.col("fate").isNull()).select(
+    source.ledger.count_and_collapse("dependencies", rows := rows.withColumn("outcome", outcome), [])
+    return rows.where(F.col("outcome").isNull()).select(
         "platform",
         _key("package").alias("key"),
         "version",
@@ -132,9 +132,9 @@ def _releases(listing: Listing, source: Source) -> tuple[pa.Table, pa.Table]:
     frame = _with(
         listing.releases, {"published": nothing, "features": nothing, "yanked": F.lit(False), "implied": F.lit(False)}
     )
-    listed = ledger.sift("releases", frame.where(~F.col("implied")), []).rows
+    listed = ledger.count_and_collapse("releases", frame.where(~F.col("implied")), []).rows
     frame, own = (
-        frame.where(F.col("fate").isNull()).withColumn("key", _key("package")),
+        frame.where(F.col("outcome").isNull()).withColumn("key", _key("package")),
         ("package", "published", "features", "implied", *listing.extras),
     )
     merged = frame.select(*_RELEASE, *own, "yanked")
@@ -168,7 +168,7 @@ def _releases(listing: Listing, source: Source) -> tuple[pa.Table, pa.Table]:
     ledger.add("releases", KEPT, len(table) - yanked)
     if len(table) == yanked:
         raise InputError(
-            f"{source.label} has no release to install ({ledger.fates('releases')}). Check the input and the settings."
+            f"{source.label} has no release to install ({ledger.describe_outcomes('releases')}). Check the input and the settings."
         )
     return table.append_column("release", [np.arange(len(table), dtype=np.int32)]), unreadable
 

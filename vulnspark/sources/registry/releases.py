@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from vulnspark import ecosystems
 from vulnspark.errors import InputError
-from vulnspark.graph.ledger import ORIGIN, decide
+from vulnspark.graph.ledger import ORIGIN, outcome_by_rules
 from vulnspark.graph.raw import RawGraph
 from vulnspark.notes.registries import NoEcosystem, NoRequirementColumn, PackagesWithoutReleases
 from vulnspark.parsing.documents import as_lines
@@ -43,9 +43,11 @@ def read_releases(source: Source) -> RawGraph:
     files = [file for file in source.files if file.location.uri not in listed]
     rows = _read(source, "dependencies", files, _NEED, ("package", "version", "dependency"))
     indirect = F.coalesce(F.col("depth") != "1", F.lit(False))
-    fate = decide((F.col("dependency").isNull(), "filtered: no dependency"), (indirect, "filtered: not direct"))
-    stated, nothing = rows.where(F.col("fate").isNull()), F.lit(None).cast("string")
-    columns = ("platform", "package", "version", "published", "yanked", "fate", *ORIGIN)
+    outcome = outcome_by_rules(
+        (F.col("dependency").isNull(), "filtered: no dependency"), (indirect, "filtered: not direct")
+    )
+    stated, nothing = rows.where(F.col("outcome").isNull()), F.lit(None).cast("string")
+    columns = ("platform", "package", "version", "published", "yanked", "outcome", *ORIGIN)
     # A release that only the rows name exists too.
     pinned = {"package": F.col("dependency"), "version": F.col("pinned"), "published": nothing, "yanked": F.lit(False)}
     taken = stated.where(F.col("dependency").isNotNull() & F.col("pinned").isNotNull()).withColumns(pinned)
@@ -53,7 +55,9 @@ def read_releases(source: Source) -> RawGraph:
     if source.release_files is not None:
         given = _read(source, "releases", source.release_files, _RELEASE, ("package", "version"))
         releases = releases.union(given.select(*columns).withColumn("implied", F.lit(False)))
-    raw = read_registry(Listing(releases, rows.withColumns({"fate": fate, "optional": truth("optional")})), source)
+    raw = read_registry(
+        Listing(releases, rows.withColumns({"outcome": outcome, "optional": truth("optional")})), source
+    )
     if source.release_files is None and (lost := source.ledger.counts["dependencies"]["unresolved: no such package"]):
         source.ledger.note(PackagesWithoutReleases(lost))
     return raw
@@ -89,11 +93,11 @@ def _read(source: Source, table: str, files: list[InputFile], columns: Columns, 
     rows = read_table(source.ledger, table, file_sets, RowShape(tuple(columns), watched=("package", "version")), choose)
     own = F.lit(ecosystems.named(asked or "unknown").platform)
     rows = rows.withColumns({"platform": F.coalesce(platform_of("platform"), own), "yanked": truth("yanked")})
-    fate = decide(
+    outcome = outcome_by_rules(
         (F.col("package").isNull(), "malformed: no package"),
         (F.lit(bool(asked)) & (F.col("platform") != own), "filtered: other ecosystem"),
     )
-    return rows.withColumns({"fate": fate, "version": F.coalesce("version", F.lit(""))})
+    return rows.withColumns({"outcome": outcome, "version": F.coalesce("version", F.lit(""))})
 
 
 def _has_all(columns: list[tuple[str, ...]], given: set[str], keys: list[str]) -> bool:

@@ -13,8 +13,8 @@ from pyspark.sql import functions as F
 from vulnspark.arrays import Array
 from vulnspark.errors import InputError
 from vulnspark.graph.fleet import APPLICATION
-from vulnspark.graph.ledger import KEPT, in_play
-from vulnspark.graph.raw import RawGraph, RawParts, distinct_pairs
+from vulnspark.graph.ledger import KEPT, with_empty_outcome
+from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges
 from vulnspark.parsing.bundles import contents, parse_bundles
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Format, Source
@@ -79,7 +79,7 @@ def read_fleet(source: Source) -> RawGraph:
     return RawGraph(
         RunKind.FLEET,
         ledger.scratch.save(upload(pa.table(nodes))),
-        distinct_pairs(ledger, "edges", in_play(edges)),
+        distinct_edges(ledger, "edges", with_empty_outcome(edges)),
         "edges",
         packages=upload(published.group_by(published.column_names).aggregate([])),
         parts=RawParts(upload(pa.table(parts)), upload(pa.table(ends, ["source_part", "target_part"]))),
@@ -98,7 +98,7 @@ def _files(source: Source) -> pa.Table:
         F.regexp_replace(F.regexp_replace("fault", r"^It,? (is |holds )?", ""), ": ", ", "), ". ", 1
     )
     origin = [F.col("name").alias("_file"), F.lit(None).cast("bigint").alias("_line"), F.col("fault").alias("_text")]
-    ledger.sift("files", rows.select(F.concat(F.lit("malformed: "), fault).alias("fate"), *origin), [])
+    ledger.count_and_collapse("files", rows.select(F.concat(F.lit("malformed: "), fault).alias("outcome"), *origin), [])
     files = ledger.scratch.save(rows.where(F.col("fault").isNull())).arrow().sort_by("name")
     total = {name: pc.sum(files[name]).as_py() or 0 for name in application.COUNTS}
     if not total["components"]:
