@@ -57,7 +57,9 @@ def test_any_requirement_is_unreadable_or_chooses_among_its_matches(name, seed):
             assert matching <= chosen <= matching | ({4, 6} if name == "pypi" else set())
 
 
-@pytest.mark.parametrize("name", ["debian", "maven", "nuget", "packagist", "pypi", "rubygems", "semver"])
+@pytest.mark.parametrize(
+    "name", ["alpine", "cran", "debian", "maven", "nuget", "packagist", "pypi", "rubygems", "semver"]
+)
 def test_the_real_orders(real_data, name):
     key, wrong = rules("npm" if name == "semver" else name).key, []
     unreadable = set()
@@ -67,7 +69,13 @@ def test_the_real_orders(real_data, name):
         unreadable |= {text for text, found in ((one, a), (other, b)) if found is None}
         if a is not None and b is not None and "<=>"[(a >= b) + (a > b)] != sign:
             wrong.append(line)
-    exceptions = {"packagist": (11, 19), "pypi": (0, 72), "semver": (0, 1)}  # docs/versions.md names them
+    exceptions = {
+        "alpine": (0, 98),
+        "maven": (3, 0),
+        "packagist": (11, 19),
+        "pypi": (0, 72),
+        "semver": (0, 1),
+    }  # docs/versions.md names them
     assert (len(wrong), len(unreadable)) == exceptions.get(name, (0, 0)), wrong
 
 

@@ -1,31 +1,80 @@
-"""The JVM's artifacts, named `group:artifact`. A plain version is taken as stated, and of a range the highest."""
+"""The JVM's artifacts, which are named `group:artifact`.
+
+A requirement that is a plain version takes just that version, and one that is a range takes the highest in it.
+
+Versions are in Maven's order wherever that is an order. Maven itself goes in a circle on some versions that mix dots
+and hyphens: it has `1.0.RC1 < 1 < 1-jre < 1.0.RC1`. Here, whatever is below `1` is below whatever is above it.
+"""
 
 import re
+from collections.abc import Iterator
+from typing import Any
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
-from vulnspark.ecosystems.versions import LATEST, Key, Requirement, Span, Versioning, intervals
+from vulnspark.ecosystems.keys import Key, ParsedKey, Segment, padded_key
+from vulnspark.ecosystems.versions import LATEST, Requirement, Span, intervals
+from vulnspark.ecosystems.versions import Versioning
 
-_EARLY = re.compile(r"(?i)(?<![a-z])(?:alpha|beta|milestone|rc|cr|snapshot|[abm](?=\d))(?![a-z])")
+_PRERELEASE_WORD = re.compile(r"(?i)(?<![a-z])(?:alpha|beta|milestone|rc|cr|snapshot|[abm](?=\d))(?![a-z])")
+
+_QUALIFIER_RANKS = {"alpha": -5, "beta": -4, "milestone": -3, "rc": -2, "snapshot": -1, "": 0, "sp": 1}
+"""The order of the words that Maven knows. Those with a negative rank put a version below the same one without them."""
+
+_UNKNOWN_QUALIFIER_RANK = 2
+"""Any other word comes after those, in alphabetical order."""
+
+# In the same place of two versions, a word is below a hyphen, and a hyphen is below a number.
+_WORD, _HYPHEN, _NUMBER = range(3)
+_HYPHEN_SEGMENT = Segment((_HYPHEN,), sign=0)
 
 
 def _order(text: str) -> Key:
+    """Return a version's key, which carries univers's `Version`."""
     from univers.maven import Version
 
-    if not re.fullmatch(r"[\w.+~-]+", text):  # as a property that was never filled in
+    if not re.fullmatch(r"[\w.+~-]+", text):  # For example ${version}, a property that was never filled in.
         raise ValueError(text)
-    # Since Maven 3.6.2, release is one more word for no qualifier.
-    return Version(re.sub(r"-(?:ga|final)(?=-)", "", re.sub(r"(?<![a-z])release(?![a-z])", "ga", text.lower())))
+    # "ga" and "final" mean that there is no qualifier. Since Maven 3.6.2, so does "release".
+    text = re.sub(r"(?<![a-z])release(?![a-z])", "ga", text.lower())
+    text = re.sub(r"-(?:ga|final)(?=-)", "", text)
+    version = Version(text)
+    return ParsedKey.of(padded_key(list(_segments(version._parsed))), version)
+
+
+def _segments(items: tuple[Any, ...]) -> Iterator[Segment]:
+    """Yield the segments of a version that univers has split into numbers, words, and a nested tuple for each hyphen."""
+    for item in items:
+        if isinstance(item, int):
+            yield Segment((_NUMBER, item), min(item, 1))
+        elif isinstance(item, str):
+            rank = _QUALIFIER_RANKS.get(item, _UNKNOWN_QUALIFIER_RANK)
+            yield Segment((_WORD, rank, item), (rank > 0) - (rank < 0))
+        else:
+            yield _HYPHEN_SEGMENT
+            yield from _segments(item)
+
+
+def _is_prerelease(key: Key) -> bool:
+    return bool(_PRERELEASE_WORD.search(str(key.parsed)))
 
 
 def _requirement(text: str) -> Requirement:
+    """Read a requirement such as `1.2`, `[1.0,2.0)` or `LATEST`."""
     if text in ("LATEST", "RELEASE", "*"):
         return LATEST
-    return Requirement(intervals(text, _order) if text.startswith(("[", "(")) else [Span([("=", _order(text))])])
+    if text.startswith(("[", "(")):
+        return Requirement(intervals(text, _order))
+    return Requirement([Span([("=", _order(text))])])
+
+
+def _group_and_artifact(path: str) -> str:
+    """Return `group:artifact` for the `group/artifact` of a package URL."""
+    return path.replace("/", ":")
 
 
 ECOSYSTEM = Ecosystem(
-    "maven",
-    "maven",
-    purl_name=lambda path: path.replace("/", ":"),
-    versions=Versioning(_order, lambda key: bool(_EARLY.search(str(key))), _requirement),
+    platform="maven",
+    purl="maven",
+    purl_name=_group_and_artifact,
+    versions=Versioning(_order, _is_prerelease, _requirement),
 )

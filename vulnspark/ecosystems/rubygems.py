@@ -1,34 +1,68 @@
-"""Ruby's gems."""
+"""Ruby's gems. A version with a letter in it, such as `1.0.beta`, is a prerelease."""
 
 import re
 from functools import partial
+from typing import Any
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
-from vulnspark.ecosystems.versions import Key, Requirement, Span, Versioning
+from vulnspark.ecosystems.keys import Key, ParsedKey, Segment, padded_key
+from vulnspark.ecosystems.versions import Requirement, Span
+from vulnspark.ecosystems.versions import Versioning
+
+_CONSTRAINT = re.compile(r"\s*(?P<operator>~>|[<>!]=|[<>=]|)\s*(?P<version>\S+)\s*")
+
+# In the same place of two versions, a word is below a number.
+_WORD, _NUMBER = range(2)
 
 
 def _order(text: str) -> Key:
+    """Return a version's key, which carries univers's `GemVersion`."""
     from univers.gem import GemVersion
 
-    return GemVersion(re.sub(r"^(\d+)(?=[A-Za-z])", r"\1.", text))
+    # univers needs a dot after the first number, so 1a is written as 1.a, which equals it.
+    return _key_of(GemVersion(re.sub(r"^(\d+)(?=[A-Za-z])", r"\1.", text)))
+
+
+def _key_of(version: Any) -> Key:
+    """Return the key of a `GemVersion`."""
+    segments = [
+        Segment((_WORD, item), sign=-1) if isinstance(item, str) else Segment((_NUMBER, item), sign=min(item, 1))
+        for item in version.canonical_segments
+    ]
+    return ParsedKey.of(padded_key(segments), version)
 
 
 def _is_prerelease(key: Key) -> bool:
-    return bool(key.prerelease())
+    return bool(key.parsed.prerelease())
 
 
 def _requirement(text: str) -> Requirement:
-    bounds, limits = [], []
-    for piece in () if text in ("", "*") else text.split(","):
-        if not (found := re.fullmatch(r"\s*(~>|[<>!]=|[<>=]|)\s*(\S+)\s*", piece)):
+    """Read a requirement such as `~> 1.2, != 1.2.5`, all of whose constraints must hold."""
+    constraints = [] if text in ("", "*") else text.split(",")
+    bounds = []
+    limits = []
+    for constraint in constraints:
+        match = _CONSTRAINT.fullmatch(constraint)
+        if not match:
             raise ValueError(text)
-        bounds.append(({"~>": ">=", "": "="}.get(found[1], found[1]), key := _order(found[2])))
-        limits += [key.bump()] if found[1] == "~>" else []
-    return Requirement([Span(bounds, partial(_below, limits))], not any(_is_prerelease(key) for _, key in bounds))
+        key = _order(match["version"])
+        if match["operator"] == "~>":  # ~> 1.2.3 is at least 1.2.3, and below 1.3.
+            bounds.append((">=", key))
+            limits.append(_key_of(key.parsed.bump()))
+        else:
+            bounds.append((match["operator"] or "=", key))
+    names_prerelease = any(_is_prerelease(key) for _, key in bounds)
+    return Requirement([Span(bounds, partial(_release_is_below, limits))], stable_first=not names_prerelease)
 
 
-def _below(limits: list[Key], key: Key) -> bool:
-    return all(key.release() < limit for limit in limits)
+def _release_is_below(limits: list[Key], key: Key) -> bool:
+    """Return whether a version is below all limits once its prerelease is cut off, so `1.3.beta` is not below 1.3."""
+    return all(_key_of(key.parsed.release()) < limit for limit in limits)
 
 
-ECOSYSTEM = Ecosystem("rubygems", "gem", ("ruby",), versions=Versioning(_order, _is_prerelease, _requirement))
+ECOSYSTEM = Ecosystem(
+    platform="rubygems",
+    purl="gem",
+    spellings=("ruby",),
+    versions=Versioning(_order, _is_prerelease, _requirement),
+)

@@ -5,9 +5,10 @@ import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-Key = Any  # a parsed version, which compares with others of its ecosystem
+from vulnspark.ecosystems.keys import Key
+
 Bound = tuple[str, Key]
 _TESTS = {"=": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -82,10 +83,15 @@ class Versioning:
     listed: str | None = None
 
     def key(self, version: str | None) -> Key | None:
+        if not version or not version.strip():
+            return None
         try:
-            return self.order(version.strip()) if version and version.strip() else None
+            key = self.order(version.strip())
         except (ValueError, RecursionError):
             return None
+        if not isinstance(key, tuple):
+            raise TypeError(f"A version's key must be a tuple, but the key of {version!r} is a {type(key).__name__}.")
+        return key
 
     def listed_key(self, version: str) -> Key | None:
         return None if self.listed and not re.fullmatch(self.listed, version) else self.key(version)
@@ -109,3 +115,8 @@ def intervals(text: str, order: Callable[[str], Key]) -> list[Span]:
         ends = ((">=" if opening == "[" else ">", low), ("<=" if closing == "]" else "<", high if comma else low))
         spans.append(Span([(sign, order(end)) for sign, end in ends if end]))
     return spans
+
+
+def never_prerelease(key: Key) -> bool:
+    """Return False. This is `is_prerelease` for an ecosystem whose installer treats all versions alike."""
+    return False
