@@ -36,7 +36,8 @@ def test_each_rule_for_names_and_no_looser(spelling, same, other):
     ],
 )
 def test_names_that_carry_a_version(text, name, version):
-    assert without_version(text)[1:3] == (name, version)
+    package = without_version(text)
+    assert (package.name, package.version) == (name, version)
 
 
 def test_the_specifications_parsing_tests(real_data):
@@ -44,14 +45,13 @@ def test_the_specifications_parsing_tests(real_data):
     tests = [test for file in files for test in json.loads(file.read_text())["tests"] if test["test_type"] == "parse"]
     assert len(tests) > 30
     for test in tests:
-        found, right = parse_purl(test["input"]), test.get("expected_output")
+        package = parse_purl(test["input"])
         # One test wants a qualifier in capitals refused, and another wants it read. It is read.
-        assert (found is None) == (test["expected_failure"] and "not in lowercase" not in test["expected_message"]), (
-            test
-        )
-        if found and right:
-            path = "/".join(
-                filter(None, [right["namespace"], right["name"], right["type"] == "golang" and right["subpath"]])
-            )
-            assert (found.name, found.version) == (found.ecosystem.purl_name(path), right["version"]), test
-            assert found.ecosystem.purl == right["type"]
+        must_fail = test["expected_failure"] and "not in lowercase" not in test["expected_message"]
+        assert (package is None) == must_fail, test
+        expected = test.get("expected_output")
+        if package and expected:
+            subpath = expected["subpath"] if expected["type"] == "golang" else None
+            path = "/".join(filter(None, [expected["namespace"], expected["name"], subpath]))
+            assert (package.name, package.version) == (package.ecosystem.purl_name(path), expected["version"]), test
+            assert package.ecosystem.purl == expected["type"]

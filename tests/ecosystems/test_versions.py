@@ -1,4 +1,5 @@
 import json
+import operator
 
 import pytest
 from hypothesis import given
@@ -9,6 +10,9 @@ from vulnspark import ecosystems
 from vulnspark.ecosystems.osv import Affected
 
 RELEASES = ["0.9.0", "1.0.0", "1.2.0", "1.2.5", "1.3.0-rc1", "2.0.0", "2.1.0-rc1"]
+PRERELEASE_POSITIONS = {4, 6}
+RELATIONS = {"<": operator.lt, "=": operator.eq, ">": operator.gt}
+# For each ecosystem, the release that a fresh install takes for each requirement.
 TAKEN = {
     "cargo": {"1": "1.2.5", "~1.0": "1.0.0", ">=1.3.0-rc1, <2": "1.3.0-rc1", "*": "2.0.0", "3": None},
     "npm": {"^1 || 0.9": "1.2.5", "latest": "2.0.0", "1.0.0 - 1.2.0": "1.2.0", "": "2.0.0"},
@@ -30,10 +34,11 @@ def rules(name):
 def test_what_a_fresh_install_takes(name):
     keys = [rules(name).key(version) for version in RELEASES]
     assert keys == sorted(keys)
-    early = [rules(name).is_prerelease(key) for key in keys]
-    assert early == ["rc" in version for version in RELEASES]
+    prerelease = [rules(name).is_prerelease(key) for key in keys]
+    assert prerelease == ["rc" in version for version in RELEASES]
     for requirement, version in TAKEN[name].items():
-        assert next((RELEASES[at] for at in rules(name).asked(requirement).choices(keys, early)), None) == version
+        choices = [RELEASES[position] for position in rules(name).asked(requirement).choices(keys, prerelease)]
+        assert next(iter(choices), None) == version
 
 
 @pytest.mark.parametrize(
@@ -48,59 +53,87 @@ def test_an_unreadable_requirement(name, text):
 @given(seed=st.integers(0, 2**32))
 def test_any_requirement_is_unreadable_or_chooses_among_its_matches(name, seed):
     keys = [rules(name).key(version) for version in RELEASES]
-    for text in (text for original in TAKEN[name] for text in mutations(original, 3, seed)):
-        if (key := rules(name).key(text)) is not None:
-            assert (key < keys[0]) + (key == keys[0]) + (key > keys[0]) == 1
-        if asked := rules(name).asked(text):
-            chosen = set(asked.choices(keys, [rules(name).is_prerelease(key) for key in keys]))
-            matching = {at for at, key in enumerate(keys) if asked.matches(key)}
-            assert matching <= chosen <= matching | ({4, 6} if name == "pypi" else set())
+    prerelease = [rules(name).is_prerelease(key) for key in keys]
+    last_resorts = PRERELEASE_POSITIONS if name == "pypi" else set()  # pip may take one that does not match.
+    for original in TAKEN[name]:
+        for text in mutations(original, 3, seed):
+            key = rules(name).key(text)
+            if key is not None:
+                assert (key < keys[0]) + (key == keys[0]) + (key > keys[0]) == 1
+            requirement = rules(name).asked(text)
+            if requirement is not None:
+                chosen = set(requirement.choices(keys, prerelease))
+                matching = {position for position, key in enumerate(keys) if requirement.matches(key)}
+                assert matching <= chosen <= matching | last_resorts
 
 
-@pytest.mark.parametrize(
-    "name", ["alpine", "cran", "debian", "maven", "nuget", "packagist", "pypi", "rubygems", "semver"]
-)
+# How many published pairs we order otherwise, and how many of their versions we cannot read. docs/versions.md says why.
+EXCEPTIONS = {
+    "alpine": (0, 98),
+    "cran": (0, 0),
+    "debian": (0, 0),
+    "maven": (3, 0),
+    "nuget": (0, 0),
+    "packagist": (11, 19),
+    "pypi": (0, 72),
+    "rubygems": (0, 0),
+    "semver": (0, 1),
+}
+
+
+@pytest.mark.parametrize("name", EXCEPTIONS)
 def test_the_real_orders(real_data, name):
-    key, wrong = rules("npm" if name == "semver" else name).key, []
+    key = rules("npm" if name == "semver" else name).key
+    lines = (real_data / f"versions/order/{name}.tsv").read_text().splitlines()
+    assert len(lines) > 30
+    wrong = []
     unreadable = set()
-    for line in (real_data / f"versions/order/{name}.tsv").read_text().splitlines():
-        one, sign, other = line.split("\t")
-        a, b = key(one), key(other)
-        unreadable |= {text for text, found in ((one, a), (other, b)) if found is None}
-        if a is not None and b is not None and "<=>"[(a >= b) + (a > b)] != sign:
+    for line in lines:
+        left, relation, right = line.split("\t")
+        keys = {left: key(left), right: key(right)}
+        if None in keys.values():
+            unreadable |= {version for version in keys if keys[version] is None}
+        elif not RELATIONS[relation](keys[left], keys[right]):
             wrong.append(line)
-    exceptions = {
-        "alpine": (0, 98),
-        "maven": (3, 0),
-        "packagist": (11, 19),
-        "pypi": (0, 72),
-        "semver": (0, 1),
-    }  # docs/versions.md names them
-    assert (len(wrong), len(unreadable)) == exceptions.get(name, (0, 0)), wrong
+    assert (len(wrong), len(unreadable)) == EXCEPTIONS[name], wrong
 
 
 @pytest.mark.parametrize("name", ["cargo", "npm", "nuget", "packagist", "pypi", "rubygems"])
 def test_the_real_ranges(real_data, name):
-    files, wrong = sorted((real_data / "versions/ranges").glob(f"{name}.*.jsonl")), []
-    for row in (json.loads(line) for file in files for line in file.read_text().splitlines()):
-        asked, key = rules(name).asked(row["requirement"]), rules(name).key(row["version"])
-        skipped = row.get("disputed") or row.get("include_prerelease")  # an option that no install uses
-        if not skipped and bool(asked and key is not None and asked.matches(key)) != row["matches"]:
+    files = sorted((real_data / "versions/ranges").glob(f"{name}.*.jsonl"))
+    rows = [json.loads(line) for file in files for line in file.read_text().splitlines()]
+    # No install uses node-semver's option to include prereleases.
+    rows = [row for row in rows if not row.get("disputed") and not row.get("include_prerelease")]
+    assert rows
+    wrong = []
+    for row in rows:
+        requirement = rules(name).asked(row["requirement"])
+        key = rules(name).key(row["version"])
+        matches = requirement is not None and key is not None and requirement.matches(key)
+        if matches != row["matches"]:
             wrong.append(row)
-    assert files
     assert wrong == []
 
 
 def test_osvs_ranges_in_any_order():
     events = (("fixed", "1.2.0"), ("introduced", "2.0.0"), ("introduced", "1.0.0"), ("last_affected", "2.0.0"))
-    verdict = Affected("npm", "a", ("v0.9.0",), (events,)).verdicts()
-    assert [verdict(version) for version in [*RELEASES, "what", None]] == [
-        *[True] * 2,
-        *[False] * 3,
-        True,
-        False,
-        None,
-        None,
-    ]
-    limited = Affected("npm", "a", (), ((("introduced", "0"), ("limit", "1.0.0")),)).verdicts()
-    assert (limited("0.9.0"), limited("1.0.0"), Affected("npm", "a").verdicts()("1.0.0")) == (True, False, None)
+    is_affected = Affected("npm", "a", versions=("v0.9.0",), ranges=(events,)).verdicts()
+    assert [is_affected(version) for version in RELEASES] == [True, True, False, False, False, True, False]
+    assert is_affected("what") is None
+    assert is_affected(None) is None
+
+
+def test_a_limit_cuts_a_range_off():
+    is_affected = Affected("npm", "a", ranges=((("introduced", "0"), ("limit", "1.0.0")),)).verdicts()
+    assert is_affected("0.9.0") is True
+    assert is_affected("1.0.0") is False
+
+
+def test_an_advisory_that_gives_no_versions_cannot_be_judged():
+    assert Affected("npm", "a").verdicts()("1.0.0") is None
+
+
+def test_alpines_ranges_compare_numbers_by_value():
+    is_affected = Affected("Alpine:v3.17", "a", ranges=((("introduced", "0"), ("fixed", "1.9.0-r0")),)).verdicts()
+    assert is_affected("1.8.10-r1") is True
+    assert is_affected("1.10.0-r0") is False

@@ -1,11 +1,26 @@
-"""Each ecosystem's rules for names, and how advisories and package URLs spell it."""
+"""Each package ecosystem's rules for names and versions, and the ways to look an ecosystem up.
+
+To add an ecosystem:
+
+1. Write a module in this folder that defines `ECOSYSTEM`, an `Ecosystem` (see `ecosystem.py`). `cran.py` is the least
+   that will do. `go.py` is a short example with an order of versions and a syntax for requirements, both of which
+   are given by a `Versioning` (see `versions.py`).
+2. Import the module here, and add its `ECOSYSTEM` to `KNOWN`.
+
+Readers, advisories and package URLs find it there, and `tests/ecosystems/test_order.py` tests its order of versions.
+
+The modules that are not named after an ecosystem hold what several share: `keys.py` says what versions are compared
+by, `requirements.py` which versions a requirement admits, `semver.py` has semantic versions, `osv.py` says which
+versions an advisory affects, and `purl.py` reads package URLs.
+"""
 
 import re
 from functools import cache, lru_cache
 
 from vulnspark.ecosystems import alpine, cargo, cran, debian, go, maven, npm, nuget, packagist, pypi, rubygems, swiftpm
 from vulnspark.ecosystems.ecosystem import Ecosystem
-from vulnspark.ecosystems.versions import Key, Requirement
+from vulnspark.ecosystems.keys import Key
+from vulnspark.ecosystems.requirements import Requirement
 
 KNOWN: tuple[Ecosystem, ...] = (
     alpine.ECOSYSTEM,
@@ -22,41 +37,82 @@ KNOWN: tuple[Ecosystem, ...] = (
     rubygems.ECOSYSTEM,
     swiftpm.ECOSYSTEM,
 )
+"""Every ecosystem that has rules of its own. Where two share a spelling, it means the first."""
 
+_SYNONYMS = {"erlang": "hex", "actions": "github actions", "githubactions": "github actions", "dart": "pub"}
+"""Our names for some ecosystems that are not in `KNOWN`, by their other spellings."""
 
-_CODE_NAMES = {"buster": "10", "bullseye": "11", "bookworm": "12", "trixie": "13"}
-_CODE_NAMES |= {"bionic": "18.04", "focal": "20.04", "jammy": "22.04", "noble": "24.04"}
-_OTHERS = {"erlang": "hex", "actions": "github actions", "githubactions": "github actions", "dart": "pub"}
+_RELEASE_NUMBERS = {
+    "buster": "10",
+    "bullseye": "11",
+    "bookworm": "12",
+    "trixie": "13",
+    "bionic": "18.04",
+    "focal": "20.04",
+    "jammy": "22.04",
+    "noble": "24.04",
+}
+"""The numbers of Debian's and Ubuntu's releases, by their code names."""
+
+_DOTTED_NUMBER = re.compile(r"\d+(?:\.\d+)*")
+
+_CACHE_SIZE = 1 << 17
+"""How many parsed versions, and how many parsed requirements, a process remembers."""
 
 
 @cache
 def named(spelling: str) -> Ecosystem:
-    """`PyPI`, `crates.io` or `Debian:12`. One that we do not know has the plainest rules."""
+    """Return the ecosystem that a spelling such as `PyPI`, `crates.io`, `pkg:npm` or `Debian:12` stands for.
+
+    An ecosystem that is not in `KNOWN` gets the default rules of `Ecosystem`.
+    """
     name = spelling.strip().lower().removeprefix("pkg:").partition(":")[0].strip()
-    name = _OTHERS.get(name, name)
-    return next(
-        (known for known in KNOWN if name in (known.platform, known.purl, *known.spellings)), Ecosystem(name, name)
-    )
+    name = _SYNONYMS.get(name, name)
+    for ecosystem in KNOWN:
+        if name in (ecosystem.platform, ecosystem.purl, *ecosystem.spellings):
+            return ecosystem
+    return Ecosystem(platform=name, purl=name)
 
 
 def in_release(spelling: str, asked: str) -> bool:
-    """Whether `Ubuntu:Pro:22.04:LTS` is what `Ubuntu:22.04` asks for. Without a release, either stands for all."""
-    own, wanted = (set(text.lower().removeprefix("pkg:").replace(" ", "").split(":")[1:]) for text in (spelling, asked))
-    return named(spelling) == named(asked) and (not own or wanted <= own)
+    """Return whether an advisory's ecosystem is the one that the user asked for, down to the distribution's release.
+
+    For example, `Ubuntu:Pro:22.04:LTS` is selected by `Ubuntu:22.04`, but not by `Ubuntu:20.04`. A spelling that names
+    no release, on either side, stands for all releases.
+    """
+    if named(spelling) != named(asked):
+        return False
+    release_words = _release_words(spelling)
+    return not release_words or _release_words(asked) <= release_words
+
+
+def _release_words(spelling: str) -> set[str]:
+    """Return what follows an ecosystem's name: `pro`, `22.04` and `lts` for `Ubuntu:Pro:22.04:LTS`."""
+    fields = spelling.lower().removeprefix("pkg:").replace(" ", "").split(":")
+    return set(fields[1:])
 
 
 def covers(spelling: str, distro: str | None) -> bool:
-    """Whether an advisory for `Alpine:v3.17` is for a package URL's `alpine-3.17.1`. It is if either has no number."""
-    own, other = (re.search(r"\d+(?:\.\d+)*", text) for text in (spelling, _CODE_NAMES.get(distro or "", distro or "")))
-    return not own or not other or f"{other[0]}.".startswith(f"{own[0]}.")
+    """Return whether an advisory's ecosystem covers the release of a distribution that a package URL names.
+
+    For example, `Alpine:v3.17` covers the `distro` `alpine-3.17.1`, and `Debian:12` covers `bookworm`. Only the
+    numbers are compared, and the answer is True if either side has none.
+    """
+    distro = distro or ""
+    advised = _DOTTED_NUMBER.search(spelling)
+    installed = _DOTTED_NUMBER.search(_RELEASE_NUMBERS.get(distro, distro))
+    if not advised or not installed:
+        return True
+    return f"{installed[0]}.".startswith(f"{advised[0]}.")
 
 
-@lru_cache(1 << 17)
+@lru_cache(_CACHE_SIZE)
 def key_of(platform: str, version: str | None) -> Key:
-    """None if it cannot be read."""
+    """Return the key by which a version sorts in its ecosystem, or None if it is missing or cannot be read."""
     return named(platform).versions.key(version)
 
 
-@lru_cache(1 << 17)
+@lru_cache(_CACHE_SIZE)
 def requirement_of(platform: str, text: str) -> Requirement | None:
+    """Return a requirement as its ecosystem reads it, or None if it cannot be read."""
     return named(platform).versions.asked(text)

@@ -1,4 +1,4 @@
-"""What an ecosystem's module declares."""
+"""The interface that each ecosystem's module fills in."""
 
 import re
 from collections.abc import Callable
@@ -9,28 +9,51 @@ from vulnspark.ecosystems.versions import Versioning
 
 @dataclass(frozen=True)
 class Ecosystem:
-    """`platform` is our name for it, which is that of libraries.io in lower case.
+    """What a package ecosystem is called, when two names mean one package in it, and how its versions work.
 
-    `spellings` are its other names, as in OSV and on GitHub, and `purl` its type in a package URL. `purl_name` turns
-    such a URL's namespace and name into the package's name. Names that differ only in case, unless it is `cased`, or
-    in `separators`, a regular expression, denote one package. With `merged`, a registry's dump may list that package
-    under several of them; with `literal`, an installer takes none but the registry's own. `index` is the platform whose
-    format its index has.
+    Only `platform` and `purl` must be given. Write them, and the `spellings`, in lower case.
     """
 
     platform: str
+    """Our name for the ecosystem, which appears in tables. It is that of libraries.io, where that has one."""
+
     purl: str
+    """Its type in a package URL, such as `gem` in `pkg:gem/rails@7.1.0`."""
+
     spellings: tuple[str, ...] = ()
+    """Its other names, such as those that OSV and GitHub use."""
+
     purl_name: Callable[[str], str] = str
+    """Turns the `namespace/name` of a package URL into the package's name. By default that is the name."""
+
     cased: bool = True
+    """Whether names that differ only in case are different packages."""
+
     separators: str | None = None
+    """A regular expression for what counts as a hyphen in a name, such as `_` where `a_b` and `a-b` are one package."""
+
     merged: bool = False
+    """Whether a registry's dump may list one package under several spellings, whose rows must then be merged."""
+
     literal: bool = False
+    """Whether the installer finds a package only by the registry's own spelling, whatever the rules above say."""
+
     lowered_in_purls: bool = False
+    """Whether some tools write its names in lower case in package URLs, although the names are `cased`."""
+
     index: str | None = None
+    """The platform whose format of package index this ecosystem borrows, as Ubuntu borrows Debian's."""
+
     versions: Versioning = field(default_factory=Versioning)
+    """Its order of versions and its syntax of requirements. `Versioning` states the contract that these must keep."""
 
     def key(self, name: str, from_purl: bool = False) -> str:
-        """The same for all names of one package. Some tools write a package URL in lower case, whatever its name."""
-        name = name if self.cased and not (from_purl and self.lowered_in_purls) else name.lower()
-        return re.sub(self.separators, "-", name) if self.separators else name
+        """Return a package's name in a normal form, which is the same for all spellings of that package.
+
+        `from_purl` says that the name, or one that it will be compared with, comes from a package URL.
+        """
+        if not self.cased or (from_purl and self.lowered_in_purls):
+            name = name.lower()
+        if self.separators:
+            name = re.sub(self.separators, "-", name)
+        return name

@@ -1,14 +1,19 @@
-"""Go's modules. A requirement names the one version that is taken."""
+"""Go's modules, which have semantic versions."""
 
 from vulnspark.ecosystems import semver
 from vulnspark.ecosystems.ecosystem import Ecosystem
-from vulnspark.ecosystems.versions import Requirement, Span, Versioning
+from vulnspark.ecosystems.requirements import Requirement, exactly
+from vulnspark.ecosystems.versions import Versioning
 
 
 def _requirement(text: str) -> Requirement:
-    return Requirement([Span([("=", semver.order(text))])])
+    """Read a requirement such as `v1.2.3`, which names the one version that is taken."""
+    return exactly(semver.order(text))
 
 
 ECOSYSTEM = Ecosystem(
-    "go", "golang", lowered_in_purls=True, versions=Versioning(semver.order, semver.is_prerelease, _requirement)
+    platform="go",
+    purl="golang",
+    lowered_in_purls=True,
+    versions=Versioning(order=semver.order, is_prerelease=semver.is_prerelease, requirement=_requirement),
 )

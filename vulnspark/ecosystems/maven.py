@@ -12,7 +12,7 @@ from typing import Any
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
 from vulnspark.ecosystems.keys import Key, ParsedKey, Segment, padded_key
-from vulnspark.ecosystems.versions import LATEST, Requirement, Span, intervals
+from vulnspark.ecosystems.requirements import LATEST, Requirement, exactly, read_intervals
 from vulnspark.ecosystems.versions import Versioning
 
 _PRERELEASE_WORD = re.compile(r"(?i)(?<![a-z])(?:alpha|beta|milestone|rc|cr|snapshot|[abm](?=\d))(?![a-z])")
@@ -42,7 +42,7 @@ def _order(text: str) -> Key:
 
 
 def _segments(items: tuple[Any, ...]) -> Iterator[Segment]:
-    """Yield the segments of a version that univers has split into numbers, words, and a nested tuple for each hyphen."""
+    """Yield the segments of a version that univers has split into numbers, words and a nested tuple per hyphen."""
     for item in items:
         if isinstance(item, int):
             yield Segment((_NUMBER, item), min(item, 1))
@@ -63,8 +63,8 @@ def _requirement(text: str) -> Requirement:
     if text in ("LATEST", "RELEASE", "*"):
         return LATEST
     if text.startswith(("[", "(")):
-        return Requirement(intervals(text, _order))
-    return Requirement([Span([("=", _order(text))])])
+        return Requirement(read_intervals(text, _order))
+    return exactly(_order(text))
 
 
 def _group_and_artifact(path: str) -> str:

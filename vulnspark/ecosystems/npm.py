@@ -1,36 +1,51 @@
-"""JavaScript's packages."""
+"""JavaScript's packages, which have semantic versions.
+
+The library node-semver rewrites a range such as `^1.2 || 2.x` as alternatives, each of which is a list of plain
+comparators. A prerelease matches an alternative only if that names a prerelease of the same major, minor and patch.
+"""
 
 import logging
 from functools import partial
+from typing import Any
 
 from vulnspark.ecosystems import semver
 from vulnspark.ecosystems.ecosystem import Ecosystem
-from vulnspark.ecosystems.versions import Key, Requirement, Span, Versioning
+from vulnspark.ecosystems.keys import Key
+from vulnspark.ecosystems.requirements import Bound, Requirement, Span
+from vulnspark.ecosystems.versions import Versioning
 
 
 def _requirement(text: str) -> Requirement:
-    """node-semver rewrites a range as plain comparators. A URL, a path or another tag than latest is not read."""
+    """Read a range, or the tag `latest`. A URL, a path or any other tag raises ValueError."""
     import nodesemver
 
     logging.getLogger(nodesemver.__name__).setLevel(logging.ERROR)
     if ":" in text or "/" in text:
         raise ValueError(text)
     try:
-        alternatives = nodesemver.make_range("*" if text == "latest" else text, True).set
-    except (TypeError, AttributeError, IndexError):
+        alternatives = nodesemver.make_range("*" if text == "latest" else text, loose=True).set
+    except (TypeError, AttributeError, IndexError):  # node-semver raises these too on a text that is no range.
         raise ValueError(text) from None
-    spans = []
-    for comparators in filter(None, alternatives):
-        bounds = [(one.operator or "=", semver.order(one.semver.version)) for one in comparators if one.value]
-        named = {key[:3] for _, key in bounds if semver.is_prerelease(key)}
-        spans.append(Span(bounds, partial(_admits, named)))
+    spans = [_span(comparators) for comparators in alternatives if comparators]
     if not spans:
         raise ValueError(text)
     return Requirement(spans)
 
 
-def _admits(named: set[Key], key: Key) -> bool:
-    return key[3] == semver.STABLE or key[:3] in named
+def _span(comparators: list[Any]) -> Span:
+    """Return the span for one alternative of node-semver's. A comparator without a value admits any version."""
+    bounds = [
+        Bound(comparator.operator or "=", semver.order(comparator.semver.version))
+        for comparator in comparators
+        if comparator.value
+    ]
+    with_prereleases = {bound.key[:3] for bound in bounds if semver.is_prerelease(bound.key)}
+    return Span(bounds, partial(_passes_prerelease_rule, with_prereleases))
 
 
-ECOSYSTEM = Ecosystem("npm", "npm", versions=Versioning(semver.order, semver.is_prerelease, _requirement))
+def _passes_prerelease_rule(with_prereleases: set[tuple[int, ...]], key: Key) -> bool:
+    """Return whether a version is stable, or has the numbers of a prerelease that the alternative names."""
+    return key[-1] == semver.STABLE or key[:3] in with_prereleases
+
+
+ECOSYSTEM = Ecosystem(platform="npm", purl="npm", versions=Versioning(semver.order, semver.is_prerelease, _requirement))

@@ -1,50 +1,84 @@
-""".NET's packages. The lowest match is taken, unless the requirement floats, as 1.* does."""
+""".NET's packages, whose versions are semantic versions with up to four numbers.
+
+NuGet takes the lowest release that matches a requirement. The exception is a floating requirement, such as `1.*`, which
+takes the highest.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
 
 from vulnspark.ecosystems import semver
 from vulnspark.ecosystems.ecosystem import Ecosystem
-from vulnspark.ecosystems.versions import Key, Requirement, Span, Versioning, intervals
+from vulnspark.ecosystems.keys import Key
+from vulnspark.ecosystems.requirements import Bound, Requirement, Span, read_intervals
+from vulnspark.ecosystems.versions import Versioning
 
-_VERSION = re.compile(r"v?([0-9]+(?:\.[0-9]+){0,3})(?:-([0-9A-Za-z.-]+))?(?:\+.*)?")
+_NUMBERS_IN_KEY = 4
+_VERSION = re.compile(r"v?(?P<numbers>[0-9]+(?:\.[0-9]+){0,3})(?:-(?P<prerelease>[0-9A-Za-z.-]+))?(?:\+.*)?")
+
+_FLOATING = re.compile(r"\[?(?P<numbers>(?:[0-9]+\.)*(?:\*|[0-9]+))(?:-(?P<prerelease>[\w.-]*)\*)?(?:,\s*\))?")
+"""A requirement such as `1.*` or `1.2.0-beta*`, which may also be written as the interval `[1.*, )`."""
+
+_COMPARATOR = re.compile(r"([<>]=?|=)\s*([\w.+-]+)")
+_COMPARATORS = re.compile(rf"(?:{_COMPARATOR.pattern}[\s,]*)+")
+"""A requirement such as `>= 1.0 < 2.0`, which is how libraries.io rewrites an interval."""
 
 
 def _order(text: str) -> Key:
-    if not (found := _VERSION.fullmatch(text)):
+    """Return the key of a version: four numbers, and then its prerelease without regard to case."""
+    version = _VERSION.fullmatch(text)
+    if not version:
         raise ValueError(text)
-    return (*[*map(int, found[1].split(".")), 0, 0, 0][:4], semver.tags((found[2] or "").lower()))
+    numbers = [int(number) for number in version["numbers"].split(".")]
+    zeros = [0] * (_NUMBERS_IN_KEY - len(numbers))
+    prerelease = (version["prerelease"] or "").lower()
+    return (*numbers, *zeros, semver.prerelease_key(prerelease))
 
 
 def _requirement(text: str) -> Requirement:
-    if (
-        floating := re.fullmatch(r"\[?((?:[0-9]+\.)*)(\*|[0-9]+)(?:-([\w.-]*)(\*))?(?:,\s*\))?", text)
-        if "*" in text
-        else None
-    ):
-        fixed = tuple(map(int, re.findall("[0-9]+", floating[1] + floating[2])))
-        lowest = _order(".".join(map(str, fixed or [0])) + (f"-{floating[3].rstrip('.') or 0}" if floating[4] else ""))
-        ends = (fixed if floating[2] == "*" else lowest[:4]) or None
-        admits = None if floating[4] else _is_stable
-        return _Floating(
-            [
-                Span([(">=", lowest)], admits),
-                Span([(">=", lowest), *([("<", semver.after(ends))] if ends else [])], admits),
-            ]
-        )
-    if compared := re.fullmatch(r"(?:(?:[<>]=?|=)\s*[\w.+-]+[\s,]*)+", text):  # as libraries.io rewrites them
-        spans = [Span([(sign, _order(end)) for sign, end in re.findall(r"([<>]=?|=)\s*([\w.+-]+)", compared[0])])]
+    """Read a floating requirement, comparators, intervals, or a plain version, which means that one or any higher."""
+    floating = _FLOATING.fullmatch(text) if "*" in text else None
+    if floating:
+        return _floating_requirement(floating["numbers"], floating["prerelease"])
+    if _COMPARATORS.fullmatch(text):
+        spans = [Span([Bound(operator, _order(version)) for operator, version in _COMPARATOR.findall(text)])]
+    elif text.startswith(("[", "(")):
+        spans = read_intervals(text, _order)
     else:
-        spans = intervals(text, _order) if text[:1] in ("[", "(") else [Span([(">=", _order(text or "0"))])]
-    return Requirement(spans, stable_first="-" not in text, takes_lowest=True)
+        spans = [Span([Bound(">=", _order(text or "0"))])]
+    names_prerelease = "-" in text
+    return Requirement(spans, stable_first=not names_prerelease, takes_lowest=True)
 
 
-class _Floating(Requirement):
-    """It admits its first span, and takes the highest of its second, or else the lowest."""
+def _floating_requirement(numbers: str, prerelease: str | None) -> Requirement:
+    """Return the requirement for a floating version.
+
+    `numbers` is the text before any hyphen, such as `1.*`. `prerelease` is the text between the hyphen and a last star,
+    such as the `beta` of `1.2.0-beta*`. It is None if there is no such star, and then prereleases do not match.
+    """
+    given_numbers = tuple(map(int, re.findall("[0-9]+", numbers)))
+    lowest_version = ".".join(map(str, given_numbers)) or "0"
+    if prerelease is not None:
+        lowest_version += "-" + (prerelease.rstrip(".") or "0")
+    lowest = _order(lowest_version)
+
+    at_least = Bound(">=", lowest)
+    fitting_bounds = [at_least]
+    fixed_numbers = given_numbers if numbers.endswith("*") else lowest[:_NUMBERS_IN_KEY]
+    if fixed_numbers:
+        fitting_bounds.append(Bound("<", semver.after(fixed_numbers)))
+    condition = _is_stable if prerelease is None else None
+    return _FloatingRequirement([Span([at_least], condition), Span(fitting_bounds, condition)])
+
+
+class _FloatingRequirement(Requirement):
+    """A requirement with two spans: all the versions that it admits, and those of them that fit its pattern."""
 
     def choices(self, keys: Sequence[Key], prerelease: Sequence[bool]) -> Iterator[int]:
-        yield from Requirement(self.spans[1:]).choices(keys, prerelease)
-        yield from Requirement(self.spans[:1], takes_lowest=True).choices(keys, prerelease)
+        """Yield the releases that fit the pattern from the highest down, and then all matches from the lowest up."""
+        admitted, fitting = self.spans
+        yield from Requirement([fitting]).choices(keys, prerelease)
+        yield from Requirement([admitted], takes_lowest=True).choices(keys, prerelease)
 
 
 def _is_stable(key: Key) -> bool:
@@ -52,5 +86,9 @@ def _is_stable(key: Key) -> bool:
 
 
 ECOSYSTEM = Ecosystem(
-    "nuget", "nuget", (".net", "dotnet"), cased=False, versions=Versioning(_order, semver.is_prerelease, _requirement)
+    platform="nuget",
+    purl="nuget",
+    spellings=(".net", "dotnet"),
+    cased=False,
+    versions=Versioning(_order, semver.is_prerelease, _requirement),
 )

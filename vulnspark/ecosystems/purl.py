@@ -1,4 +1,4 @@
-"""Package URLs, and other names that carry a version."""
+"""Read package URLs, such as `pkg:npm/left-pad@1.3.0`, and other ways to write a name together with a version."""
 
 import re
 from typing import NamedTuple
@@ -6,13 +6,20 @@ from typing import NamedTuple
 from vulnspark.ecosystems import Ecosystem, named
 
 VERSIONED = r"^pkg:|.(?:@|==| v?)v?\d|^[\w.-]+:[\w.-]+:"
-_VERSION = re.compile(r"(.+?)(?:@|==| )(v?\d\S*)(?: \(.*\))?")
+"""A regular expression that finds the names from which `without_version` may be able to take a version."""
+
+_NAME_AND_VERSION = re.compile(r"(?P<name>.+?)(?:@|==| )(?P<version>v?\d\S*)(?: \(.*\))?")
+
+_DISTRIBUTION_TYPES = ("deb", "apk", "rpm")
+"""The types of package URL whose namespace is a Linux distribution, and so is no part of the package's name."""
 
 
 class Package(NamedTuple):
-    """`source` is the source package that it is, or is built from, where its URL says so.
+    """A package's name, with whatever else was written along with it.
 
-    The `version` is then that source's, as in advisories.
+    `source` is the source package that it is, or is built from, where its URL says so. The `version` is then that
+    of the source package, since advisories use that one. `distro` is the release of its distribution, such as
+    `debian-12`.
     """
 
     ecosystem: Ecosystem | None
@@ -23,29 +30,56 @@ class Package(NamedTuple):
 
 
 def parse_purl(text: str) -> Package | None:
+    """Return the package that a package URL names, or None if the text is not a valid one."""
     from packageurl import PackageURL
 
+    # The library would take the @ of an npm scope, if it is not escaped, for the start of the version.
+    escaped = re.sub(r"^(pkg:/*[\w.+-]+/)@", r"\1%40", text.strip())
     try:
-        # The library would take the @ of a scope that is not escaped for the start of the version.
-        url = PackageURL.from_string(re.sub(r"^(pkg:/*[\w.+-]+/)@", r"\1%40", text.strip()))
+        url = PackageURL.from_string(escaped)
     except ValueError:
         return None
-    ecosystem = named(url.namespace if url.type in ("deb", "apk", "rpm") and url.namespace else url.type)
-    path = "/".join(filter(None, [url.namespace, url.name, url.subpath if url.type == "golang" else None]))
-    name = url.name if url.type in ("deb", "apk", "rpm") else ecosystem.purl_name(path)
-    extras = url.qualifiers if isinstance(url.qualifiers, dict) else {}
-    source, _, version = (name if extras.get("arch") == "source" else extras.get("upstream", "")).partition("@")
-    version = version or url.version or ""
-    epoch = f"{extras['epoch']}:" if version and ":" not in version and extras.get("epoch", "0") != "0" else ""
-    return Package(ecosystem, name, epoch + version or None, source or None, extras.get("distro"))
+
+    if url.type in _DISTRIBUTION_TYPES:
+        ecosystem = named(url.namespace or url.type)
+        name = url.name
+    else:
+        ecosystem = named(url.type)
+        subpath = url.subpath if url.type == "golang" else None  # Only in Go is the subpath part of the name.
+        path = "/".join(filter(None, [url.namespace, url.name, subpath]))
+        name = ecosystem.purl_name(path)
+
+    qualifiers = url.qualifiers if isinstance(url.qualifiers, dict) else {}
+    upstream = name if qualifiers.get("arch") == "source" else qualifiers.get("upstream", "")
+    source, _, source_version = upstream.partition("@")
+    version = _with_epoch(source_version or url.version, qualifiers.get("epoch", "0"))
+    return Package(ecosystem, name, version, source or None, qualifiers.get("distro"))
+
+
+def _with_epoch(version: str | None, epoch: str) -> str | None:
+    """Return a version with the epoch in front of it, unless it has one already or the epoch is 0."""
+    if not version:
+        return None
+    if ":" in version or epoch == "0":
+        return version
+    return f"{epoch}:{version}"
 
 
 def without_version(name: str) -> Package:
-    """`a@1.2`, `a==1.2`, `a v1.2`, `group:artifact:jar:1.2` or a package URL."""
-    if name.startswith("pkg:") and (found := parse_purl(name)):
-        return found
-    if versioned := _VERSION.fullmatch(name):
-        return Package(None, versioned[1], versioned[2])
-    if len(fields := name.split(":")) > 2 and all(fields):
-        return Package(None, ":".join(fields[:2]), next((f for f in reversed(fields[2:]) if f[0].isdecimal()), None))
+    """Split a name from the version that is written with it, if there is one.
+
+    The forms are `a@1.2`, `a==1.2`, `a v1.2`, Maven's `group:artifact:jar:1.2`, and a package URL. Only the last
+    gives an ecosystem.
+    """
+    package = parse_purl(name) if name.startswith("pkg:") else None
+    if package:
+        return package
+    versioned = _NAME_AND_VERSION.fullmatch(name)
+    if versioned:
+        return Package(None, versioned["name"], versioned["version"])
+    fields = name.split(":")
+    if len(fields) > 2 and all(fields):
+        group, artifact, *others = fields
+        versions = [field for field in others if field[0].isdecimal()]
+        return Package(None, f"{group}:{artifact}", versions[-1] if versions else None)
     return Package(None, name)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
 from vulnspark.ecosystems.keys import Key, ParsedKey
-from vulnspark.ecosystems.versions import Requirement, Span
+from vulnspark.ecosystems.requirements import Requirement, Span
 from vulnspark.ecosystems.versions import Versioning
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def _requirement(text: str) -> Requirement:
     elif text[:1].isdecimal():
         text = f"=={text}"
     specifiers = SpecifierSet(text)
-    span = Span(also=partial(_satisfies, specifiers))
+    span = Span(condition=partial(_satisfies, specifiers))
     return _PythonRequirement([span], stable_first=not specifiers.prereleases)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
 from vulnspark.ecosystems.keys import Key, ParsedKey, Segment, padded_key
-from vulnspark.ecosystems.versions import Requirement, Span
+from vulnspark.ecosystems.requirements import Bound, Requirement, Span
 from vulnspark.ecosystems.versions import Versioning
 
 _CONSTRAINT = re.compile(r"\s*(?P<operator>~>|[<>!]=|[<>=]|)\s*(?P<version>\S+)\s*")
@@ -47,11 +47,11 @@ def _requirement(text: str) -> Requirement:
             raise ValueError(text)
         key = _order(match["version"])
         if match["operator"] == "~>":  # ~> 1.2.3 is at least 1.2.3, and below 1.3.
-            bounds.append((">=", key))
+            bounds.append(Bound(">=", key))
             limits.append(_key_of(key.parsed.bump()))
         else:
-            bounds.append((match["operator"] or "=", key))
-    names_prerelease = any(_is_prerelease(key) for _, key in bounds)
+            bounds.append(Bound(match["operator"] or "=", key))
+    names_prerelease = any(_is_prerelease(bound.key) for bound in bounds)
     return Requirement([Span(bounds, partial(_release_is_below, limits))], stable_first=not names_prerelease)
 
 

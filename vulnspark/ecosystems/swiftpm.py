@@ -1,5 +1,5 @@
-"""Swift's packages."""
+"""Swift's packages, which have the default rules for names and versions."""
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
 
-ECOSYSTEM = Ecosystem("swiftpm", "swift", ("swifturl",))
+ECOSYSTEM = Ecosystem(platform="swiftpm", purl="swift", spellings=("swifturl",))
