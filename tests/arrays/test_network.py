@@ -6,7 +6,8 @@ from tests.support import matrix_of, networks, random_network, seeds
 
 @given(networks, seeds)
 def test_operations_equal_those_on_the_matrix(network, seed):
-    matrix, other = matrix_of(network), random_network(network.size, 0.4, seed)
+    matrix = matrix_of(network)
+    other = random_network(network.size, 0.4, seed)
     assert np.array_equal(network.mutual(), matrix[network.target, network.source])
     assert np.array_equal(network.shared_with(other), matrix_of(other)[network.source, network.target])
     for (starts, neighbours), rows in ((network.dependencies(), matrix), (network.dependents(), matrix.T)):

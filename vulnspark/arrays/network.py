@@ -1,98 +1,116 @@
-"""A directed graph as two arrays."""
+"""`Network`, a directed graph that is held as two arrays, and the adjacency lists that kernels walk."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import IntArray, Mask
 from vulnspark.arrays.compiled import kernel
+from vulnspark.arrays.packing import pack_pairs, unpack_pairs
 
 
 class Adjacency(NamedTuple):
-    """Node i's neighbours are `neighbours[starts[i]:starts[i + 1]]`. Unsigned, to spare kernels a sign check."""
+    """The neighbours of every node: those of node i are `neighbours[starts[i]:starts[i + 1]]`.
 
-    starts: Array
-    neighbours: Array
+    `starts` is one longer than the number of nodes. Both arrays are uint32, which spares kernels a check for negative
+    indexes.
+    """
+
+    starts: IntArray
+    neighbours: IntArray
 
 
 @dataclass(frozen=True)
 class Network:
-    """Nodes 0 to size - 1, with no loops or repeated edges. `source[e]` depends on `target[e]`; both are int32."""
+    """A directed graph on the nodes 0 to `size - 1`, with no loops and no repeated edges.
+
+    Edge e says that node `source[e]` depends on node `target[e]`. Both arrays are int32.
+    """
 
     size: int
-    source: Array
-    target: Array
+    source: IntArray
+    target: IntArray
 
     @classmethod
-    def of(cls, size: int, source: Array, target: Array) -> "Network":
-        """The network with its edges in one order, whatever order they came in."""
-        keys = np.sort(np.asarray(source, np.int64) << 32 | np.asarray(target, np.int64))
-        return cls(size, (keys >> 32).astype(np.int32), keys.astype(np.int32))
+    def of(cls, size: int, source: IntArray, target: IntArray) -> "Network":
+        """Return the network with these edges, sorted by source and then by target whatever order they came in."""
+        packed_edges = pack_pairs(np.asarray(source, np.int64), np.asarray(target, np.int64))
+        return cls(size, *unpack_pairs(np.sort(packed_edges)))
 
     @property
     def edges(self) -> int:
+        """Return the number of edges."""
         return len(self.source)
 
-    def in_degree(self) -> Array:
+    def in_degree(self) -> IntArray:
+        """Return the number of direct dependents of each node."""
         return np.bincount(self.target, minlength=self.size)
 
-    def out_degree(self) -> Array:
+    def out_degree(self) -> IntArray:
+        """Return the number of direct dependencies of each node."""
         return np.bincount(self.source, minlength=self.size)
 
     def dependencies(self) -> Adjacency:
+        """Return the nodes that each node depends on directly."""
         return Adjacency(*group_by(self.size, self.source, self.target))
 
     def dependents(self) -> Adjacency:
+        """Return the nodes that depend directly on each node."""
         return Adjacency(*group_by(self.size, self.target, self.source))
 
-    def where(self, keep: Array) -> "Network":
-        """The same nodes, with the edges that the mask keeps."""
-        return Network(self.size, *_compress(self.source, self.target, keep))
+    def where(self, keep: Mask) -> "Network":
+        """Return the network with the same nodes, and only the edges for which `keep` is True."""
+        return Network(self.size, *_kept_edges(self.source, self.target, keep))
 
-    def without(self, protected: Array) -> "Network":
-        """The same nodes, with the given ones cut off from all others."""
+    def without(self, protected: IntArray) -> "Network":
+        """Return the network with the same nodes, but without any edge to or from the `protected` nodes."""
         if len(protected) == 0:
             return self
-        exposed = np.ones(self.size, bool)
-        exposed[protected] = False
-        return self.where(exposed.take(self.source) & exposed.take(self.target))
+        is_exposed = np.ones(self.size, bool)
+        is_exposed[protected] = False
+        return self.where(is_exposed.take(self.source) & is_exposed.take(self.target))
 
     def plus(self, other: "Network") -> "Network":
-        """The edges of two networks that share none."""
+        """Return the network with these edges followed by those of `other`. The two must have no edge in common."""
         return Network(self.size, np.append(self.source, other.source), np.append(self.target, other.target))
 
-    def shared_with(self, other: "Network") -> Array:
-        """For each edge, whether `other` has it too."""
-        return _shared(self.target, *self._edges_by_source(), *other.dependencies())
+    def shared_with(self, other: "Network") -> Mask:
+        """Return, for each edge, whether `other` has it too."""
+        starts, edges_by_source = group_by(self.size, self.source, np.arange(self.edges, dtype=np.int32))
+        return _is_shared(self.target, starts, edges_by_source, *other.dependencies())
 
-    def mutual(self) -> Array:
-        """For each edge, whether its reverse is an edge too."""
+    def mutual(self) -> Mask:
+        """Return, for each edge, whether its reverse is an edge too."""
         return self.shared_with(Network(self.size, self.target, self.source))
-
-    def _edges_by_source(self) -> tuple[Array, Array]:
-        return group_by(self.size, self.source, np.arange(self.edges, dtype=np.int32))
 
 
 @kernel
-def group_by(size: int, keys: Array, values: Array) -> tuple[Array, Array]:
-    """A stable counting sort: where each key's values start, and the values."""
+def group_by(size: int, keys: IntArray, values: IntArray) -> tuple[IntArray, IntArray]:
+    """Group values by their keys, which run from 0 to `size - 1`, and return `starts` and `grouped` as uint32.
+
+    The values with key k are `grouped[starts[k]:starts[k + 1]]`, in their first order. This is a counting sort.
+    """
+    # Counting two places to the right makes starts[k + 1] the place of key k's first value. Filling in the values
+    # then moves it on to where key k + 1 starts, so no second array is needed.
     starts = np.zeros(size + 2, np.uint32)
     for key in keys:
         starts[key + 2] += 1
     for key in range(2, size + 2):
         starts[key] += starts[key - 1]
     grouped = np.empty(len(keys), np.uint32)
-    for at in range(len(keys)):
-        slot = np.uint32(keys[at] + 1)
-        grouped[starts[slot]] = values[at]
+    for position in range(len(keys)):
+        slot = np.uint32(keys[position] + 1)
+        grouped[starts[slot]] = values[position]
         starts[slot] += 1
     return starts[:-1], grouped
 
 
 @kernel
-def _compress(source: Array, target: Array, keep: Array) -> tuple[Array, Array]:
-    kept_source, kept_target = np.empty(len(source), np.int32), np.empty(len(source), np.int32)
+def _kept_edges(source: IntArray, target: IntArray, keep: Mask) -> tuple[IntArray, IntArray]:
+    """Return `source[keep]` and `target[keep]`. To avoid a branch, a dropped edge is written and then overwritten."""
+    kept_source = np.empty(len(source), np.int32)
+    kept_target = np.empty(len(source), np.int32)
     kept = 0
     for edge in range(len(source)):
         kept_source[kept], kept_target[kept] = source[edge], target[edge]
@@ -101,12 +119,19 @@ def _compress(source: Array, target: Array, keep: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _shared(target: Array, starts: Array, edges: Array, other_starts: Array, others: Array) -> Array:
-    marked = np.full(len(starts), -1, np.int32)
-    shared = np.empty(len(target), np.bool_)
+def _is_shared(
+    target: IntArray, starts: IntArray, edges: IntArray, other_starts: IntArray, other_dependencies: IntArray
+) -> Mask:
+    """Return, for each edge of one network, whether another network has it too.
+
+    `starts` and `edges` give the numbers of each node's edges in the first network, whose targets are in `target`. The
+    last two arguments are the `Adjacency` of the other network.
+    """
+    marked_by = np.full(len(starts), -1, np.int32)
+    is_shared = np.empty(len(target), np.bool_)
     for node in range(len(starts) - 1):
-        for at in range(other_starts[node], other_starts[node + 1]):
-            marked[others[at]] = node
-        for at in range(starts[node], starts[node + 1]):
-            shared[edges[at]] = marked[target[edges[at]]] == node
-    return shared
+        for position in range(other_starts[node], other_starts[node + 1]):
+            marked_by[other_dependencies[position]] = node
+        for position in range(starts[node], starts[node + 1]):
+            is_shared[edges[position]] = marked_by[target[edges[position]]] == node
+    return is_shared
