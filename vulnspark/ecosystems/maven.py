@@ -7,7 +7,7 @@ and hyphens: it has `1.0.RC1 < 1 < 1-jre < 1.0.RC1`. Here, whatever is below `1`
 """
 
 import re
-from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
@@ -38,20 +38,28 @@ def _order(text: str) -> Key:
     text = re.sub(r"(?<![a-z])release(?![a-z])", "ga", text.lower())
     text = re.sub(r"-(?:ga|final)(?=-)", "", text)
     version = Version(text)
-    return ParsedKey.of(padded_key(list(_segments(version._parsed))), version)
+    return ParsedKey.of(padded_key(_segments(version._parsed)), version)
 
 
-def _segments(items: tuple[Any, ...]) -> Iterator[Segment]:
-    """Yield the segments of a version that univers has split into numbers, words and a nested tuple per hyphen."""
+def _segments(items: tuple[Any, ...]) -> list[Segment]:
+    """Return the segments of a version that univers has split into numbers, words and a nested tuple per hyphen."""
+    segments = []
     for item in items:
-        if isinstance(item, int):
-            yield Segment((_NUMBER, item), min(item, 1))
-        elif isinstance(item, str):
-            rank = _QUALIFIER_RANKS.get(item, _UNKNOWN_QUALIFIER_RANK)
-            yield Segment((_WORD, rank, item), (rank > 0) - (rank < 0))
+        if isinstance(item, tuple):
+            segments.append(_HYPHEN_SEGMENT)
+            segments += _segments(item)
         else:
-            yield _HYPHEN_SEGMENT
-            yield from _segments(item)
+            segments.append(_segment(item))
+    return segments
+
+
+@lru_cache(1024)  # The same few numbers and words make up most versions.
+def _segment(item: int | str) -> Segment:
+    """Return the segment for a number or a word."""
+    if isinstance(item, int):
+        return Segment((_NUMBER, item), sign=min(item, 1))
+    rank = _QUALIFIER_RANKS.get(item, _UNKNOWN_QUALIFIER_RANK)
+    return Segment((_WORD, rank, item), sign=max(-1, min(rank, 1)))
 
 
 def _is_prerelease(key: Key) -> bool:
