@@ -8,7 +8,11 @@ from vulnspark.notes.note import InfoNote, WarningNote
 
 @dataclass(frozen=True)
 class DumpSelection(InfoNote):
-    """Which part of a libraries.io dump was read, and how."""
+    """Says which platforms of a libraries.io dump were read, and how they were made into a graph.
+
+    `node_level` is the value of --level, and `edges_from` that of --edges-from. `reference_date` is the day up to which
+    maturity is counted, and is None if the dump has no dates.
+    """
 
     kind = "dump_selection"
 
@@ -18,10 +22,14 @@ class DumpSelection(InfoNote):
     reference_date: date | None
 
     def text(self) -> str:
-        return (
-            f"Read {', '.join(self.platforms)} at {self.node_level} level, with edges from {self.edges_from} and "
-            f"maturity up to {self.reference_date}."
+        """Return the note as the user reads it."""
+        selection = (
+            f"The graph of {', '.join(self.platforms)} has a node for each {self.node_level}, and takes its edges "
+            f"from {self.edges_from}."
         )
+        if self.reference_date is None:
+            return selection
+        return f"{selection} Maturity is counted up to {self.reference_date}."
 
 
 @dataclass(frozen=True)
@@ -31,9 +39,10 @@ class ManifestsAreUpperBound(InfoNote):
     kind = "manifests_are_upper_bound"
 
     def text(self) -> str:
+        """Return the note as the user reads it."""
         return (
-            "Manifests do not say which of a repository's projects needs what, so counts are an upper bound: they "
-            "may follow chains that nobody can install. Ingest with --edges-from releases to trace them."
+            "Manifests do not say which of a repository's projects has which dependency, so counts are an upper "
+            "bound: they may follow chains that nobody can install. Ingest with --edges-from releases to trace them."
         )
 
 
@@ -46,24 +55,32 @@ class NoRequirementRules(InfoNote):
     platform: str
 
     def text(self) -> str:
-        return f"No rules for the requirements of {self.platform} are known, so each takes the latest release."
+        """Return the note as the user reads it."""
+        return (
+            f"vulnspark has no rules for the version requirements of {self.platform}, so each dependency takes the "
+            "latest release."
+        )
 
 
 @dataclass(frozen=True)
 class UnresolvedRequirements(InfoNote):
-    """Some versions could not be read, or some requirements match no release."""
+    """Some versions could not be read, or some requirements match no release. `rows` counts both."""
 
     kind = "unresolved_requirements"
 
     rows: int
 
     def text(self) -> str:
-        return f"{self.rows:,} versions or requirements give no release. The table `unresolved` has them."
+        """Return the note as the user reads it."""
+        return (
+            f"{self.rows:,} versions or requirements cannot be read or match no release. The table `unresolved` "
+            "lists them."
+        )
 
 
 @dataclass(frozen=True)
 class UnreadableDates(WarningNote):
-    """Some releases have a date that could not be read."""
+    """Some releases have a date that could not be read. `dates` is the number of distinct such dates."""
 
     kind = "unreadable_dates"
 
@@ -71,7 +88,11 @@ class UnreadableDates(WarningNote):
     example: str
 
     def text(self) -> str:
-        return f"{self.dates:,} dates of releases, such as {self.example!r}, cannot be read."
+        """Return the note as the user reads it."""
+        return (
+            f"{self.dates:,} dates of releases, such as {self.example!r}, cannot be read. Those releases count as "
+            "undated."
+        )
 
 
 @dataclass(frozen=True)
@@ -83,10 +104,11 @@ class PackagesWithoutReleases(WarningNote):
     dependencies: int
 
     def text(self) -> str:
+        """Return the note as the user reads it."""
         return (
-            f"{self.dependencies:,} dependencies name a package that has no row of its own, as one without "
-            "dependencies may not. Its versions are unknown, so it is no node. List every release with --releases "
-            "FILE."
+            f"{self.dependencies:,} dependencies name a package that has no row of its own, perhaps because it has no "
+            "dependencies itself. The versions of such a package are unknown, so it is left out of the graph. List "
+            "every release with --releases FILE."
         )
 
 
@@ -99,7 +121,8 @@ class NoRequirementColumn(WarningNote):
     file: str
 
     def text(self) -> str:
-        return f"{self.file} has no column requirement, so any version will do."
+        """Return the note as the user reads it."""
+        return f"{self.file} has no column named requirement, so each dependency accepts any version."
 
 
 @dataclass(frozen=True)
@@ -109,7 +132,11 @@ class NoEcosystem(WarningNote):
     kind = "no_ecosystem"
 
     def text(self) -> str:
-        return "No rules for versions were named. Name them, as in --ecosystem npm."
+        """Return the note as the user reads it."""
+        return (
+            "The input does not name its ecosystem, so vulnspark does not know its rules for versions. Name it, as in "
+            "--ecosystem npm."
+        )
 
 
 @dataclass(frozen=True)
@@ -119,7 +146,8 @@ class HistoryIgnoresComponent(InfoNote):
     kind = "history_ignores_component"
 
     def text(self) -> str:
-        return "Each date has the whole registry, and not its largest component alone."
+        """Return the note as the user reads it."""
+        return "The graph of each date is the whole registry, although this run kept only the largest component."
 
 
 @dataclass(frozen=True)
@@ -131,7 +159,8 @@ class DatesAfterLastRelease(InfoNote):
     last_day: date
 
     def text(self) -> str:
-        return f"The last release is from before {self.last_day}, so all later dates have that day's graph."
+        """Return the note as the user reads it."""
+        return f"The last release was published before {self.last_day}, so every later date has that day's graph."
 
 
 @dataclass(frozen=True)
@@ -143,7 +172,8 @@ class UndatedReleases(InfoNote):
     releases: int
 
     def text(self) -> str:
-        return f"{self.releases:,} releases have no date, and are in no date's graph."
+        """Return the note as the user reads it."""
+        return f"{self.releases:,} releases have no date, so they are left out of the graph at every date."
 
 
 @dataclass(frozen=True)
@@ -153,4 +183,5 @@ class UndatedYanks(InfoNote):
     kind = "undated_yanks"
 
     def text(self) -> str:
-        return "A yank has no date, so a release that is yanked now is left out at every date."
+        """Return the note as the user reads it."""
+        return "The registry does not say when a release was yanked, so yanked releases are left out at every date."
