@@ -1,78 +1,148 @@
-"""A registry as arrays, from which its graph on any day can be made."""
+"""A registry's releases and dependencies as tables, from which its graph on any day can be made.
+
+Four things are numbered from 0, and the arrays of this package hold those numbers:
+
+- A *package* is numbered in the order of names.
+- A *release* is one version of a package, such as `zip 0.2.1`. It is numbered in the order of packages and versions.
+- A *requirement* is a package with the versions that are accepted, such as `zip ^0.2`. Many releases state the same
+  one, so each distinct requirement has an ID and is resolved only once.
+- A *dependency* is one release stating one requirement. Its number is its row in `Catalogue.dependencies`.
+"""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import IntArray, Mask
 
-TABLES = ["releases", "release_needs", "resolutions"]
-ALWAYS, OPTIONAL, DEVELOPMENT = range(3)  # when a need counts
-UNDATED = np.iinfo(np.int64).max
 NOTHING = -1
+"""Stands for the number of a package, release or node where there is none."""
+
+UNDATED = np.iinfo(np.int64).max
+"""The publication time, in microseconds, of a release that has no date. It is later than any real time."""
 
 
-def microseconds(times: pa.ChunkedArray) -> Array:
-    return times.cast(pa.int64()).fill_null(UNDATED).to_numpy()
+class DependencyKind(IntEnum):
+    """When an install follows a dependency. Runs store these numbers, so they must not change."""
 
+    REQUIRED = 0
+    """Whenever the release that has the dependency is installed."""
 
-def group_numbers(names: pa.ChunkedArray) -> Array:
-    """0, 1, 2, ... for each run of equal names."""
-    changes = pc.not_equal(names[1:], names[:-1]).to_numpy() if len(names) > 1 else []
-    return np.cumsum(np.append(0, changes)[: len(names)]).astype(np.int32)
+    OPTIONAL = 1
+    """Only when a feature turns it on."""
+
+    DEVELOPMENT = 2
+    """Only in the install of the package itself, and never in that of its dependents."""
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    """`releases` are in the order of their package's name and then of their version. A package is its number in that.
+    """Every release of a registry, what each one depends on, and which releases satisfy each requirement.
 
-    `needs` has a row per dependency, by `release`: its `pair` of package and requirement, its `gate`, and for Cargo
-    its `alias` and the features that it `uses`. `resolutions` has, for each pair, its `package` and the releases that
-    it would take, by `choice`: each is older than those before it, and is taken on days when they do not exist yet.
+    Attributes:
+        releases: A row per release, sorted by package and then by version. It has the columns `name`, `platform`,
+            `version`, `published`, `yanked`, `prerelease` and `features`, which is Cargo's table of features as JSON.
+        dependencies: A row per dependency, sorted by the `release` that has it, with its `requirement_id` and its
+            `kind`. Two columns are null outside Cargo: `alias` is the name by which the release's features refer to
+            the dependency, and `enabled_features` has the features that it asks of the other package, one on a line.
+        resolutions: The releases that each requirement may take, sorted by `requirement_id` and then by `preference`.
+            An install today takes the `release` with preference 0. Each further one is older, and is taken on the days
+            when those before it did not exist yet. `package` is the required package. A requirement that nothing
+            satisfies has one row, whose release is `NOTHING`.
     """
 
     releases: pa.Table
-    needs: pa.Table
+    dependencies: pa.Table
     resolutions: pa.Table
 
     @cached_property
-    def package(self) -> Array:
-        return group_numbers(self.releases["name"])
+    def package_of_release(self) -> IntArray:
+        """The package of each release."""
+        return number_packages(self.releases["name"])
 
     @cached_property
-    def published(self) -> Array:
+    def package_count(self) -> int:
+        """The number of packages, including those whose releases are all yanked."""
+        return int(self.package_of_release.max(initial=-1)) + 1
+
+    @cached_property
+    def published(self) -> IntArray:
+        """When each release was published, in microseconds since 1970, or `UNDATED`."""
         return microseconds(self.releases["published"])
 
     @cached_property
-    def starts(self) -> Array:
-        """Where each release's needs start."""
-        return np.searchsorted(self.needs["release"].to_numpy(), np.arange(len(self.releases) + 1))
+    def dependency_starts(self) -> IntArray:
+        """The first row of each release's dependencies, and one more element for the end of the last release's."""
+        return np.searchsorted(self.dependencies["release"].to_numpy(), np.arange(len(self.releases) + 1))
 
     @cached_property
-    def wanted(self) -> Array:
-        """Each pair's package."""
-        return self.resolutions.filter(pc.field("choice") == 0)["package"].to_numpy()
+    def required_package(self) -> IntArray:
+        """The package that each requirement names, or `NOTHING` if the registry has no such package."""
+        return self.resolutions.filter(pc.field("preference") == 0)["package"].to_numpy()
 
-    def existing(self, before: int | None) -> Array:
-        return np.ones(len(self.releases), bool) if before is None else self.published < before
+    def names_of(self, packages: IntArray) -> pa.ChunkedArray:
+        """Return the names of the given packages."""
+        first_releases = np.searchsorted(self.package_of_release, packages)
+        return self.releases["name"].take(first_releases)
 
-    def latest(self, before: int | None = None) -> Array:
-        """Of each package that has one, its highest stable release that is not yanked, or else its highest other."""
-        live = np.flatnonzero(self.existing(before) & ~self.releases["yanked"].to_numpy())
-        latest = np.full(int(self.package.max(initial=-1)) + 1, NOTHING)
-        for some in (live, live[~self.releases["prerelease"].to_numpy()[live]]):
-            last = some[np.diff(self.package[some], append=-1) != 0]
-            latest[self.package[last]] = last
+    def exists(self, before: int | None) -> Mask:
+        """Return whether each release was published before a time, in microseconds. Without a time, all exist."""
+        if before is None:
+            return np.ones(len(self.releases), bool)
+        return self.published < before
+
+    def latest_releases(self, before: int | None = None) -> IntArray:
+        """Return the latest release of each package that has a release to install, in the order of the packages.
+
+        The latest is the highest stable release that is not yanked. A package without one falls back on its highest
+        prerelease that is not yanked. With `before`, only the releases that `exists` finds are considered.
+        """
+        installable = np.flatnonzero(self.exists(before) & ~self.releases["yanked"].to_numpy())
+        stable = installable[~self.releases["prerelease"].to_numpy()[installable]]
+
+        latest = np.full(self.package_count, NOTHING)
+        for candidates in (installable, stable):  # stable releases come second, so that they overwrite prereleases
+            highest = candidates[_is_last_of_group(self.package_of_release[candidates])]
+            latest[self.package_of_release[highest]] = highest
         return latest[latest != NOTHING]
 
-    def resolved(self, before: int | None = None) -> Array:
-        """The release that each pair takes."""
-        pair, release = (self.resolutions[name].to_numpy() for name in ("pair", "release"))
-        open_ = np.flatnonzero((release != NOTHING) & self.existing(before)[release])
-        first = open_[np.diff(pair[open_], prepend=-1) != 0]
-        resolved = np.full(len(self.wanted), NOTHING, np.int32)
-        resolved[pair[first]] = release[first]
+    def resolved_releases(self, before: int | None = None) -> IntArray:
+        """Return the release that each requirement takes, or `NOTHING` if none satisfies it.
+
+        With `before`, only the releases that `exists` finds are considered.
+        """
+        requirement = self.resolutions["requirement_id"].to_numpy()
+        release = self.resolutions["release"].to_numpy()
+        available_rows = np.flatnonzero((release != NOTHING) & self.exists(before)[release])
+        preferred_rows = available_rows[is_first_of_group(requirement[available_rows])]
+
+        resolved = np.full(len(self.required_package), NOTHING, np.int32)
+        resolved[requirement[preferred_rows]] = release[preferred_rows]
         return resolved
+
+
+def microseconds(times: pa.ChunkedArray) -> IntArray:
+    """Return timestamps as microseconds since 1970, with `UNDATED` for each null."""
+    return times.cast(pa.int64()).fill_null(UNDATED).to_numpy()
+
+
+def number_packages(names: pa.ChunkedArray) -> IntArray:
+    """Return the package of each release, given the releases' sorted names: a, a, b, c, c gives 0, 0, 1, 2, 2."""
+    starts_new_package = np.zeros(len(names), bool)
+    if len(names) > 1:
+        starts_new_package[1:] = pc.not_equal(names[1:], names[:-1]).to_numpy()
+    return np.cumsum(starts_new_package, dtype=np.int32)
+
+
+def is_first_of_group(numbers: IntArray) -> Mask:
+    """Return whether each of some sorted, non-negative numbers differs from the one before it."""
+    return np.diff(numbers, prepend=-1) != 0
+
+
+def _is_last_of_group(numbers: IntArray) -> Mask:
+    """Return whether each of some sorted, non-negative numbers differs from the one after it."""
+    return np.diff(numbers, append=-1) != 0

@@ -1,179 +1,165 @@
-"""What a fresh install of every package's latest release takes: a graph whose parts are releases and their features."""
+"""Resolves a fresh install of every package's latest release, and returns them all as one graph.
 
-from array import array
-from collections.abc import Callable
+A node of the graph is a package. Its parts are those of its releases and features that some install takes, so a chain
+of parts is a chain that somebody really installs. `walk.py` finds the parts. This module drops the features that make
+no difference, and numbers what is left.
+"""
+
 from dataclasses import dataclass
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-import orjson
-import pyarrow as pa
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import IntArray, Mask
 from vulnspark.arrays.labels import distinct
 from vulnspark.arrays.parts import Parts
-from vulnspark.registry.catalogue import ALWAYS, DEVELOPMENT, NOTHING, OPTIONAL, Catalogue
+from vulnspark.registry.catalogue import NOTHING, Catalogue, DependencyKind
+from vulnspark.registry.walk import NO_FEATURE, PartGraph, walk_installs
 
-ITSELF, DEFAULT, FOR_DEVELOPMENT = "", "default", "(development)"
-_Need = tuple[int, int, int, tuple[str, ...]]  # its row, its gate, the release that it takes, and features there
+
+class Edges(NamedTuple):
+    """Two arrays of equal length, in which edge e goes from the dependent `source[e]` to its dependency `target[e]`."""
+
+    source: IntArray
+    target: IntArray
+
+    def where(self, is_kept: Mask) -> "Edges":
+        """Return the edges that a mask keeps."""
+        return Edges(self.source[is_kept], self.target[is_kept])
+
+    def reversed(self) -> "Edges":
+        """Return the same edges, pointing the other way."""
+        return Edges(self.target, self.source)
+
+    def without_repeats(self) -> "Edges":
+        """Return each distinct edge once, sorted by source and then by target. No end may be `NOTHING`."""
+        # One sort does it all, with the source in the upper half of a 64-bit number and the target in the lower.
+        packed = distinct(self.source.astype(np.int64) << 32 | self.target)
+        upper_half = (packed >> 32).astype(np.int32)
+        lower_half = packed.astype(np.int32)
+        return Edges(upper_half, lower_half)
 
 
 @dataclass(frozen=True)
-class Installed:
-    """Node i is the package of release `latest[i]`. Part p is `feature[p]` of `release[p]`, or that release itself.
+class Installs:
+    """The fresh installs of all of a registry's packages, as a graph of nodes and their parts.
 
-    `active` has the rows of the catalogue's needs that some install follows, and `direct` those that a latest release
-    follows in its own.
+    Attributes:
+        latest_release: The latest release of each node. The nodes are the packages that have a release to install.
+        parts: The parts, the node that owns each, and the edges between them.
+        part_release: The release of each part.
+        part_feature: The feature of each part, or `NO_FEATURE` if it is the release itself.
+        followed_dependencies: The sorted rows of the catalogue's dependencies that some install follows.
+        direct_dependencies: Those of them that a latest release follows in its own install.
+        resolved_release: The release that each requirement takes, or `NOTHING`.
     """
 
-    latest: Array
+    latest_release: IntArray
     parts: Parts
-    release: Array
-    feature: list[str]
-    active: Array
-    direct: Array
-    resolved: Array
+    part_release: IntArray
+    part_feature: list[str]
+    followed_dependencies: IntArray
+    direct_dependencies: IntArray
+    resolved_release: IntArray
 
-    def named(self, catalogue: Catalogue) -> tuple[Array, Array]:
-        """The nodes at the ends of each direct need, whatever its requirement; `NOTHING` where it names no node."""
-        node = np.full(int(catalogue.package.max(initial=-1)) + 2, NOTHING, np.int32)
-        node[catalogue.package[self.latest]] = np.arange(len(self.latest))
-        release, pair = (catalogue.needs[name].to_numpy()[self.direct] for name in ("release", "pair"))
-        return node[catalogue.package[release]], node[catalogue.wanted[pair]]
+    def node_edges(self, catalogue: Catalogue) -> Edges:
+        """Return an edge between two nodes for each direct dependency, even if no release meets its requirement.
 
+        The target is `NOTHING` where the required package is not a node. Edges may repeat, and may be self-loops.
+        """
+        # The extra element at the end is what the index NOTHING, which is -1, looks up.
+        node_of_package = np.full(catalogue.package_count + 1, NOTHING, np.int32)
+        node_of_package[catalogue.package_of_release[self.latest_release]] = np.arange(len(self.latest_release))
 
-def install(catalogue: Catalogue, before: int | None = None) -> Installed:
-    """With `before`, only releases published before that microsecond exist."""
-    latest, resolved = catalogue.latest(before), catalogue.resolved(before)
-    is_node = np.zeros(len(catalogue.package) + 1, bool)
-    is_node[catalogue.package[latest]] = True
-    resolved[~is_node[catalogue.wanted]] = NOTHING  # a pinned release of a package that is all yanked
-    walk = _Walk(catalogue, resolved)
-    roots = [part for release in latest.tolist() for part in walk.roots(release)]
-    walk.finish()
-    release, source, target = (np.array(values, np.int32) for values in (walk.release, walk.source, walk.target))
-    opener, row = np.array(walk.opener, np.int32), np.array(walk.row, np.int64)
-    root, itself = np.zeros(len(release), bool), np.array([name == ITSELF for name in walk.feature], bool)
-    root[roots] = True
-    own = _spread(root, source, target, release[source] == release[target])
-    # Most features only pass a flag on. One matters if it leads to a need that its release would not have anyway.
-    opening = np.zeros(len(release), bool)
-    opening[opener[catalogue.needs["gate"].to_numpy()[row] != ALWAYS]] = True
-    kept = itself | _spread(opening & ~itself, target, source, ~itself[source] & ~itself[target])
-    number, edges = np.cumsum(kept, dtype=np.int32) - 1, kept[source] & kept[target] & (source != target)
-    keys = distinct(number[source[edges]].astype(np.int64) << 32 | number[target[edges]])
-    owner = np.searchsorted(catalogue.package[latest], catalogue.package[release[kept]]).astype(np.int32)
-    parts = Parts(len(latest), owner, root[kept], (keys >> 32).astype(np.int32), keys.astype(np.int32))
-    feature = [walk.feature[part] for part in np.flatnonzero(kept)]
-    return Installed(latest, parts, release[kept], feature, distinct(row), distinct(row[own[opener]]), resolved)
+        release = catalogue.dependencies["release"].to_numpy()[self.direct_dependencies]
+        requirement = catalogue.dependencies["requirement_id"].to_numpy()[self.direct_dependencies]
+        return Edges(
+            source=node_of_package[catalogue.package_of_release[release]],
+            target=node_of_package[catalogue.required_package[requirement]],
+        )
 
 
-def _spread(marked: Array, source: Array, target: Array, along: Array) -> Array:
-    """The marked parts, and all that they lead to along some of the edges."""
-    marked, source, target = marked.copy(), source[along], target[along]
-    while (taken := marked[source]).any():
-        marked[target[taken]] = True
-        source, target = source[~taken], target[~taken]
-    return marked
+def install(catalogue: Catalogue, before: int | None = None) -> Installs:
+    """Resolve a fresh install of every package's latest release.
 
+    With `before`, a time in microseconds since 1970, only the releases that were published before it exist.
+    """
+    latest_releases = catalogue.latest_releases(before)
+    package_of_node = catalogue.package_of_release[latest_releases]
+    resolved_releases = _resolve_among_nodes(catalogue, package_of_node, before)
 
-def _coded(values: pa.ChunkedArray, read: Callable[[str], object]) -> tuple[Array, Callable]:
-    """Each value's number among the distinct ones, and what `read` makes of the value with some number."""
-    coded = values.dictionary_encode().combine_chunks()
-    return coded.indices.fill_null(-1).to_numpy(), cache(
-        lambda at: read(coded.dictionary[at].as_py() if at >= 0 else "")
+    graph = walk_installs(catalogue, latest_releases, resolved_releases)
+
+    is_kept = _parts_that_matter(graph, catalogue)
+    part_release = graph.release[is_kept]
+    owner = np.searchsorted(package_of_node, catalogue.package_of_release[part_release]).astype(np.int32)
+    edges = _edges_between(graph, is_kept)
+    return Installs(
+        latest_release=latest_releases,
+        parts=Parts(len(latest_releases), owner, graph.is_root[is_kept], edges.source, edges.target),
+        part_release=part_release,
+        part_feature=[graph.feature[part] for part in np.flatnonzero(is_kept).tolist()],
+        followed_dependencies=distinct(graph.followed_dependency),
+        direct_dependencies=_direct_dependencies(graph),
+        resolved_release=resolved_releases,
     )
 
 
-def _table(text: str) -> dict[str, list[str]]:
-    """A release's `features` and `features2`, which are stored as a list."""
-    merged: dict[str, list[str]] = {}
-    for name, values in (item for table in orjson.loads(text or "[]") for item in table.items()):
-        merged.setdefault(name, []).extend(
-            v for v in (values if isinstance(values, list) else ()) if isinstance(v, str)
-        )
-    return merged
+def _resolve_among_nodes(catalogue: Catalogue, package_of_node: IntArray, before: int | None) -> IntArray:
+    """Return the release that each requirement takes, or `NOTHING` if there is none or its package is not a node.
+
+    The second case arises when a requirement is pinned to a release of a package whose releases are all yanked.
+    """
+    # The extra element at the end is what the index NOTHING, which is -1, looks up.
+    is_node = np.zeros(catalogue.package_count + 1, bool)
+    is_node[package_of_node] = True
+
+    resolved_releases = catalogue.resolved_releases(before)
+    resolved_releases[~is_node[catalogue.required_package]] = NOTHING
+    return resolved_releases
 
 
-class _Walk:
-    """Part `opener[n]` turns on the need in row `row[n]`."""
+def _parts_that_matter(graph: PartGraph, catalogue: Catalogue) -> Mask:
+    """Return whether each part is a release itself, or a feature that can change which releases are installed.
 
-    def __init__(self, catalogue: Catalogue, resolved: Array) -> None:
-        needs = catalogue.needs
-        self.starts, self.gate, self.takes = (
-            catalogue.starts,
-            needs["gate"].to_numpy(),
-            resolved[needs["pair"].to_numpy()],
-        )
-        self.alias, self.alias_of = _coded(needs["alias"], str)
-        self.uses, self.uses_of = _coded(needs["uses"], lambda text: tuple(text.split("\n")) if text else ())
-        self.table, self.table_of = _coded(catalogue.releases["features"], _table)
-        self.for_development = set(needs["release"].to_numpy()[self.gate == DEVELOPMENT].tolist())
-        self.number: dict[tuple[int, str], int] = {}
-        self.by_alias: dict[int, dict[str, list[_Need]]] = {}
-        self.feature: list[str] = []
-        self.release, self.source, self.target, self.opener = (array("i") for _ in range(4))
-        self.row = array("q")
+    Most features only pass a flag on. A feature matters if it follows a dependency that its release would not follow
+    anyway, or if a chain of features leads from it to one that does.
+    """
+    is_feature = np.array([feature != NO_FEATURE for feature in graph.feature], bool)
 
-    def roots(self, release: int) -> list[int]:
-        features = [ITSELF, *[DEFAULT] * (DEFAULT in self.table_of(self.table[release]))]
-        return [self.part(release, name) for name in features + [FOR_DEVELOPMENT] * (release in self.for_development)]
+    followed_kind = catalogue.dependencies["kind"].to_numpy()[graph.followed_dependency]
+    adds_dependency = np.zeros(len(is_feature), bool)
+    adds_dependency[graph.following_part[followed_kind != DependencyKind.REQUIRED]] = True
 
-    def part(self, release: int, feature: str) -> int:
-        part = self.number.setdefault((release, feature), len(self.feature))
-        if part == len(self.feature):
-            self.release.append(release)
-            self.feature.append(feature)
-        return part
+    between_features = Edges(graph.source, graph.target).where(is_feature[graph.source] & is_feature[graph.target])
+    feature_matters = _reachable(adds_dependency & is_feature, between_features.reversed())
+    return ~is_feature | feature_matters
 
-    def reach(self, part: int, release: int, feature: str) -> None:
-        self.source.append(part)
-        self.target.append(self.part(release, feature))
 
-    def finish(self) -> None:
-        for part, feature in enumerate(self.feature):  # the list grows meanwhile
-            release = self.release[part]
-            if feature in (ITSELF, FOR_DEVELOPMENT):
-                for need in self.needs(release):
-                    if need[1] == (ALWAYS if feature == ITSELF else DEVELOPMENT):
-                        self.turn_on(part, need)
-                continue
-            table = self.table_of(self.table[release])
-            for value in table.get(feature, () if feature == DEFAULT else (feature,)):
-                self.follow(part, release, table, value)
+def _edges_between(graph: PartGraph, is_kept: Mask) -> Edges:
+    """Return the distinct edges between two different kept parts, with the kept parts renumbered from 0."""
+    new_number = np.cumsum(is_kept, dtype=np.int32) - 1
+    edge_is_kept = is_kept[graph.source] & is_kept[graph.target] & (graph.source != graph.target)
+    return Edges(new_number[graph.source[edge_is_kept]], new_number[graph.target[edge_is_kept]]).without_repeats()
 
-    def follow(self, part: int, release: int, table: dict[str, list[str]], value: str) -> None:
-        if value in table:
-            self.reach(part, release, value)
-            return
-        name, slash, inner = value.removeprefix("dep:").partition("/")
-        for need in self.named(release).get(name.removesuffix("?"), ()):
-            if need[1] == OPTIONAL or (slash and need[1] == ALWAYS):
-                self.turn_on(part, need)
-                if slash and need[2] != NOTHING:
-                    self.reach(part, need[2], inner)
-                if slash and need[1] == OPTIONAL and name in table:  # which a weak name, with its ?, never is
-                    self.reach(part, release, name)
 
-    def turn_on(self, part: int, need: _Need) -> None:
-        row, _, release, uses = need
-        self.opener.append(part)
-        self.row.append(row)
-        if release != NOTHING:
-            self.reach(part, release, ITSELF)
-            for feature in uses:
-                if feature != DEFAULT or feature in self.table_of(self.table[release]):
-                    self.reach(part, release, feature)
+def _direct_dependencies(graph: PartGraph) -> IntArray:
+    """Return the sorted rows of the dependencies that a latest release follows in its own install.
 
-    def needs(self, release: int) -> list[_Need]:
-        rows = slice(*self.starts[release : release + 2].tolist())
-        gates, takes, uses = (values[rows].tolist() for values in (self.gate, self.takes, self.uses))
-        return list(zip(range(rows.start, rows.stop), gates, takes, map(self.uses_of, uses), strict=True))
+    A dependency that it follows only because some dependent asks for one of its features is not among them.
+    """
+    within_release = Edges(graph.source, graph.target).where(graph.release[graph.source] == graph.release[graph.target])
+    in_own_install = _reachable(graph.is_root, within_release)
+    return distinct(graph.followed_dependency[in_own_install[graph.following_part]])
 
-    def named(self, release: int) -> dict[str, list[_Need]]:
-        if release not in self.by_alias:
-            found = self.by_alias[release] = {}
-            aliases = self.alias[self.starts[release] : self.starts[release + 1]].tolist()
-            for alias, need in zip(aliases, self.needs(release), strict=True):
-                found.setdefault(self.alias_of(alias), []).append(need)
-        return self.by_alias[release]
+
+def _reachable(is_start: Mask, edges: Edges) -> Mask:
+    """Return whether each part is a start, or can be reached from one along the edges."""
+    is_reached = is_start.copy()
+    unused_edges = edges
+    while True:
+        can_be_used = is_reached[unused_edges.source]
+        if not can_be_used.any():
+            return is_reached
+        is_reached[unused_edges.target[can_be_used]] = True
+        unused_edges = unused_edges.where(~can_be_used)

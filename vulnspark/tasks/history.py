@@ -1,4 +1,9 @@
-"""One date of a registry's history: its graph as it was known then, the lists chosen on it, and what lists leave."""
+"""The tasks of `history`, each of which rebuilds a registry's graph as it was on one day.
+
+`take_snapshot` measures a day's risk and lets each policy choose its list of packages to protect. `shares_removed`
+then tests lists from that day and from earlier days on the day's graph. Nodes are numbered anew on each day, so lists
+hold the catalogue's package numbers, which are the same on every day.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -6,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vulnspark.arrays import Array
-from vulnspark.arrays.labels import distinct
+from vulnspark.arrays import FloatArray, IntArray
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
@@ -17,12 +21,23 @@ from vulnspark.protection.lists import Candidates, Choice, Ranker
 from vulnspark.registry.catalogue import NOTHING, Catalogue
 from vulnspark.registry.install import install
 
-Lists = dict[tuple[str, int], Array]  # packages, by policy and budget
+PackageLists = dict[tuple[str, int], IntArray]
+"""The packages to protect, most important first, by policy and budget."""
 
 
 @dataclass(frozen=True)
-class Past:
-    """What every date shares."""
+class HistoryInputs:
+    """What the tasks of all days share.
+
+    Attributes:
+        catalogue: The registry, with the date of each release.
+        traced: Whether counts follow releases and features, rather than the edges between whole packages.
+        steps: The most steps over which a dependent is counted.
+        policies: The policies that choose lists.
+        budgets: The lengths of the lists, in rising order.
+        sampling: When risk is estimated from a sample, rather than counted exactly.
+        seed: The run's random seed.
+    """
 
     catalogue: Catalogue
     traced: bool
@@ -34,60 +49,105 @@ class Past:
 
 
 class Snapshot(NamedTuple):
-    """`means` and `collapsed` are by k."""
+    """A registry's size and risk on one day, and the lists that were chosen on that day.
+
+    Attributes:
+        nodes: The number of packages that had a release to install.
+        edges: The number of distinct direct dependencies between them.
+        means: The mean systemicness within 1, 2, ... steps, traced if the settings ask for that.
+        collapsed_means: The same, counted along the edges between whole packages.
+        exact: Whether both were counted without a sample.
+        lists: The lists. There are none on a day without edges.
+    """
 
     nodes: int
     edges: int
-    means: Array
-    collapsed: Array
+    means: FloatArray
+    collapsed_means: FloatArray
     exact: bool
-    lists: Lists
+    lists: PackageLists
 
 
-class Retrial(NamedTuple):
+class Backtest(NamedTuple):
+    """Lists of packages, and the day on whose graph they are to be tested."""
+
     day: date
-    lists: list[Array]
+    lists: list[IntArray]
 
 
-class _Graph(NamedTuple):
-    packages: Array
-    counted: Paths
-    collapsed: Paths
+class _DayGraph(NamedTuple):
+    """One day's graph. `paths` are those that the settings ask for, and may be `collapsed_paths` too."""
+
+    package_of_node: IntArray
+    paths: Paths
+    collapsed_paths: Paths
 
 
-def _graph_on(past: Past, day: date) -> _Graph:
-    catalogue = past.catalogue
-    installed = install(catalogue, int(np.datetime64(day, "us").astype(np.int64)))
-    source, target = installed.named(catalogue)
-    keys = distinct((source.astype(np.int64) << 32 | target)[(target != NOTHING) & (target != source)])
-    collapsed = Paths.collapsed(Network.of(len(installed.latest), keys >> 32, keys & 0xFFFFFFFF))
-    counted = Paths.traced(installed.parts) if past.traced and len(keys) else collapsed
-    return _Graph(catalogue.package[installed.latest], counted, collapsed)
+def take_snapshot(inputs: HistoryInputs, day: date) -> Snapshot:
+    """Return the size, the risk and each policy's lists for the releases that were published before a day."""
+    graph = _graph_on(inputs, day)
+    nodes = len(graph.package_of_node)
+    edges = graph.collapsed_paths.links.edges
+    if edges == 0:
+        return Snapshot(nodes, edges, np.zeros(inputs.steps), np.zeros(inputs.steps), exact=True, lists={})
+
+    means, means_are_exact = mean_systemicness(Reach(graph.paths, inputs.steps), inputs.sampling, inputs.seed)
+    collapsed_means, collapsed_are_exact = mean_systemicness(
+        Reach(graph.collapsed_paths, inputs.steps), inputs.sampling, inputs.seed
+    )
+    exact = means_are_exact and collapsed_are_exact
+    return Snapshot(nodes, edges, means, collapsed_means, exact, _choose_lists(inputs, graph))
 
 
-def snapshot(past: Past, day: date) -> Snapshot:
-    packages, counted, collapsed = _graph_on(past, day)
-    if not collapsed.links.edges:
-        return Snapshot(len(packages), 0, np.zeros(past.steps), np.zeros(past.steps), True, {})
-    means, exact = mean_systemicness(Reach(counted, past.steps), past.sampling, past.seed)
-    whole, whole_exact = mean_systemicness(Reach(collapsed, past.steps), past.sampling, past.seed)
-    budgets = {budget: min(budget, counted.size) for budget in past.budgets}
-    ranker = Ranker.of(Candidates.all_of(counted.size), max(budgets.values()), past.steps)
-    chosen = choose(Choice(ranker, counted, past.sampling, past.seed), past.policies, sorted(set(budgets.values())))
-    lists = {(p, budget): packages[chosen[p, count].nodes] for p in past.policies for budget, count in budgets.items()}
-    return Snapshot(len(packages), collapsed.links.edges, means, whole, exact and whole_exact, lists)
+def shares_removed(inputs: HistoryInputs, backtest: Backtest) -> FloatArray:
+    """Return the share of a day's risk that each list removes, or NaN for all if there is no risk on that day.
+
+    A listed package that is not a node on that day protects nothing.
+    """
+    graph = _graph_on(inputs, backtest.day)
+    seed = inputs.seed + 1  # the sample that chose a list would flatter it
+    known_risks: dict[bytes, float] = {}  # policies often choose the same packages
+
+    def risk_left_by(packages: IntArray) -> float:
+        protected_nodes = np.flatnonzero(np.isin(graph.package_of_node, packages))
+        key = protected_nodes.tobytes()
+        if key not in known_risks:
+            reach = Reach(graph.paths.without(protected_nodes), inputs.steps)
+            means, _ = mean_systemicness(reach, inputs.sampling, seed)
+            known_risks[key] = means[-1]
+        return known_risks[key]
+
+    unprotected_risk = risk_left_by(np.zeros(0, np.int32))
+    if unprotected_risk == 0:
+        return np.full(len(backtest.lists), np.nan)
+    return np.array([1 - risk_left_by(packages) / unprotected_risk for packages in backtest.lists])
 
 
-def shares_removed(past: Past, retrial: Retrial) -> Array:
-    """The share of that day's risk that each list removes. A package that is gone by then protects nothing."""
-    packages, paths, _ = _graph_on(past, retrial.day)
-    left: dict[bytes, float] = {}
+def _graph_on(inputs: HistoryInputs, day: date) -> _DayGraph:
+    """Return the graph of the releases that were published before a day."""
+    catalogue = inputs.catalogue
+    midnight = int(np.datetime64(day, "us").astype(np.int64))
+    installs = install(catalogue, before=midnight)
+    package_of_node = catalogue.package_of_release[installs.latest_release]
 
-    def risk(listed: Array) -> float:
-        nodes = np.flatnonzero(np.isin(packages, listed))
-        if (key := nodes.tobytes()) not in left:
-            left[key] = mean_systemicness(Reach(paths.without(nodes), past.steps), past.sampling, past.seed + 1)[0][-1]
-        return left[key]
+    edges = installs.node_edges(catalogue)
+    edges = edges.where((edges.target != NOTHING) & (edges.target != edges.source)).without_repeats()
+    collapsed_paths = Paths.collapsed(Network.of(len(package_of_node), edges.source, edges.target))
+    if inputs.traced and len(edges.source) > 0:
+        return _DayGraph(package_of_node, Paths.traced(installs.parts), collapsed_paths)
+    return _DayGraph(package_of_node, collapsed_paths, collapsed_paths)
 
-    whole = risk(packages[:0])
-    return np.array([1 - risk(listed) / whole if whole else np.nan for listed in retrial.lists])
+
+def _choose_lists(inputs: HistoryInputs, graph: _DayGraph) -> PackageLists:
+    """Return each policy's list for each budget. A budget larger than the graph gets a list of all its nodes."""
+    nodes = graph.paths.size
+    length_for_budget = {budget: min(budget, nodes) for budget in inputs.budgets}
+    lengths = sorted(set(length_for_budget.values()))
+
+    ranker = Ranker.of(Candidates.all_of(nodes), max(lengths), inputs.steps)
+    selections = choose(Choice(ranker, graph.paths, inputs.sampling, inputs.seed), inputs.policies, lengths)
+    return {
+        (policy, budget): graph.package_of_node[selections[policy, length].nodes]
+        for policy in inputs.policies
+        for budget, length in length_for_budget.items()
+    }

@@ -12,7 +12,7 @@ from vulnspark.sources.format import Source
 from vulnspark.sources.librariesio.dump import COMBINED, open_dump
 from vulnspark.sources.librariesio.projects import chosen_platforms
 from vulnspark.sources.registry.install_graph import read_registry
-from vulnspark.sources.registry.listing import Listing, truth
+from vulnspark.sources.registry.listing import Listing, parse_boolean
 
 
 def read_versions(source: Source) -> RawGraph:
@@ -55,7 +55,7 @@ def read_versions(source: Source) -> RawGraph:
         (F.col("dependency").isNull(), "unresolved: no such package"),
     )
     rows = chosen(rows).withColumns(
-        {"outcome": outcome, "dependency": F.trim("dependency"), "optional": truth("optional")}
+        {"outcome": outcome, "dependency": F.trim("dependency"), "optional": parse_boolean("optional")}
     )
     dated = settings.model_copy(update={"reference_date": settings.reference_date or settings.as_of or dump.day})
     return read_registry(Listing(chosen(releases), rows), replace(source, settings=dated))

@@ -1,136 +1,167 @@
-"""From a registry's listing to its graph today, or on the day of --as-of."""
+"""Turns a registry's listing into the graph of its fresh installs, today or on the day of --as-of.
+
+Every reader of a registry ends by calling `read_registry`. A node is a package, its parts are the releases and features
+that some install takes, and it has an edge to each package that an install of its latest release asks for.
+"""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark import ecosystems
-from vulnspark.arrays import Array
+from vulnspark.config.settings import Ingest
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
-from vulnspark.graph.ledger import KEPT, with_empty_outcome
+from vulnspark.graph.ledger import KeptRows, Ledger, with_empty_outcome
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges
-from vulnspark.notes.registries import NoRequirementRules, UnresolvedRequirements
-from vulnspark.registry.catalogue import NOTHING, OPTIONAL, UNDATED, Catalogue
-from vulnspark.registry.install import Installed, install
+from vulnspark.notes.registries import NoRequirementRules
+from vulnspark.registry.catalogue import NOTHING, UNDATED, Catalogue
+from vulnspark.registry.install import Installs, install
+from vulnspark.registry.storage import tables_to_store
+from vulnspark.registry.walk import NO_FEATURE
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Source
-from vulnspark.sources.registry.listing import Listed, Listing, list_registry
+from vulnspark.sources.registry.cataloguing import make_catalogue
+from vulnspark.sources.registry.listing import Listing
+from vulnspark.sources.registry.requirement_tables import account_for_dependencies
 
 SETTINGS = ("as_of", "kinds", "reference_date")
-_STEPS, _REACH_WORK = 5, 2e9
-_DAY = 86_400_000_000
-_REASONS = ("no such package", "unreadable requirement", "no release matches")
+"""The settings that every format of registry takes."""
+
+_STORED_STEPS = 5
+"""The table `install_reach` has each package's systemicness within 1 to this many steps."""
+
+_MOST_REACH_WORK = 2e9
+"""The most work, in the units of `Reach.work_per_start`, that is spent on the table `install_reach`."""
+
+_MICROSECONDS_PER_DAY = 86_400_000_000
 
 
 def read_registry(listing: Listing, source: Source) -> RawGraph:
-    ledger, upload, listed = source.ledger, source.ledger.scratch.upload, list_registry(listing, source)
-    catalogue, installed = listed.catalogue, install(listed.catalogue)
-    releases, latest = catalogue.releases, catalogue.releases.take(installed.latest)
-    covariates = _covariates(catalogue, installed, source) | {name: latest[name] for name in listing.extras}
-    own = {"node": np.arange(len(latest), dtype=np.int32), "name": latest["name"], "platform": latest["platform"]}
-    nodes = ledger.scratch.save(upload(pa.table(own | {"version": latest["version"]} | covariates)))
-    tables = _resolution_tables(listed, installed, source)
-    tables["releases"] = releases.select(
-        ["release", "name", "platform", "version", "published", "yanked", "prerelease"]
-    )
-    has_release_dates = releases["published"].null_count < len(releases)
-    if has_release_dates:  # what `history` needs
-        tables["releases"] = tables["releases"].append_column("features", releases["features"])
-        tables |= {"release_needs": catalogue.needs, "resolutions": catalogue.resolutions}
+    """Resolve a fresh install of each package in a listing, and return the graph of those installs."""
+    ledger = source.ledger
+    scratch = ledger.scratch
+    listed = make_catalogue(listing, source)
+    catalogue = listed.catalogue
+    installs = install(catalogue)
+    latest = catalogue.releases.take(installs.latest_release)
+
+    covariates = _covariates(catalogue, installs, source.settings)
+    covariates |= {name: latest[name] for name in listing.covariates}
+    nodes = scratch.save(scratch.upload(_nodes_table(latest, covariates)))
+
+    has_release_dates = catalogue.releases["published"].null_count < len(catalogue.releases)
+    tables = account_for_dependencies(listed, installs, ledger)
+    tables |= tables_to_store(catalogue, for_history=has_release_dates)
     if source.settings.component == "all":
-        tables |= _reach(installed, latest["name"])
-    dependent, dependency = installed.named(catalogue)
-    edges = upload(pa.table({"source": dependent, "target": dependency}).filter(dependency != NOTHING))
-    pairs = distinct_edges(ledger, "edges", with_empty_outcome(edges))
+        install_reach = _install_reach_table(installs, latest["name"])
+        if install_reach is not None:
+            tables["install_reach"] = install_reach
+
+    edges = _distinct_node_edges(catalogue, installs, ledger)
+    part_edges = pa.table({"source_part": installs.parts.source, "target_part": installs.parts.target})
+
     platforms = sorted(pc.unique(latest["platform"]).to_pylist())
-    package = pc.replace_substring_regex(latest["name"], "^[^:]*:", "") if len(platforms) > 1 else latest["name"]
-    ends = pa.table({"source_part": installed.parts.source, "target_part": installed.parts.target})
     for platform in platforms:
         if ecosystems.named(platform).versions.requirement is None:
             ledger.note(NoRequirementRules(platform))
+
     return RawGraph(
-        RunKind.REGISTRY,
-        nodes,
-        pairs,
-        "edges",
-        list(covariates),
-        upload(pa.table({"package": package, "platform": latest["platform"], "node": own["node"]})),
-        RawParts(upload(_parts(catalogue, installed)), upload(ends)),
-        tables={name: upload(table) for name, table in tables.items()},
+        kind=RunKind.REGISTRY,
+        nodes=nodes,
+        edges=edges,
+        edge_table="edges",
+        covariates=list(covariates),
+        packages=scratch.upload(_packages_table(latest, names_have_platform=len(platforms) > 1)),
+        parts=RawParts(scratch.upload(_parts_table(catalogue, installs)), scratch.upload(part_edges)),
+        tables={name: scratch.upload(table) for name, table in tables.items()},
         has_release_dates=has_release_dates,
     )
 
 
-def _covariates(catalogue: Catalogue, installed: Installed, source: Source) -> dict[str, Array | pa.Array]:
-    """`age` is in days, from the first release to --reference-date, to --as-of, or to the registry's last release."""
-    package, dated = catalogue.package[installed.latest], catalogue.published != UNDATED
-    counts = np.bincount(catalogue.package)
-    found = {"releases": counts[package].astype(float)} if counts.max() > 1 else {}
-    if not dated.any():
-        return dict(found)
-    first = np.minimum.reduceat(catalogue.published, np.cumsum(counts) - counts)[package]
-    day = source.settings.reference_date or source.settings.as_of
-    today = np.datetime64(day, "D").astype(int) if day else catalogue.published[dated].max() // _DAY
-    return {"age": pa.array((today - first // _DAY).astype(float), mask=first == UNDATED), **found}
+def _covariates(catalogue: Catalogue, installs: Installs, settings: Ingest) -> dict[str, pa.Array]:
+    """Return the covariates of the nodes, as far as the registry has the facts for them.
+
+    `age` is the number of days from a package's first release to the reference day. `releases` is the number of its
+    releases, and is left out if every package has only one.
+    """
+    package_of_node = catalogue.package_of_release[installs.latest_release]
+    release_counts = np.bincount(catalogue.package_of_release)
+    covariates = {}
+
+    if (catalogue.published != UNDATED).any():
+        package_starts = np.cumsum(release_counts) - release_counts
+        first_published = np.minimum.reduceat(catalogue.published, package_starts)[package_of_node]
+        age = _reference_day(catalogue, settings) - first_published // _MICROSECONDS_PER_DAY
+        covariates["age"] = pa.array(age.astype(float), mask=first_published == UNDATED)
+    if release_counts.max() > 1:
+        covariates["releases"] = pa.array(release_counts[package_of_node].astype(float))
+    return covariates
 
 
-def _reach(installed: Installed, names: pa.ChunkedArray) -> dict[str, pa.Table]:
-    """Every node's systemicness where that is cheap, so that `impact` can rank a package without counting them all."""
-    reach = Reach(Paths.traced(installed.parts), _STEPS)
-    if reach.work_per_start * len(names) > _REACH_WORK:
-        return {}
-    return {"install_reach": pa.table({"name": names} | {f"k{k}": row for k, row in enumerate(reach.counts(), 1)})}
+def _reference_day(catalogue: Catalogue, settings: Ingest) -> int:
+    """Return the day of --reference-date, or else of --as-of, or else of the last release, in days since 1970."""
+    day = settings.reference_date or settings.as_of
+    if day:
+        return int(np.datetime64(day, "D").astype(int))
+    last_published = catalogue.published[catalogue.published != UNDATED].max()
+    return int(last_published) // _MICROSECONDS_PER_DAY
 
 
-def _parts(catalogue: Catalogue, installed: Installed) -> pa.Table:
-    name, version = (catalogue.releases[column].take(installed.release) for column in ("name", "version"))
-    feature = pa.array([feature and f"[{feature}]" for feature in installed.feature], pa.string())
+def _nodes_table(latest: pa.Table, covariates: dict[str, pa.Array]) -> pa.Table:
+    """Return the table for `RawGraph.nodes`, given the latest release of each node."""
     return pa.table(
         {
-            "part": np.arange(len(name), dtype=np.int32),
-            "node": installed.parts.owner,
-            "label": pc.binary_join_element_wise(name, "@", version, feature, ""),
-            "root": installed.parts.root,
-            "version": version,
-            "release": installed.release,
+            "node": np.arange(len(latest), dtype=np.int32),
+            "name": latest["name"],
+            "platform": latest["platform"],
+            "version": latest["version"],
+            **covariates,
         }
     )
 
 
-def _resolution_tables(listed: Listed, installed: Installed, source: Source) -> dict[str, pa.Table]:
-    """What each followed requirement took, and those that took nothing. Also accounts for every need."""
-    catalogue, ledger = listed.catalogue, source.ledger
-    release, pair, gate = (catalogue.needs[name].to_numpy() for name in ("release", "pair", "gate"))
-    active, direct, taken = np.zeros((3, len(catalogue.needs)), bool)
-    active[installed.active], direct[installed.direct] = True, True
-    taken[:] = np.isin(release, installed.release, kind="table")
-    readable, known = listed.pairs["readable"].to_numpy(), catalogue.wanted != NOTHING
-    failure = np.select([installed.resolved != NOTHING, ~known, ~readable], [NOTHING, 0, 1], 2).astype(np.int8)[pair]
-    failed = (active & (failure != NOTHING)) | (failure == 1)
-    for number, reason in enumerate(_REASONS):
-        ledger.add("dependencies", f"unresolved: {reason}", int((failed & (failure == number)).sum()))
-    idle = ~active & ~failed
-    ledger.add("dependencies", "filtered: no fresh install takes its release", int((idle & ~taken).sum()))
-    ledger.add("dependencies", "filtered: optional", int((idle & taken & (gate == OPTIONAL)).sum()))
-    ledger.add("dependencies", "filtered: for development", int((idle & taken & (gate != OPTIONAL)).sum()))
-    ledger.add("dependencies", KEPT, int((active & ~failed).sum()))
-    first = np.searchsorted(catalogue.package, np.maximum(catalogue.wanted, 0))
-    dependency = pc.if_else(known, catalogue.releases["name"].take(first), listed.pairs["dependency"])
+def _packages_table(latest: pa.Table, names_have_platform: bool) -> pa.Table:
+    """Return the table for `RawGraph.packages`, in which a name does not start with `platform:`."""
+    package = latest["name"]
+    if names_have_platform:
+        package = pc.replace_substring_regex(package, "^[^:]*:", "")
+    node = np.arange(len(latest), dtype=np.int32)
+    return pa.table({"package": package, "platform": latest["platform"], "node": node})
 
-    def described(rows: Array) -> dict[str, pa.ChunkedArray]:
-        own = {name: catalogue.releases[name].take(release[rows]) for name in ("name", "version")}
-        return own | {
-            "dependency": dependency.take(pair[rows]),
-            "requirement": listed.pairs["requirement"].take(pair[rows]),
+
+def _parts_table(catalogue: Catalogue, installs: Installs) -> pa.Table:
+    """Return the table for `RawParts.parts`. A release has a label like `log@0.4.8`, and a feature `log@0.4.8[std]`."""
+    name = catalogue.releases["name"].take(installs.part_release)
+    version = catalogue.releases["version"].take(installs.part_release)
+    suffixes = ["" if feature == NO_FEATURE else f"[{feature}]" for feature in installs.part_feature]
+    separator = ""
+    return pa.table(
+        {
+            "part": np.arange(len(name), dtype=np.int32),
+            "node": installs.parts.owner,
+            "label": pc.binary_join_element_wise(name, "@", version, pa.array(suffixes, pa.string()), separator),
+            "root": installs.parts.root,
+            "version": version,
+            "release": installs.part_release,
         }
+    )
 
-    unresolved = pa.table(described(failed) | {"reason": pa.array(_REASONS).take(failure[failed])})
-    versions = listed.unreadable.append_column("reason", pa.repeat("unreadable version", len(listed.unreadable)))
-    unresolved = pa.concat_tables([unresolved, versions], promote_options="default")
-    if len(unresolved):
-        ledger.note(UnresolvedRequirements(len(unresolved)))
-    resolved = installed.resolved[pair[active]]
-    took = catalogue.releases["version"].take(pa.array(resolved, mask=resolved == NOTHING))
-    followed = pa.table({"release": release[active]} | described(active) | {"resolved": took, "direct": direct[active]})
-    return {"requirements": followed, "unresolved": unresolved}
+
+def _distinct_node_edges(catalogue: Catalogue, installs: Installs, ledger: Ledger) -> KeptRows:
+    """Return the distinct edges between nodes, and count repeats and self-loops in the ledger."""
+    edges = installs.node_edges(catalogue)
+    table = pa.table({"source": edges.source, "target": edges.target}).filter(edges.target != NOTHING)
+    return distinct_edges(ledger, "edges", with_empty_outcome(ledger.scratch.upload(table)))
+
+
+def _install_reach_table(installs: Installs, names: pa.ChunkedArray) -> pa.Table | None:
+    """Return every node's systemicness, or None if that is too expensive to count.
+
+    With this table, `impact` can rank one package without counting the dependents of all the others.
+    """
+    reach = Reach(Paths.traced(installs.parts), _STORED_STEPS)
+    if reach.work_per_start * len(names) > _MOST_REACH_WORK:
+        return None
+    counts = {f"k{steps}": dependents for steps, dependents in enumerate(reach.counts(), start=1)}
+    return pa.table({"name": names, **counts})

@@ -1,6 +1,15 @@
-"""Tables of releases and their requirements, for any ecosystem, such as those that deps.dev exports."""
+"""Reads the format `releases`: plain tables of any ecosystem's dependencies, such as those that deps.dev exports.
 
-from collections.abc import Callable
+The main table has a row per dependency:
+
+    package,version,dependency,requirement
+    app,1.0,foo-lib,">=1,<2"
+
+A second table, given with --releases, may list every release with its date. Without it, the only releases are those
+that the dependencies name.
+"""
+
+from dataclasses import dataclass
 from functools import partial
 
 from pyspark.sql import DataFrame
@@ -17,91 +26,160 @@ from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.tables import FileSet, Places, find_file_sets, read_table
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.registry.install_graph import SETTINGS, read_registry
-from vulnspark.sources.registry.listing import Listing, platform_of, truth
+from vulnspark.sources.registry.listing import Listing, null_text, parse_boolean, parse_platform
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row
 
-Columns = dict[str, tuple[str, ...]]  # each one's usual names
-_RELEASE: Columns = {
-    "package": ("package", "name", "packagename", "projectname"),
-    "version": ("version", "versionnumber", "vers", "number"),
-    "platform": ("ecosystem", "platform", "system"),
-    "published": ("published", "publishedat", "upstreampublishedat", "publishedtimestamp", "released", "date"),
-    "yanked": ("yanked", "isyanked"),
-}
-_NEED: Columns = _RELEASE | {
-    "dependency": ("dependencyname", "dependency", "toname"),
-    "requirement": ("requirement", "requirements", "dependencyrequirements", "req", "constraint"),
-    "pinned": ("resolved", "resolvedversion", "dependencyversion", "toversion"),
-    "kind": ("kind", "dependencykind", "scope"),
-    "optional": ("optional", "isoptional", "optionaldependency"),
-    "depth": ("minimumdepth",),
-}
+
+@dataclass(frozen=True)
+class _TableKind:
+    """One of the two tables of this format.
+
+    Attributes:
+        name: The table's name in the ledger.
+        headers: For each of our columns, the headers under which an input may have it, with the preferred one first.
+            They are written as `column_key` returns them.
+        required: The columns that an input must have.
+    """
+
+    name: str
+    headers: dict[str, tuple[str, ...]]
+    required: tuple[str, ...]
+
+
+_RELEASES = _TableKind(
+    name="releases",
+    headers={
+        "package": ("package", "name", "packagename", "projectname"),
+        "version": ("version", "versionnumber", "vers", "number"),
+        "platform": ("ecosystem", "platform", "system"),
+        "published": ("published", "publishedat", "upstreampublishedat", "publishedtimestamp", "released", "date"),
+        "yanked": ("yanked", "isyanked"),
+    },
+    required=("package", "version"),
+)
+"""The table that --releases names."""
+
+_DEPENDENCIES = _TableKind(
+    name="dependencies",
+    headers={
+        **_RELEASES.headers,
+        "dependency": ("dependencyname", "dependency", "toname"),
+        "requirement": ("requirement", "requirements", "dependencyrequirements", "req", "constraint"),
+        "pinned": ("resolved", "resolvedversion", "dependencyversion", "toversion"),
+        "kind": ("kind", "dependencykind", "scope"),
+        "optional": ("optional", "isoptional", "optionaldependency"),
+        "depth": ("minimumdepth",),  # deps.dev lists indirect dependencies too, at a depth above 1
+    },
+    required=("package", "version", "dependency"),
+)
+"""The main table."""
+
+_RELEASE_COLUMNS = ("platform", "package", "version", "published", "yanked", "outcome", *ORIGIN)
+"""The columns that a release has, whichever table it comes from."""
 
 
 def read_releases(source: Source) -> RawGraph:
-    listed = {file.location.uri for file in (*(source.release_files or ()), *(source.node_files or ()))}
-    files = [file for file in source.files if file.location.uri not in listed]
-    rows = _read(source, "dependencies", files, _NEED, ("package", "version", "dependency"))
-    indirect = F.coalesce(F.col("depth") != "1", F.lit(False))
-    outcome = outcome_by_rules(
-        (F.col("dependency").isNull(), "filtered: no dependency"), (indirect, "filtered: not direct")
-    )
-    stated, nothing = rows.where(F.col("outcome").isNull()), F.lit(None).cast("string")
-    columns = ("platform", "package", "version", "published", "yanked", "outcome", *ORIGIN)
-    # A release that only the rows name exists too.
-    pinned = {"package": F.col("dependency"), "version": F.col("pinned"), "published": nothing, "yanked": F.lit(False)}
-    taken = stated.where(F.col("dependency").isNotNull() & F.col("pinned").isNotNull()).withColumns(pinned)
-    releases = stated.select(*columns).union(taken.select(*columns)).withColumn("implied", F.lit(True))
+    """Read a table of dependencies, and the table of releases if there is one, into the graph of their packages."""
+    rows = _read_table(source, _DEPENDENCIES, _dependency_files(source))
+
+    releases = _releases_implied_by(rows)
     if source.release_files is not None:
-        given = _read(source, "releases", source.release_files, _RELEASE, ("package", "version"))
-        releases = releases.union(given.select(*columns).withColumn("implied", F.lit(False)))
-    raw = read_registry(
-        Listing(releases, rows.withColumns({"outcome": outcome, "optional": truth("optional")})), source
-    )
-    if source.release_files is None and (lost := source.ledger.counts["dependencies"]["unresolved: no such package"]):
-        source.ledger.note(PackagesWithoutReleases(lost))
-    return raw
+        listed_releases = _read_table(source, _RELEASES, source.release_files).select(*_RELEASE_COLUMNS)
+        releases = releases.union(listed_releases.withColumn("implied", F.lit(False)))
 
-
-def _read(source: Source, table: str, files: list[InputFile], columns: Columns, required: tuple[str, ...]) -> DataFrame:
-    asked = source.settings.ecosystem
-
-    def lacking(label: str, found: str) -> InputError:
-        return InputError(f"{label} needs the columns {', '.join(required)}; it starts with {found}. Name them so.")
-
-    def layout_of(text: str, file: InputFile) -> Layout:
-        given = {column_key(key) for key, _ in file.partition}
-        is_header: Callable[[list[str]], bool] = partial(_has_all, [columns[name] for name in required], given)
-        if layout := find_layout(text, is_header, source.settings.delimiter):
-            return layout
-        raise lacking(file.label, first_row(text))
-
-    def choose(file_set: FileSet) -> Places:
-        keys = [column_key(name) for name in file_set.columns]
-        places = {name: next((keys.index(k) for k in known if k in keys), None) for name, known in columns.items()}
-        if any(places[name] is None for name in required):
-            raise lacking(file_set.label, repr(", ".join(file_set.columns)))
-        if places.get("requirement", 0) is None and places.get("pinned") is None:
-            source.ledger.note(NoRequirementColumn(file_set.label))
-        if places["platform"] is None and not asked:
-            source.ledger.note(NoEcosystem())
-        return places
-
-    file_sets = find_file_sets([as_lines(f, source.ledger.scratch, "package", "version") for f in files], layout_of)
-    if not file_sets:
-        raise InputError(f"{files[0].label if files else source.label} is empty. Check the path.")
-    rows = read_table(source.ledger, table, file_sets, RowShape(tuple(columns), watched=("package", "version")), choose)
-    own = F.lit(ecosystems.named(asked or "unknown").platform)
-    rows = rows.withColumns({"platform": F.coalesce(platform_of("platform"), own), "yanked": truth("yanked")})
+    is_indirect = F.coalesce(F.col("depth") != "1", F.lit(False))
     outcome = outcome_by_rules(
-        (F.col("package").isNull(), "malformed: no package"),
-        (F.lit(bool(asked)) & (F.col("platform") != own), "filtered: other ecosystem"),
+        (F.col("dependency").isNull(), "filtered: no dependency"),
+        (is_indirect, "filtered: not direct"),
     )
-    return rows.withColumns({"outcome": outcome, "version": F.coalesce("version", F.lit(""))})
+    dependencies = rows.withColumns({"outcome": outcome, "optional": parse_boolean("optional")})
+    graph = read_registry(Listing(releases, dependencies), source)
+
+    on_unknown_packages = source.ledger.counts["dependencies"]["unresolved: no such package"]
+    if source.release_files is None and on_unknown_packages > 0:
+        source.ledger.note(PackagesWithoutReleases(on_unknown_packages))
+    return graph
 
 
-def _has_all(columns: list[tuple[str, ...]], given: set[str], keys: list[str]) -> bool:
-    return all({*keys, *given} & set(known) for known in columns)
+def _dependency_files(source: Source) -> list[InputFile]:
+    """Return the input's files, without those of --releases and --nodes, which may be in the same folder."""
+    other_files = [*(source.release_files or []), *(source.node_files or [])]
+    other_uris = {file.location.uri for file in other_files}
+    return [file for file in source.files if file.location.uri not in other_uris]
 
 
-FORMAT = Format("releases", lambda _: False, read_releases, ("releases", "delimiter", *SETTINGS))
+def _releases_implied_by(dependencies: DataFrame) -> DataFrame:
+    """Return the releases that must exist because they have a dependency, or because one is pinned to them."""
+    kept = dependencies.where(F.col("outcome").isNull())
+    pinned = kept.where(F.col("dependency").isNotNull() & F.col("pinned").isNotNull())
+    pinned_releases = pinned.withColumns(
+        {"package": F.col("dependency"), "version": F.col("pinned"), "published": null_text(), "yanked": F.lit(False)}
+    )
+    releases = kept.select(*_RELEASE_COLUMNS).union(pinned_releases.select(*_RELEASE_COLUMNS))
+    return releases.withColumn("implied", F.lit(True))
+
+
+def _read_table(source: Source, table: _TableKind, files: list[InputFile]) -> DataFrame:
+    """Return the rows of a table under our column names, each with its `platform` and `outcome`."""
+    line_files = [as_lines(file, source.ledger.scratch, "package", "version") for file in files]
+    file_sets = find_file_sets(line_files, partial(_find_header, source, table))
+    if not file_sets:
+        label = files[0].label if files else source.label
+        raise InputError(f"{label} is empty. Check the path.")
+    shape = RowShape(tuple(table.headers), watched=("package", "version"))
+    rows = read_table(source.ledger, table.name, file_sets, shape, partial(_find_columns, source, table))
+
+    chosen_ecosystem = source.settings.ecosystem
+    default_platform = F.lit(ecosystems.named(chosen_ecosystem or "unknown").platform)
+    platform = F.coalesce(parse_platform("platform"), default_platform)
+    rows = rows.withColumns({"platform": platform, "yanked": parse_boolean("yanked")})
+
+    rules = [(F.col("package").isNull(), "malformed: no package")]
+    if chosen_ecosystem:
+        rules.append((F.col("platform") != default_platform, "filtered: other ecosystem"))
+    return rows.withColumns({"outcome": outcome_by_rules(*rules), "version": F.coalesce("version", F.lit(""))})
+
+
+def _find_header(source: Source, table: _TableKind, text: str, file: InputFile) -> Layout:
+    """Return the layout of a delimited file, by finding the required headers in the text at its start."""
+    keys_from_folders = {column_key(key) for key, _ in file.partition}  # as in a path with `package=app/`
+
+    def is_header(keys: list[str]) -> bool:
+        present = keys_from_folders.union(keys)
+        return all(present.intersection(table.headers[name]) for name in table.required)
+
+    layout = find_layout(text, is_header, source.settings.delimiter)
+    if not layout:
+        raise _missing_columns_error(table, file.label, first_row(text))
+    return layout
+
+
+def _find_columns(source: Source, table: _TableKind, file_set: FileSet) -> Places:
+    """Return the position of each of our columns in some files, or None if they lack it. Warn of what that means."""
+    keys = [column_key(name) for name in file_set.columns]
+    positions: Places = {}
+    for name, headers in table.headers.items():
+        positions[name] = next((keys.index(header) for header in headers if header in keys), None)
+
+    if any(positions[name] is None for name in table.required):
+        raise _missing_columns_error(table, file_set.label, repr(", ".join(file_set.columns)))
+    if table is _DEPENDENCIES and positions["requirement"] is None and positions["pinned"] is None:
+        source.ledger.note(NoRequirementColumn(file_set.label))
+    if positions["platform"] is None and not source.settings.ecosystem:
+        source.ledger.note(NoEcosystem())
+    return positions
+
+
+def _missing_columns_error(table: _TableKind, label: str, start: str) -> InputError:
+    """Return the error for a file that lacks required columns. `start` shows what it has instead."""
+    required = ", ".join(table.required)
+    return InputError(f"{label} needs the columns {required}; it starts with {start}. Give its columns those names.")
+
+
+FORMAT = Format(
+    name="releases",
+    detect=lambda source: False,
+    read=read_releases,
+    takes=("releases", "delimiter", *SETTINGS),
+)
+"""The format `releases`. It looks like any edge list, so it is never detected, and needs --format."""

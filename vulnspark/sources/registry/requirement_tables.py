@@ -1,0 +1,137 @@
+"""Records what became of a registry's dependencies, in the ledger and the tables `requirements` and `unresolved`."""
+
+from enum import IntEnum
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from vulnspark.arrays import IntArray, Mask
+from vulnspark.graph.ledger import KEPT, Ledger
+from vulnspark.notes.registries import UnresolvedRequirements
+from vulnspark.registry.catalogue import NOTHING, DependencyKind
+from vulnspark.registry.install import Installs
+from vulnspark.sources.registry.cataloguing import CataloguedListing
+
+
+class _Failure(IntEnum):
+    """Why a requirement resolves to no release. Each but `NONE` is an index into `_REASONS`."""
+
+    NONE = -1
+    NO_SUCH_PACKAGE = 0
+    UNREADABLE = 1
+    NO_MATCH = 2
+
+
+_REASONS = ("no such package", "unreadable requirement", "no release matches")
+"""The words in which the tables give each `_Failure`."""
+
+
+def account_for_dependencies(listed: CataloguedListing, installs: Installs, ledger: Ledger) -> dict[str, pa.Table]:
+    """Count the outcome of each of the catalogue's dependencies, and return the tables `requirements` and `unresolved`.
+
+    A dependency without a release is reported as unresolved if some install follows it. One whose requirement cannot
+    be parsed is reported in any case.
+    """
+    dependencies = _Dependencies(listed, installs)
+    dependencies.count_outcomes(ledger)
+    unresolved = dependencies.unresolved_table()
+    if len(unresolved) > 0:
+        ledger.note(UnresolvedRequirements(len(unresolved)))
+    return {"requirements": dependencies.requirements_table(), "unresolved": unresolved}
+
+
+class _Dependencies:
+    """The catalogue's dependencies, with what the installs made of them. Each array has an element per dependency."""
+
+    def __init__(self, listed: CataloguedListing, installs: Installs) -> None:
+        self._listed = listed
+        self._installs = installs
+        self._releases = listed.catalogue.releases
+        self._package_name_of_requirement = _required_package_names(listed)
+
+        table = listed.catalogue.dependencies
+        self._release = table["release"].to_numpy()
+        self._requirement = table["requirement_id"].to_numpy()
+        self._kind = table["kind"].to_numpy()
+        self._is_followed = _mask_of(installs.followed_dependencies, len(table))
+        self._is_direct = _mask_of(installs.direct_dependencies, len(table))
+        self._failure = _failure_of_requirements(listed, installs)[self._requirement]
+
+        has_failed = self._failure != _Failure.NONE.value
+        self._is_unresolved = (self._is_followed & has_failed) | (self._failure == _Failure.UNREADABLE.value)
+
+    def count_outcomes(self, ledger: Ledger) -> None:
+        """Add each dependency to the ledger, under exactly one outcome."""
+
+        def count(outcome: str, has_outcome: Mask) -> None:
+            ledger.add("dependencies", outcome, int(has_outcome.sum()))
+
+        for failure, reason in enumerate(_REASONS):
+            count(f"unresolved: {reason}", self._is_unresolved & (self._failure == failure))
+
+        is_unused = ~self._is_followed & ~self._is_unresolved
+        release_is_installed = np.isin(self._release, self._installs.part_release, kind="table")
+        is_optional = self._kind == DependencyKind.OPTIONAL.value
+        count("filtered: no fresh install takes its release", is_unused & ~release_is_installed)
+        count("filtered: optional", is_unused & release_is_installed & is_optional)
+        count("filtered: for development", is_unused & release_is_installed & ~is_optional)
+        count(KEPT, self._is_followed & ~self._is_unresolved)
+
+    def requirements_table(self) -> pa.Table:
+        """Return a row per dependency that some install follows, with the version that it takes."""
+        resolved_release = self._installs.resolved_release[self._requirement[self._is_followed]]
+        resolved_or_null = pa.array(resolved_release, mask=resolved_release == NOTHING)
+        return pa.table(
+            {
+                "release": self._release[self._is_followed],
+                **self._describe(self._is_followed),
+                "resolved": self._releases["version"].take(resolved_or_null),
+                "direct": self._is_direct[self._is_followed],
+            }
+        )
+
+    def unresolved_table(self) -> pa.Table:
+        """Return a row per unresolved dependency, and then a row per release whose version cannot be parsed."""
+        reasons = pa.array(_REASONS).take(self._failure[self._is_unresolved])
+        dependencies = pa.table({**self._describe(self._is_unresolved), "reason": reasons})
+
+        releases = self._listed.unreadable_releases
+        releases = releases.append_column("reason", pa.repeat("unreadable version", len(releases)))
+        return pa.concat_tables([dependencies, releases], promote_options="default")
+
+    def _describe(self, is_chosen: Mask) -> dict[str, pa.ChunkedArray]:
+        """Return the text columns that say which release has each chosen dependency, and what it requires."""
+        release = self._release[is_chosen]
+        requirement = self._requirement[is_chosen]
+        return {
+            "name": self._releases["name"].take(release),
+            "version": self._releases["version"].take(release),
+            "dependency": self._package_name_of_requirement.take(requirement),
+            "requirement": self._listed.requirements["requirement"].take(requirement),
+        }
+
+
+def _failure_of_requirements(listed: CataloguedListing, installs: Installs) -> IntArray:
+    """Return the `_Failure` of each requirement. Where several apply, it is the first of the conditions below."""
+    conditions = {
+        _Failure.NONE: installs.resolved_release != NOTHING,
+        _Failure.NO_SUCH_PACKAGE: listed.catalogue.required_package == NOTHING,
+        _Failure.UNREADABLE: ~listed.requirements["readable"].to_numpy(),
+    }
+    return np.select(list(conditions.values()), list(conditions), default=_Failure.NO_MATCH).astype(np.int8)
+
+
+def _required_package_names(listed: CataloguedListing) -> pa.ChunkedArray:
+    """Return the name of each requirement's package: the registry's spelling, or the input's for an unknown package."""
+    package = listed.catalogue.required_package
+    is_known = package != NOTHING
+    registry_names = listed.catalogue.names_of(np.where(is_known, package, 0))
+    return pc.if_else(is_known, registry_names, listed.requirements["dependency"])
+
+
+def _mask_of(positions: IntArray, length: int) -> Mask:
+    """Return a mask of a given length that is true at the given positions."""
+    mask = np.zeros(length, bool)
+    mask[positions] = True
+    return mask
