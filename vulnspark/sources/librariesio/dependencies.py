@@ -1,94 +1,140 @@
-"""A dump's dependency rows: whose each one is, and which project it names."""
+"""Reads a dump's dependencies, and finds the nodes at both ends of each one.
+
+`read_manifest_dependencies` and `read_release_dependencies` read the two tables into the same columns:
+
+- `source` and `source_part`, the node and the part that have the dependency;
+- `dependency_platform`, `dependency_name` and `dependency_id`, which name the required project;
+- `kind` and `outcome`.
+
+`resolve_targets` then finds the required project. Each function takes the `projects` that `Nodes` describes.
+"""
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark.graph.ledger import Ledger, outcome_by_rules
 from vulnspark.sources.librariesio.dump import Dump
-from vulnspark.sources.librariesio.projects import Small, package_key
+from vulnspark.sources.librariesio.projects import JoinHint, package_key
+
+_NOT_IN_GRAPH = -1
+"""Stands for the node of a project that exists but was not chosen. A null means that there is no such project."""
 
 
-def manifest_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small) -> DataFrame:
-    required = {"owner": "Repository ID", "on": "Manifest Platform", "wanted": "Dependency Project Name"}
-    rows = dump.read(
-        ledger,
-        "repository_dependencies",
-        required,
-        {"kind": "Dependency Kind", "wanted_id": "Dependency Project ID"},
-        ("owner",),
-    )
-    owners = (
+def read_manifest_dependencies(dump: Dump, ledger: Ledger, projects: DataFrame, join_hint: JoinHint) -> DataFrame:
+    """Return the dependencies in repositories' manifests. They belong to no project, so `source_part` is null."""
+    required = {
+        "dependent_id": "Repository ID",
+        "dependency_platform": "Manifest Platform",
+        "dependency_name": "Dependency Project Name",
+    }
+    optional = {"kind": "Dependency Kind", "dependency_id": "Dependency Project ID"}
+    rows = dump.read(ledger, "repository_dependencies", required, optional, watched=("dependent_id",))
+
+    dependents = (
         projects.where(F.col("node").isNotNull())
-        .groupBy(F.col("repository_id").alias("owner"))
+        .groupBy(F.col("repository_id").alias("dependent_id"))
         .agg(F.min("node").alias("source"))
     )
-    rows = _owned(rows, small(owners), "Repository")
-    return rows.withColumns({"on": F.lower(F.trim("on")), "source_part": F.lit(None).cast("long")})
-
-
-def release_rows(dump: Dump, ledger: Ledger, projects: DataFrame, small: Small) -> DataFrame:
-    required = {
-        "owner": "Project ID",
-        "owner_name": "Project Name",
-        "version": "Version Number",
-        "wanted": "Dependency Name",
-    }
-    optional = {"on": "Dependency Platform", "kind": "Dependency Kind", "wanted_id": "Dependency Project ID"}
-    owners = projects.where(F.col("node").isNotNull()).select(
-        F.col("id").alias("owner"),
-        F.col("node").alias("source"),
-        F.col("part").alias("source_part"),
-        "latest",
-        "platform",
+    rows = rows.join(join_hint(dependents), "dependent_id", "left")
+    outcome = outcome_by_rules(
+        (F.col("dependent_id").isNull(), "malformed: Repository ID is not a number"),
+        (F.col("source").isNull(), "filtered: repository is not in the graph"),
     )
-    rows = dump.read(ledger, "dependencies", required, optional, ("owner", "owner_name"))
-    rows = rows.withColumn("outcome", outcome_by_rules((F.col("owner_name").isNull(), "malformed: no project name")))
-    rows = _owned(rows, small(owners), "Project")
-    latest = F.coalesce(F.col("version") == F.col("latest"), F.lit(False))
     return rows.withColumns(
         {
-            "outcome": outcome_by_rules((~latest, "filtered: not the latest release")),
-            "on": F.coalesce(F.lower(F.trim("on")), "platform"),
+            "outcome": outcome,
+            "dependency_platform": F.lower(F.trim("dependency_platform")),
+            "source_part": F.lit(None).cast("long"),
         }
     )
 
 
-def _owned(rows: DataFrame, owners: DataFrame, noun: str) -> DataFrame:
+def read_release_dependencies(dump: Dump, ledger: Ledger, projects: DataFrame, join_hint: JoinHint) -> DataFrame:
+    """Return the dependencies of projects' releases. Only those of each project's latest release are kept."""
+    required = {
+        "dependent_id": "Project ID",
+        "dependent_name": "Project Name",
+        "version": "Version Number",
+        "dependency_name": "Dependency Name",
+    }
+    optional = {
+        "dependency_platform": "Dependency Platform",
+        "kind": "Dependency Kind",
+        "dependency_id": "Dependency Project ID",
+    }
+    rows = dump.read(ledger, "dependencies", required, optional, watched=("dependent_id", "dependent_name"))
+
+    dependents = projects.where(F.col("node").isNotNull()).select(
+        F.col("id").alias("dependent_id"),
+        F.col("node").alias("source"),
+        F.col("part").alias("source_part"),
+        "latest_version",
+        "platform",
+    )
+    rows = rows.join(join_hint(dependents), "dependent_id", "left")
+    is_of_latest_release = F.coalesce(F.col("version") == F.col("latest_version"), F.lit(False))
     outcome = outcome_by_rules(
-        (F.col("owner").isNull(), f"malformed: {noun} ID is not a number"),
-        (F.col("source").isNull(), f"filtered: {noun.lower()} is not in the graph"),
+        (F.col("dependent_name").isNull(), "malformed: no project name"),
+        (F.col("dependent_id").isNull(), "malformed: Project ID is not a number"),
+        (F.col("source").isNull(), "filtered: project is not in the graph"),
+        (~is_of_latest_release, "filtered: not the latest release"),
     )
-    return rows.join(owners, "owner", "left").withColumn("outcome", outcome)
+    dependency_platform = F.coalesce(F.lower(F.trim("dependency_platform")), "platform")
+    return rows.withColumns({"outcome": outcome, "dependency_platform": dependency_platform})
 
 
-def resolved(rows: DataFrame, projects: DataFrame, small: Small) -> DataFrame:
-    """By platform and name, and failing that by project ID on that platform.
+def resolve_targets(rows: DataFrame, projects: DataFrame, join_hint: JoinHint) -> DataFrame:
+    """Return each dependency as an edge, with `source`, `target`, `source_part`, `target_part` and `outcome`.
 
-    Where PyPI projects share a normalised name, the ID picks among them, or else the oldest in the graph stands.
+    A dependency gives both the name and the ID of the required project, but the ID is often empty or wrong. So the
+    target is the first of these that exists:
+
+    1. the project with that ID, if it also has that platform and name and is in the graph;
+    2. the project with that platform and name;
+    3. the project with that ID, if it is on that platform.
+
+    The first rule matters only where several projects share a key, as some of PyPI's do.
     """
-    best = F.coalesce(F.min(F.when(F.col("node").isNotNull(), F.col("id"))), F.min("id")).alias("id")
-    by_name = projects.join(projects.groupBy("platform", "key").agg(best).select("id"), "id", "semi").select(
-        F.col("platform").alias("on"),
-        "key",
-        F.coalesce("node", F.lit(-1)).alias("by_name"),
-        F.col("part").alias("name_part"),
+    rows = rows.withColumn("key", package_key(F.col("dependency_platform"), F.trim("dependency_name")))
+    rows = rows.join(join_hint(_projects_by_name(projects)), ["dependency_platform", "key"], "left")
+    rows = rows.join(join_hint(_projects_by_id(projects)), "dependency_id", "left")
+
+    node_by_id = F.when(F.col("platform_by_id") == F.col("dependency_platform"), F.col("node_by_id"))
+    id_agrees_with_name = (F.col("key_by_id") == F.col("key")) & (F.col("node_by_id") != _NOT_IN_GRAPH)
+    node_by_both = F.when(id_agrees_with_name, node_by_id)
+    is_found_by_name = node_by_both.isNull() & F.col("node_by_name").isNotNull()
+    rows = rows.withColumns(
+        {
+            "target": F.coalesce(node_by_both, "node_by_name", node_by_id),
+            "target_part": F.when(is_found_by_name, F.col("part_by_name")).otherwise(F.col("part_by_id")),
+        }
     )
-    by_id = projects.select(
-        F.col("id").alias("wanted_id"),
-        F.col("platform").alias("id_platform"),
-        F.col("key").alias("id_key"),
-        F.coalesce("node", F.lit(-1)).alias("by_id"),
-        F.col("part").alias("id_part"),
-    )
-    rows = rows.withColumn("key", package_key(F.col("on"), F.trim("wanted")))
-    rows = rows.join(small(by_name), ["on", "key"], "left").join(small(by_id), "wanted_id", "left")
-    identified = F.when(F.col("id_platform") == F.col("on"), F.col("by_id"))
-    agreed = F.when((F.col("id_key") == F.col("key")) & (F.col("by_id") >= 0), identified)
-    named = agreed.isNull() & F.col("by_name").isNotNull()
-    part = F.when(named, F.col("name_part")).otherwise(F.col("id_part"))
-    rows = rows.withColumns({"target": F.coalesce(agreed, "by_name", identified), "target_part": part})
+
     outcome = outcome_by_rules(
         (F.col("target").isNull(), "unresolved: no such project"),
-        (F.col("target") < 0, "filtered: dependency is not in the graph"),
+        (F.col("target") == _NOT_IN_GRAPH, "filtered: dependency is not in the graph"),
     )
     return rows.select("source", "target", "source_part", "target_part", outcome.alias("outcome"))
+
+
+def _projects_by_name(projects: DataFrame) -> DataFrame:
+    """Return the node and part for each platform and key. Of several projects, the oldest in the graph is taken."""
+    oldest_in_graph = F.min(F.when(F.col("node").isNotNull(), F.col("id")))
+    taken_ids = projects.groupBy("platform", "key").agg(F.coalesce(oldest_in_graph, F.min("id")).alias("id"))
+    return projects.join(taken_ids.select("id"), "id", "semi").select(
+        F.col("platform").alias("dependency_platform"),
+        "key",
+        F.coalesce("node", F.lit(_NOT_IN_GRAPH)).alias("node_by_name"),
+        F.col("part").alias("part_by_name"),
+    )
+
+
+def _projects_by_id(projects: DataFrame) -> DataFrame:
+    """Return the platform, key, node and part for each project's ID."""
+    return projects.select(
+        F.col("id").alias("dependency_id"),
+        F.col("platform").alias("platform_by_id"),
+        F.col("key").alias("key_by_id"),
+        F.coalesce("node", F.lit(_NOT_IN_GRAPH)).alias("node_by_id"),
+        F.col("part").alias("part_by_id"),
+    )

@@ -1,4 +1,8 @@
-"""Find a dump's tables in a folder or an archive, and read their columns."""
+"""Finds the tables of a libraries.io dump in a folder or an archive, and reads their columns.
+
+A table is a file with a name like `projects-1.6.0-2020-01-12.csv`, or a folder of such a name that holds several files,
+as BigQuery exports it.
+"""
 
 import re
 import shutil
@@ -15,28 +19,61 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import Kind, RowShape
-from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
+from vulnspark.parsing.tables import FileSet, Places, find_file_sets, read_table
 from vulnspark.text.decode import unpacked
 from vulnspark.text.layout import Layout, column_key, find_layout, first_row
 
 COMBINED = "projects_with_repository_fields"
+"""The table that has the columns of `projects`, and those of `repositories` with "Repository" before each header."""
+
 TABLES = (COMBINED, "projects", "repositories", "repository_dependencies", "dependencies", "versions")
-_FILE = re.compile(
-    rf"(?i)({'|'.join(TABLES)})(?:[-_]\d[\d._-]*)?(?:\.(?:csv|tsv|parquet|jsonl?|gz|bz2|xz|zst|snappy))*"
+"""The tables of a dump that can be read."""
+
+_TABLE_FILE_NAME = re.compile(
+    rf"(?P<table>{'|'.join(TABLES)})"
+    r"(?:[-_]\d[\d._-]*)?"  # the dump's version and date
+    r"(?:\.(?:csv|tsv|parquet|jsonl?|gz|bz2|xz|zst|snappy))*",
+    re.IGNORECASE,
 )
-_KINDS: dict[str, Kind] = {"Size": "number", "Stars Count": "number", "Contributors Count": "number"}
-_KINDS |= {"ID": "integer", "Project ID": "integer", "Dependency Project ID": "integer", "Versions Count": "integer"}
-# The real files have an unnamed host type after this column.
-_BEFORE_UNNAMED = {"repositories": "sourcerank", COMBINED: "repositorysourcerank"}
+"""Matches the name of a table's file or folder."""
+
+_DATE_IN_FILE_NAME = re.compile(r"\d-(20\d\d-(?:0[1-9]|1[0-2])-[0-3]\d)\b")
+"""Captures the date that follows the dump's version, as in `1.6.0-2020-01-12`."""
+
+_NUMERIC_COLUMNS: dict[str, Kind] = {
+    "ID": "integer",
+    "Project ID": "integer",
+    "Dependency Project ID": "integer",
+    "Versions Count": "integer",
+    "Size": "number",
+    "Stars Count": "number",
+    "Contributors Count": "number",
+}
+"""The type of each column that is not text, by its header without any leading "Repository"."""
+
+_COLUMN_BEFORE_UNNAMED = {"repositories": "sourcerank", COMBINED: "repositorysourcerank"}
+"""In the real files of these tables, each row has a field after this column that the header lacks."""
+
+_COPY_BYTES = 1 << 16
+"""How many bytes are copied out of an archive at a time."""
 
 
 @dataclass(frozen=True)
 class Dump:
+    """The tables of a dump.
+
+    Attributes:
+        label: The user's name for the dump, for messages.
+        files: The files of each table that the dump has.
+        published: The date in the names of the files, if they have one.
+    """
+
     label: str
     files: dict[str, list[InputFile]]
-    day: date | None
+    published: date | None
 
     def require(self, table: str, purpose: str) -> None:
+        """Raise an error if the dump lacks a table. `purpose` completes the words "which holds"."""
         if table not in self.files:
             raise InputError(
                 f"{self.label} has no {table} table, which holds {purpose}. It has: {', '.join(self.files) or 'none'}. "
@@ -51,87 +88,145 @@ class Dump:
         optional: dict[str, str] | None = None,
         watched: tuple[str, ...] = (),
     ) -> DataFrame:
-        """The columns given as {alias: header}, in the dump's spelling or BigQuery's.
+        """Return some columns of a table, with the `outcome` and the origin of each row.
 
-        A row may be called malformed for a null in a `watched` column.
+        Args:
+            ledger: The account of the input's rows.
+            table: One of `TABLES`.
+            required: The columns that the table must have, as {name in the result: header}. A header also matches in
+                BigQuery's spelling, such as `project_id` for "Project ID".
+            optional: More columns in the same form, which are null if the table lacks them.
+            watched: The columns in which a null may make the caller call a row malformed. Such rows keep their text.
         """
+        required_headers = list(required.values())
         headers = required | (optional or {})
-        file_sets = find_file_sets(self.files[table], partial(_layout, list(required.values())))
+        file_sets = find_file_sets(self.files[table], partial(_find_header, required_headers))
         if not file_sets:
             raise InputError(f"{self.files[table][0].label} is empty. Download or copy it again.")
 
-        def position(file_set: FileSet, header: str) -> int | None:
-            keys = [column_key(name) for name in file_set.columns]
-            return keys.index(column_key(header)) if column_key(header) in keys else None
-
-        def choose(file_set: FileSet) -> dict[str, int | None]:
-            if lacking := [header for header in required.values() if position(file_set, header) is None]:
+        def find_columns(file_set: FileSet) -> Places:
+            missing = [header for header in required_headers if _position_of(header, file_set) is None]
+            if missing:
                 raise InputError(
-                    f"{file_set.label} lacks the columns {', '.join(lacking)}. Export the table with them."
+                    f"{file_set.label} lacks the columns {', '.join(missing)}. Export the table with them."
                 )
-            return {alias: position(file_set, header) for alias, header in headers.items()}
+            return {name: _position_of(header, file_set) for name, header in headers.items()}
 
-        def unnamed_after(file_set: FileSet) -> int | None:
-            return position(file_set, _BEFORE_UNNAMED[table]) if table in _BEFORE_UNNAMED else None
+        def position_before_unnamed(file_set: FileSet) -> int | None:
+            if table not in _COLUMN_BEFORE_UNNAMED:
+                return None
+            return _position_of(_COLUMN_BEFORE_UNNAMED[table], file_set)
 
-        kinds = {
-            alias: kind for alias, header in headers.items() if (kind := _KINDS.get(header.removeprefix("Repository ")))
-        }
-        return read_table(
-            ledger, table, file_sets, RowShape(tuple(headers), kinds, watched, trim=False), choose, unnamed_after
-        )
+        shape = RowShape(tuple(headers), _numeric_types(headers), watched, trim=False)
+        return read_table(ledger, table, file_sets, shape, find_columns, position_before_unnamed)
 
 
 def table_of(path: str) -> str | None:
-    """The table that a file belongs to, by its name or, for part files, by its folder's."""
+    """Return the table that a file belongs to, going by its own name or else by its folder's, or None.
+
+    Hidden files, and markers such as `_SUCCESS`, belong to no table.
+    """
     names = PurePosixPath(path.replace("\\", "/")).parts
-    found = next((match for name in names[:-3:-1] if (match := _FILE.fullmatch(name))), None)
-    return found[1].lower() if found and not names[-1].startswith((".", "_")) else None
+    if not names or names[-1].startswith((".", "_")):
+        return None
+    for name in reversed(names[-2:]):
+        if match := _TABLE_FILE_NAME.fullmatch(name):
+            return match["table"].lower()
+    return None
 
 
-def looks_like_dump(files: list[InputFile], root: str) -> bool:
-    tables = {table_of(file.label.removeprefix(root)) for file in files} - {None}
-    return len(tables) > 1 or bool(tables - {"dependencies"}) or (len(files) == 1 and files[0].is_tar)
+def looks_like_dump(files: list[InputFile], label: str) -> bool:
+    """Return whether the files of the input called `label` are a single tar archive, or have a table of a dump.
+
+    A table called `dependencies` is not enough, since any edge list may have that name.
+    """
+    tables = {table_of(file.label.removeprefix(label)) for file in files}
+    return bool(tables - {None, "dependencies"}) or _is_one_archive(files)
 
 
 def open_dump(files: list[InputFile], label: str, scratch: Scratch, unneeded: set[str]) -> Dump:
-    if len(files) == 1 and files[0].is_tar:
+    """Sort the files of the input called `label` into tables.
+
+    An archive is first unpacked into the scratch folder, except for the `unneeded` tables.
+    """
+    if _is_one_archive(files):
         files = _unpack(files[0], scratch, unneeded)
-    tables: dict[str, list[InputFile]] = {}
+
+    files_by_table: dict[str, list[InputFile]] = {}
     for file in files:
         if table := table_of(file.label.removeprefix(label)):
-            tables.setdefault(table, []).append(file)
-    for table, members in tables.items():
-        copies = {re.sub(r"\.(csv|tsv|parquet|json).*", "", file.label) for file in members}
-        releases = {found for file in members for found in _days(file.label.removeprefix(label))}
-        if len(releases) > 1 or (len(copies) == 1 and len({file.is_parquet for file in members}) > 1):
-            raise InputError(f"{label} has {table} twice: {members[0].label} and {members[-1].label}. Keep one.")
-    days = [day for members in tables.values() for day in _days(members[0].label.removeprefix(label))]
-    return Dump(label, tables, max(days, default=None))
+            files_by_table.setdefault(table, []).append(file)
+    for table, table_files in files_by_table.items():
+        _check_single_copy(table, table_files, label)
+
+    dates = [_date_of(table_files[0], label) for table_files in files_by_table.values()]
+    return Dump(label, files_by_table, max(filter(None, dates), default=None))
 
 
-def _days(path: str) -> list[date]:
-    return [date.fromisoformat(day) for day in re.findall(r"\d-(20\d\d-(?:0[1-9]|1[0-2])-[0-3]\d)\b", path)[-1:]]
+def _is_one_archive(files: list[InputFile]) -> bool:
+    return len(files) == 1 and files[0].is_tar
 
 
-def _layout(headers: list[str], text: str, file: InputFile) -> Layout:
-    wanted = {column_key(header) for header in headers}
-    if layout := find_layout(text, lambda keys: len(wanted & set(keys)) >= 2, row_names=False):
-        return replace(layout, comments=(), missing=())  # any text may start a row, or be a name
-    raise InputError(f"{file.label} has no header with {', '.join(headers)}; it starts with {first_row(text)}.")
+def _date_of(file: InputFile, dump_label: str) -> date | None:
+    """Return the last date in a file's path within the dump, if there is one."""
+    dates = _DATE_IN_FILE_NAME.findall(file.label.removeprefix(dump_label))
+    return date.fromisoformat(dates[-1]) if dates else None
+
+
+def _check_single_copy(table: str, files: list[InputFile], dump_label: str) -> None:
+    """Raise an error if a table's files are from dumps of different dates, or are one file as both text and Parquet."""
+    dates = {_date_of(file, dump_label) for file in files} - {None}
+    names_without_extension = {re.sub(r"\.(csv|tsv|parquet|json).*", "", file.label) for file in files}
+    has_text_and_parquet = len(names_without_extension) == 1 and len({file.is_parquet for file in files}) > 1
+    if len(dates) > 1 or has_text_and_parquet:
+        raise InputError(
+            f"{dump_label} has {table} twice: {files[0].label} and {files[-1].label}. Remove one of the two."
+        )
+
+
+def _position_of(header: str, file_set: FileSet) -> int | None:
+    """Return the position of the column with a header, or None if the files have none."""
+    keys = [column_key(name) for name in file_set.columns]
+    key = column_key(header)
+    return keys.index(key) if key in keys else None
+
+
+def _numeric_types(headers: dict[str, str]) -> dict[str, Kind]:
+    """Return the type of each numeric column among some {name: header}, by its name."""
+    types = {}
+    for name, header in headers.items():
+        plain_header = header.removeprefix("Repository ")
+        if plain_header in _NUMERIC_COLUMNS:
+            types[name] = _NUMERIC_COLUMNS[plain_header]
+    return types
+
+
+def _find_header(headers: list[str], text: str, file: InputFile) -> Layout:
+    """Return the layout of a delimited file, given the text at its start. Its header has at least two of `headers`."""
+    expected_keys = {column_key(header) for header in headers}
+    layout = find_layout(text, lambda keys: len(expected_keys.intersection(keys)) >= 2, row_names=False)
+    if not layout:
+        raise InputError(f"{file.label} has no header with {', '.join(headers)}; it starts with {first_row(text)}.")
+    # A dump has no comments, and no word for a missing value: there are packages called `null` and `nan`.
+    return replace(layout, comments=(), missing=())
 
 
 def _unpack(archive: InputFile, scratch: Scratch, unneeded: set[str]) -> list[InputFile]:
-    """Stream the tables out. Each goes to a name of our own, so no member's path or link can lead outside."""
-    files = []
+    """Copy the needed tables out of a tar archive in one pass, and return the copies.
+
+    Each copy gets a name of our own, so no path or link in the archive can lead outside the scratch folder.
+    """
+    copies = []
     with archive.location.local_copy() as path, path.open("rb") as raw, unpacked(raw, archive.label) as stream:
-        with tarfile.open(fileobj=stream, mode="r|", bufsize=1 << 16) as members:
-            for member in members:
-                if member.isreg() and table_of(member.name) not in (None, *unneeded):
-                    copy = scratch.place(".gz" if member.name.endswith(".gz") else "")
-                    with copy.creating() as target, target.open("wb") as file:
-                        shutil.copyfileobj(members.extractfile(member), file, 1 << 16)  # type: ignore[arg-type]
-                    files.append(InputFile(copy, f"{archive.label}/{member.name}", archive.encoding))
-        while stream.read(1 << 20):  # to the checksum, which tells a whole archive from a cut one
+        with tarfile.open(fileobj=stream, mode="r|", bufsize=_COPY_BYTES) as tar:
+            for member in tar:
+                if not member.isreg() or table_of(member.name) in (None, *unneeded):
+                    continue
+                copy = scratch.place(".gz" if member.name.endswith(".gz") else "")
+                with copy.creating() as target, target.open("wb") as file:
+                    shutil.copyfileobj(tar.extractfile(member), file, _COPY_BYTES)  # type: ignore[arg-type]
+                copies.append(InputFile(copy, f"{archive.label}/{member.name}", archive.encoding))
+        # Read on to the checksum at the end, which tells a whole archive from a truncated one.
+        while stream.read(_COPY_BYTES):
             pass
-    return files
+    return copies

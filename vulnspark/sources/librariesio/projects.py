@@ -1,27 +1,30 @@
-"""A dump's projects, each with its repository and with its outcome under the filters."""
+"""Reads a dump's projects, each with the facts of its repository and with its outcome under the filters."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark import ecosystems
 from vulnspark.config.settings import Ingest
-from vulnspark.errors import InputError, suggest
-from vulnspark.graph.bins import percentiles
-from vulnspark.graph.ledger import KEPT, ORIGIN, Ledger, outcome_by_rules
+from vulnspark.graph.ledger import KEPT, ORIGIN, KeptRows, Ledger, outcome_by_rules
+from vulnspark.sources.format import Source
 from vulnspark.sources.librariesio.dump import COMBINED, Dump
+from vulnspark.sources.librariesio.filters import choose_platforms, filter_projects
 
-Small = Callable[[DataFrame], DataFrame]
+JoinHint = Callable[[DataFrame], DataFrame]
+"""Marks a frame with at most a row per project to be broadcast in a join, if the projects are few enough for that."""
 
-_PROJECT = {"id": "ID", "platform": "Platform", "package": "Name"}
-_PROJECT_EXTRAS = {
-    "versions": "Versions Count",
-    "latest": "Latest Release Number",
+# The columns that are read, as {our name: the dump's header}.
+_REQUIRED_OF_PROJECT = {"id": "ID", "platform": "Platform", "package": "Name"}
+_OPTIONAL_OF_PROJECT = {
+    "version_count": "Versions Count",
+    "latest_version": "Latest Release Number",
     "repository_id": "Repository ID",
 }
-_REPOSITORY = {"host": "Host Type", "path": "Name with Owner"}
-_REPOSITORY_EXTRAS = {
+_REQUIRED_OF_REPOSITORY = {"host": "Host Type", "path": "Name with Owner"}
+_OPTIONAL_OF_REPOSITORY = {
     "created": "Created Timestamp",
     "size": "Size",
     "stars": "Stars Count",
@@ -29,138 +32,167 @@ _REPOSITORY_EXTRAS = {
     "language": "Language",
     "description": "Description",
 }
-_FACTS = ["repository", "created", "size", "stars", "contributors", "language", "described"]
+_ALL_OF_REPOSITORY = _REQUIRED_OF_REPOSITORY | _OPTIONAL_OF_REPOSITORY
+
+_REPOSITORY_FACTS = ["repository", "created", "size", "stars", "contributors", "language", "has_description"]
+"""The columns that a project takes from its repository. `repository` is its name."""
+
+
+@dataclass(frozen=True)
+class Projects:
+    """A dump's projects.
+
+    Attributes:
+        frame: A row per project, whose `outcome` is null if it is chosen for the graph. It has the columns `id`,
+            `platform`, `package`, `key` (see `package_key`), `has_release`, `latest_version` and `repository_id`, and
+            the facts of its repository: `repository`, `created`, `size`, `stars`, `contributors`, `language` and
+            `has_description`.
+        table: The table that they were read from, under whose name the ledger counts them.
+        platforms: The platforms that the settings choose.
+        join_hint: The hint for a join to a frame with at most a row per project.
+    """
+
+    frame: DataFrame
+    table: str
+    platforms: list[str]
+    join_hint: JoinHint
+
+
+def read_projects(dump: Dump, source: Source) -> Projects:
+    """Read the projects and their repositories, apply the filters, and count the outcomes in the ledger."""
+    settings = source.settings
+    ledger = source.ledger
+    table = _choose_table(dump, settings)
+    well_formed = _read_project_rows(dump, ledger, table)
+    projects = well_formed.frame.drop(*ORIGIN, "rows")
+
+    present_platforms = sorted(row.platform for row in projects.groupBy("platform").count().collect())
+    platforms = choose_platforms(settings.platform, present_platforms, dump.label)
+    join_hint: JoinHint = F.broadcast if source.fits(well_formed.distinct) else _no_hint
+
+    if table != COMBINED:
+        projects = _join_repositories(projects, dump, ledger, platforms, join_hint)
+    # Of several rows with one ID, keep the one that sorts first, so that the order of the input does not matter.
+    projects = ledger.scratch.least(projects, "id", *(name for name in projects.columns if name != "id"))
+    projects = filter_projects(projects, settings, platforms, ledger, table)
+
+    counts = {row.outcome: row["count"] for row in projects.groupBy("outcome").count().collect()}
+    ledger.add(table, "duplicate: same ID", well_formed.rows - sum(counts.values()))
+    for outcome, count in counts.items():
+        ledger.add(table, outcome or KEPT, count)
+
+    projects = projects.withColumn("key", package_key(F.col("platform"), F.col("package")))
+    return Projects(projects, table, platforms, join_hint)
 
 
 def package_key(platform: Column, name: Column) -> Column:
-    """A package's identity on its platform."""
-    folded = (
-        F.when(platform == known.platform, F.regexp_replace(F.lower(name), known.separators, "-"))
-        for known in ecosystems.KNOWN
-        if known.merged and known.separators
-    )
-    return F.coalesce(*folded, name)
+    """Return the form of a name that all projects of one package share.
+
+    A dump may list a package of PyPI both as `Foo_Bar` and as `foo.bar`, which have the key `foo-bar`. On most
+    platforms, the key is the name.
+    """
+    normalised_names = [
+        F.when(platform == ecosystem.platform, F.regexp_replace(F.lower(name), ecosystem.separators, "-"))
+        for ecosystem in ecosystems.KNOWN
+        if ecosystem.merged and ecosystem.separators
+    ]
+    return F.coalesce(*normalised_names, name)
 
 
-def timestamp(text: str) -> Column:
-    """A time as `2015-01-11 23:56:18`, which sorts as text."""
-    return F.when(F.col(text).rlike(r"^\d{4}-\d\d-\d\d"), F.translate(F.substring(text, 1, 19), "T", " "))
+def sortable_time(column_name: str) -> Column:
+    """Return a time as text like `2015-01-11 23:56:18`, which sorts in order, or null if it starts with no date."""
+    starts_with_date = F.col(column_name).rlike(r"^\d{4}-\d\d-\d\d")
+    up_to_seconds = F.substring(column_name, 1, len("2015-01-11 23:56:18"))
+    return F.when(starts_with_date, F.translate(up_to_seconds, "T", " "))
 
 
-def read_projects(
-    dump: Dump, settings: Ingest, ledger: Ledger, fits: Callable[[int], bool]
-) -> tuple[str, DataFrame, list[str], Small]:
-    """The table's name, a row per project with its `outcome`, the chosen platforms, and the hint for joining to them."""
-    separate = "projects" in dump.files and ("repositories" in dump.files or COMBINED not in dump.files)
-    table = "projects" if separate or COMBINED not in dump.files else COMBINED
-    dump.require(table, "the packages")
-    needs_repositories = settings.level == "repository" or settings.language or settings.filters == "paper"
-    if separate and needs_repositories:
+def _no_hint(frame: DataFrame) -> DataFrame:
+    return frame
+
+
+def _choose_table(dump: Dump, settings: Ingest) -> str:
+    """Return the table from which to read the projects. Raise an error if a table that the settings need is missing."""
+    has_separate_tables = "projects" in dump.files and "repositories" in dump.files
+    if COMBINED in dump.files and not has_separate_tables:
+        return COMBINED
+
+    dump.require("projects", "the packages")
+    if settings.level == "repository" or settings.language or settings.filters == "paper":
         dump.require("repositories", "each package's repository (--level package needs none)")
+    return "projects"
 
-    embedded = {} if separate else {a: f"Repository {h}" for a, h in (_REPOSITORY | _REPOSITORY_EXTRAS).items()}
-    rows = dump.read(ledger, table, _PROJECT, _PROJECT_EXTRAS | embedded, ("id", "platform"))
-    typed = {
-        "platform": F.lower(F.trim("platform")),
-        "package": F.coalesce(F.trim("package"), F.concat(F.lit("(project "), F.col("id").cast("string"), F.lit(")"))),
-        "released": F.coalesce(F.col("versions") > 0, F.col("latest").isNotNull()),
-    }
-    rows = (rows if separate else _with_facts(rows)).withColumns(typed)
+
+def _read_project_rows(dump: Dump, ledger: Ledger, table: str) -> KeptRows:
+    """Return the distinct well-formed rows of projects. Those of the combined table have their repository's facts."""
+    optional = dict(_OPTIONAL_OF_PROJECT)
+    if table == COMBINED:
+        optional |= {name: f"Repository {header}" for name, header in _ALL_OF_REPOSITORY.items()}
+    rows = dump.read(ledger, table, _REQUIRED_OF_PROJECT, optional, watched=("id", "platform"))
+
+    kept_columns = ["id", "platform", "package", "has_release", "repository_id", "latest_version"]
+    if table == COMBINED:
+        rows = _with_repository_facts(rows)
+        kept_columns += _REPOSITORY_FACTS
+
+    name_by_id = F.concat(F.lit("(project "), F.col("id").cast("string"), F.lit(")"))
+    rows = rows.withColumns(
+        {
+            "platform": F.lower(F.trim("platform")),
+            "package": F.coalesce(F.trim("package"), name_by_id),
+            "has_release": F.coalesce(F.col("version_count") > 0, F.col("latest_version").isNotNull()),
+        }
+    )
     outcome = outcome_by_rules(
-        (F.col("id").isNull(), "malformed: ID is not a number"), (F.col("platform").isNull(), "malformed: no platform")
+        (F.col("id").isNull(), "malformed: ID is not a number"),
+        (F.col("platform").isNull(), "malformed: no platform"),
     )
-    sifted = ledger.count_and_collapse(
-        table,
-        rows.withColumn("outcome", outcome),
-        ["id", *typed, "repository_id", "latest", *([] if separate else _FACTS)],
-    )
-    projects = sifted.frame.drop(*ORIGIN, "rows")
-    counted = projects.groupBy("platform").count().collect()
-    platforms = chosen_platforms(settings.platform, sorted(row.platform for row in counted), dump.label)
-    small: Small = F.broadcast if fits(sifted.distinct) else lambda frame: frame
-
-    if separate and "repositories" in dump.files:
-        wanted = projects.where(F.col("platform").isin(platforms)).select("repository_id").distinct()
-        projects = projects.join(_repositories(dump, ledger, small(wanted)), "repository_id", "left")
-    elif separate:
-        projects = _with_facts(
-            projects.withColumns({a: F.lit(None).cast("string") for a in _REPOSITORY | _REPOSITORY_EXTRAS})
-        )
-    projects = ledger.scratch.least(projects, "id", *(name for name in projects.columns if name != "id"))
-    projects = _filtered(ledger, table, projects, settings, platforms)
-    counts = {row.outcome: row["count"] for row in projects.groupBy("outcome").count().collect()}
-    ledger.add(table, "duplicate: same ID", sifted.rows - sum(counts.values()))
-    for outcome, count in counts.items():
-        ledger.add(table, outcome or KEPT, count)
-    return table, projects.withColumn("key", package_key(F.col("platform"), F.col("package"))), platforms, small
+    return ledger.count_and_collapse(table, rows.withColumn("outcome", outcome), kept_columns)
 
 
-def chosen_platforms(asked: list[str], present: list[str], label: str) -> list[str]:
-    for platform in asked:
-        if platform.lower() not in (*present, "all"):
-            raise InputError(f"{label} has no platform {platform!r}. {suggest(platform, present)}")
-    lowered = {platform.lower() for platform in asked}
-    return present if not asked or "all" in lowered else sorted(lowered)
+def _join_repositories(
+    projects: DataFrame, dump: Dump, ledger: Ledger, platforms: list[str], join_hint: JoinHint
+) -> DataFrame:
+    """Return the projects with the facts of their repositories, which are null if the dump has no such table."""
+    if "repositories" not in dump.files:
+        nulls = {name: F.lit(None).cast("string") for name in _ALL_OF_REPOSITORY}
+        return _with_repository_facts(projects.withColumns(nulls))
+
+    needed_ids = projects.where(F.col("platform").isin(platforms)).select("repository_id").distinct()
+    return projects.join(_read_repositories(dump, ledger, join_hint(needed_ids)), "repository_id", "left")
 
 
-def _with_facts(rows: DataFrame) -> DataFrame:
-    host = F.coalesce(F.lower(F.trim("host")), F.lit("github"))
-    name = F.when(host == "github", F.col("path")).otherwise(F.concat(host, F.lit(":"), "path"))
-    numbers = {column: F.col(column).cast("double") for column in ("size", "stars", "contributors")}
-    return rows.withColumns(
-        {"repository": name, "created": timestamp("created"), "described": F.trim("description") != "", **numbers}
-    )
-
-
-def _repositories(dump: Dump, ledger: Ledger, wanted: DataFrame) -> DataFrame:
-    rows = dump.read(
-        ledger, "repositories", {"repository_id": "ID", **_REPOSITORY}, _REPOSITORY_EXTRAS, ("repository_id", "path")
-    )
-    rows = _with_facts(rows)
+def _read_repositories(dump: Dump, ledger: Ledger, needed_ids: DataFrame) -> DataFrame:
+    """Return the `repository_id` and the facts of the repositories in `needed_ids`. Count all rows in the ledger."""
+    required = {"repository_id": "ID", **_REQUIRED_OF_REPOSITORY}
+    rows = dump.read(ledger, "repositories", required, _OPTIONAL_OF_REPOSITORY, watched=("repository_id", "path"))
+    rows = _with_repository_facts(rows).join(needed_ids.withColumn("is_needed", F.lit(True)), "repository_id", "left")
     outcome = outcome_by_rules(
         (F.col("repository_id").isNull(), "malformed: ID is not a number"),
-        (F.col("wanted").isNull(), "filtered: publishes no project on the chosen platforms"),
+        (F.col("is_needed").isNull(), "filtered: publishes no project on the chosen platforms"),
         (F.col("repository").isNull(), "malformed: no name"),
     )
-    rows = rows.join(wanted.withColumn("wanted", F.lit(True)), "repository_id", "left").withColumn("outcome", outcome)
-    sifted = ledger.count_and_collapse("repositories", rows, ["repository_id", *_FACTS])
-    ledger.add("repositories", KEPT, sifted.distinct)
-    ledger.add("repositories", "duplicate: same row", sifted.rows - sifted.distinct)
-    return sifted.frame.select("repository_id", *_FACTS)
+    rows = rows.withColumn("outcome", outcome)
+
+    kept = ledger.count_and_collapse("repositories", rows, ["repository_id", *_REPOSITORY_FACTS])
+    ledger.add("repositories", KEPT, kept.distinct)
+    ledger.add("repositories", "duplicate: same row", kept.rows - kept.distinct)
+    return kept.frame.select("repository_id", *_REPOSITORY_FACTS)
 
 
-def _filtered(ledger: Ledger, table: str, projects: DataFrame, settings: Ingest, platforms: list[str]) -> DataFrame:
-    """Apply the filters in the authors' order. Each percentile is taken over the projects that are left by then."""
+def _with_repository_facts(rows: DataFrame) -> DataFrame:
+    """Return the rows with the columns of `_REPOSITORY_FACTS`, made from the dump's columns about a repository.
 
-    def require(frame: DataFrame, *rules: tuple[Column, str]) -> DataFrame:
-        for _, reason in rules:
-            ledger.add(table, f"filtered: {reason}", 0)
-        failures = ((~F.coalesce(passes, F.lit(False)), f"filtered: {reason}") for passes, reason in rules)
-        return frame.withColumn("outcome", outcome_by_rules(*failures))
-
-    def percentile(frame: DataFrame, name: str, point: int) -> float:
-        values = ledger.scratch.save(frame.where(F.col("outcome").isNull()).select(name)).arrow()[name].to_numpy()
-        return float(percentiles(values, point)) if len(values) else 0.0
-
-    paper = settings.filters == "paper"
-    rules = [(F.col("platform").isin(platforms), "other platform")]
-    if paper:
-        rules.append((F.col("released"), "no version"))
-    if paper or settings.level == "repository":
-        rules.append((F.col("repository").isNotNull(), "no repository"))
-    if settings.language:
-        rules.append((F.lower("language") == settings.language.lower(), "other language"))
-    if paper:
-        rules.append((F.col("size") > 0, "size of zero"))
-    projects = ledger.scratch.save(require(projects, *rules)).frame
-    if paper:
-        smallest = percentile(projects, "size", 5)
-        projects = require(
-            projects,
-            (F.col("size") >= smallest, f"size below the 5th percentile ({smallest:g})"),
-            (F.col("stars") > 2, "two stars or fewer"),
-            (F.col("described"), "no description"),
-        )
-        most = percentile(projects, "stars", 95)
-        projects = require(projects, (F.col("stars") < most, f"stars at or above the 95th percentile ({most:g})"))
-    return projects
+    A repository's name is `owner/name` on GitHub, and elsewhere starts with its host, as in `gitlab:owner/name`.
+    """
+    host = F.coalesce(F.lower(F.trim("host")), F.lit("github"))
+    name = F.when(host == "github", F.col("path")).otherwise(F.concat(host, F.lit(":"), "path"))
+    return rows.withColumns(
+        {
+            "repository": name,
+            "created": sortable_time("created"),
+            "has_description": F.trim("description") != "",
+            "size": F.col("size").cast("double"),
+            "stars": F.col("stars").cast("double"),
+            "contributors": F.col("contributors").cast("double"),
+        }
+    )
