@@ -14,6 +14,18 @@ from vulnspark.graph.parts import parts_of
 pytestmark = pytest.mark.integration
 ADVISORIES = "crates/rustsec-osv-2026-08-21.tar.gz"
 
+# For each value of --features, the columns of `advisories` that are checked, as {ours: the expected file's}.
+COMPARED_COLUMNS = {
+    "default": {"any_steps": "aware_default_features"},
+    "none": {
+        "any_steps": "aware",
+        "any_version": "blind",
+        "direct": "direct",
+        "blocked": "direct_blocked",
+        "no_fix": "direct_no_fix_released",
+    },
+}
+
 
 @pytest.fixture(scope="module")
 def expected(real_data):
@@ -21,51 +33,65 @@ def expected(real_data):
 
 
 def totals(run):
+    """Return the size of a run's graph and the sum of its collapsed systemicness, as `expected.json` names them."""
     vulnspark.risk(run, paths="collapsed", sample="exact")
     summary = run.table("summary").set_index("statistic")["value"]
     return {"nodes": summary["nodes"], "edges": summary["edges"], "sum_5step": run.table("systemicness")["k5"].sum()}
+
+
+def assert_totals_match(actual, expected):
+    assert actual == {name: expected[name] for name in actual}
+
+
+def installed_releases(run, crates):
+    """Yield, for each crate, the releases that its fresh install takes, each written as "name version"."""
+    parts = parts_of(run._reader(), Measure())
+    table = run.table("parts")
+    starts, dependencies = Network(len(table), parts.source, parts.target).dependencies()
+    release_of_part = (table["name"] + " " + table["version"]).to_numpy()
+    for crate in crates:
+        reached = list(np.flatnonzero(table["root"] & (table["name"] == crate)))
+        for part in reached:  # the list grows as the search goes on
+            reached += set(dependencies[starts[part] : starts[part + 1]].tolist()) - set(reached)
+        yield set(release_of_part[reached])
+
+
+def count_equal_lock_files(run, path):
+    """Return for how many of the lock files that cargo made the run's install has exactly the same releases."""
+    attempts = [json.loads(line) for line in path.read_text().splitlines()]
+    locked = [attempt for attempt in attempts if "lock" in attempt]  # cargo could not lock three crates
+    installs = installed_releases(run, [crate["name"] for crate in locked])
+    return sum(releases == set(crate["lock"]) for releases, crate in zip(installs, locked, strict=True))
 
 
 @pytest.mark.parametrize("features", ["none", "default"])
 @pytest.mark.parametrize("day", ["2020-08-04", "2025-09-28"])
 def test_a_snapshot_and_its_advisories(real_data, expected, tmp_path, day, features):
     run = vulnspark.ingest(real_data / "crates" / expected[day]["file"], tmp_path / "run", features=features)
-    right = pd.read_csv(real_data / f"crates/expected-advisories-{day}.csv").set_index("id")
-    found = vulnspark.impact(run, advisories=real_data / ADVISORIES)["advisories"].set_index("id").loc[right.index]
-    columns = {"any_steps": "aware_default_features"}
+    expected_counts = pd.read_csv(real_data / f"crates/expected-advisories-{day}.csv").set_index("id")
+    counts = vulnspark.impact(run, advisories=real_data / ADVISORIES)["advisories"]
+    counts = counts.set_index("id").loc[expected_counts.index]
+
+    for column, expected_column in COMPARED_COLUMNS[features].items():
+        assert counts[column].to_dict() == expected_counts[expected_column].to_dict(), column
+    assert counts["informational"].fillna("").equals(expected_counts["informational"].fillna(""))
     if features == "none":
-        assert totals(run).items() <= expected[day]["graph"].items()
-        columns = {"any_steps": "aware", "any_version": "blind", "direct": "direct", "blocked": "direct_blocked"}
-        columns |= {"no_fix": "direct_no_fix_released"}
-    for ours, theirs in columns.items():
-        assert found[ours].to_dict() == right[theirs].to_dict(), ours
-    assert found["informational"].fillna("").equals(right["informational"].fillna(""))
-    if (day, features) == ("2025-09-28", "default"):
-        locks = [json.loads(line) for line in (real_data / f"crates/expected-cargo-locks-{day}.jsonl").open()]
-        locks = [lock for lock in locks if "lock" in lock]  # cargo could not lock three crates
-        assert sum(ours == set(lock["lock"]) for ours, lock in zip(closures(run, locks), locks, strict=True)) >= 215
-
-
-def closures(run, locks):
-    parts, table = parts_of(run._reader(), Measure()), run.table("parts")
-    starts, needs = Network(len(table), parts.source, parts.target).dependencies()
-    releases = (table["name"] + " " + table["version"]).to_numpy()
-    for lock in locks:
-        reached = list(np.flatnonzero(table["root"] & (table["name"] == lock["name"])))
-        for part in reached:
-            reached += set(needs[starts[part] : starts[part + 1]].tolist()) - set(reached)
-        yield set(releases[reached])
+        assert_totals_match(totals(run), expected[day]["graph"])
+    if features == "default" and day == "2025-09-28":
+        assert count_equal_lock_files(run, real_data / f"crates/expected-cargo-locks-{day}.jsonl") >= 215
 
 
 def test_as_of_and_history(real_data, expected, tmp_path):
-    index, days = real_data / "crates" / expected["2020-08-04"]["file"], expected["2020-08-04"]["as_of_by_yank_flag"]
-    first = min(days)
-    assert (
-        totals(vulnspark.ingest(index, tmp_path / "then", features="none", as_of=first)).items() <= days[first].items()
-    )
-    run = vulnspark.history(
-        vulnspark.ingest(index, tmp_path / "run", features="none"), dates=list(days), policies="greedy"
-    )
-    for row in run.table("history").query("k == 5").itertuples():
-        found = {"nodes": row.nodes, "edges": row.edges, "sum_5step": round(row.collapsed * row.nodes)}
-        assert found.items() <= days[str(row.date)].items()
+    index = real_data / "crates" / expected["2020-08-04"]["file"]
+    totals_by_day = expected["2020-08-04"]["as_of_by_yank_flag"]
+
+    first_day = min(totals_by_day)
+    as_of_run = vulnspark.ingest(index, tmp_path / "as_of", features="none", as_of=first_day)
+    assert_totals_match(totals(as_of_run), totals_by_day[first_day])
+
+    run = vulnspark.ingest(index, tmp_path / "run", features="none")
+    history = vulnspark.history(run, dates=list(totals_by_day), policies="greedy").table("history").query("k == 5")
+    assert [str(day) for day in history["date"]] == sorted(totals_by_day)
+    for row in history.itertuples():
+        actual = {"nodes": row.nodes, "edges": row.edges, "sum_5step": round(row.collapsed * row.nodes)}
+        assert_totals_match(actual, totals_by_day[str(row.date)])

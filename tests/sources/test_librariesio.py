@@ -1,3 +1,5 @@
+"""The reader of libraries.io dumps, on a tiny dump that has the quirks of the real one."""
+
 import csv
 import io
 import tarfile
@@ -33,33 +35,48 @@ DEPENDENCIES = [  # project, version, name, its platform, its ID, kind
     (4, "1", "nan", "npm", 6, "runtime"),
     (4, "1", "foo-bar", "NPM", "", "runtime"),
 ]
-MANIFESTS = [(10, "pypi", "NULL", "runtime"), (10, "Pypi", "null", "runtime"), (10, "pypi", "007", "runtime")]
-MANIFESTS += [(13, "pypi", "nan", "test"), (11, "npm", "nan", "runtime"), (99, "pypi", "nan", "runtime")]
+MANIFESTS = [  # repository, platform, name, kind
+    (10, "pypi", "NULL", "runtime"),
+    (10, "Pypi", "null", "runtime"),
+    (10, "pypi", "007", "runtime"),
+    (13, "pypi", "nan", "test"),
+    (11, "npm", "nan", "runtime"),
+    (99, "pypi", "nan", "runtime"),
+]
+REPOSITORIES = [  # ID, host, name, size, stars
+    (number, "GitLab" if number == 13 else "GitHub", f"o/r{number}", 7 * number, number) for number in range(10, 16)
+]
+VERSIONS = [(5, "3.22.0"), (5, "3.9.1")]  # project, version
+
+
+def as_records(headers, rows, in_every_row=None):
+    return [dict(zip(headers.split(","), row, strict=True)) | (in_every_row or {}) for row in rows]
 
 
 def tables():
-    def rows(headers, values, **shared):
-        return [dict(zip(headers.split(","), row, strict=True)) | shared for row in values]
-
-    words = {"Description": 'a "b", c\\', "Versions Count": 2}
-    facts = {
-        "Homepage URL": "https://example.org/\nx",
-        "Description": "ends in \\",
-        "Created Timestamp": "2020-01-02 03:04:05 UTC",
-    }
-    repositories = [(n, "GitLab" if n == 13 else "GitHub", f"o/r{n}", 7 * n, n) for n in range(10, 16)]
+    """Return the rows of each table, as dictionaries by header."""
     return {
-        "projects": [row | words for row in rows("ID,Platform,Name,Latest Release Number,Repository ID", PROJECTS)],
-        "repositories": [row | facts for row in rows("ID,Host Type,Name with Owner,Size,Stars Count", repositories)],
-        "versions": rows(
-            "Project ID,Number,Published Timestamp", [(5, v, "2019-01-01 00:00:00 UTC") for v in ("3.22.0", "3.9.1")]
+        "projects": as_records(
+            "ID,Platform,Name,Latest Release Number,Repository ID",
+            PROJECTS,
+            {"Description": 'a "b", c\\', "Versions Count": 2},
         ),
-        "dependencies": rows(
+        "repositories": as_records(
+            "ID,Host Type,Name with Owner,Size,Stars Count",
+            REPOSITORIES,
+            {
+                "Homepage URL": "https://example.org/\nx",
+                "Description": "ends in \\",
+                "Created Timestamp": "2020-01-02 03:04:05 UTC",
+            },
+        ),
+        "versions": as_records("Project ID,Number", VERSIONS, {"Published Timestamp": "2019-01-01 00:00:00 UTC"}),
+        "dependencies": as_records(
             "Project ID,Version Number,Dependency Name,Dependency Platform,Dependency Project ID,Dependency Kind",
             DEPENDENCIES,
-            **{"Project Name": "x"},
+            {"Project Name": "x"},
         ),
-        "repository_dependencies": rows(
+        "repository_dependencies": as_records(
             "Repository ID,Manifest Platform,Dependency Project Name,Dependency Kind", MANIFESTS
         ),
     }
@@ -67,18 +84,23 @@ def tables():
 
 @pytest.fixture
 def dump(tmp_path):
-    (folder := tmp_path / "dump").mkdir()
+    folder = tmp_path / "dump"
+    folder.mkdir()
     for table, rows in tables().items():
-        header = HEADERS[table].split(",")
+        headers = HEADERS[table].split(",")
+        unnamed_fields = [""] if table == "repositories" else []
         with (folder / f"{table}-{RELEASE}.csv").open("w", newline="") as file:
-            wider = [""] * (table == "repositories")
-            csv.writer(file).writerows([header, *([row.get(name, "") for name in header] + wider for row in rows)])
+            writer = csv.writer(file)
+            writer.writerow(headers)
+            writer.writerows([row.get(header, "") for header in headers] + unnamed_fields for row in rows)
     return folder
 
 
-def archive_of(folder, *extras):
-    with tarfile.open(path := folder.with_suffix(".tar.gz"), "w:gz") as archive:
-        for member, data in extras:
+def archive_of(folder, *extra_members):
+    """Pack a folder into an archive beside it, after the extra members, which are each a TarInfo and its bytes."""
+    path = folder.with_suffix(".tar.gz")
+    with tarfile.open(path, "w:gz") as archive:
+        for member, data in extra_members:
             member.size = len(data)
             archive.addfile(member, io.BytesIO(data))
         archive.add(folder, "libraries-1.6.0-2020-01-12")
@@ -95,7 +117,9 @@ def test_packages_of_several_platforms_from_releases(ledger, dump):
         ("pypi:nan", "pypi:null"),
         ("pypi:null", "pypi:Foo_Bar"),
     ]
-    assert (len(raw.nodes.arrow()), raw.parts, ManifestsAreUpperBound() in ledger.notes) == (7, None, False)
+    assert len(raw.nodes.arrow()) == 7
+    assert raw.parts is None
+    assert ManifestsAreUpperBound() not in ledger.notes
     assert ledger.dropped()["dependencies_unresolved_no_such_project"] == 2
     assert ledger.counts["dependencies"].total() + raw.edges.distinct == len(DEPENDENCIES)
 
@@ -109,23 +133,29 @@ def test_a_repositorys_projects_are_its_parts(ledger, dump):
         ("pypi:nan", "pypi:null"),
         ("pypi:null", "pypi:Foo_Bar"),
     ]
-    assert (raw.packages.count(), raw.parts.parts.count(), len(raw.nodes.arrow())) == (7, 6, 5)
+    assert raw.packages.count() == 7
+    assert raw.parts.parts.count() == 6
+    assert len(raw.nodes.arrow()) == 5
     assert ledger.counts["dependencies"].total() + raw.edges.distinct == len(DEPENDENCIES)
 
 
 def test_repositories_from_the_manifests_in_an_archive_whose_members_stay_inside(ledger, dump, tmp_path):
-    versions, link = dump / f"versions-{RELEASE}.csv", tarfile.TarInfo(f"dependencies-{RELEASE}.csv")
-    link.type, link.linkname = tarfile.SYMTYPE, str(tmp_path / "linked")
+    link = tarfile.TarInfo(f"dependencies-{RELEASE}.csv")
+    link.type = tarfile.SYMTYPE
+    link.linkname = str(tmp_path / "linked")
+    versions = dump / f"versions-{RELEASE}.csv"
     climbing = [(tarfile.TarInfo(f"{place}/{versions.name}"), versions.read_bytes()) for place in ("..", tmp_path)]
     raw = read(ledger, archive_of(dump, (link, b""), *climbing), platform="PyPI", kinds="runtime")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["dump", "dump.tar.gz", "scratch"]
     assert named_edges(raw) == [("o/r10", "gitlab:o/r13")]
-    assert (raw.parts, ManifestsAreUpperBound() in ledger.notes) == (None, True)
+    assert raw.parts is None
+    assert ManifestsAreUpperBound() in ledger.notes
     nodes = raw.nodes.arrow().to_pandas().set_index("name")
     assert list(nodes.index) == ["gitlab:o/r13", "o/r10", "o/r14"]
     assert list(nodes.loc["o/r10", ["maturity", "popularity", "size"]]) == [10, 10, 70]
     assert sorted(row.package for row in raw.packages.collect()) == ["Foo_Bar", "foo.bar", "nan", "null"]
-    assert +ledger.counts["repository_dependencies"] == {
+    outcomes = {outcome: rows for outcome, rows in ledger.counts["repository_dependencies"].items() if rows > 0}
+    assert outcomes == {
         "duplicate: same edge": 1,
         "filtered: dependency is not in the graph": 1,
         "filtered: other kind": 1,
@@ -138,20 +168,20 @@ def test_bigquerys_parquet_with_repository_fields(ledger, tmp_path):
     repositories = frames["repositories"].add_prefix("Repository ")
     repositories["Repository Created Timestamp"] = pd.to_datetime(repositories["Repository Created Timestamp"])
     combined = frames["projects"].astype({"Repository ID": float}).merge(repositories, "left", "Repository ID")
-    for table, frame in (
-        ("projects_with_repository_fields", combined),
-        ("repository_dependencies", frames["repository_dependencies"]),
-    ):
-        (tmp_path / "export" / table).mkdir(parents=True)
-        frame.rename(columns=lambda name: name.lower().replace(" ", "_")).to_parquet(
-            tmp_path / "export" / table / "000.parquet"
-        )
+    exported = {
+        "projects_with_repository_fields": combined,
+        "repository_dependencies": frames["repository_dependencies"],
+    }
+    for table, frame in exported.items():
+        folder = tmp_path / "export" / table
+        folder.mkdir(parents=True)
+        frame.rename(columns=lambda name: name.lower().replace(" ", "_")).to_parquet(folder / "000.parquet")
+
     raw = read(ledger, tmp_path / "export", reference_date="2020-01-13")
     assert named_edges(raw) == [("gitlab:o/r13", "o/r14"), ("o/r10", "gitlab:o/r13"), ("o/r11", "o/r14")]
-    assert list(raw.nodes.arrow().to_pandas().set_index("name").loc["o/r14", ["platform", "maturity"]]) == [
-        "npm,pypi",
-        11,
-    ]
+    node = raw.nodes.arrow().to_pandas().set_index("name").loc["o/r14"]
+    assert node["platform"] == "npm,pypi"
+    assert node["maturity"] == 11
 
 
 def test_what_is_wrong_with_a_dump_is_named(ledger, dump):
@@ -159,9 +189,10 @@ def test_what_is_wrong_with_a_dump_is_named(ledger, dump):
         read(ledger, dump, platform="pipy")
     with pytest.raises(InputError, match="--edges-from releases"):
         read(ledger, dump, level="package", edges_from="manifests")
-    whole = (archive := archive_of(dump)).read_bytes()
-    for kept in (len(whole) // 2, len(whole) - 4):
-        archive.write_bytes(whole[:kept])
+    archive = archive_of(dump)
+    whole = archive.read_bytes()
+    for length in (len(whole) // 2, len(whole) - 4):
+        archive.write_bytes(whole[:length])
         with pytest.raises(InputError, match=r"dump\.tar\.gz is truncated"):
             read(ledger, archive)
     for table in ("repositories", "dependencies"):

@@ -1,3 +1,5 @@
+"""Inputs with versions: which release each dependency takes, and who installs an affected one."""
+
 import json
 import shutil
 
@@ -5,8 +7,9 @@ import pandas as pd
 import pytest
 
 import vulnspark
-from tests.registries import RULES, Literal, advisory, random_registry, release, write_index
+from tests.registries import CARGO_RULES, LiteralRegistry, advisory, random_registry, release, write_index
 
+# The crates `readme` and `dependencies` have names that could be taken for a document and for a table of a dump.
 SMALL = [
     *(release("zip", version) for version in ("0.1.0", "0.2.0", "0.2.1", "0.0.1-001")),
     release("zip", "0.2.2", yanked=True),
@@ -18,15 +21,20 @@ SMALL = [
 ]
 
 
-def saved(path, *documents):
+def write_json(path, *documents):
     path.write_text(json.dumps(documents))
     return path
+
+
+def resolved_versions(run):
+    """Return the version that each package's only dependency takes, by the dependent's name."""
+    return run.table("requirements").set_index("name")["resolved"].to_dict()
 
 
 @pytest.fixture(scope="module")
 def small(tmp_path_factory):
     folder = tmp_path_factory.mktemp("small")
-    advisories = saved(
+    advisories = write_json(
         folder / "osv.json",
         advisory("OLD", "zip", "introduced 0", "fixed 0.2.0"),
         advisory("NOTE", "web", "introduced 0", database_specific={"informational": "unmaintained"}),
@@ -59,8 +67,9 @@ def test_what_gives_no_release_is_listed(small):
         ["dependencies", "1.0.0", "zip", "^9", "no release matches"],
         ["zip", "0.0.1-001", "", "", "unreadable version"],
     ]
-    read = small.table("accounts").query("outcome == 'read'").set_index("table")["rows"]
-    assert (read["releases"], read["dependencies"]) == (len(SMALL), sum(len(entry["deps"]) for entry in SMALL))
+    rows_read = small.table("accounts").query("outcome == 'read'").set_index("table")["rows"]
+    assert rows_read["releases"] == len(SMALL)
+    assert rows_read["dependencies"] == sum(len(line["deps"]) for line in SMALL)
 
 
 def test_a_release_by_name(small):
@@ -87,63 +96,91 @@ def test_an_archive_with_broken_lines(tmp_path, kind):
     with pytest.raises(vulnspark.InputError, match="3/w/web, line 2: not a release in JSON"):
         vulnspark.ingest(archive, tmp_path / "run")
     run = vulnspark.ingest(archive, tmp_path / "run", max_malformed=50)
-    assert (list(run.table("rejected")["line"]), len(run.table("edges"))) == ([2, 3, 4, 5, 6], 7)
+    assert list(run.table("rejected")["line"]) == [2, 3, 4, 5, 6]
+    assert len(run.table("edges")) == 7
     with pytest.raises(vulnspark.InputError, match="--as-of needs the dates"):
         vulnspark.ingest(archive, tmp_path / "run", max_malformed=50, as_of="2020-01-01")
+
+
+def literally_exposed(registry, package, fixed_blocker=None):
+    """Return the fewest steps from each other crate to a release of `package` below 1.0.0, if it installs one.
+
+    The release `fixed_blocker`, given as (name, version), is supposed to no longer depend on such a release.
+    """
+
+    def is_affected(name, version):
+        return name == package and version < "1"
+
+    def is_cut(dependent, dependency):
+        is_blocker = (dependent["name"], dependent["vers"]) == fixed_blocker
+        return is_blocker and is_affected(dependency["name"], dependency["vers"])
+
+    exposed = {}
+    for name in registry.latest.keys() - {package}:
+        distances = [steps for installed, steps in registry.install(name, is_cut).items() if is_affected(*installed)]
+        if distances:
+            exposed[name] = min(distances)
+    return exposed
 
 
 @pytest.mark.parametrize(
     ("seed", "options"), [(0, {}), (1, {}), (2, {"as_of": "2019-06-01"}), (3, {"features": "none"})], ids=str
 )
 def test_random_registries_against_a_literal_recount(tmp_path, seed, options):
-    releases, features = random_registry(seed, 20), "features" not in options
-    literal = Literal(releases, options.get("as_of", "9999"))
+    releases = random_registry(seed, 20)
+    registry = LiteralRegistry(releases, options.get("as_of", "9999"), with_features="features" not in options)
     run = vulnspark.ingest(write_index(tmp_path / "index", releases), tmp_path / "run", **options)
-    documents = [advisory(name, name, "introduced 0", "fixed 1.0.0") for name in literal.latest]
-    found = vulnspark.impact(run, advisories=saved(tmp_path / "osv.json", *documents))
-    assert run.table("nodes").set_index("name")["version"].to_dict() == {
-        n: r["vers"] for n, r in literal.latest.items()
-    }
+    latest_versions = {name: line["vers"] for name, line in registry.latest.items()}
+    assert run.table("nodes").set_index("name")["version"].to_dict() == latest_versions
 
-    def exposed(package, blocker=None):
-        def stop(own, taken):
-            return (own["name"], own["vers"]) == blocker and taken["name"] == package and taken["vers"] < "1"
-
-        installs = {name: literal.install(name, features, stop) for name in literal.latest if name != package}
-        steps = {
-            n: [d for key, d in taken.items() if key[0] == package and key[1] < "1"] for n, taken in installs.items()
-        }
-        return {name: min(depths) for name, depths in steps.items() if depths}
-
-    expected = {package: exposed(package) for package in literal.latest}
-    assert found["exposed"].set_index(["id", "name"])["steps"].to_dict() == {
+    # Each crate has an advisory, whose ID is the crate's name.
+    advisories = [advisory(name, name, "introduced 0", "fixed 1.0.0") for name in registry.latest]
+    answer = vulnspark.impact(run, advisories=write_json(tmp_path / "osv.json", *advisories))
+    expected = {package: literally_exposed(registry, package) for package in registry.latest}
+    assert answer["exposed"].set_index(["id", "name"])["steps"].to_dict() == {
         (package, name): steps for package, dependents in expected.items() for name, steps in dependents.items()
     }
-    assert found["blockers"]["frees"].max() > 0
-    for row in found["blockers"].itertuples():
-        assert row.frees == len(expected[row.id]) - len(exposed(row.id, (row.name, row.version)))
-        fixed = [RULES.key(r["vers"]) for r in literal.live if r["name"] == row.id and r["vers"] >= "1"]
+
+    assert answer["blockers"]["frees"].max() > 0
+    for blocker in answer["blockers"].itertuples():
+        package = blocker.id
+        still_exposed = literally_exposed(registry, package, (blocker.name, blocker.version))
+        assert blocker.frees == len(expected[package]) - len(still_exposed)
+
+        fixed = [line["vers"] for line in registry.installable if line["name"] == package and line["vers"] >= "1"]
         assert fixed
-        assert not any(RULES.asked(text).matches(key) for text in row.requirement.split(" and ") for key in fixed)
+        for requirement in blocker.requirement.split(" and "):
+            assert not any(CARGO_RULES.asked(requirement).matches(CARGO_RULES.key(version)) for version in fixed)
 
 
 def test_tables_of_releases(tmp_path):
     (tmp_path / "rows.csv").write_text(
         "package,version,dependency,requirement,kind,optional,resolved\n"
-        'App,1.0,Foo_Lib,">=1,<2",,,\nApp,1.0,pytest,,test,,\nApp,1.0,extra,,,TRUE,\nold,1.0,foo.lib,>=1,,,1.10\n'
+        'App,1.0,Foo_Lib,">=1,<2",,,\n'
+        "App,1.0,pytest,,test,,\n"
+        "App,1.0,extra,,,TRUE,\n"
+        "old,1.0,foo.lib,>=1,,,1.10\n"
     )
     (tmp_path / "releases.csv").write_text(
-        "package,version,published,yanked\nfoo-lib,1.9,2020-01-01,\nfoo-lib,1.10,2021-01-01,\nfoo-lib,1.11,2021-02-01,true\n"
-        "foo-lib,2.0,2022-01-01,\napp,1.0,2019-01-01,\npytest,1,,\n"
+        "package,version,published,yanked\n"
+        "foo-lib,1.9,2020-01-01,\n"
+        "foo-lib,1.10,2021-01-01,\n"
+        "foo-lib,1.11,2021-02-01,true\n"
+        "foo-lib,2.0,2022-01-01,\n"
+        "app,1.0,2019-01-01,\n"
+        "pytest,1,,\n"
     )
     options = {"format": "releases", "ecosystem": "pip", "releases": tmp_path / "releases.csv"}
-    for more, taken in (({}, {"App": "1.10", "old": "1.10"}), ({"as_of": "2021-01-01"}, {"App": "1.9"})):
-        run = vulnspark.ingest(tmp_path / "rows.csv", tmp_path / "run", **options, **more)
-        assert run.table("requirements").set_index("name")["resolved"].to_dict() == taken
+
+    run = vulnspark.ingest(tmp_path / "rows.csv", tmp_path / "run", **options)
+    assert resolved_versions(run) == {"App": "1.10", "old": "1.10"}
+
+    run = vulnspark.ingest(tmp_path / "rows.csv", tmp_path / "run", as_of="2021-01-01", **options)
+    assert resolved_versions(run) == {"App": "1.9"}
     assert run.table("nodes")[["name", "age"]].to_numpy().tolist() == [["App", 731], ["foo-lib", 366]]
 
 
-def test_development_needs_count_only_for_the_package_itself(tmp_path):
+def test_development_dependencies_count_only_for_the_package_itself(tmp_path):
     rows = [("a", "1.0.0", "b", "^1", "normal"), ("b", "1.0.0", "c", "^1", "dev"), ("c", "1.0.0", None, None, None)]
     frame = pd.DataFrame(rows, columns=["package", "version", "dependency", "requirement", "kind"])
     run = vulnspark.ingest(frame, tmp_path / "run", format="releases", ecosystem="npm", kinds="normal,dev")
@@ -151,31 +188,33 @@ def test_development_needs_count_only_for_the_package_itself(tmp_path):
 
 
 def test_an_export_from_deps_dev(tmp_path):
-    rows = [
-        {"System": "GO", "Name": a, "Version": "v1.0.0", "Dependency": {"Name": b, "Version": v}, "MinimumDepth": depth}
-        for a, b, v, depth in (("x/a", "x/b", "v1.0.0", 1), ("x/b", "x/c", "v0.1.0", 1), ("x/a", "x/c", "v0.1.0", 2))
-    ]
-    run = vulnspark.ingest(saved(tmp_path / "rows.json", *rows), tmp_path / "run", format="releases")
+    def row(name, dependency, version, depth):
+        required = {"Name": dependency, "Version": version}
+        return {"System": "GO", "Name": name, "Version": "v1.0.0", "Dependency": required, "MinimumDepth": depth}
+
+    rows = [row("x/a", "x/b", "v1.0.0", 1), row("x/b", "x/c", "v0.1.0", 1), row("x/a", "x/c", "v0.1.0", 2)]
+    run = vulnspark.ingest(write_json(tmp_path / "rows.json", *rows), tmp_path / "run", format="releases")
     assert vulnspark.impact(run, "x/c@v0.1.0")["reach"][["k1", "k2"]].to_numpy().tolist() == [[1, 2]]
 
 
 def test_a_dump_with_versions_across_platforms(tmp_path):
-    (folder := tmp_path / "dump").mkdir()
-    platforms = {"NPM": "^1.0.0", "NuGet": ">= 1.0.0", "Hex": "~> 1.0"}
-    listed = [("app", "1.0.0"), ("lib", "1.0.0"), ("lib", "1.1.0"), ("lib", "2.0.0")]
-    (folder / "versions-1.6.0-2020-01-12.csv").write_text(
-        "Platform,Project Name,Number,Published Timestamp\n"
-        + "".join(f"{on},{name},{version},2020-01-02 00:00:00 UTC\n" for on in platforms for name, version in listed)
-    )
-    (folder / "dependencies-1.6.0-2020-01-12.csv").write_text(
-        "Platform,Project Name,Version Number,Dependency Name,Dependency Requirements\n"
-        + "".join(f"{on},app,1.0.0,lib,{asked}\n" for on, asked in platforms.items())
-    )
+    requirements = {"NPM": "^1.0.0", "NuGet": ">= 1.0.0", "Hex": "~> 1.0"}
+    versions = ["Platform,Project Name,Number,Published Timestamp\n"]
+    dependencies = ["Platform,Project Name,Version Number,Dependency Name,Dependency Requirements\n"]
+    for platform, requirement in requirements.items():
+        for name, version in [("app", "1.0.0"), ("lib", "1.0.0"), ("lib", "1.1.0"), ("lib", "2.0.0")]:
+            versions.append(f"{platform},{name},{version},2020-01-02 00:00:00 UTC\n")
+        dependencies.append(f"{platform},app,1.0.0,lib,{requirement}\n")
+    folder = tmp_path / "dump"
+    folder.mkdir()
+    (folder / "versions-1.6.0-2020-01-12.csv").write_text("".join(versions))
+    (folder / "dependencies-1.6.0-2020-01-12.csv").write_text("".join(dependencies))
+
     run = vulnspark.ingest(folder, tmp_path / "run", versions=True)
-    taken = {"npm:app": "1.1.0", "nuget:app": "1.0.0", "hex:app": "2.0.0"}
-    assert run.table("requirements").set_index("name")["resolved"].to_dict() == taken
-    flaw = saved(tmp_path / "osv.json", advisory("A", "LIB", "introduced 0", "last_affected 1.0", ecosystem="NuGet"))
-    assert list(vulnspark.impact(run, advisories=flaw)["exposed"]["name"]) == ["nuget:app"]
+    assert resolved_versions(run) == {"npm:app": "1.1.0", "nuget:app": "1.0.0", "hex:app": "2.0.0"}
+    for_nuget = advisory("A", "LIB", "introduced 0", "last_affected 1.0", ecosystem="NuGet")
+    answer = vulnspark.impact(run, advisories=write_json(tmp_path / "osv.json", for_nuget))
+    assert list(answer["exposed"]["name"]) == ["nuget:app"]
 
 
 @pytest.mark.parametrize("level", ["repository", "package"])
@@ -185,9 +224,12 @@ def test_debians_versions(tmp_path, level):
     )
     fixes = {"OPEN": "1:2.0-1+deb12u1", "FIXED": "1:2.0-1~rc1", "EPOCH": "10", "ODD": "?"}
     documents = [
-        advisory(name, "lib", "introduced 0", f"fixed {at}", ecosystem="Debian:12") for name, at in fixes.items()
+        advisory(name, "lib", "introduced 0", f"fixed {version}", ecosystem="Debian:12")
+        for name, version in fixes.items()
     ]
     run = vulnspark.ingest(tmp_path / "Packages", tmp_path / "run", level=level)
-    table = vulnspark.impact(run, advisories=saved(tmp_path / "osv.json", *documents))["advisories"].set_index("id")
+    table = vulnspark.impact(run, advisories=write_json(tmp_path / "osv.json", *documents))["advisories"].set_index(
+        "id"
+    )
     assert table["k1"].to_dict() == {"OPEN": 1, "ODD": 1, "FIXED": 0, "EPOCH": 0}
     assert set(table["any_version"]) == {1}
