@@ -1,4 +1,7 @@
-"""Communities, which describe the graph, start the search for types and group the layered model's nodes."""
+"""Community detection with igraph, on the graph without its directions.
+
+Communities describe the graph in `ingest`, give the search for types its start, and group the layered model's nodes.
+"""
 
 import random
 import threading
@@ -8,57 +11,75 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import IntArray
 from vulnspark.arrays.labels import by_size
 from vulnspark.arrays.network import Network
 
 if TYPE_CHECKING:
     import igraph
 
-_RESOLUTION = 2
-_GENERATOR = threading.Lock()  # igraph has one for the process, and tasks may be threads
+_NEIGHBOURHOOD_RESOLUTION = 2
+"""Leiden's resolution for neighbourhoods. Above the usual 1, it gives smaller communities."""
+
+_GENERATOR_LOCK = threading.Lock()
+"""Guards igraph's random number generator: there is one for the whole process, and tasks may be threads."""
 
 
-def communities(network: Network, method: str, rng: np.random.Generator, wanted: int = 0) -> Array:
-    """Communities of the graph without its directions, numbered by falling size."""
-    with _undirected(_one_way(network), rng) as graph:
+def communities(network: Network, method: str, rng: np.random.Generator, wanted: int = 0) -> IntArray:
+    """Return each node's community, numbered from 0 by falling size.
+
+    Args:
+        network: The graph, whose directions are ignored.
+        method: "walktrap", "leiden", "louvain", "infomap" or "label_propagation".
+        rng: The source of the method's random numbers.
+        wanted: The fewest communities that Walktrap should give. The other methods ignore it.
+    """
+    with _seeded_igraph(_one_edge_per_pair(network), rng) as graph:
         if method == "walktrap":
             tree = graph.community_walktrap()
             # The tree can be cut anywhere: at its best modularity, unless that gives too few communities.
-            found = tree.as_clustering(max(tree.optimal_count, wanted))
+            clustering = tree.as_clustering(max(tree.optimal_count, wanted))
         elif method == "leiden":
-            found = graph.community_leiden(objective_function="modularity", n_iterations=2)
+            clustering = graph.community_leiden(objective_function="modularity", n_iterations=2)
         elif method == "louvain":
-            found = graph.community_multilevel()
+            clustering = graph.community_multilevel()
         elif method == "infomap":
-            found = graph.community_infomap(trials=1)
+            clustering = graph.community_infomap(trials=1)
         else:
-            found = graph.community_label_propagation()
-    return by_size(np.array(found.membership))
+            clustering = graph.community_label_propagation()
+    return by_size(np.array(clustering.membership))
 
 
-def neighbourhoods(network: Network, rng: np.random.Generator) -> Array:
-    """Small communities, numbered by falling edges. To share a hub says little, so an edge to one weighs little."""
-    single = _one_way(network)
-    with _undirected(single, rng) as graph:
-        weights = network.in_degree()[single.target] ** -0.5
-        found = graph.community_leiden("modularity", weights, resolution=_RESOLUTION, n_iterations=2)
-    member = by_size(np.array(found.membership))
-    edges = np.bincount(member[network.source], minlength=member.max() + 1)
-    return np.argsort(np.argsort(-edges, kind="stable")).astype(np.int32)[member]
+def neighbourhoods(network: Network, rng: np.random.Generator) -> IntArray:
+    """Return each node's neighbourhood, numbered from 0 by the falling number of edges that start in it.
+
+    Neighbourhoods are small Leiden communities. That two nodes depend on the same hub says little about them, so an
+    edge weighs one over the square root of its target's in-degree.
+    """
+    undirected = _one_edge_per_pair(network)
+    with _seeded_igraph(undirected, rng) as graph:
+        weights = network.in_degree()[undirected.target] ** -0.5
+        clustering = graph.community_leiden("modularity", weights, resolution=_NEIGHBOURHOOD_RESOLUTION, n_iterations=2)
+    community = by_size(np.array(clustering.membership))
+    edge_counts = np.bincount(community[network.source], minlength=community.max() + 1)
+    by_falling_edges = np.argsort(-edge_counts, kind="stable")
+    new_number = np.argsort(by_falling_edges).astype(np.int32)
+    return new_number[community]
 
 
-def _one_way(network: Network) -> Network:
+def _one_edge_per_pair(network: Network) -> Network:
+    """Return the network with only one of the two edges between nodes that depend on each other."""
     return network.where((network.source < network.target) | ~network.mutual())
 
 
 @contextmanager
-def _undirected(single: Network, rng: np.random.Generator) -> Iterator["igraph.Graph"]:
+def _seeded_igraph(network: Network, rng: np.random.Generator) -> Iterator["igraph.Graph"]:
+    """Yield the network as an undirected igraph graph, and seed igraph from `rng` until the block ends."""
     import igraph
 
-    graph = igraph.Graph(n=single.size)
-    graph.add_edges(np.column_stack([single.source, single.target]))
-    with _GENERATOR:
+    graph = igraph.Graph(n=network.size)
+    graph.add_edges(np.column_stack([network.source, network.target]))
+    with _GENERATOR_LOCK:
         igraph.set_random_number_generator(random.Random(int(rng.integers(2**63))))
         try:
             yield graph
