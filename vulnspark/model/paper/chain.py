@@ -1,260 +1,202 @@
-"""Markov chains on the within-type links. Both have the paper's equilibrium as their stationary distribution."""
+"""Two Markov chains on the within-type links. Both have the paper's equilibrium as their stationary distribution.
+
+`metropolis` is the fast one, and `formation` is the process that the paper describes. In both, the log-odds of the
+link i -> j, given all other links, is u_ij + γ δ_ij: its direct utility, plus the externality times the number of
+two-paths that would use it. `sampler` sets a chain up and decides how long it runs.
+
+These loops are benchmarked. They cast indices to unsigned integers, which spares numba its check for negative ones,
+and join conditions with `|` and `&`, which need no branch. `counter` is the state of their random numbers.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from vulnspark.arrays import Array
-from vulnspark.arrays.compiled import STRIDE, below, hot_loop, inline, kernel, scramble, unit
-from vulnspark.arrays.network import Network
+from vulnspark.arrays import FloatArray, IntArray
+from vulnspark.arrays.compiled import STRIDE, below, hot_loop, kernel, scramble, unit
 from vulnspark.model.cells import pattern_of
+from vulnspark.model.paper.links import (
+    BOTH_WAYS,
+    Links,
+    find_slot,
+    key_and_flag,
+    rebuild_edge_list,
+    remove_from_table,
+)
+from vulnspark.model.paper.proposals import BASE, Proposals, refill_batch
 
-DIGIT = 1 << 14  # a change statistic, below twice the number of nodes, has two digits in this base
-_FLAGS = 3
-_SPARSITY = 4  # hash slots per edge of capacity
 
+class ModelArrays(NamedTuple):
+    """What a chain reads of a `PaperModel`, in a form that a kernel accepts.
 
-class Links(NamedTuple):
-    """A changing set of edges: in a list of `i << 32 | j` for uniform picks, and in a hash table.
-
-    The table has one entry for both directions of a pair, so that one probe gives g_ij and g_ji: the pair's key,
-    with a flag for each direction in its two lowest bits. `used[0]` is the length of the list.
+    Attributes:
+        types: Each node's type.
+        cell_of_node: Each node's cell.
+        levels: At `[c, p]`, the level of covariate p in cell c.
+        utility: At `[k, m]`, the direct utility of a link of pattern m within type k.
+        externality: The coefficient of the two-paths.
     """
 
-    keys: Array
-    table: Array
-    in_degree: Array
-    out_degree: Array
-    used: Array
-
-    @classmethod
-    def of(cls, network: Network) -> "Links":
-        capacity = 1 << int(1.25 * network.edges + 64).bit_length()
-        keys = np.empty(capacity, np.int64)
-        keys[: network.edges] = network.source.astype(np.int64) << 32 | network.target
-        table = _hashed(keys[: network.edges], _SPARSITY * capacity)
-        degrees = network.in_degree().astype(np.int32), network.out_degree().astype(np.int32)
-        return cls(keys, table, *degrees, np.array([network.edges]))
-
-    @property
-    def edges(self) -> int:
-        return int(self.used[0])
-
-    def network(self) -> Network:
-        keys = self.keys[: self.edges]
-        return Network(len(self.in_degree), (keys >> 32).astype(np.int32), keys.astype(np.int32))
-
-
-class Game(NamedTuple):
-    """What a chain needs of the model."""
-
-    types: Array
-    cell: Array
-    levels: Array
-    utility: Array
+    types: IntArray
+    cell_of_node: IntArray
+    levels: IntArray
+    utility: FloatArray
     externality: float
 
 
-class Proposals(NamedTuple):
-    """Where additions are proposed: a rectangle by Walker's alias method, then a uniform pair in it.
-
-    `odds[k, m]` is exp(u) over the chance of proposing one given pair of type k and pattern m. `powers[d, n]` is
-    exp(γ n DIGIT^d), since a call to exp would cost the loop its registers. `offers` is room for a batch of pairs.
-    """
-
-    nodes: Array
-    spans: Array
-    threshold: Array
-    alias: Array
-    odds: Array
-    powers: Array
-    offers: Array
-
-
-@kernel
-def alias_table(weights: Array) -> tuple[Array, Array]:
-    threshold, alias = weights * (len(weights) / weights.sum()), np.arange(len(weights))
-    small, large = list(np.flatnonzero(threshold < 1)), list(np.flatnonzero(threshold >= 1))
-    while small and large:
-        short, tall = small.pop(), large[-1]
-        alias[short] = tall
-        threshold[tall] -= 1 - threshold[short]
-        if threshold[tall] < 1:
-            small.append(large.pop())
-    return threshold, alias
-
-
-@inline
-def _pair(i: int, j: int) -> tuple[np.int64, int]:
-    """The key of the pair, and the flag of the direction i -> j."""
-    return np.int64(min(i, j)) << 32 | np.int64(max(i, j)) << 2, 1 + (i > j)
-
-
-@inline
-def _home(table: Array, entry: int) -> np.uint64:
-    return (np.uint64(entry >> 2) * STRIDE >> np.uint64(32)) & np.uint64(len(table) - 1)
-
-
-@inline
-def _slot(table: Array, key: np.int64) -> np.uint64:
-    """Where the pair is, or else the empty slot where it belongs. An empty slot is 0, so it has no flags."""
-    slot = _home(table, key)
-    while (table[slot] & ~_FLAGS != key) & (table[slot] != 0):
-        slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
-    return slot
-
-
-@inline
-def _clear(table: Array, hole: np.uint64, flag: int) -> None:
-    """Remove an edge. If that empties its slot, move back the entries that probed past it."""
-    table[hole] &= ~flag
-    if table[hole] & _FLAGS == 0:
-        mask = np.uint64(len(table) - 1)
-        slot = (hole + np.uint64(1)) & mask
-        while table[slot] != 0:
-            if (slot - _home(table, table[slot])) & mask >= (slot - hole) & mask:
-                table[hole], hole = table[slot], slot
-            slot = (slot + np.uint64(1)) & mask
-        table[hole] = 0
-
-
-@kernel
-def _hashed(keys: Array, slots: int) -> Array:
-    table = np.zeros(slots, np.int64)
-    for edge in keys:
-        key, flag = _pair(edge >> 32, edge & 0xFFFFFFFF)
-        table[_slot(table, key)] |= key | flag
-    return table
-
-
 @hot_loop
-def _offer(proposals: Proposals, counter: np.uint64) -> np.uint64:
-    """Fill `offers` with pairs to add. They do not depend on the chain's state, so their loads can overlap."""
-    nodes, spans, threshold, alias, _, _, offers = proposals
-    for at in range(len(offers)):
-        spot = unit(scramble(counter + STRIDE)) * len(alias)
-        block = np.uint32(spot)
-        block = np.uint32(block + (alias[block] - block) * (spot - block >= threshold[block]))  # no branch to miss
-        i = nodes[np.uint32(spans[block, 0] + below(scramble(counter + STRIDE + STRIDE), spans[block, 1]))]
-        counter += STRIDE + STRIDE + STRIDE
-        j = nodes[np.uint32(spans[block, 2] + below(scramble(counter), spans[block, 3]))]
-        offers[at] = np.int64(i) << 32 | j
-    return counter
+def metropolis(
+    links: Links, model: ModelArrays, proposals: Proposals, steps: int, counter: np.uint64
+) -> tuple[int, int]:
+    """Advance a Metropolis-Hastings chain in place, and return the numbers of steps taken and of steps accepted.
 
+    The chain proposes to add pairs until one is refused, then to remove uniformly random edges until one is refused,
+    and so on. Let w be exp(the pair's log-odds) over the probability of proposing the pair, and E the number of edges.
+    An addition is accepted with probability min(1, w / (E + 1)), and a removal with min(1, E / w).
 
-@hot_loop
-def metropolis(links: Links, game: Game, proposals: Proposals, steps: int, counter: np.uint64) -> tuple[int, int]:
-    """Metropolis-Hastings: propose to add pairs until one is refused, then to remove uniform edges likewise.
+    A chain that keeps its direction like this is called lifted. By skew detailed balance it has the same equilibrium
+    as one that tosses a coin for the direction at each step. But its number of edges mixes faster, and the processor
+    can predict its branches.
 
-    This lifted chain has the equilibrium of one that tosses a coin at each step, by skew detailed balance. Its number
-    of edges mixes faster, and the processor foresees its branches. It stops early if the list fills, and returns
-    the steps taken and the steps accepted.
+    It takes fewer than `steps` steps if `links` becomes full.
     """
-    keys, table, in_degree, out_degree, used = links
-    types, cell, levels, _, _ = game
-    _, _, _, _, odds, powers, offers = proposals
-    edges, accepted, step, unused = used[0], 0, 0, 0
-    adding = scramble(counter) & np.uint64(1) == 1
-    while step < steps and edges < len(keys):
+    edge_list, table, in_degree, out_degree, edge_count = links
+    types = model.types
+    cell_of_node = model.cell_of_node
+    levels = model.levels
+    odds = proposals.odds
+    powers = proposals.powers
+    batch = proposals.batch
+
+    edges = edge_count[0]
+    accepted = 0
+    step = 0
+    left_in_batch = 0
+    adding = (scramble(counter) & np.uint64(1)) == 1
+    while step < steps and edges < len(edge_list):
         step += 1
+
+        # Propose a pair to add, or an edge to remove.
         if adding:
-            if unused == 0:
-                counter, unused = _offer(proposals, counter), len(offers)
-            unused -= 1
-            edge = offers[np.uint32(unused)]
+            if left_in_batch == 0:
+                counter = refill_batch(proposals, counter)
+                left_in_batch = len(batch)
+            left_in_batch -= 1
+            edge = batch[np.uint32(left_in_batch)]
         elif edges > 0:
             counter += STRIDE
             position = below(scramble(counter), edges)
-            edge = keys[position]
+            edge = edge_list[position]
         else:
             adding = True
             continue
-        i, j = np.uint32(edge >> 32), np.uint32(edge)
-        kind = np.uint32(types[i])
-        key, flag = _pair(i, j)
-        slot = _slot(table, key)
-        change = in_degree[i] + out_degree[j] - 2 * (table[slot] & (_FLAGS - flag) != 0)
-        factor = powers[0, np.uint32(change) % DIGIT] * powers[1, np.uint32(change) // DIGIT]
-        weight = odds[kind, np.uint32(pattern_of(levels, cell[i], cell[j]))] * factor
+
+        # Work out its weight w.
+        i = np.uint32(edge >> 32)
+        j = np.uint32(edge)
+        node_type = np.uint32(types[i])
+        key, flag = key_and_flag(i, j)
+        slot = find_slot(table, key)
+        two_paths = in_degree[i] + out_degree[j] - 2 * ((table[slot] & (BOTH_WAYS - flag)) != 0)
+        two_path_factor = powers[0, np.uint32(two_paths) % BASE] * powers[1, np.uint32(two_paths) // BASE]
+        pattern = np.uint32(pattern_of(levels, cell_of_node[i], cell_of_node[j]))
+        weight = odds[node_type, pattern] * two_path_factor
+
+        # Make the change, or refuse it and turn round.
         counter += STRIDE
-        chance = unit(scramble(counter))
+        uniform = unit(scramble(counter))
         if adding:
-            if (i == j) | (table[slot] & flag != 0) | (chance * (edges + 1) >= weight):
+            is_linked = (table[slot] & flag) != 0
+            if (i == j) | is_linked | (uniform * (edges + 1) >= weight):
                 adding = False
                 continue
-            keys[np.uint32(edges)] = edge
+            edge_list[np.uint32(edges)] = edge
             table[slot] |= key | flag
-            sign = 1
+            change = 1
         else:
-            if chance * weight >= edges:
+            if uniform * weight >= edges:
                 adding = True
                 continue
-            keys[position] = keys[np.uint32(edges - 1)]
-            _clear(table, slot, flag)
-            sign = -1
-        edges += sign
-        out_degree[i] += sign
-        in_degree[j] += sign
+            edge_list[position] = edge_list[np.uint32(edges - 1)]
+            remove_from_table(table, slot, flag)
+            change = -1
+        edges += change
+        out_degree[i] += change
+        in_degree[j] += change
         accepted += 1
-    used[0] = edges
+    edge_count[0] = edges
     return step, accepted
 
 
 @hot_loop
-def formation(links: Links, game: Game, affinity: Array, steps: int, counter: np.uint64) -> tuple[int, int]:
-    """The paper's formation process: i meets j, and keeps a link by a logit choice on its change in utility.
+def formation(
+    links: Links, model: ModelArrays, meeting_weights: FloatArray, steps: int, counter: np.uint64
+) -> tuple[int, int]:
+    """Advance the paper's formation process in place, and return the numbers of meetings and of links changed.
 
-    i is uniform and j has weight `affinity[pattern]`. Meetings across types change nothing here, since those links
-    are drawn from their equilibrium directly. Returns as `metropolis` does.
+    In each step a uniformly random node i meets a node j, and chooses by a logit whether to have the link i -> j.
+    Node j is picked in proportion to `meeting_weights[pattern of i and j]`, which must be at most 1. A meeting between
+    types changes nothing here, since those links are drawn from their equilibrium directly.
+
+    It takes fewer than `steps` steps if `links` becomes full.
     """
-    keys, table, in_degree, out_degree, used = links
-    types, cell, levels, utility, externality = game
-    edges, changed, step = used[0], 0, 0
-    while step < steps and edges < len(keys):
+    edge_list, table, in_degree, out_degree, edge_count = links
+    types, cell_of_node, levels, utility, externality = model
+
+    edges = edge_count[0]
+    changed = 0
+    step = 0
+    while step < steps and edges < len(edge_list):
         step += 1
+
+        # Pick i, and then j by rejection sampling.
         counter += STRIDE
-        i, met = np.uint32(below(scramble(counter), len(types))), False
-        while not met:
+        i = np.uint32(below(scramble(counter), len(types)))
+        has_met = False
+        while not has_met:
             counter += STRIDE
             j = np.uint32(below(scramble(counter), len(types)))
-            pattern = pattern_of(levels, cell[i], cell[j])
+            pattern = pattern_of(levels, cell_of_node[i], cell_of_node[j])
             counter += STRIDE
-            met = unit(scramble(counter)) < affinity[pattern]
-        kind = types[i]
-        if i == j or types[j] != kind:
+            has_met = unit(scramble(counter)) < meeting_weights[pattern]
+        node_type = types[i]
+        if i == j or types[j] != node_type:
             continue
-        key, flag = _pair(i, j)
-        slot = _slot(table, key)
-        change = in_degree[i] + out_degree[j] - 2 * (table[slot] & (_FLAGS - flag) != 0)
+
+        # Node i wants the link with probability 1 / (1 + exp(-log-odds)).
+        key, flag = key_and_flag(i, j)
+        slot = find_slot(table, key)
+        two_paths = in_degree[i] + out_degree[j] - 2 * ((table[slot] & (BOTH_WAYS - flag)) != 0)
         counter += STRIDE
-        wanted = unit(scramble(counter)) * (1 + np.exp(-utility[kind, pattern] - externality * change)) < 1
-        sign = int(wanted) - int(table[slot] & flag != 0)
-        if sign > 0:
+        odds_against = np.exp(-utility[node_type, pattern] - externality * two_paths)
+        wants_link = unit(scramble(counter)) * (1 + odds_against) < 1
+        is_linked = (table[slot] & flag) != 0
+
+        change = int(wants_link) - int(is_linked)
+        if change > 0:
             table[slot] |= key | flag
-        elif sign < 0:
-            _clear(table, slot, flag)
-        edges += sign
-        out_degree[i] += sign
-        in_degree[j] += sign
-        changed += sign != 0
-    used[0] = edges
-    listed = 0
-    for entry in table:  # this chain never picks from the list, so it is written once
-        low, high = entry >> 32, (entry & 0xFFFFFFFF) >> 2
-        for flag, edge in ((1, low << 32 | high), (2, high << 32 | low)):
-            if entry & flag:
-                keys[listed] = edge
-                listed += 1
+        elif change < 0:
+            remove_from_table(table, slot, flag)
+        edges += change
+        out_degree[i] += change
+        in_degree[j] += change
+        changed += change != 0
+    edge_count[0] = edges
+    rebuild_edge_list(table, edge_list)  # this chain never picks from the list, so it is written only at the end
     return step, changed
 
 
 @kernel
-def tally_links(links: Links, game: Game) -> tuple[Array, int]:
-    """The edges by type and pattern, and the two-paths."""
-    keys, table, in_degree, _, used = links
-    counts, two_paths = np.zeros(game.utility.shape), 0
-    for edge in keys[: used[0]]:
-        i, j = np.uint32(edge >> 32), np.uint32(edge)
-        counts[game.types[i], pattern_of(game.levels, game.cell[i], game.cell[j])] += 1
-        two_paths += in_degree[i] - (table[_slot(table, _pair(i, j)[0])] & _FLAGS == _FLAGS)
+def count_edges_and_two_paths(links: Links, model: ModelArrays) -> tuple[FloatArray, int]:
+    """Return a table whose element `[k, m]` counts the edges of pattern m in type k, and the number of two-paths."""
+    edge_list, table, in_degree, _, edge_count = links
+    counts = np.zeros(model.utility.shape)
+    two_paths = 0
+    for edge in edge_list[: edge_count[0]]:
+        i = np.uint32(edge >> 32)
+        j = np.uint32(edge)
+        counts[model.types[i], pattern_of(model.levels, model.cell_of_node[i], model.cell_of_node[j])] += 1
+        key, _flag = key_and_flag(i, j)
+        is_mutual = (table[find_slot(table, key)] & BOTH_WAYS) == BOTH_WAYS
+        two_paths += in_degree[i] - is_mutual  # those that end in this edge, less j -> i -> j
     return counts, two_paths

@@ -1,31 +1,52 @@
-"""Utility, potential and welfare in the paper's game."""
+"""Utility, potential and welfare in the paper's game, in which each node chooses its own dependencies."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray, Mask, NumberArray
 from vulnspark.arrays.network import Network
 from vulnspark.model.paper.terms import PaperModel, two_paths_through
 
 
 class Payoffs(NamedTuple):
-    utilities: Array
+    """What a network is worth to its nodes.
+
+    Attributes:
+        utilities: Each node's utility, U_i.
+        potential: The potential Q. When a node adds or removes a link, Q changes by as much as that node's utility.
+        welfare: The sum of the utilities, W.
+    """
+
+    utilities: NumberArray
     potential: float
     welfare: float
 
 
 def payoffs(model: PaperModel, network: Network) -> Payoffs:
-    """U_i, Q and W = Σ U_i.
+    """Return the utilities, the potential and the welfare of a network.
 
-    A node gets u_ij from each of its links, and γ for each within-type two-path that such a link is part of. A
-    two-path pays two nodes but counts once in the potential, so W = Q + γ · two-paths.
+    From each of its links a node gets the direct utility, and the externality γ for each within-type two-path that
+    uses the link. A two-path thus pays two nodes, but it counts once in the potential, so W = Q + γ · two-paths.
     """
-    within = model.is_within(network)
+    is_within = model.is_within(network)
+    direct = _direct_utilities(model, network, is_within)
+    indirect = _two_path_utilities(model, network, is_within)
+    utilities = np.bincount(network.source, direct + indirect, network.size)
+    potential = direct.sum() + indirect.sum() / 2
+    return Payoffs(utilities, float(potential), welfare=float(utilities.sum()))
+
+
+def _direct_utilities(model: PaperModel, network: Network, is_within: Mask) -> FloatArray:
+    """Return u_ij for each edge i -> j."""
     pattern = model.cells.pattern(network.source, network.target)
-    inner = model.within_utility()[model.types[network.source], pattern]
-    direct = np.where(within, inner, model.between_utility()[pattern])
-    shared = np.zeros(network.edges)
-    shared[within] = model.externality * two_paths_through(network.where(within))
-    utilities = np.bincount(network.source, direct + shared, network.size)
-    return Payoffs(utilities, float(direct.sum() + shared.sum() / 2), float(utilities.sum()))
+    if_within = model.within_utility()[model.types[network.source], pattern]
+    if_between = model.between_utility()[pattern]
+    return np.where(is_within, if_within, if_between)
+
+
+def _two_path_utilities(model: PaperModel, network: Network, is_within: Mask) -> FloatArray:
+    """Return, for each edge, the externality times the number of within-type two-paths that use the edge."""
+    utilities = np.zeros(network.edges)
+    utilities[is_within] = model.externality * two_paths_through(network.where(is_within))
+    return utilities
