@@ -1,3 +1,5 @@
+"""Step 2 of the paper's model, against loops over all pairs and the results of the R packages ergm and bigergm."""
+
 from collections import Counter
 
 import numpy as np
@@ -17,78 +19,96 @@ from vulnspark.tasks.fitting import Scoring, simulated_scores
 
 
 def estimates(network, cells, types, **options):
+    """Return the estimate of each term, by its key."""
     return {term.key: term for term in estimate(designs(tally(network, cells, types), cells), **options)}
 
 
-def unidentified(found):
-    return {key: term.note for key, term in found.items() if term.note}
+def unidentified(fit):
+    """Return the note of each term that has one."""
+    return {key: term.note for key, term in fit.items() if term.note}
 
 
 @given(typed_networks())
 def test_the_design_has_every_pairs_change_statistics(graph):
     network, cells, types = graph
-    matrix, collapsed = matrix_of(network), designs(tally(network, cells, types), cells)
+    matrix = matrix_of(network)
+    regressions = designs(tally(network, cells, types), cells)
     statistics = literal_statistics(matrix, cells, types)
     assert PaperModel(cells, types, {}).statistics(network) == pytest.approx(statistics)
-    literal, fast = Counter(), Counter()
+
+    # Both count the pairs by (regression, how a link would change each statistic, whether the pair is linked).
+    literal = Counter()
     for i, j in pairs(network.size):
-        part, flipped = "within" if types[i] == types[j] else "between", matrix.copy()
+        part = "within" if types[i] == types[j] else "between"
+        flipped = matrix.copy()
         flipped[i, j] ^= 1
-        other = literal_statistics(flipped, cells, types)
-        change = tuple(round(abs(other[part, term] - statistics[part, term]), 6) for term in collapsed[part].terms)
+        after = literal_statistics(flipped, cells, types)
+        change = tuple(round(abs(after[part, term] - statistics[part, term]), 6) for term in regressions[part].terms)
         literal[part, change, matrix[i, j]] += 1
-    for part, design in collapsed.items():
-        for row, count, links in zip(design.rows.round(6), design.pairs, design.links, strict=True):
-            fast.update({(part, tuple(row), 1): links, (part, tuple(row), 0): count - links})
-    assert fast == literal
+    collapsed = Counter()
+    for part, design in regressions.items():
+        for row, pair_count, links in zip(design.rows.round(6), design.pairs, design.links, strict=True):
+            collapsed[part, tuple(row), 1] += links
+            collapsed[part, tuple(row), 0] += pair_count - links
+    assert collapsed == literal
 
 
 @pytest.mark.parametrize("name", ["synth60", "synth300"])
 def test_statistics_estimates_and_errors_equal_ergms(name):
     network, cells, planted = reference(name)
     expected = pd.read_csv(REFERENCE / name / "reference.csv")
-    for rows, types in ((expected.query("model != 'k1'"), planted), (expected.query("model == 'k1'"), 0 * planted)):
-        found, statistics = estimates(network, cells, types), PaperModel(cells, types, {}).statistics(network)
-        assert len(found) == len(rows)
+    is_one_type = expected["model"] == "k1"
+    for rows, types in ((expected[~is_one_type], planted), (expected[is_one_type], np.zeros_like(planted))):
+        fit = estimates(network, cells, types)
+        statistics = PaperModel(cells, types, {}).statistics(network)
+        assert len(fit) == len(rows)
         for row in rows.itertuples():
             key = (row.model.replace("k1", "within"), row.term)
-            ours = (statistics[key], found[key].value, found[key].std_error)
+            ours = (statistics[key], fit[key].value, fit[key].std_error)
             assert ours == pytest.approx((row.statistic, row.glm_estimate, row.glm_se), abs=1e-6)
 
 
 def test_estimates_at_the_papers_size_equal_bigergms():
-    found = estimates(*reference("paper-size"))
+    fit = estimates(*reference("paper-size"))
     for part in ("within", "between"):
         for row in pd.read_csv(REFERENCE / f"paper-size/mple_{part}.csv").itertuples():
             term = row.ergm_name.replace("N(log(n))~", "logn_").replace("nodematch.", "match_")
-            assert found[part, term].value == pytest.approx(row.estimate, abs=1e-3 * row.se)
+            assert fit[part, term].value == pytest.approx(row.estimate, abs=1e-3 * row.se)
 
 
 @given(typed_networks())
 def test_any_small_graph_gives_finite_estimates_or_reasons(graph):
-    for term in estimates(*graph).values():
+    fit = estimates(*graph)
+    assert fit
+    for term in fit.values():
         assert np.isfinite(term.value)
-        assert np.isnan(term.std_error) if term.note else 0 < term.std_error < 1e4
+        if term.note:
+            assert np.isnan(term.std_error)
+        else:
+            assert 0 < term.std_error < 1e4
 
 
 def test_types_of_one_size_have_no_log_n_terms():
     network, cells, _ = reference("synth60")
     types = np.append(np.arange(58) % 2, [2, 3]).astype(np.int32)  # types of one node have no pairs
-    assert not [term for _, term in estimates(network, cells, types) if term.startswith("logn_")]
+    fit = estimates(network, cells, types)
+    assert ("within", "edges") in fit
+    assert not [term for _, term in fit if term.startswith("logn_")]
 
 
 def test_a_covariate_that_never_matches_on_an_edge_is_named():
     network, _, types = reference("synth300")
     side = np.arange(300) % 2
-    crossing, cells = network.where(side[network.source] != side[network.target]), Cells(("side",), side[:, None])
-    found = estimates(crossing, cells, types)
-    assert set(unidentified(found)) == {
+    crossing = network.where(side[network.source] != side[network.target])
+    cells = Cells(("side",), side[:, None])
+    fit = estimates(crossing, cells, types)
+    assert set(unidentified(fit)) == {
         ("within", "match_side"),
         ("within", "logn_match_side"),
         ("between", "match_side"),
     }
-    assert "never matches on an edge" in found["between", "match_side"].note
-    model = PaperModel(cells, types, {key: term.value for key, term in found.items()})
+    assert "never matches on an edge" in fit["between", "match_side"].note
+    model = PaperModel(cells, types, {key: term.value for key, term in fit.items()})
     drawn = PaperSampler(model, ChainPlan(), generator(0)).draw()
     assert drawn.edges == pytest.approx(crossing.edges, rel=0.15)
     assert (side[drawn.source] != side[drawn.target]).all()
@@ -98,29 +118,29 @@ def test_collinear_terms_are_named_and_leave_the_rest_as_they_were():
     network, cells, types = reference("synth300")
     size = cells.levels[cells.of_node, 2]
     alone = estimates(network, Cells(("size",), size[:, None]), types)
-    found = estimates(
-        network, Cells(("size", "copy", "same", "unique"), np.c_[size, size, 0 * size, np.arange(300)]), types
-    )
-    assert found["between", "match_copy"].note == "not identified: collinear with match_size"
-    assert found["between", "match_same"].note == "not identified: collinear with edges"
-    assert found["between", "match_unique"].note == "not identified: it is zero for every pair"
-    assert {key: found[key].value for key in alone} == pytest.approx({key: term.value for key, term in alone.items()})
+    covariates = {"size": size, "copy": size, "same": np.zeros_like(size), "unique": np.arange(300)}
+    fit = estimates(network, Cells(tuple(covariates), np.column_stack(list(covariates.values()))), types)
+    assert fit["between", "match_copy"].note == "not identified: collinear with match_size"
+    assert fit["between", "match_same"].note == "not identified: collinear with edges"
+    assert fit["between", "match_unique"].note == "not identified: it is zero for every pair"
+    assert {key: fit[key].value for key in alone} == pytest.approx({key: term.value for key, term in alone.items()})
 
 
 @pytest.mark.parametrize("empty", ["within", "between"])
 def test_a_part_without_edges_is_named(empty):
     network, cells, types = reference("synth300")
-    within = types[network.source] == types[network.target]
-    found = estimates(network.where(within != (empty == "within")), cells, types)
-    assert {part for part, _ in unidentified(found)} == {empty}
-    assert all(term.note for term in found.values() if term.part == empty)
-    assert "no such edges" in found[empty, "edges"].note
+    is_within = types[network.source] == types[network.target]
+    is_kept = ~is_within if empty == "within" else is_within
+    fit = estimates(network.where(is_kept), cells, types)
+    assert {part for part, _ in unidentified(fit)} == {empty}
+    assert all(term.note for term in fit.values() if term.part == empty)
+    assert "no such edges" in fit[empty, "edges"].note
 
 
 def test_without_covariates_or_externality_the_estimate_is_the_logit_of_the_density():
     network = random_network(30, 0.1, 0)
-    found = estimates(network, Cells((), np.zeros((30, 0), int)), np.zeros(30, np.int32), externality=False)
-    assert [term.value for term in found.values()] == pytest.approx([np.log(network.edges / (870 - network.edges))])
+    fit = estimates(network, Cells((), np.zeros((30, 0), int)), np.zeros(30, np.int32), externality=False)
+    assert [term.value for term in fit.values()] == pytest.approx([np.log(network.edges / (30 * 29 - network.edges))])
 
 
 def test_estimates_centre_on_the_truth_and_godambe_errors_match_their_spread():
@@ -133,7 +153,8 @@ def test_estimates_centre_on_the_truth_and_godambe_errors_match_their_spread():
     assert ((values.mean() - pd.Series(truth)).abs() < 0.3 * values.std()).all()
 
     terms = [term for part, term in truth if part == "within"]
-    shared = (Simulation(network, {"paper": model}, ChainPlan(), 0), terms)
-    errors = godambe_errors(*simulated_scores(Scoring(*shared), Chain("paper", 0, 0, 200)))
+    scoring = Scoring(Simulation(network, {"paper": model}, ChainPlan(), 0), terms)
+    errors = godambe_errors(*simulated_scores(scoring, Chain("paper", cost=0, number=0, draws=200)))
     np.testing.assert_allclose(errors, values["within"][terms].std(), rtol=0.2)
-    assert np.mean([fit["within", "twopath"].std_error for fit in fits]) < 0.85 * errors[terms.index("twopath")]
+    naive_error = np.mean([fit["within", "twopath"].std_error for fit in fits])
+    assert naive_error < 0.85 * errors[terms.index("twopath")]
