@@ -1,11 +1,16 @@
-"""One task's share of the systemicness of every node of the observed graph."""
+"""The task of the stage `risk`: its share of counting every node's systemicness in the observed graph.
+
+An exact count searches once from every node, and its tasks divide those start nodes among them. A count that is not
+exact is repeated with new random numbers, and its tasks divide the repeats. A count is not exact when it starts from a
+sample of the nodes, or when a flaw passes along an edge only with some probability.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray, NumberArray
 from vulnspark.arrays.compiled import generator
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, node_systemicness
@@ -13,15 +18,32 @@ from vulnspark.tasks.draws import fresh_seed, sampling_of
 
 
 def observed_starts(size: int, work: float, budget: float, sample: str | int, transmission: float, repeats: int) -> int:
-    """How many nodes each count starts from, at `work` apiece: all of them if `budget` allows for every repeat."""
+    """Return the number of nodes that each count of the observed graph starts from.
+
+    Args:
+        size: The number of nodes, which is the answer if the budget allows it.
+        work: The edge visits that the search from one node takes.
+        budget: The edge visits that all repeats together may take under `--sample auto`.
+        sample: The setting `sample`.
+        transmission: The probability that a flaw passes along an edge.
+        repeats: The number of times that a count is made unless it is exact.
+    """
     if transmission == 1 and sampling_of(sample, budget).size(size, work) == size:
-        return size
+        return size  # one exact count, which has the whole budget
     return sampling_of(sample, budget / repeats).size(size, work)
 
 
 @dataclass(frozen=True)
 class Count:
-    """Every node's systemicness along some paths. Unless it is exact it is repeated, from `starts` nodes each time."""
+    """A request to count every node's systemicness.
+
+    Attributes:
+        paths: The paths along which a flaw spreads.
+        steps: The largest k for which k-step systemicness is counted.
+        transmission: The probability that a flaw passes along an edge.
+        starts: The number of nodes that the count starts from.
+        seed: The seed of the study.
+    """
 
     paths: Paths
     steps: int
@@ -31,42 +53,62 @@ class Count:
 
     @property
     def exact(self) -> bool:
+        """Whether the count involves no chance, and so needs no repeats."""
         return self.starts == self.paths.size and self.transmission == 1
 
 
 class Batch(NamedTuple):
-    """One task: some of the starts of an exact count, or some of the repeats of another."""
+    """One task's share of a count.
+
+    Attributes:
+        view: The name of the count, which is `OBSERVED` or `COLLAPSED`.
+        members: The start nodes if the count is exact, and otherwise the numbers of the repeats.
+    """
 
     view: str
     members: range
 
 
 class Sums(NamedTuple):
-    """Each node's sum over a batch. Repeats also give its sum of squares, and each repeat's mean over the nodes."""
+    """The result of one batch. For an exact count, `squares` and `means` are empty.
 
-    sums: Array
-    squares: Array
-    means: Array
+    Attributes:
+        sums: At `[k - 1, node]`, the node's k-step count, summed over the members of the batch.
+        squares: The same sum for the squares of the counts.
+        means: At `[repeat, k - 1]`, the mean count over the packages.
+    """
+
+    sums: NumberArray
+    squares: FloatArray
+    means: FloatArray
 
 
 def count_batch(counts: dict[str, Count], batch: Batch) -> Sums:
-    count, members = counts[batch.view], batch.members
+    """Do one batch of the count that it names."""
+    count = counts[batch.view]
     if not count.exact:
-        return repeat_counts(count, members)
-    sums = Reach(count.paths, count.steps).counts(np.arange(members.start, members.stop, members.step))
-    return Sums(sums, np.zeros(0), np.zeros(0))
+        return repeat_counts(count, batch.members)
+    start_nodes = np.arange(batch.members.start, batch.members.stop, batch.members.step)
+    sums = Reach(count.paths, count.steps).counts(start_nodes)
+    return Sums(sums, squares=np.zeros(0), means=np.zeros(0))
 
 
 def repeat_counts(count: Count, repeats: range) -> Sums:
-    """A repeat tosses the same coins and draws the same sample along any paths, so traced and collapsed counts pair."""
-    sums = np.zeros((2, count.steps, count.paths.size))
-    means: list[Array] = []
+    """Do some repeats of a count that is not exact.
+
+    The random numbers of a repeat depend only on the seed and its number. So the traced and the collapsed count keep
+    the same edges and start from the same sample, and chance does not blur the difference between them.
+    """
+    sums = np.zeros((count.steps, count.paths.size))
+    squares = np.zeros((count.steps, count.paths.size))
+    means = []
+    reach: Reach | None = None
     for repeat in repeats:
         rng = generator(count.seed, "risk", repeat)
-        if count.transmission < 1 or not means:
+        if reach is None or count.transmission < 1:  # with certain transmission, all repeats have the same paths
             reach = Reach(count.paths.transmitting(count.transmission, rng), count.steps)
-        counts = node_systemicness(reach, count.starts, fresh_seed(rng))
-        sums[0] += counts
-        sums[1] += counts**2
-        means.append(counts.sum(axis=1) / count.paths.packages)
-    return Sums(sums[0], sums[1], np.array(means))
+        systemicness = node_systemicness(reach, count.starts, fresh_seed(rng))
+        sums += systemicness
+        squares += systemicness**2
+        means.append(systemicness.sum(axis=1) / count.paths.packages)
+    return Sums(sums, squares, np.array(means))
