@@ -1,4 +1,8 @@
-"""Notes from fitting the models."""
+"""The notes and warnings of the stage `fit`.
+
+They come in the order of its work: the search for the nodes' types, the estimates of the paper's model, and the layered
+model. MPLE is the maximum pseudo-likelihood estimate, and MLE the maximum likelihood estimate.
+"""
 
 from dataclasses import dataclass
 
@@ -15,12 +19,13 @@ class MissingKnownType(InfoNote):
     nodes: int
 
     def text(self) -> str:
-        return f"{self.nodes:,} nodes have no {self.column}; they form one type."
+        """Say how many nodes lack a value, and which type they get."""
+        return f"The column {self.column} has no value for {self.nodes:,} of the nodes, so they form one type together."
 
 
 @dataclass(frozen=True)
 class NumberOfTypesChosen(InfoNote):
-    """One number of types was picked from several, by the user or else by ICL."""
+    """Several numbers of types were tried, and one was chosen by the user or else by its score."""
 
     kind = "number_of_types_chosen"
 
@@ -29,13 +34,15 @@ class NumberOfTypesChosen(InfoNote):
     by_user: bool
 
     def text(self) -> str:
-        chooser = "--choose" if self.by_user else "ICL"
-        return f"{chooser} picked {self.chosen} types of {', '.join(map(str, self.tried))}."
+        """Say which number was chosen, and why."""
+        tried = ", ".join(str(count) for count in self.tried)
+        reason = "as --choose asks" if self.by_user else "which scores best by ICL"
+        return f"Of the numbers of types that were tried ({tried}), the model has {self.chosen}, {reason}."
 
 
 @dataclass(frozen=True)
 class TypeFitEnded(InfoNote):
-    """How the search for types ended."""
+    """The search for types ended, and `types_used` of the types that were asked for have any nodes."""
 
     kind = "type_fit_ended"
 
@@ -45,8 +52,12 @@ class TypeFitEnded(InfoNote):
     types_asked: int
 
     def text(self) -> str:
-        ending = "converged after" if self.converged else "stopped at the cap of"
-        return f"The fit {ending} {self.updates} updates, and uses {self.types_used} of {self.types_asked} types."
+        """Say whether the search converged, and how many types it uses."""
+        ending = "converged after" if self.converged else "stopped at its limit of"
+        return (
+            f"The search for types {ending} {self.updates} updates, and {self.types_used} of the {self.types_asked} "
+            "types have nodes."
+        )
 
 
 @dataclass(frozen=True)
@@ -56,7 +67,8 @@ class TypesNotConverged(WarningNote):
     kind = "types_not_converged"
 
     def text(self) -> str:
-        return "The types had not converged when the fit hit its cap. Raise --iterations."
+        """Say which setting to raise."""
+        return "The search for types had not converged when it reached its limit of updates. Raise --iterations."
 
 
 @dataclass(frozen=True)
@@ -66,7 +78,10 @@ class OneType(InfoNote):
     kind = "one_type"
 
     def text(self) -> str:
-        return "There is one type, so there is no between-type part, and the log n terms were dropped."
+        """Say which terms the model therefore lacks."""
+        return (
+            "All nodes have one type, so the model has no between-type terms and none for the size of a type (log n)."
+        )
 
 
 @dataclass(frozen=True)
@@ -76,7 +91,8 @@ class OnlySingleNodeTypes(InfoNote):
     kind = "only_single_node_types"
 
     def text(self) -> str:
-        return "Every type has one node, so there is no within-type part."
+        """Say which terms the model therefore lacks."""
+        return "Every type has one node, so the model has no within-type terms."
 
 
 @dataclass(frozen=True)
@@ -86,7 +102,11 @@ class TypesOfEqualSize(InfoNote):
     kind = "types_of_equal_size"
 
     def text(self) -> str:
-        return "The types with pairs are all of one size, so the log n terms are not identified and were dropped."
+        """Say which terms were left out."""
+        return (
+            "All types with more than one node have the same size, so the terms for the size of a type (log n) cannot "
+            "be estimated and were left out."
+        )
 
 
 @dataclass(frozen=True)
@@ -98,7 +118,8 @@ class SingleNodeTypes(InfoNote):
     types: int
 
     def text(self) -> str:
-        return f"{self.types:,} of the types have a single node, and add between-type pairs only."
+        """Say how many such types there are."""
+        return f"{self.types:,} of the types have a single node, so they count only in the between-type estimates."
 
 
 @dataclass(frozen=True)
@@ -110,7 +131,11 @@ class UnidentifiedTerms(WarningNote):
     terms_by_reason: dict[str, list[str]]
 
     def text(self) -> str:
-        return " ".join(f"{', '.join(terms)}: {reason}." for reason, terms in self.terms_by_reason.items())
+        """Name the terms, in one sentence for each reason."""
+        sentences = [
+            f"There is no estimate for {', '.join(terms)} ({reason})." for reason, terms in self.terms_by_reason.items()
+        ]
+        return " ".join(sentences)
 
 
 @dataclass(frozen=True)
@@ -120,7 +145,11 @@ class GodambeErrorsSkipped(InfoNote):
     kind = "godambe_errors_skipped"
 
     def text(self) -> str:
-        return "Godambe errors were left out. Ask for them with --godambe-draws 100."
+        """Say how to ask for the errors."""
+        return (
+            "Godambe's standard errors, which allow for dependence among links, were left out. Ask for them with "
+            "--godambe-draws 100."
+        )
 
 
 @dataclass(frozen=True)
@@ -130,12 +159,17 @@ class MleEqualsMple(InfoNote):
     kind = "mle_equals_mple"
 
     def text(self) -> str:
+        """Say why no search was needed."""
         return "With no two-path term to estimate, links are independent, and the MLE is the MPLE."
 
 
 @dataclass(frozen=True)
 class MleConverged(InfoNote):
-    """The MLE was found. A z is the largest gap between a simulated and an observed statistic."""
+    """The MLE was found.
+
+    `first_z` and `last_z` are the largest gaps between a simulated and an observed statistic, in standard deviations,
+    in the first round and in the last.
+    """
 
     kind = "mle_converged"
 
@@ -144,21 +178,23 @@ class MleConverged(InfoNote):
     last_z: float
 
     def text(self) -> str:
+        """Say how long the search took, and how close it came."""
         return (
-            f"The MLE converged in {self.rounds} rounds: the statistics went from {self.first_z:.1f} standard "
-            f"deviations off the observed ones to {self.last_z:.2f}."
+            f"The MLE converged in {self.rounds} rounds. The largest gap between a simulated and an observed statistic "
+            f"went from {self.first_z:.1f} to {self.last_z:.2f} standard deviations."
         )
 
 
 @dataclass(frozen=True)
 class DegenerateModel(WarningNote):
-    """No coefficients were found whose networks have the observed statistics."""
+    """No coefficients were found whose networks have the observed statistics. `cause` is a clause that says why."""
 
     kind = "degenerate_model"
 
     cause: str
 
     def text(self) -> str:
+        """Give the cause, and say which estimates are reported."""
         return (
             f"There is no MLE, since the model is degenerate on this graph: {self.cause}. The estimates are the MPLE."
         )
@@ -166,7 +202,7 @@ class DegenerateModel(WarningNote):
 
 @dataclass(frozen=True)
 class LayeredGrouping(InfoNote):
-    """Which grouping the layered model uses, and the share of observed edges that a draw repeats."""
+    """The layered model was fitted with this grouping, and a draw repeats this share of the observed edges."""
 
     kind = "layered_grouping"
 
@@ -175,6 +211,7 @@ class LayeredGrouping(InfoNote):
     repeated_share: float
 
     def text(self) -> str:
+        """Describe the groups, and how much a draw repeats."""
         return (
             f"The layered model has {self.groups:,} groups ({self.grouping}); a draw repeats "
             f"{self.repeated_share:.0%} of the observed edges."
@@ -190,6 +227,7 @@ class LayeredModelCopiesGraph(WarningNote):
     repeated_share: float
 
     def text(self) -> str:
+        """Say how much a draw repeats, and why that matters."""
         return (
             f"The graph is so small or dense that the layered model repeats {self.repeated_share:.0%} of its edges, "
             "so its draws say little that the observed graph does not."

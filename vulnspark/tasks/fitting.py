@@ -1,11 +1,16 @@
-"""Whole fits as single tasks, and the simulated scores behind Godambe's standard errors."""
+"""The tasks that fit the paper's model.
+
+`fit_in_task` searches for the types from one start, and `design_in_task` prepares the regressions for one set of
+types. Two more tasks run chains at given coefficients: `simulated_scores` for Godambe's standard errors, and
+`simulated_statistics` for maximum likelihood.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray, IntArray
 from vulnspark.arrays.compiled import generator
 from vulnspark.arrays.network import Network
 from vulnspark.model.cells import Cells
@@ -17,9 +22,18 @@ from vulnspark.model.paper.starts import start_labels
 from vulnspark.model.paper.types import Blockmodel, TypeFit, soften
 from vulnspark.tasks.draws import Chain, Simulation, or_runaway
 
+LIFETIMES_PER_POINT = 2
+"""The lifetimes of an edge that `simulated_statistics` runs a chain for between two readings."""
+
 
 class Start(NamedTuple):
-    """One search for `types` types. `number` counts the starts of one K from 1."""
+    """One start of the search for types.
+
+    Attributes:
+        types: The number of types to look for.
+        number: Which of the starts with that many types this is, from 1.
+        method: How the first labels are found: a method of `start_labels`, or "column:NAME" for a node column.
+    """
 
     types: int
     number: int
@@ -28,71 +42,96 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True)
 class TypeSearch:
-    """What the starts share. `labels` holds the starts that were worked out elsewhere, by method."""
+    """What all starts of the search for types share.
+
+    Attributes:
+        network: The graph, or None if its edges stay on the engine.
+        cells: The covariates of the nodes.
+        labels: The first labels of the nodes, by method, for the methods that were worked out before the search.
+        update: "fast" or "mm".
+        iterations: The most updates for one start.
+        tolerance: The share of the bound below which the gain on offer ends a search.
+        seed: The seed of the study.
+    """
 
     network: Network | None
     cells: Cells
-    labels: dict[str, Array]
+    labels: dict[str, IntArray]
     update: str
     iterations: int
     tolerance: float
     seed: int
 
-    def memberships(self, start: Start) -> Array:
-        rng = generator(self.seed, "start", start.number, start.method)
+    def first_memberships(self, start: Start) -> FloatArray:
+        """Return the memberships that a start begins with: a row per node and a column per type."""
         if start.method in self.labels:
             return soften(self.labels[start.method], start.types)
-        network = self.network or Network(self.cells.size, np.zeros(0, np.int32), np.zeros(0, np.int32))
+        network = self.network
+        if network is None:  # the start is then a random one, which needs only the number of nodes
+            network = Network(self.cells.size, np.zeros(0, np.int32), np.zeros(0, np.int32))
+        rng = generator(self.seed, "start", start.number, start.method)
         return soften(start_labels(network, start.method, start.types, rng), start.types)
 
 
 def fit_in_task(search: TypeSearch, start: Start) -> TypeFit:
+    """Run the whole search for types from one start."""
     assert search.network is not None
     model = Blockmodel(EdgeShard.of(search.network, search.cells), search.cells)
-    return model.fit(search.memberships(start), search.update, search.iterations, search.tolerance)
+    return model.fit(search.first_memberships(start), search.update, search.iterations, search.tolerance)
 
 
-class Observed(NamedTuple):
+class GraphWithCovariates(NamedTuple):
+    """A graph and the covariates of its nodes."""
+
     network: Network
     cells: Cells
 
 
-def design_in_task(graph: Observed, types: Array) -> dict[str, Design]:
+def design_in_task(graph: GraphWithCovariates, types: IntArray) -> dict[str, Design]:
+    """Return the "within" and the "between" regression of a graph, given each node's type."""
     return designs(tally(graph.network, graph.cells, types), graph.cells)
 
 
 class Scoring(NamedTuple):
+    """What the tasks of `simulated_scores` share: the fitted model, and the within-type terms that need errors."""
+
     simulation: Simulation
     terms: list[str]
 
 
 class Scores(NamedTuple):
-    scores: Array
-    informations: Array
+    """The derivatives of the log pseudo-likelihood for each draw d: `scores[d, t]` and `informations[d, t, u]`."""
+
+    scores: FloatArray
+    informations: FloatArray
 
 
 @or_runaway
 def simulated_scores(scoring: Scoring, chain: Chain) -> Scores:
-    """Each draw's score and information in the given within-type terms, at the coefficients that drew it."""
+    """Draw a chain's networks, and return the score and the information of each at the coefficients that drew it."""
     sampler = scoring.simulation.sampler(chain)
     assert isinstance(sampler, PaperSampler)
-    model, found = sampler.model, []
+    model = sampler.model
+    scores = []
+    informations = []
     for _ in range(chain.draws):
-        design = design_in_task(Observed(sampler.draw_within(), model.cells), model.types)["within"]
-        score, information = score_and_information(
-            design, np.array([model.coefficient(("within", t)) for t in design.terms])
-        )
-        kept = [design.terms.index(term) for term in scoring.terms]
-        found.append((score[kept], information[np.ix_(kept, kept)]))
-    return Scores(np.array([score for score, _ in found]), np.array([information for _, information in found]))
+        draw = GraphWithCovariates(sampler.draw_within(), model.cells)
+        design = design_in_task(draw, model.types)["within"]
+        coefficients = np.array([model.coefficient(("within", term)) for term in design.terms])
+        score, information = score_and_information(design, coefficients)
+        wanted = [design.terms.index(term) for term in scoring.terms]
+        scores.append(score[wanted])
+        informations.append(information[np.ix_(wanted, wanted)])
+    return Scores(np.array(scores), np.array(informations))
 
 
 @or_runaway
-def simulated_statistics(simulation: Simulation, chain: Chain) -> Array:
-    """The within-type statistics, every other lifetime of an edge."""
-    sampler, found = simulation.sampler(chain), []
+def simulated_statistics(simulation: Simulation, chain: Chain) -> FloatArray:
+    """Run a chain, and return `chain.draws` readings of its statistics, as rows in the order of `within_terms`."""
+    sampler = simulation.sampler(chain)
     assert isinstance(sampler, PaperSampler)
+    readings = []
     for _ in range(chain.draws):
-        sampler.run(int(2 * sampler.lifetime))
-        found.append(sampler.statistics())
-    return np.array(found)
+        sampler.run(int(LIFETIMES_PER_POINT * sampler.lifetime))
+        readings.append(sampler.statistics())
+    return np.array(readings)

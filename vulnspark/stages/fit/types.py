@@ -1,152 +1,155 @@
-"""Step 1 of `fit`: run every start on the chosen schedule."""
+"""Step 1 of fitting the paper's model: plans the starts of the search for types, and runs them.
 
-import logging
-import time
-import zipfile
-from contextlib import closing
+There are two schedules. Under "task", each start is one task that holds the whole graph. Under "distributed", the edges
+stay spread over the engine, and the module `distributed` runs the starts one after another.
+"""
 
-import numpy as np
 import pandas as pd
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import IntArray
 from vulnspark.arrays.labels import by_size
 from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Common, Fit
 from vulnspark.errors import InputError
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.starts import check_size
-from vulnspark.model.paper.types import Blockmodel, TypeFit
-from vulnspark.rundir.location import Location
+from vulnspark.model.paper.types import TypeFit
+from vulnspark.stages.fit.distributed import search_on_shards
 from vulnspark.study import Study, stored
 from vulnspark.tasks.fitting import Start, TypeSearch, fit_in_task
 from vulnspark.text.layout import find_column
 
 METHODS = ("leiden", "walktrap", "infomap", "label_propagation", "spectral", "random")
-USUAL_TYPES = 10
-TASK_EDGES = 5_000_000
-MAX_RATES = 20_000_000
-MAX_MEMBERSHIPS = 250_000_000  # 2 GB, and an update sends two such arrays to each task
-CHECKPOINT_SECONDS = 60.0
+"""The methods that `--init` accepts. It also accepts the name of a node column."""
 
-log = logging.getLogger(__name__)
+DEFAULT_TYPES = 10
+"""The number of types, unless `--types` is given."""
+
+MAX_TASK_EDGES = 5_000_000
+"""The most edges for which `--schedule auto` runs each start as one task."""
+
+MAX_RATES = 20_000_000
+"""The most link rates in a model. There is one for each pattern and each ordered pair of types."""
+
+MAX_MEMBERSHIPS = 250_000_000
+"""The largest number of nodes times types. That is 2 GB, and an update sends two such arrays to each task."""
+
+_COLUMN_PREFIX = "column:"
+"""Marks the method of a start that takes its labels from the node column whose name follows."""
 
 
 def is_distributed(settings: Fit, common: Common, edges: int) -> bool:
-    return settings.schedule == "distributed" or (
-        settings.schedule == "auto" and edges > min(TASK_EDGES, common.driver_edges)
-    )
+    """Return whether the search for types runs on the distributed schedule, for a graph with so many edges."""
+    if settings.schedule == "auto":
+        return edges > min(MAX_TASK_EDGES, common.driver_edges)
+    return settings.schedule == "distributed"
 
 
 def plan_starts(
     settings: Fit, common: Common, nodes: int, edges: int, columns: list[str], covariates: int
 ) -> list[Start]:
-    """Every start to run, once the settings are known to suit the graph."""
+    """Return every start to run, or raise an `InputError` if the settings do not suit the graph.
+
+    There are no starts if the types are known. `columns` are the names in the table of nodes.
+    """
     if settings.known_types:
-        find_column(settings.known_types, columns, "--known-types", "The nodes table")
+        find_column(settings.known_types, columns, "--known-types", "The nodes table")  # raises if it is not there
         return []
-    counts = settings.types or [min(USUAL_TYPES, nodes)]
-    if max(counts) > nodes:
-        raise InputError(f"--types {max(counts)} is more than the graph's {nodes:,} nodes. Ask for fewer types.")
-    if max(counts) * nodes > MAX_MEMBERSHIPS:
-        raise InputError(f"--types is limited to {MAX_MEMBERSHIPS // nodes} for {nodes:,} nodes. Ask for fewer types.")
-    if max(counts) ** 2 << covariates > MAX_RATES:
-        raise InputError(
-            f"--types {max(counts)} with {covariates} covariates is too many link rates. Use fewer of either."
-        )
-    if settings.choose not in (None, *counts):
-        raise InputError(f"--choose {settings.choose} is not among --types {','.join(map(str, counts))}. Add it there.")
+    type_counts = settings.types or [min(DEFAULT_TYPES, nodes)]
+    _check_type_counts(type_counts, settings.choose, nodes, covariates)
+
+    default_method = "leiden" if edges <= common.driver_edges else "label_propagation"
     methods = []
-    for asked in settings.init or ["leiden" if edges <= common.driver_edges else "label_propagation"]:
-        method = asked.lower().replace("-", "_")
-        if method not in METHODS:
-            place = f"--init takes {', '.join(METHODS)} or a node column"
-            method = "column:" + find_column(asked.removeprefix("column:"), columns, "a start", place)
+    for asked in settings.init or [default_method]:
+        method = _resolve_method(asked, columns)
         check_size(method, nodes, edges)
-        seeded = method != "walktrap" and not method.startswith("column:")
-        methods += [method] * (settings.starts if seeded else 1)
-    return [Start(count, number, method) for count in counts for number, method in enumerate(methods, 1)]
+        always_gives_same_labels = method == "walktrap" or method.startswith(_COLUMN_PREFIX)
+        repeats = 1 if always_gives_same_labels else settings.starts
+        methods += [method] * repeats
+    return [Start(count, number, method) for count in type_counts for number, method in enumerate(methods, start=1)]
 
 
-def column_labels(study: Study, name: str) -> tuple[Array, pd.Series]:
-    """A node column as labels by falling size, and as text. A missing value is a label too."""
-    name = find_column(name, study.run.columns("nodes"), "types", "The nodes table")
-    values = study.run.arrow("nodes", [name])[name].to_pandas()
-    return by_size(pd.factorize(values, use_na_sentinel=False)[0]), values.astype("string")
+def _check_type_counts(type_counts: list[int], choose: int | None, nodes: int, covariates: int) -> None:
+    """Raise an `InputError` if `--types` asks for too many types, or if `--choose` is not among them."""
+    most = max(type_counts)
+    if most > nodes:
+        raise InputError(f"--types {most} is more than the graph's {nodes:,} nodes. Ask for fewer types.")
+    if most * nodes > MAX_MEMBERSHIPS:
+        raise InputError(f"--types is limited to {MAX_MEMBERSHIPS // nodes} for {nodes:,} nodes. Ask for fewer types.")
+    rates = most**2 * 2**covariates
+    if rates > MAX_RATES:
+        raise InputError(
+            f"--types {most} with {covariates} covariates would need {rates:,} link probabilities, and the limit is "
+            f"{MAX_RATES:,}. Use fewer types or fewer covariates."
+        )
+    if choose is not None and choose not in type_counts:
+        listed = ",".join(str(count) for count in type_counts)
+        raise InputError(f"--choose {choose} is not among --types {listed}. Add it there.")
+
+
+def _resolve_method(asked: str, columns: list[str]) -> str:
+    """Return one of `METHODS`, or "column:NAME", for one value of `--init` as the user spelled it."""
+    method = asked.lower().replace("-", "_")
+    if method in METHODS:
+        return method
+    choices = f"--init takes {', '.join(METHODS)} or a node column"
+    return _COLUMN_PREFIX + find_column(asked.removeprefix(_COLUMN_PREFIX), columns, "a start", choices)
+
+
+def column_labels(study: Study, name: str) -> tuple[IntArray, pd.Series]:
+    """Return a node column twice: as labels from 0 by falling size, and as text. Missing values share a label."""
+    column = find_column(name, study.run.columns("nodes"), "types", "The nodes table")
+    values = study.run.arrow("nodes", [column])[column].to_pandas()
+    codes, _ = pd.factorize(values, use_na_sentinel=False)
+    return by_size(codes), values.astype("string")
 
 
 def needs_network(starts: list[Start], common: Common, edges: int) -> bool:
-    """Whether some start is worked out on a graph held in one process."""
-    return any(s.method in METHODS and s.method != "random" and not _on_graphframes(s, common, edges) for s in starts)
+    """Return whether the labels of some start can only be worked out with the whole graph in one process."""
+    return any(
+        start.method in METHODS and start.method != "random" and not _runs_on_graphframes(start, common, edges)
+        for start in starts
+    )
 
 
 def search_types(study: Study, starts: list[Start], network: Network | None, cells: Cells, key: str) -> list[TypeFit]:
-    settings, common, edges = study.settings.fit, study.settings.common, study.run.record("edges").rows
-    distributed, size = is_distributed(settings, common, edges), 8.0 * cells.size * max(start.types for start in starts)
+    """Return the result of the search from each start.
+
+    `network` is None if the edges stay on the engine. `key` identifies this computation in the names of checkpoints.
+    """
+    settings = study.settings.fit
+    edges = study.run.record("edges").rows
+    distributed = is_distributed(settings, study.settings.common, edges)
     if distributed:
-        study.cluster.check_collect("A type update", size)
-    labels = {
-        m: column_labels(study, m.removeprefix("column:"))[0] for m in {s.method for s in starts} if m not in METHODS
-    }
-    if any(_on_graphframes(start, common, edges) for start in starts):
+        membership_bytes = 8.0 * cells.size * max(start.types for start in starts)
+        study.cluster.check_collect("A type update", membership_bytes)
+
+    labels = _labels_known_beforehand(study, starts, cells.size, edges)
+    search = TypeSearch(network, cells, labels, settings.update, settings.iterations, settings.tolerance, study.seed)
+    if distributed:
+        return search_on_shards(study, search, starts, key)
+    result_bytes = 4.0 * cells.size * len(starts)
+    return study.cluster.map("fit: types", fit_in_task, search, starts, result_bytes)
+
+
+def _labels_known_beforehand(study: Study, starts: list[Start], nodes: int, edges: int) -> dict[str, IntArray]:
+    """Return the nodes' first labels, by method, for the methods that read the run or need the engine."""
+    labels = {}
+    for method in {start.method for start in starts}:
+        if method.startswith(_COLUMN_PREFIX):
+            labels[method], _ = column_labels(study, method.removeprefix(_COLUMN_PREFIX))
+
+    if any(_runs_on_graphframes(start, study.settings.common, edges) for start in starts):
         from vulnspark.cluster.frames import propagated_labels
 
-        labels["label_propagation"] = by_size(propagated_labels(study.scratch, cells.size, study.spark_table("edges")))
-    if settings.starts == 1 and study.run.require("ingest").facts.get("communities") == "leiden":
-        labels["leiden"] = stored.communities_of(study.run)  # a large graph's are Leiden's, and take minutes
-    search = TypeSearch(network, cells, labels, settings.update, settings.iterations, settings.tolerance, study.seed)
-    if not distributed:
-        return study.cluster.map("fit: types", fit_in_task, search, starts, 4.0 * cells.size * len(starts))
+        labels["label_propagation"] = by_size(propagated_labels(study.scratch, nodes, study.spark_table("edges")))
 
-    from vulnspark.cluster.shards import DistributedEdges
-
-    with closing(
-        DistributedEdges(study.cluster, study.scratch, study.spark_table("edges"), edges, cells.patterns)
-    ) as shards:
-        folder = study.run.root / "checkpoints/fit"
-        return [
-            _resumable(study, Blockmodel(shards, cells), search, s, folder / f"{key}-{s.types}-{s.number}.npz")
-            for s in starts
-        ]
+    # On a large graph Leiden takes minutes, and `ingest` has already run it. Several starts must differ, though.
+    if study.settings.fit.starts == 1 and study.run.require("ingest").facts.get("communities") == "leiden":
+        labels["leiden"] = stored.communities_of(study.run)
+    return labels
 
 
-def _on_graphframes(start: Start, common: Common, edges: int) -> bool:
+def _runs_on_graphframes(start: Start, common: Common, edges: int) -> bool:
+    """Return whether a start's labels are worked out on the engine, by GraphFrames."""
     return start.method == "label_propagation" and (common.graphframes == "always" or edges > common.driver_edges)
-
-
-def _resumable(study: Study, model: Blockmodel, search: TypeSearch, start: Start, checkpoint: Location) -> TypeFit:
-    """Fit one start, saving it every minute and at its end, and take up a saved one where it stopped."""
-    saved, last_saved = _load(checkpoint), time.monotonic()
-    if "types" in saved:
-        return TypeFit(saved["types"], saved["bounds"].tolist(), bool(saved["converged"]), float(saved["icl"]))
-    if saved:
-        log.info(
-            "fit: resuming %d types, start %d, after update %d", start.types, start.number, len(saved["bounds"]) - 1
-        )
-
-    def after_update(memberships: Array, bounds: list[float]) -> None:
-        nonlocal last_saved
-        study.cluster.progress(f"fit: {start.types} types, start {start.number}", len(bounds) - 1, search.iterations)
-        if time.monotonic() - last_saved >= CHECKPOINT_SECONDS:
-            _save(checkpoint, {"memberships": memberships, "bounds": bounds})
-            last_saved = time.monotonic()
-
-    memberships, bounds = (saved["memberships"], saved["bounds"].tolist()) if saved else (search.memberships(start), [])
-    fit = model.fit(memberships, search.update, search.iterations, search.tolerance, bounds, after_update)
-    _save(checkpoint, vars(fit))
-    return fit
-
-
-def _save(checkpoint: Location, arrays: dict) -> None:
-    with checkpoint.creating() as path, path.open("wb") as file:
-        np.savez(file, **arrays)
-
-
-def _load(checkpoint: Location) -> dict[str, Array]:
-    """Empty if there is no checkpoint, or only one that was cut short."""
-    if checkpoint.status() is None:
-        return {}
-    try:
-        with checkpoint.local_copy() as path, np.load(path) as arrays:
-            return dict(arrays)
-    except (zipfile.BadZipFile, EOFError, ValueError):
-        return {}
