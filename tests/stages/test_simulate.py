@@ -1,24 +1,26 @@
+"""The stage `simulate`, and its warnings on chains that do not mix and models that do not fit."""
+
 import numpy as np
 import pytest
 
 import vulnspark
 from tests.support import as_igraph, igraph_systemicness, matrix_of, network_of
-from vulnspark.tasks.checks import FAR, PROTECTED, SHARED, misfit, untuned_misfit
+from vulnspark.tasks.checks import FAR, PROTECTED, SHARED, Comparison, misfit, untuned_misfit
 
-RUNAWAY = "part,term,estimate\nwithin,edges,-3\nwithin,twopath,0.5\nbetween,edges,-5\n"
+RUNAWAY_ESTIMATES = "part,term,estimate\nwithin,edges,-3\nwithin,twopath,0.5\nbetween,edges,-5\n"
 
 
 def test_draws_match_the_statistics_but_not_the_hub(finished):
-    draws, checks = finished.table("draws"), finished.table("checks").set_index(["model", "check", "item"])
+    draws = finished.table("draws")
+    checks = finished.table("checks").set_index(["model", "check", "item"])
     assert draws.groupby("model")["draw"].nunique().to_dict() == {"paper": 16, "layered": 16}
     paper = checks.loc["paper"]
-    assert paper["mean"]["within", "twopath"] == pytest.approx(
-        draws.query("model == 'paper' and term == 'twopath'")["value"].mean()
-    )
+    two_paths = draws.query("model == 'paper' and term == 'twopath'")["value"]
+    assert paper["mean"]["within", "twopath"] == pytest.approx(two_paths.mean())
     assert paper.loc[["within", "between", "systemicness"], "z"].abs().max() < 3
     assert list(paper.loc["systemicness", "observed"]) == pytest.approx(list(finished.table("risk")["mean"]))
     assert paper.loc["in_degree", "mean"].sum() == paper.loc["out_degree", "observed"].sum() == 300
-    assert finished.table("diagnostics")["well_mixed"].all()
+    assert finished.table("diagnostics")["well_mixed"].tolist() == [True, True]
     [warning] = finished.warnings  # synth300 has a planted hub, which the paper's model cannot have
     assert "no hubs: its largest in-degree is 13, against 54" in warning
 
@@ -31,9 +33,12 @@ def test_rivals_are_simulated_and_chains_that_barely_move_are_flagged(copied):
 
 
 def test_a_runaway_costs_only_the_results_that_need_that_model(copied, tmp_path, cli):
-    (estimates := tmp_path / "estimates.csv").write_text(RUNAWAY)
+    estimates = tmp_path / "estimates.csv"
+    estimates.write_text(RUNAWAY_ESTIMATES)
     status, _, errors = cli("simulate", copied.path, "--models", "paper", "--estimates", estimates, "--draws", 1)
-    assert (status, "externality" in errors, "Traceback" in errors) == (1, True, False)
+    assert status == 1
+    assert "externality" in errors
+    assert "Traceback" not in errors
     options = {"estimates": estimates, "draws": 2, "chains": 1}
     run = vulnspark.policy(vulnspark.simulate(copied, **options), policies="in_degree,cost", cost=30, **options)
     assert set(run.table("draws")["model"]) == {"layered"}
@@ -57,19 +62,24 @@ def test_the_verdict_on_the_chains_does_not_depend_on_how_few_networks_are_kept(
 
 
 def test_a_miss_of_an_untuned_check_is_a_warning_unless_it_is_noise():
-    close = dict.fromkeys((PROTECTED, SHARED, FAR), (1.5, 0.1, 1))
-    assert untuned_misfit("layered", close | {FAR: (3, 1, 1)}) is None
-    assert "1% (3 against 1). Do not use it" in untuned_misfit("layered", close | {PROTECTED: (3, 0.1, 1)}).text()
+    close = dict.fromkeys((PROTECTED, SHARED, FAR), Comparison(mean=1.5, std_dev=0.1, observed=1))
+    assert untuned_misfit("layered", close | {FAR: Comparison(mean=3, std_dev=1, observed=1)}) is None
+    warning = untuned_misfit("layered", close | {PROTECTED: Comparison(mean=3, std_dev=0.1, observed=1)})
+    assert "1% (3 against 1 observed). Do not use it" in warning.text()
 
 
 def test_the_untuned_checks_equal_their_definitions_and_are_marked(finished):
-    network, checks = network_of(finished), finished.table("checks").set_index(["model", "check", "item"]).sort_index()
-    seen, matrix = checks.loc["layered", "observed"], matrix_of(network).astype(int)
-    hubs, shared = np.argsort(-network.in_degree(), kind="stable")[:3], (matrix @ matrix.T)[matrix > 0]
-    assert seen[PROTECTED] == pytest.approx(igraph_systemicness(network, 5, hubs)[-1].mean())
-    assert [seen[SHARED], seen["shared", "3-4"]] == pytest.approx([shared.mean(), np.isin(shared, [3, 4]).mean()])
+    network = network_of(finished)
+    matrix = matrix_of(network).astype(int)
+    checks = finished.table("checks").set_index(["model", "check", "item"]).sort_index()
+    observed = checks.loc["layered", "observed"]
+    hubs = np.argsort(-network.in_degree(), kind="stable")[:3]
+    shared = (matrix @ matrix.T)[matrix > 0]
+    assert observed[PROTECTED] == pytest.approx(igraph_systemicness(network, 5, hubs)[-1].mean())
+    assert observed[SHARED] == pytest.approx(shared.mean())
+    assert observed["shared", "3-4"] == pytest.approx(np.isin(shared, [3, 4]).mean())
     distances = np.array(as_igraph(network).distances())
     for steps in range(1, 11):
-        assert seen["distance", str(steps)] == pytest.approx((distances == steps).sum() / (300 * 299))
+        assert observed["distance", str(steps)] == pytest.approx((distances == steps).sum() / (300 * 299))
     assert not checks["tuned"].unstack("model").loc[[PROTECTED, SHARED, FAR]].any(axis=None)
     assert checks["tuned"].xs(("systemicness", "k5"), level=[1, 2]).to_dict() == {"layered": True, "paper": False}

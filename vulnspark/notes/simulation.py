@@ -1,4 +1,8 @@
-"""Notes on the networks that are drawn from a model, and on how well they match the observed graph."""
+"""The notes and warnings on networks that are drawn from a model, mostly by the stages `simulate` and `policy`.
+
+They say whether the Markov chains behind the draws can be trusted, and whether the draws resemble the observed graph.
+In each, `model` is the name of the model, and `cost_rise` is the rise in the cost of a dependency, in percent.
+"""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -15,7 +19,10 @@ class Miss(NamedTuple):
 
 @dataclass(frozen=True)
 class Runaway(WarningNote):
-    """A chain left the sparse networks that its model was fitted to, so the results that are `lost` are missing."""
+    """A chain grew far denser than the graph that its model was fitted to, and was stopped.
+
+    `lost` says which results are therefore missing. `cause` is the message of the chain's `RunawayError`.
+    """
 
     kind = "runaway"
     topic_fields = ("model", "cost_rise")
@@ -26,15 +33,16 @@ class Runaway(WarningNote):
     cause: str
 
     def text(self) -> str:
+        """Say which results are missing, and why."""
         if self.lost == "godambe_errors":
-            return f"The {self.model} model has no Godambe errors, since {self.cause}"
+            return f"The {self.model} model has no Godambe standard errors, since {self.cause}"
         if self.lost == "draws":
-            what = "draws"
+            missing = "draws"
         elif self.cost_rise:
-            what = f"results at a cost rise of {self.cost_rise:g}%"
+            missing = f"results at a cost rise of {self.cost_rise:g}%"
         else:
-            what = "policy results"
-        return f"The {self.model} model's {what} are missing, since {self.cause}"
+            missing = "policy results"
+        return f"The {self.model} model's {missing} are missing, since {self.cause}"
 
 
 @dataclass(frozen=True)
@@ -46,12 +54,19 @@ class ChainsTooShort(InfoNote):
     model: str
 
     def text(self) -> str:
-        return f"The {self.model} model's chains are too short to judge. Raise --draws or --interval."
+        """Say which settings lengthen the chains."""
+        return (
+            f"The {self.model} model's chains are too short to judge whether its draws can be trusted. Raise --draws "
+            "or --interval."
+        )
 
 
 @dataclass(frozen=True)
 class PoorMixing(WarningNote):
-    """A model's chains disagree with each other or barely move. `ess` is their effective sample size."""
+    """A model's chains disagree with each other, or barely move.
+
+    `ess` is the number of independent draws that the `draws` are worth. `r_hat` is near 1 when chains agree.
+    """
 
     kind = "poor_mixing"
     topic_fields = ("model", "stage")
@@ -65,11 +80,12 @@ class PoorMixing(WarningNote):
     r_hat_limit: float
 
     def text(self) -> str:
-        which = "policy draws" if self.stage == "policy" else "draws"
+        """Give the two diagnostics, and the settings to raise."""
+        subject = "policy draws" if self.stage == "policy" else "draws"
         if self.cost_rise:
-            which += f" at a cost rise of {self.cost_rise:g}%"
+            subject += f" at a cost rise of {self.cost_rise:g}%"
         return (
-            f"The {self.model} model's {which} are not trustworthy: R-hat is {self.r_hat:.2f} against a limit of "
+            f"The {self.model} model's {subject} are not trustworthy: R-hat is {self.r_hat:.2f} against a limit of "
             f"{self.r_hat_limit}, and {self.draws} draws are worth {self.ess:.0f} independent ones. Raise --burn-in "
             "and --interval."
         )
@@ -79,8 +95,13 @@ class PoorMixing(WarningNote):
 class Misfit(WarningNote):
     """A model's networks are far from the observed graph.
 
-    `systemicness` and `largest_in_degree` are None where the model is close enough. With `collapsed`, the observed
-    figures are those of the collapsed graph.
+    Attributes:
+        model: The name of the model.
+        steps: The k of the k-step systemicness.
+        weighted: Whether the systemicness is weighted.
+        collapsed: Whether the graph has parts, so that the observed figures are those of the collapsed graph.
+        systemicness: The two means of systemicness, or None if they are close enough.
+        largest_in_degree: The two largest in-degrees, or None if they are close enough.
     """
 
     kind = "misfit"
@@ -94,10 +115,12 @@ class Misfit(WarningNote):
     largest_in_degree: Miss | None
 
     def text(self) -> str:
+        """Give each measure that the model misses, and advise against using its results."""
         faults = []
         if self.systemicness:
             faults.append(self._systemicness_fault(self.systemicness))
-        if hubs := self.largest_in_degree:
+        hubs = self.largest_in_degree
+        if hubs:
             faults.append(
                 f"it has no hubs: its largest in-degree is {hubs.simulated:,.0f}, against {hubs.observed:,.0f} observed"
             )
@@ -106,6 +129,7 @@ class Misfit(WarningNote):
         )
 
     def _systemicness_fault(self, miss: Miss) -> str:
+        """Return a clause that compares the simulated mean systemicness with the observed one."""
         measure = f"weighted {self.steps}-step" if self.weighted else f"{self.steps}-step"
         where = "in the collapsed graph" if self.collapsed else "observed"
         if miss.simulated > miss.observed > 0:
@@ -131,12 +155,17 @@ class UntunedMisfit(WarningNote):
     distant_pairs: Miss | None
 
     def text(self) -> str:
+        """Give each check that the model misses, and say what that means for its results."""
         checks = {
             "the risk left after protecting the most depended-on 1%": self.risk_after_protection,
             "the dependencies that the ends of an edge share": self.shared_dependencies,
             "the share of pairs 6 to 10 steps apart": self.distant_pairs,
         }
-        faults = [f"{name} ({miss.simulated:.3g} against {miss.observed:.3g})" for name, miss in checks.items() if miss]
+        faults = [
+            f"{description} ({miss.simulated:.3g} against {miss.observed:.3g} observed)"
+            for description, miss in checks.items()
+            if miss is not None
+        ]
         if self.risk_after_protection:
             advice = "Do not use it to judge protection."
         else:
