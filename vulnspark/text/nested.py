@@ -1,4 +1,8 @@
-"""JSON, YAML and XML that may come from anywhere: no entity is expanded, nothing is fetched, and depth is bounded."""
+"""Parse JSON, YAML and XML that may come from anywhere.
+
+No entity is expanded, nothing is fetched, and the depth of nesting is bounded. Every fault in a document becomes an
+`InputError` that names the file by its `label`. The parsers' libraries are imported on first use, to start faster.
+"""
 
 import json
 import re
@@ -11,16 +15,31 @@ from vulnspark.errors import InputError
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
-MAX_DEPTH, MAX_JSON_DEPTH = 200, 1024
+MAX_DEPTH = 200
+"""The most levels of nesting in a document that is not JSON."""
+
+MAX_JSON_DEPTH = 1024
+"""The most levels of nesting in JSON. The limit is orjson's own."""
+
+_MAX_YAML_ERROR_CHARACTERS = 200  # how much of the YAML library's message is quoted
+
+# A run of indentation and block markers that is long enough to nest YAML too deeply, such as `- - - - - ...`.
+_LONG_YAML_INDENT = re.compile(f"[ ?:-]{{{MAX_DEPTH}}}")
 
 
 def too_deep(label: str, limit: int = MAX_DEPTH) -> InputError:
+    """Return the error for a document that is nested more than `limit` levels deep."""
     return InputError(
         f"{label} is nested deeper than the limit of {limit:,} levels", remedy="Check that it is the right file."
     )
 
 
 def parse_json(text: str | bytes, label: str) -> Any:
+    """Return the value of a JSON document.
+
+    orjson is tried first, for speed. Python's own parser then takes what is nearly JSON: the NaN that Python writes,
+    and tabs or newlines inside strings.
+    """
     import orjson
 
     try:
@@ -29,33 +48,47 @@ def parse_json(text: str | bytes, label: str) -> Any:
         if "depth" in str(error):
             raise too_deep(label, MAX_JSON_DEPTH) from None
     try:
-        return json.loads(text, strict=False)  # which takes the NaN that Python writes, and tabs in text
+        return json.loads(text, strict=False)
     except RecursionError:
         raise too_deep(label, MAX_JSON_DEPTH) from None
     except ValueError as error:
-        raise InputError(f"{label} is not valid JSON ({error})", remedy="Mend it, or save it again.") from None
+        raise InputError(f"{label} is not valid JSON ({error})", remedy="Fix it, or save it again.") from None
 
 
 def parse_yaml(text: str, label: str) -> list[Any]:
-    """Its documents. A number stays as it was written, since 1.10 is a version."""
+    """Return the documents of a YAML file, leaving out empty ones.
+
+    Numbers and dates stay text, as they were written, since 1.10 is a version and not the number 1.1.
+    """
     import yaml
 
-    base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-    loader: Any = type("Loader", (base,), {})
-    for kind in ("float", "int", "timestamp"):
-        loader.add_constructor(f"tag:yaml.org,2002:{kind}", loader.construct_scalar)
+    safe_loader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    loader: Any = type("Loader", (safe_loader,), {})  # a subclass, so that the library's own loader stays as it is
+    for tag in ("float", "int", "timestamp"):
+        loader.add_constructor(f"tag:yaml.org,2002:{tag}", loader.construct_scalar)
     try:
-        if text.count("[") + text.count("{") > MAX_DEPTH or re.search(f"[ ?:-]{{{MAX_DEPTH}}}", text):
-            depth = 0
-            for event in yaml.parse(text, loader):  # the loader itself would overflow the stack
-                depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-                if depth > MAX_DEPTH:
-                    raise too_deep(label)
+        _check_yaml_depth(text, label, loader)
         return [document for document in yaml.load_all(text, loader) if document is not None]
     except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(
-            f"{label} is not valid YAML ({' '.join(str(error).split())[:200]})", remedy="Mend it."
-        ) from None
+        problem = " ".join(str(error).split())[:_MAX_YAML_ERROR_CHARACTERS]
+        raise InputError(f"{label} is not valid YAML ({problem})", remedy="Fix it.") from None
+
+
+def _check_yaml_depth(text: str, label: str, loader: Any) -> None:
+    """Refuse YAML that is nested too deeply, before the loader overflows the stack on it."""
+    import yaml
+
+    could_be_too_deep = text.count("[") + text.count("{") > MAX_DEPTH or _LONG_YAML_INDENT.search(text)
+    if not could_be_too_deep:
+        return
+    depth = 0
+    for event in yaml.parse(text, loader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+            if depth > MAX_DEPTH:
+                raise too_deep(label)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
 
 
 def walk_xml(
@@ -64,53 +97,67 @@ def walk_xml(
     opened: Callable[[str, dict[str, str]], object],
     closed: Callable[[str, str], object],
 ) -> None:
-    """Tell of each element, without its namespace: its attributes as it opens, and its last text as it closes."""
+    """Go through the elements of an XML document in order, without building a tree.
+
+    `opened(tag, attributes)` is called at the start of each element, and `closed(tag, text)` at its end. The tag has no
+    namespace prefix, and the text is what follows the element's last child.
+    """
     from xml.parsers import expat
 
-    parser, texts, depth = expat.ParserCreate(), list[str](), 0
-    parser.buffer_text = True
+    texts: list[str] = []
+    depth = 0
 
-    def start(tag: str, attributes: dict[str, str]) -> None:
+    def start_element(tag: str, attributes: dict[str, str]) -> None:
         nonlocal depth
-        if (depth := depth + 1) > MAX_DEPTH:
+        depth += 1
+        if depth > MAX_DEPTH:
             raise too_deep(label)
         texts.clear()
         opened(tag.rpartition(":")[2], attributes)
 
-    def end(tag: str) -> None:
+    def end_element(tag: str) -> None:
         nonlocal depth
         depth -= 1
         closed(tag.rpartition(":")[2], "".join(texts))
         texts.clear()
 
-    def refuse(*_: object) -> None:
+    def refuse_entity(*_: object) -> None:
         raise InputError(
             f"{label} uses XML entities of its own, which are not read", remedy="Save it without its DOCTYPE."
         )
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, texts.append
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler = start_element
+    parser.EndElementHandler = end_element
+    parser.CharacterDataHandler = texts.append
+    parser.EntityDeclHandler = refuse_entity
+    parser.SkippedEntityHandler = refuse_entity
     try:
         parser.Parse(data, True)
     except (expat.ExpatError, ValueError, LookupError) as error:
-        raise _not_xml(label, error) from None
+        raise _invalid_xml(label, error) from None
 
 
 def parse_xml(text: str, label: str) -> "Element":
-    """The whole tree, many times faster than `walk_xml` goes through it."""
+    """Return the root of an XML document's tree. This is many times faster than `walk_xml`."""
     from xml.etree import ElementTree
 
     if "<!DOCTYPE" in text:
-        walk_xml(text, label, lambda *_: None, lambda *_: None)
+        # Only a DOCTYPE can declare entities. ElementTree would expand them, so let `walk_xml` refuse them first.
+        walk_xml(text, label, opened=lambda *_: None, closed=lambda *_: None)
     try:
-        level = [root := ElementTree.fromstring(text)]
+        root = ElementTree.fromstring(text)
     except (ElementTree.ParseError, ValueError) as error:
-        raise _not_xml(label, error) from None
+        raise _invalid_xml(label, error) from None
+
+    elements_at_depth = [root]
     for _ in range(MAX_DEPTH):
-        if not (level := list(chain.from_iterable(level))):
+        elements_at_depth = list(chain.from_iterable(elements_at_depth))  # their children
+        if not elements_at_depth:
             return root
     raise too_deep(label)
 
 
-def _not_xml(label: str, error: Exception) -> InputError:
-    return InputError(f"{label} is not valid XML ({error})", remedy="Mend it, or save it again.")
+def _invalid_xml(label: str, error: Exception) -> InputError:
+    return InputError(f"{label} is not valid XML ({error})", remedy="Fix it, or save it again.")
