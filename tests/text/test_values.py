@@ -1,3 +1,5 @@
+"""A column of text is read as numbers, dates or categories, however they are spelled."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from vulnspark.text.values import interpret
 
 
 def read(values, **options):
+    """Return the values as `interpret` reads them."""
     return list(interpret(pd.Series(values, dtype=object), "nodes.csv, column x", **options).values)
 
 
@@ -55,7 +58,8 @@ def test_dates_in_any_spelling(values):
 def test_a_date_that_could_be_either_needs_the_setting():
     with pytest.raises(InputError, match=r"'03/04/2020'.*--date-order"):
         read(["03/04/2020", "05/06/2020"])
-    assert [read(["03/04/2020"], date_order=order)[0].month for order in ("dmy", "mdy")] == [4, 3]
+    assert read(["03/04/2020"], date_order="dmy")[0].month == 4
+    assert read(["03/04/2020"], date_order="mdy")[0].month == 3
 
 
 def test_missing_values_and_text():
@@ -65,10 +69,10 @@ def test_missing_values_and_text():
 
 
 @pytest.mark.parametrize(
-    ("values", "odd"), [([*"123456789", "1O"], "1O"), (["31/01/2020"] * 9 + ["01/31/2020"], "01/31/2020")]
+    ("values", "stray"), [([*"123456789", "1O"], "1O"), (["31/01/2020"] * 9 + ["01/31/2020"], "01/31/2020")]
 )
-def test_a_stray_value_is_named(values, odd):
-    with pytest.raises(InputError, match=f"'{odd}' is not one"):
+def test_a_stray_value_is_named(values, stray):
+    with pytest.raises(InputError, match=f"'{stray}' is not one"):
         read(values)
 
 
@@ -86,16 +90,22 @@ def test_numbers_with_a_scale(values, expected, unit):
 
 
 def test_months_and_placeholder_dates():
-    found = read(["2019-02", "11/2020", "2021Q2", "9999-12-31 23:59:59", "0001-01-01", "0000-00-00"])
-    assert [(day.year, day.month) for day in found[:5]] == [(2019, 2), (2020, 11), (2021, 4), (9999, 12), (1, 1)]
-    assert pd.isna(found[5])
+    days = read(["2019-02", "11/2020", "2021Q2", "9999-12-31 23:59:59", "0001-01-01", "0000-00-00"])
+    assert [(day.year, day.month) for day in days[:5]] == [(2019, 2), (2020, 11), (2021, 4), (9999, 12), (1, 1)]
+    assert pd.isna(days[5])
 
 
-def test_text_has_one_spelling_of_true_and_of_a_gap():
-    assert pd.Series(read(["TRUE", "yes", "f", "0", "NA"])).fillna("").tolist() == ["true"] * 2 + ["false"] * 2 + [""]
+def test_text_has_one_spelling_of_true_and_of_a_missing_value():
+    assert pd.Series(read(["TRUE", "yes", "f", "0", "NA"])).fillna("").tolist() == [
+        "true",
+        "true",
+        "false",
+        "false",
+        "",
+    ]
     assert read(["Yes", "No"]) == ["Yes", "No"]
     assert read(["Go", "N/A", "\\N"]) == ["Go", None, None]
 
 
-def test_a_column_of_mostly_numbers_is_not_text_in_silence():
+def test_a_column_of_mostly_numbers_is_read_as_text_with_a_warning():
     assert "'few' is not one, nor are 33%" in interpret(pd.Series(["1", "2", "few"]), "x").doubt.text()

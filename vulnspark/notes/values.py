@@ -1,4 +1,4 @@
-"""Notes on how text and its values were decoded."""
+"""Warnings about guesses that were made in reading a file's encoding or a column's values."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,7 +8,7 @@ from vulnspark.notes.note import WarningNote
 
 @dataclass(frozen=True)
 class GuessedEncoding(WarningNote):
-    """A file is not Unicode, and was read as cp1252. `example` is some of the text that resulted."""
+    """A file is not Unicode, and was read as cp1252. `example` is the first word that depends on that guess."""
 
     kind = "guessed_encoding"
 
@@ -16,6 +16,7 @@ class GuessedEncoding(WarningNote):
     example: str
 
     def text(self) -> str:
+        """Return the warning, with the setting that overrides the guess."""
         return (
             f"{self.file} is not Unicode, so it was read as cp1252 (Western Windows), which gives {self.example!r}. "
             "If that is garbled, name the file's encoding, as in --encoding cp1250 or --encoding shift_jis."
@@ -24,7 +25,10 @@ class GuessedEncoding(WarningNote):
 
 @dataclass(frozen=True)
 class ReadAsText(WarningNote):
-    """A column mostly holds numbers or dates, but too many of its values are neither, so it was read as text."""
+    """A column mostly holds numbers or dates, but too many of its values are neither, so it was read as text.
+
+    `example` is one of those values, and `unreadable_share` is the share of the rows that hold one, from 0 to 1.
+    """
 
     kind = "read_as_text"
     topic_fields = ("column",)
@@ -35,7 +39,8 @@ class ReadAsText(WarningNote):
     unreadable_share: float
 
     def text(self) -> str:
+        """Return the warning, with an example of a value that could not be read."""
         return (
             f"{self.column} holds {self.mostly}, but {self.example!r} is not one, nor are {self.unreadable_share:.0%} "
-            "of its values, so it was read as text: each value is a level."
+            "of its values. So it was read as text, and each distinct value is a category of its own."
         )
