@@ -1,98 +1,90 @@
-"""Which files of a folder hold its table, and the columns that their folders give them."""
+"""List the files in a folder that hold a table's rows.
 
-import json
-import re
-from collections.abc import Iterator
-from typing import Any
+A folder named like `platform=npm`, as Hive and Spark write them, gives a column to all the rows below it. A Delta table
+is read by its log, in `delta`. Iceberg and Hudi tables are refused, because their folders also hold deleted rows.
+"""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
 from urllib.parse import unquote
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from vulnspark.errors import InputError
+from vulnspark.parsing import delta
 from vulnspark.rundir.location import LocalLocation, Location
 
-Partition = tuple[tuple[str, str | None], ...]
-_LOG, _NO_VALUE = "_delta_log", "__HIVE_DEFAULT_PARTITION__"
-_HARMLESS_FEATURES = {"timestampNtz", "vacuumProtocolCheck", "deletionVectors", "columnMapping", "typeWidening"}
-_EXPORT = "Read it with Spark and pass that DataFrame, or export it as plain Parquet."
+PartitionValues = tuple[tuple[str, str | None], ...]
+"""The name and the value of each column that a file gets from its folders, such as (("platform", "npm"),)."""
+
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"  # the value in a folder's name that stands for null
+_HIDDEN_PREFIXES = (".", "_", "~$")  # hidden files, Spark's markers such as _SUCCESS, and Excel's lock files
 
 
-def table_files(location: Location) -> list[tuple[Location, Partition]]:
-    """This file, or the files below this folder, but for hidden ones, Spark's markers and what a log has removed."""
+class TableFile(NamedTuple):
+    """A file of a table, and the columns that its folders give it."""
+
+    location: Location
+    partition: PartitionValues
+
+
+def table_files(location: Location) -> list[TableFile]:
+    """Return the file at `location`, or all the files below the folder there that hold data."""
     status = location.status()
     if status is None:
         raise InputError(f"There is no file or folder {location}. Check the path.")
     if not status.is_folder:
-        return [(location, ())]
-    above = location.path.absolute() if isinstance(location, LocalLocation) else None
-    while above and "=" in above.name:
-        if ((above := above.parent) / _LOG).is_dir():
-            raise InputError(f"{location} is a partition of the Delta table {above}. Pass the table's own folder.")
-    return list(_below(location, ()))
+        return [TableFile(location, ())]
+    _refuse_partition_of_delta_table(location)
+    return list(_files_below(location, ()))
 
 
-def _below(folder: Location, partition: Partition) -> Iterator[tuple[Location, Partition]]:
-    entries = {entry.name: entry for entry in folder.entries()}
-    if _LOG in entries:
-        yield from ((file, partition + own) for file, own in _delta_files(folder))
+def _refuse_partition_of_delta_table(location: Location) -> None:
+    """Refuse a local folder such as `table/platform=npm`, whose deleted files only the log in `table` knows."""
+    if not isinstance(location, LocalLocation):
         return
-    listed = (folder / "metadata").entries() if "metadata" in entries else []
-    if ".hoodie" in entries or any(entry.name.endswith(".metadata.json") for entry in listed):
-        kind = "a Hudi" if ".hoodie" in entries else "an Iceberg"
-        raise InputError(f"{folder} is {kind} table, whose files may hold deleted rows. {_EXPORT}")
-    for name, entry in entries.items():
-        key, is_partition, value = name.partition("=")
-        if entry.is_folder and is_partition and not name.startswith("."):
-            yield from _below(
-                folder / name, (*partition, (unquote(key), None if value == _NO_VALUE else unquote(value)))
-            )
-        elif not name.startswith((".", "_", "~$")) or (name[0] == "_" and entry.is_folder and len(name) <= 2):
-            # Cargo's index files a crate under its third and fourth letters, which may be _x.
-            yield from _below(folder / name, partition) if entry.is_folder else [(folder / name, partition)]
+    folder = location.path.absolute()
+    while "=" in folder.name:
+        folder = folder.parent
+        if (folder / delta.LOG_FOLDER).is_dir():
+            raise InputError(f"{location} is a partition of the Delta table {folder}. Pass the table's own folder.")
 
 
-def _delta_files(table: Location) -> list[tuple[Location, Partition]]:
-    """The files of the newest version."""
-    live: dict[str, dict[str, Any]] = {}
-    latest: dict[str, Any] = {"protocol": {}, "metaData": {}}
-    try:
-        for actions in _commits(table / _LOG):
-            for action in actions:
-                live.pop((action.get("remove") or {}).get("path", ""), None)
-                latest |= {kind: action[kind] for kind in latest if action.get(kind)}
-            live |= {action["add"]["path"]: action["add"] for action in actions if action.get("add")}
-        unknown = sorted(set(latest["protocol"].get("readerFeatures") or ()) - _HARMLESS_FEATURES)
-        unknown += ["deletion vectors"] * any(add.get("deletionVector") for add in live.values())
-        unknown += ["files outside its folder"] * any(re.match(r"/|\w+:|(.*/)?\.\./", unquote(path)) for path in live)
-        settings = dict(latest["metaData"].get("configuration") or {})
-        unknown += ["column mapping"] * (settings.get("delta.columnMapping.mode", "none") != "none")
-        files = [
-            (table / unquote(path), tuple(dict(add.get("partitionValues") or {}).items()))
-            for path, add in sorted(live.items())
-        ]
-    except (ValueError, KeyError, AttributeError, TypeError, RecursionError, pa.ArrowException) as error:
-        raise InputError(f"The log of the Delta table {table} is damaged ({error}). Copy the table again.") from None
-    if unknown:
-        raise InputError(f"{table} is a Delta table with {' and '.join(unknown)}, which is not read here. {_EXPORT}")
-    if lost := next((file for file, _ in files if file.status() is None), None):
-        raise InputError(f"The log of the Delta table {table} names {lost}, which is not there. Copy the table again.")
-    return files
+def _files_below(folder: Location, partition: PartitionValues) -> Iterator[TableFile]:
+    """Yield the data files below a folder. `partition` has the columns that this folder and those above it give."""
+    children = {child.name: child for child in folder.entries()}
+    if delta.LOG_FOLDER in children:
+        for file, partition_values in delta.current_files(folder):
+            yield TableFile(file, partition + tuple(partition_values.items()))
+        return
+    _refuse_hudi_and_iceberg(folder, children.keys())
+
+    for name, child in children.items():
+        if child.is_folder and "=" in name and not name.startswith("."):
+            yield from _files_below(folder / name, (*partition, _column_and_value(name)))
+        elif name.startswith(_HIDDEN_PREFIXES) and not (child.is_folder and _is_folder_of_cargo_index(name)):
+            continue
+        elif child.is_folder:
+            yield from _files_below(folder / name, partition)
+        else:
+            yield TableFile(folder / name, partition)
 
 
-def _commits(log: Location) -> Iterator[list[dict[str, Any]]]:
-    """The actions of the last whole checkpoint, and then of each later commit."""
-    names = [entry.name for entry in log.entries()]
-    checkpoints: dict[tuple[int, int], list[str]] = {}
-    for name in names:
-        if found := re.fullmatch(r"(\d{20})\.checkpoint(?:\.\d{10}\.(\d{10}))?\.parquet", name):
-            checkpoints.setdefault((int(found[1]), int(found[2] or 1)), []).append(name)
-    last = max((key for key, parts in checkpoints.items() if len(parts) == key[1]), default=(-1, 0))
-    for name in checkpoints.get(last, []):
-        with (log / name).open() as raw, pq.ParquetFile(raw) as stored:
-            yield stored.read(["add", "protocol", "metaData"]).to_pylist()
-    later = sorted(n for name in names if re.fullmatch(r"\d{20}\.json", name) and (n := int(name[:20])) > last[0])
-    if later != list(range(last[0] + 1, last[0] + 1 + len(later))) or not (later or last[1]):
-        raise ValueError("it lacks a commit, or has a kind of checkpoint that is not read here")
-    for number in later:
-        yield [json.loads(line) for line in (log / f"{number:020}.json").read().splitlines() if line.strip()]
+def _refuse_hudi_and_iceberg(folder: Location, names: Collection[str]) -> None:
+    """Refuse a folder whose children, `names`, show that it is a table in one of those formats."""
+    if ".hoodie" in names:
+        kind = "a Hudi"
+    elif "metadata" in names and any(file.name.endswith(".metadata.json") for file in (folder / "metadata").entries()):
+        kind = "an Iceberg"
+    else:
+        return
+    raise InputError(f"{folder} is {kind} table, whose files may hold deleted rows. {delta.EXPORT_REMEDY}")
+
+
+def _column_and_value(folder_name: str) -> tuple[str, str | None]:
+    """Return ("platform", "npm") for `platform=npm`."""
+    column, _, value = folder_name.partition("=")
+    return unquote(column), None if value == _HIVE_NULL else unquote(value)
+
+
+def _is_folder_of_cargo_index(name: str) -> bool:
+    """Return whether a name such as `_x` could be two letters of a crate's name, under which Cargo's index files it."""
+    return name.startswith("_") and len(name) <= 2
