@@ -1,4 +1,4 @@
-"""Text whose rows never span lines: aligned columns, adjacency lists, arrows."""
+"""The parser of text that is read line by line in Python: aligned columns, adjacency lists, `a -> b` and `a: b c`."""
 
 import re
 from dataclasses import dataclass
@@ -6,55 +6,91 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from vulnspark.parsing.rows import COMMENT, EMPTY, NOT_UTF8, RULE, Parsed, Rows, legible, split
+from vulnspark.parsing.rows import (
+    COMMENT,
+    DECORATION,
+    EMPTY,
+    NOT_UTF8,
+    REPEATED_HEADER,
+    Parsed,
+    Rows,
+    decode_utf8,
+    split_lines,
+    wrong_width,
+)
 from vulnspark.text.layout import Layout
-from vulnspark.text.words import FURNITURE, PADDING, is_comment, pairs_in, words
+from vulnspark.text.words import PADDING, TABLE_DECORATION, is_comment, pairs_in, split_fields
 
-_FURNITURE = re.compile(FURNITURE)
+_DECORATION_LINE = re.compile(TABLE_DECORATION)
 
 
 @dataclass(frozen=True)
 class Lines:
-    """`wanted` has each column's position. A line that states several edges gives a row for each."""
+    """A `Parser` for text whose rows never span lines. A line that states several edges gives a row for each.
+
+    `wanted` has, for each column to return, its position in the layout.
+    """
 
     layout: Layout
     wanted: dict[str, int]
 
     @property
     def skip(self) -> int:
+        """The number of lines before a file's first row."""
         return self.layout.skip
 
     def first_row(self, data: bytes) -> int:
+        """Return 0, since a row starts at every line."""
         return 0
 
     def parse(self, data: bytes, final: bool) -> Parsed:
-        raw, used, fault = split(data, b"\n")
-        written, not_utf8 = legible(raw)
-        found = [
-            (number, *row) for number, line in enumerate(written.fill_null("").to_pylist()) for row in self._rows(line)
-        ]
-        lines, outcome = np.array([row[0] for row in found], np.int32), np.array([row[1] for row in found], object)
-        outcomes = {NOT_UTF8: not_utf8[lines]} | {name: outcome == name for name in sorted(set(outcome) - {None})}
-        columns = {
-            name: pa.array([fields[at] if at < len(fields) else None for _, _, fields in found], pa.string())
-            for name, at in self.wanted.items()
-        }
-        rows = Rows(columns, outcomes, lines, lambda some: written.take(lines[some]), len(found))
-        return Parsed(rows, used, len(raw), fault)
+        """Return the rows of the whole lines of `data`. See `Parser.parse`."""
+        raw_lines, bytes_used, fault = split_lines(data)
+        written, is_not_utf8 = decode_utf8(raw_lines)
 
-    def _rows(self, line: str) -> list[tuple[str | None, list[str]]]:
+        # These three lists have an element for each row.
+        line_numbers = []
+        row_outcomes = []
+        row_fields = []
+        for number, line in enumerate(written.fill_null("").to_pylist()):
+            outcome, rows_of_line = self._parse_line(line)
+            for fields in rows_of_line:
+                line_numbers.append(number)
+                row_outcomes.append(outcome)
+                row_fields.append(fields)
+
+        line_of_row = np.array(line_numbers, np.int32)
+        outcome_of_row = np.array(row_outcomes, object)
+        outcomes = {NOT_UTF8: is_not_utf8[line_of_row]}
+        for name in sorted(filter(None, set(row_outcomes))):
+            outcomes[name] = outcome_of_row == name
+        columns = {
+            name: pa.array([fields[position] if position < len(fields) else None for fields in row_fields], pa.string())
+            for name, position in self.wanted.items()
+        }
+        rows = Rows(columns, outcomes, line_of_row, lambda indices: written.take(line_of_row[indices]), len(row_fields))
+        return Parsed(rows, bytes_used, len(raw_lines), fault)
+
+    def _parse_line(self, line: str) -> tuple[str | None, list[list[str]]]:
+        """Return the outcome of a line, and the fields of each row that it gives."""
         layout = self.layout
         if not line.strip(PADDING):
-            return [(EMPTY, [])]
-        if _FURNITURE.match(line):
-            return [(RULE, [])]
+            return EMPTY, [[]]
+        if _DECORATION_LINE.match(line):
+            return DECORATION, [[]]
         if is_comment(line, layout.comments):
-            return [(COMMENT, [])]
+            return COMMENT, [[]]
         if layout.form != "fields":
-            return [(None, pair) for pair in pairs_in(line, layout.form, layout.delimiter)]
-        fields = words(line, layout.delimiter, layout.missing)
+            return None, pairs_in(line, layout.form, layout.delimiter)
+
+        fields = split_fields(line, layout.delimiter, layout.missing)
         if layout.has_header and fields == [name for name in layout.columns if name]:
-            return [("filtered: repeated header", [])]
-        # Blanks cannot show an empty field, so only the last may be absent.
-        fits = layout.ragged or len(layout.columns) - len(fields) in (0, len(self.wanted) == len(layout.columns))
-        return [(None if fits else f"malformed: not {len(layout.columns)} fields", fields)]
+            return REPEATED_HEADER, [[]]
+        width = len(layout.columns)
+        if layout.ragged or len(fields) == width:
+            return None, [fields]
+        # Blanks cannot show an empty field. So a row that is one field short is taken to lack its last one, provided
+        # that every column is wanted.
+        if len(fields) == width - 1 and len(self.wanted) == width:
+            return None, [fields]
+        return wrong_width(width), [fields]

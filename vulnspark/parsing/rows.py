@@ -1,4 +1,8 @@
-"""What a parser makes of bytes, and how that becomes an Arrow batch of the columns that a reader wants."""
+"""What all parsers have in common: the `Parser` interface, the `Rows` that it returns, and their `RowShape`.
+
+A parser gives its columns as text. The `RowShape` then trims and types them, gives each row its outcome, and makes the
+Arrow batch that a task hands to the engine. Types are settled here, as the engines' casts disagree on bad values.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,171 +12,283 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import IntArray, Mask
 from vulnspark.parsing.cells import as_text
 from vulnspark.text.layout import MAX_RECORD
 from vulnspark.text.words import PADDING
 
 Kind = Literal["integer", "number"]
-ColumnPath = tuple[str, ...]  # a column, and the fields of the records inside it
-EMPTY, NOT_UTF8 = "filtered: empty row", "malformed: not UTF-8 (see --encoding)"
-COMMENT, RULE = "filtered: comment", "filtered: rule or footer of a printed table"
+"""The type of a column that is not text: a 64-bit integer or a float."""
+
+ColumnPath = tuple[str, ...]
+"""A column's name, and then any names nested in it: ("package", "name") is the field name of the struct package."""
+
+# The outcomes that several parsers give. They are stored in a run's tables. A filtered row is only counted, while a
+# malformed one is also kept, with its line and text, and counts towards --max-malformed.
+EMPTY = "filtered: empty row"
+COMMENT = "filtered: comment"
+DECORATION = "filtered: rule or footer of a printed table"
+REPEATED_HEADER = "filtered: repeated header"
+NOT_UTF8 = "malformed: not UTF-8 (see --encoding)"
+
 TOO_LONG = f"a row is over the limit of {MAX_RECORD:,} bytes. Shorten or remove it."
-_TYPES = {None: pa.string(), "integer": pa.int64(), "number": pa.float64()}
+"""The fault of a row that is too long to parse. In a message, it follows the file and the line."""
+
+REPORT_COLUMN = "_report"
+"""The column that is null in every row of the input, and holds a task's report in the rows that carry one."""
+
+_NO_OUTCOME = -1  # in place of an outcome's number, for a good row
+_MAX_INTEGER_DIGITS = 18  # any number of this many digits fits 64 bits
+
+_ARROW_TYPES = {None: pa.string(), "integer": pa.int64(), "number": pa.float64()}
 _SQL_TYPES = {pa.string(): "string", pa.int64(): "bigint", pa.float64(): "double", pa.binary(): "binary"}
-_PATTERNS = {
-    "integer": r"^\s*\+?(?P<value>-?\d{1,18})(?:\.0*)?\s*$",
-    "number": r"(?i)^\s*\+?(?P<value>-?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity))\s*$",
-}
+
+# The values of each kind. The group `value` is what Arrow can cast.
+_INTEGER = rf"^\s*\+?(?P<value>-?\d{{1,{_MAX_INTEGER_DIGITS}}})(?:\.0*)?\s*$"  # 7, -7 or +7.0
+_NUMBER = r"(?i)^\s*\+?(?P<value>-?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity))\s*$"  # 7, -.5, 1e3 or Inf
+_PATTERNS = {"integer": _INTEGER, "number": _NUMBER}
+
+
+def wrong_width(width: int) -> str:
+    """Return the outcome of a row that does not have the `width` fields of its table."""
+    return f"malformed: not {width} fields"
 
 
 class Rows(NamedTuple):
-    """The wanted `columns`, as text or as they were stored, and the first of `outcomes` whose mask holds each row.
-
-    `lines` counts from 0, and is None where rows have none. `text` gives the rows at some places as they were written.
-    """
+    """Some rows of a file, held by column. Every array has one element for each row."""
 
     columns: dict[str, pa.Array]
-    outcomes: dict[str, Array]
-    lines: Array | None
-    text: Callable[[Array], pa.Array]
-    size: int
+    """The wanted columns: as text, or with their stored types if they come from Parquet."""
 
-    def take(self, places: Array) -> "Rows":
-        """The rows at those places, which repeat where a list was unfolded."""
+    outcomes: dict[str, Mask]
+    """For each outcome, the rows that it applies to. A row gets the first that applies, and is good if none does."""
+
+    lines: IntArray | None
+    """The line on which each row starts, counted from 0 in the text that was parsed. None for Parquet."""
+
+    text: Callable[[IntArray], pa.Array]
+    """Returns the rows at the given indices as they were written. It is a function because few rows ever need this."""
+
+    size: int
+    """The number of rows."""
+
+    def take(self, indices: IntArray) -> "Rows":
+        """Return the rows at these indices. An index may repeat, as when a row becomes one for each name in a list."""
         return Rows(
-            {name: values.take(places) for name, values in self.columns.items()},
-            {outcome: held[places] for outcome, held in self.outcomes.items()},
-            None if self.lines is None else self.lines[places],
-            lambda some: self.text(places[some]),
-            len(places),
+            columns={name: values.take(indices) for name, values in self.columns.items()},
+            outcomes={outcome: applies[indices] for outcome, applies in self.outcomes.items()},
+            lines=None if self.lines is None else self.lines[indices],
+            text=lambda new_indices: self.text(indices[new_indices]),
+            size=len(indices),
         )
 
 
 Refine = Callable[[Rows], Rows]
+"""A reader's own step between parsing and typing. It runs in a task, and may change columns, outcomes or rows."""
 
 
 class Parsed(NamedTuple):
-    """`rows` took the first `used` bytes, which are `lines` lines. With a `fault`, the next row is past reading."""
+    """The whole rows at the start of some text, and how much of the text they take."""
 
     rows: Rows
-    used: int
+    bytes_used: int
+
     lines: int
+    """The number of lines in the bytes that were used."""
+
     fault: str | None = None
+    """Why the next row cannot be parsed, if it cannot. Unlike a malformed row, a fault ends the reading of the file."""
 
 
 class Parser(Protocol):
-    """Its text has \\n for every line ending. It runs in tasks, and knows nothing of engines or files."""
+    r"""Turns the text of one syntax into rows.
+
+    The text is bytes that should be UTF-8, with \n for every line ending. A parser is pickled and sent to tasks. It
+    keeps no state between calls, and knows nothing of files or engines.
+    """
 
     @property
     def skip(self) -> int:
-        """How many lines come before a file's rows."""
+        """The number of lines before a file's first row, such as a title and a header."""
 
     def first_row(self, data: bytes) -> int | None:
-        """Given text from the start of some line, the first place where a row is sure to start."""
+        """Return the first offset in `data` at which a row is sure to start, or None if there is none.
+
+        `data` starts at the start of a line, but that may be in the middle of a row.
+        """
 
     def parse(self, data: bytes, final: bool) -> Parsed:
-        """The whole rows of text that starts with one. `final` text ends in a newline, and has nothing after it."""
+        """Return the whole rows of `data`, which starts at the start of a row.
+
+        An unfinished row at the end is left unused, and the caller passes it again with the text that follows. If
+        `final` is true then `data` ends in a newline and nothing follows, so all of it must be used or have a fault.
+        """
 
 
 @dataclass(frozen=True)
 class RowShape:
-    """Each column is text, unless `kinds` says otherwise. What is empty, or not of its kind, is null.
+    """The columns that a reader wants from a table, and how to clean them.
 
-    A row's line and text are kept only if it is malformed, or has a null in a `watched` column and so may be found
-    to be. With `trim`, text loses its padding. Rows first pass through each of `refine`.
+    A batch in this shape has the columns `names`, then `outcome`, then the row's origin, and last `REPORT_COLUMN`. The
+    origin is `_piece` (the key of its piece), `_line` (its line in that piece) and `_text` (the row as it was written).
+    To save space, it is null in a row that cannot end up among the rejected rows.
     """
 
     names: tuple[str, ...]
+    """The columns. One that a file lacks is all null, and an empty value is null too."""
+
     kinds: dict[str, Kind] = field(default_factory=dict)
+    """The kind of each column that is not text. A value that is not of that kind becomes null."""
+
     watched: tuple[str, ...] = ()
+    """The columns in which a null may make the reader reject the row later, so that such a row keeps its origin."""
+
     trim: bool = True
+    """Whether to remove the padding around each value."""
+
     refine: tuple[Refine, ...] = ()
+    """The steps that the rows pass through first, in order."""
 
     @property
     def schema(self) -> pa.Schema:
-        wanted = [(name, _TYPES[self.kinds.get(name)]) for name in self.names]
+        """The Arrow schema of a batch."""
+        wanted = [(name, _ARROW_TYPES[self.kinds.get(name)]) for name in self.names]
         origin = [("_piece", pa.int64()), ("_line", pa.int64()), ("_text", pa.string())]
-        return pa.schema([*wanted, ("outcome", pa.string()), *origin, ("_report", pa.binary())])
+        return pa.schema([*wanted, ("outcome", pa.string()), *origin, (REPORT_COLUMN, pa.binary())])
 
     @property
     def sql(self) -> str:
+        """The same schema in SQL, as Spark takes it."""
         return ", ".join(f"`{column.name}` {_SQL_TYPES[column.type]}" for column in self.schema)
 
-    def batch(self, rows: Rows, piece: int, first_line: int) -> pa.RecordBatch:
+    def batch(self, rows: Rows, piece_key: int, first_line: int) -> pa.RecordBatch:
+        """Return the rows as a batch of this shape. `first_line` is the line of their piece that they count from."""
         for step in self.refine:
             rows = step(rows)
-        columns = {name: self._typed(name, rows.columns.get(name), rows.size) for name in self.names}
-        outcome = np.full(rows.size, -1, np.int8)
-        for number, mask in reversed(list(enumerate(rows.outcomes.values()))):
-            outcome[mask] = number
-        kept = np.array([*(name.startswith("malformed") for name in rows.outcomes), False])[outcome]
+        columns = {name: self._cleaned(name, rows.columns[name]) for name in self.names if name in rows.columns}
+
+        outcome_numbers = _outcome_numbers(rows)
+        has_outcome = outcome_numbers != _NO_OUTCOME
+        if has_outcome.any():
+            outcome_names = pa.array(list(rows.outcomes), pa.string())
+            columns["outcome"] = outcome_names.take(pa.array(outcome_numbers, mask=~has_outcome))
+
+        keeps_origin = _is_malformed(rows, outcome_numbers)
         for name in self.watched:
-            if columns[name].null_count:
-                kept |= columns[name].is_null().to_numpy(zero_copy_only=False)
-        outcomes = (
-            pa.array(list(rows.outcomes), pa.string()).take(pa.array(outcome, mask=outcome < 0))
-            if outcome.max(initial=-1) >= 0
-            else None
-        )
-        origin = [None, None, None]
-        if kept.any():
-            lines = None if rows.lines is None else pa.array(rows.lines.astype(np.int64) + first_line, mask=~kept)
-            texts = rows.text(np.flatnonzero(kept)).take(pa.array(np.cumsum(kept) - 1, mask=~kept))
-            origin = [pa.array(np.full(rows.size, piece), mask=~kept), lines, texts]
-        return self._filled([*columns.values(), outcomes, *origin, None], rows.size)
+            if name not in columns:
+                keeps_origin[:] = True
+            elif columns[name].null_count:
+                keeps_origin |= columns[name].is_null().to_numpy(zero_copy_only=False)
+        if keeps_origin.any():
+            columns |= _origin_columns(rows, keeps_origin, piece_key, first_line)
+        return self._filled_with_nulls(columns, rows.size)
 
     def report(self, report: bytes) -> pa.RecordBatch:
-        """A row that is no row of the input: what a task tells the driver."""
-        return self._filled([*[None] * (len(self.schema) - 1), pa.array([report], pa.binary())], 1)
+        """Return a batch of one row that is null but for `REPORT_COLUMN`. Rows are all that a task can send back."""
+        return self._filled_with_nulls({REPORT_COLUMN: pa.array([report], pa.binary())}, size=1)
 
-    def _filled(self, columns: list[pa.Array | None], count: int) -> pa.RecordBatch:
+    def _filled_with_nulls(self, columns: dict[str, pa.Array], size: int) -> pa.RecordBatch:
+        """Return a batch of `size` rows, in which the columns that are not given are null."""
         schema = self.schema
-        filled = [
-            pa.nulls(count, kind) if column is None else column
-            for column, kind in zip(columns, schema.types, strict=True)
-        ]
-        return pa.RecordBatch.from_arrays(filled, schema=schema)
+        arrays = [columns[column.name] if column.name in columns else pa.nulls(size, column.type) for column in schema]
+        return pa.RecordBatch.from_arrays(arrays, schema=schema)
 
-    def _typed(self, name: str, text: pa.Array | None, count: int) -> pa.Array:
+    def _cleaned(self, name: str, values: pa.Array) -> pa.Array:
+        """Return the values of the column `name`, trimmed and converted to its kind."""
+        text = as_text(values)
+        if self.trim:
+            text = pc.utf8_trim(text, PADDING)
+        text = _empty_to_null(text)
         kind = self.kinds.get(name)
-        if text is None:
-            return pa.nulls(count, _TYPES[kind])
-        text = as_text(text)
-        text = _without_empties(pc.utf8_trim(text, PADDING) if self.trim else text)
         if kind is None:
             return text
-        plain = pc.all(pc.ascii_is_decimal(text)).as_py() and pc.max(pc.binary_length(text)).as_py() <= 18
-        return (text if plain else pc.struct_field(pc.extract_regex(text, _PATTERNS[kind]), "value")).cast(_TYPES[kind])
+        # Most columns of numbers hold only digits, and can be cast without the much slower pattern.
+        is_all_digits = pc.all(pc.ascii_is_decimal(text)).as_py()
+        if not is_all_digits or pc.max(pc.binary_length(text)).as_py() > _MAX_INTEGER_DIGITS:
+            text = pc.struct_field(pc.extract_regex(text, _PATTERNS[kind]), "value")
+        return text.cast(_ARROW_TYPES[kind])
 
 
-def _without_empties(text: pa.Array) -> pa.Array:
-    text = pa.concat_arrays([text]) if text.offset else text
-    filled = pc.greater(pc.binary_length(text), 0).fill_null(False)
-    return pa.Array.from_buffers(pa.string(), len(text), [filled.buffers()[1], *text.buffers()[1:]])
+def _outcome_numbers(rows: Rows) -> IntArray:
+    """Return, for each row, the position in `rows.outcomes` of the first outcome that applies, or `_NO_OUTCOME`."""
+    numbers = np.full(rows.size, _NO_OUTCOME, np.int8)
+    for number, applies in reversed(list(enumerate(rows.outcomes.values()))):
+        numbers[applies] = number
+    return numbers
 
 
-def legible(raw: pa.Array) -> tuple[pa.Array, Array]:
-    """Bytes as text, and which of them were not UTF-8."""
+def _is_malformed(rows: Rows, outcome_numbers: IntArray) -> Mask:
+    """Return, for each row, whether its outcome is that it is malformed."""
+    by_number = [outcome.startswith("malformed") for outcome in rows.outcomes]
+    by_number.append(False)  # `_NO_OUTCOME` is -1, and so picks this last element
+    return np.array(by_number)[outcome_numbers]
+
+
+def _origin_columns(rows: Rows, is_kept: Mask, piece_key: int, first_line: int) -> dict[str, pa.Array]:
+    """Return the columns `_piece`, `_line` and `_text`, which are null except in the rows that are marked as kept."""
+    is_null = ~is_kept
+    kept_texts = rows.text(np.flatnonzero(is_kept))
+    index_among_kept = pa.array(np.cumsum(is_kept) - 1, mask=is_null)
+    origin = {
+        "_piece": pa.array(np.full(rows.size, piece_key), mask=is_null),
+        "_text": kept_texts.take(index_among_kept),
+    }
+    if rows.lines is not None:
+        origin["_line"] = pa.array(rows.lines.astype(np.int64) + first_line, mask=is_null)
+    return origin
+
+
+def _empty_to_null(text: pa.Array) -> pa.Array:
+    """Return the strings with null in place of "". Only the bitmap of nulls is replaced, and no text is copied."""
+    if text.offset:
+        text = pa.concat_arrays([text])  # a slice's buffers do not start at its first element
+    is_filled = pc.greater(pc.binary_length(text), 0).fill_null(False)
+    _, filled_bits = is_filled.buffers()
+    _, offsets, characters = text.buffers()
+    return pa.Array.from_buffers(pa.string(), len(text), [filled_bits, offsets, characters])
+
+
+class Decoded(NamedTuple):
+    """Byte strings as text, with U+FFFD for what is not UTF-8, and for each one whether it had any such bytes."""
+
+    text: pa.Array
+    is_invalid: Mask
+
+
+def decode_utf8(raw: pa.Array) -> Decoded:
+    """Decode an array of byte strings. If any is not UTF-8, this goes value by value, and empty ones become null."""
     try:
-        return raw.cast(pa.string()), np.zeros(len(raw), bool)
+        return Decoded(raw.cast(pa.string()), np.zeros(len(raw), bool))
     except pa.ArrowInvalid:
         values = raw.to_pylist()
-        texts = [value and value.decode(errors="replace") for value in values]
-        faulty = [bool(value) and text.encode() != value for value, text in zip(values, texts, strict=True)]
-        return pa.array(
-            [text if value else None for value, text in zip(values, texts, strict=True)], pa.string()
-        ), np.array(faulty)
+    texts = [value.decode(errors="replace") if value else None for value in values]
+    is_invalid = [text is not None and text.encode() != value for value, text in zip(values, texts, strict=True)]
+    return Decoded(pa.array(texts, pa.string()), np.array(is_invalid))
 
 
-def mask(condition: pa.Array) -> Array:
+def mask(condition: pa.Array) -> Mask:
+    """Return an Arrow array of booleans as a NumPy mask, in which null is false."""
     return condition.fill_null(False).to_numpy(zero_copy_only=False)
 
 
-def split(data: bytes, separator: bytes) -> tuple[pa.Array, int, str | None]:
-    """The parts of `data` that end in `separator`, up to one that is too long; the bytes they take; and that fault."""
-    parts = pc.split_pattern(pa.array([data], pa.binary()), separator).flatten()
-    sizes = pc.binary_length(parts).to_numpy()
-    too_long = sizes > MAX_RECORD
-    count = int(too_long.argmax()) if too_long.any() else len(parts) - 1
-    return parts[:count], int(sizes[:count].sum()) + count * len(separator), TOO_LONG if too_long.any() else None
+class SplitLines(NamedTuple):
+    """The whole lines of some text, as byte strings without their newlines. The other fields are as in `Parsed`."""
+
+    lines: pa.Array
+    bytes_used: int
+    fault: str | None
+
+
+def split_lines(data: bytes) -> SplitLines:
+    """Return the lines of `data` that end in a newline, or those before the first that is over `MAX_RECORD` bytes."""
+    lines = pc.split_pattern(pa.array([data], pa.binary()), b"\n").flatten()
+    sizes = pc.binary_length(lines).to_numpy()
+    too_long = np.flatnonzero(sizes > MAX_RECORD)
+    if len(too_long):
+        count = int(too_long[0])
+        fault = TOO_LONG
+    else:
+        count = len(lines) - 1  # what follows the last newline is not a whole line
+        fault = None
+    bytes_used = int(sizes[:count].sum()) + count  # with a newline each
+    return SplitLines(lines[:count], bytes_used, fault)

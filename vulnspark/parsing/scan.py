@@ -1,207 +1,159 @@
-"""Parse files inside tasks, on any engine, into one saved table of rows with an outcome."""
+"""The job that reads files: cut them into pieces, parse those in tasks, and join the results into one table.
+
+A task can send back only rows, so the report on each piece travels as one more row. The driver saves all the rows,
+takes the reports out, and parses the seams between the pieces. The package's docstring has the whole picture.
+"""
 
 import pickle
-import posixpath
-import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
-from itertools import groupby, pairwise
-from urllib.parse import unquote
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from vulnspark.cluster.scratch import Scratch, column, stacked
-from vulnspark.errors import InputError, damaged
+from vulnspark.cluster.scratch import Scratch, stacked
 from vulnspark.graph.ledger import Ledger
 from vulnspark.notes.values import GuessedEncoding
-from vulnspark.parsing import parquet
-from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.pieces import Piece, Report, blocks_of, join_seams, read_piece
-from vulnspark.parsing.rows import ColumnPath, Parser, Refine, RowShape
+from vulnspark.parsing.inputs import Input
+from vulnspark.parsing.parquet import ParquetColumns, footer
+from vulnspark.parsing.pieces import Piece, Report, blocks_of, join_seams, read_piece, report_row
+from vulnspark.parsing.rows import REPORT_COLUMN, RowShape
+from vulnspark.parsing.spark_readers import read_with_spark
 
 PIECE_BYTES = 32 << 20
-_BATCH_ROWS = 1 << 16
-Batches = Iterable[pa.RecordBatch]
-How = Parser | dict[str, ColumnPath]
+"""The size in bytes of the pieces into which a plain text file is cut."""
+
+_EXPANSION = 4  # how many times its size a file that cannot be cut is assumed to have once it is decompressed
 
 
-@dataclass(frozen=True)
-class Input:
-    """A file and its parser; or for Parquet, each wanted column's place. `refine` comes before the shape's own."""
+class _SizedPiece(NamedTuple):
+    """A piece, and about how many bytes of data it holds."""
 
-    file: InputFile
-    how: How
-    refine: tuple[Refine, ...] = ()
-
-    def shaped(self, shape: RowShape) -> RowShape:
-        return replace(shape, refine=self.refine + shape.refine)
+    piece: Piece
+    size: int
 
 
 def scan(ledger: Ledger, inputs: list[Input], shape: RowShape) -> DataFrame:
-    """The shape's columns, with `outcome` and the origin's."""
+    """Read all the inputs in one job, and return their rows.
+
+    The rows have the shape's columns, `outcome`, and the origin that `RowShape` describes. The ledger is told where
+    each piece starts, so that it can name the file and the line of a rejected row. Raises `InputError` for a file that
+    cannot be read to its end.
+    """
     scratch = ledger.scratch
-    numbered = {ledger.number_file(): given for given in inputs}
-    direct = {
-        number: replace(given, file=replace(given.file, location=place))
-        for number, given in numbered.items()
-        if (place := given.file.location.for_tasks())
-    }
-    frames = [_opened_by_tasks(scratch, direct, shape)] if direct else []
-    frames += _read_by_spark(scratch, {n: given for n, given in numbered.items() if n not in direct}, shape)
-    saved, seams = scratch.save(stacked(frames)), []
-    reports: list[Report] = [pickle.loads(report) for report in saved.present("_report")]
+    inputs_by_number = {ledger.number_file(): file_input for file_input in inputs}
+    saved = scratch.save(_rows_and_reports(scratch, inputs_by_number, shape))
+
+    reports: list[Report] = [pickle.loads(report) for report in saved.present(REPORT_COLUMN)]
     reports.sort(key=lambda report: report.piece.key)
     for report in reports:
-        if report.guess:
-            ledger.note(GuessedEncoding(numbered[report.piece.file].file.label, report.guess))
-    for number, of_file in groupby(reports, lambda report: report.piece.file):
-        given = numbered[number]
-        label, parser = given.file.label, None if isinstance(given.how, dict) else given.how
-        batches, first_lines = join_seams(parser, given.shaped(shape), label, list(of_file))
-        seams += batches
-        ledger.pieces += [(piece, label, line) for piece, line in first_lines.items()]
-    frame = saved.frame.where(F.col("_report").isNull())
-    return (frame.unionByName(scratch.upload(pa.Table.from_batches(seams))) if seams else frame).drop("_report")
+        if report.cp1252_example:
+            ledger.note(GuessedEncoding(inputs_by_number[report.piece.file].file.label, report.cp1252_example))
+    seam_batches = _join_pieces(ledger, inputs_by_number, shape, reports)
+
+    rows = saved.frame.where(F.col(REPORT_COLUMN).isNull())
+    if seam_batches:
+        rows = rows.unionByName(scratch.upload(pa.Table.from_batches(seam_batches)))
+    return rows.drop(REPORT_COLUMN)
 
 
-def _opened_by_tasks(scratch: Scratch, inputs: dict[int, Input], shape: RowShape) -> DataFrame:
-    sized = [found for number, given in inputs.items() for found in _cut(number, given)]
-    count = scratch.engine.partitions_for(min(len(sized), 1 + sum(size for _, size in sized) // (PIECE_BYTES // 2)))
-    shares: list[list[Piece]] = [[] for _ in range(count)]
-    loads = np.zeros(count)
-    for piece, size in sorted(sized, key=lambda found: -found[1]):
-        shares[lightest := int(loads.argmin())].append(piece)
-        loads[lightest] += size
-    tasks = scratch.spark.range(0, count, 1, count)
-    return scratch.engine.transform(tasks, partial(_open_pieces, inputs, shape, shares), shape.sql)
+def _rows_and_reports(scratch: Scratch, inputs: dict[int, Input], shape: RowShape) -> DataFrame:
+    """Plan the reading of the inputs, which are keyed by the numbers of their files. Nothing runs yet."""
+    for_tasks = {}
+    for_spark = {}
+    for number, file_input in inputs.items():
+        if location := file_input.file.location.for_tasks():
+            for_tasks[number] = replace(file_input, file=replace(file_input.file, location=location))
+        else:
+            for_spark[number] = file_input
+    frames = [_read_in_tasks(scratch, for_tasks, shape)] if for_tasks else []
+    frames += read_with_spark(scratch, for_spark, shape)
+    return stacked(frames)
 
 
-def _cut(number: int, given: Input) -> list[tuple[Piece, int]]:
-    """A file's pieces and their sizes. Those of Parquet are its row groups."""
-    if isinstance(given.how, dict):
-        groups = parquet.footer(given.file)
-        return [(Piece(number, at), groups.row_group(at).total_byte_size) for at in range(groups.num_row_groups)] or [
-            (Piece(number, 0, 0), 0)
+def _join_pieces(
+    ledger: Ledger, inputs: dict[int, Input], shape: RowShape, reports: list[Report]
+) -> list[pa.RecordBatch]:
+    """Return the rows of all seams, and record each piece's first line in the ledger. `reports` are sorted by file."""
+    batches = []
+    for number, reports_of_file in groupby(reports, key=lambda report: report.piece.file):
+        file_input = inputs[number]
+        label = file_input.file.label
+        parser = None if isinstance(file_input.how, ParquetColumns) else file_input.how
+        joined = join_seams(parser, file_input.shaped(shape), label, list(reports_of_file))
+        batches += joined.batches
+        ledger.pieces += [(piece_key, label, line) for piece_key, line in joined.first_lines.items()]
+    return batches
+
+
+def _read_in_tasks(scratch: Scratch, inputs: dict[int, Input], shape: RowShape) -> DataFrame:
+    """Plan tasks that open the files themselves. Each task is given only its number, by which it finds its pieces."""
+    pieces = [piece for number, file_input in inputs.items() for piece in _cut_into_pieces(number, file_input)]
+    total_bytes = sum(size for _, size in pieces)
+    worthwhile_tasks = 1 + total_bytes // (PIECE_BYTES // 2)  # so that small files share a task
+    task_count = scratch.engine.partitions_for(min(len(pieces), worthwhile_tasks))
+    pieces_by_task = _share_out(pieces, task_count)
+    task_numbers = scratch.spark.range(0, task_count, 1, numPartitions=task_count)
+    return scratch.engine.transform(task_numbers, partial(_run_task, inputs, shape, pieces_by_task), shape.sql)
+
+
+def _cut_into_pieces(number: int, file_input: Input) -> list[_SizedPiece]:
+    """Return the pieces of the file with that number. Even an empty file has one."""
+    file = file_input.file
+    if isinstance(file_input.how, ParquetColumns):
+        metadata = footer(file)
+        if metadata.num_row_groups == 0:
+            return [_SizedPiece(Piece(number, start=0, end=0), 0)]
+        return [
+            _SizedPiece(Piece(number, row_group), metadata.row_group(row_group).total_byte_size)
+            for row_group in range(metadata.num_row_groups)
         ]
-    size = status.size if (status := given.file.location.status()) else 0
-    if not given.file.can_be_cut:
-        return [(Piece(number), 4 * size)]
+    status = file.location.status()
+    size = status.size if status else 0
+    if not file.can_be_cut:
+        return [_SizedPiece(Piece(number), _EXPANSION * size)]
     return [
-        (Piece(number, at, at + PIECE_BYTES), min(PIECE_BYTES, size - at)) for at in range(0, size or 1, PIECE_BYTES)
+        _SizedPiece(Piece(number, start, start + PIECE_BYTES), min(PIECE_BYTES, size - start))
+        for start in range(0, max(size, 1), PIECE_BYTES)
     ]
 
 
-def _open_pieces(inputs: dict[int, Input], shape: RowShape, shares: list[list[Piece]], tasks: Batches) -> Batches:
-    for piece in (piece for batch in tasks for task in batch.column(0).to_pylist() for piece in shares[task]):
-        file, how, shaped = inputs[piece.file].file, inputs[piece.file].how, inputs[piece.file].shaped(shape)
-        if file.location.status() is None:
-            unseen = f"The tasks cannot see {file.location}. Put it where the driver and every executor reach it."
-            yield shape.report(pickle.dumps(Report(piece, error=unseen)))
-        elif isinstance(how, dict):
-            yield from _parquet_piece(shaped, how, piece, file.label, row_group(file, piece, how))
-        else:
-            yield from read_piece(how, shaped, piece, blocks_of(file, piece), file.encoding is None)
+def _share_out(pieces: list[_SizedPiece], task_count: int) -> list[list[Piece]]:
+    """Return the pieces of each task. From the largest down, each piece goes to the task that has the fewest bytes."""
+    pieces_by_task: list[list[Piece]] = [[] for _ in range(task_count)]
+    bytes_by_task = np.zeros(task_count)
+    for piece, size in sorted(pieces, key=lambda sized: -sized.size):
+        task = int(bytes_by_task.argmin())
+        pieces_by_task[task].append(piece)
+        bytes_by_task[task] += size
+    return pieces_by_task
 
 
-def row_group(file: InputFile, piece: Piece, wanted: dict[str, ColumnPath]) -> Batches:
-    if piece.end is None:
-        with file.location.open() as raw, pq.ParquetFile(raw, coerce_int96_timestamp_unit="us") as stored:
-            names = list({path[0] for path in wanted.values()} or stored.schema_arrow.names[:1])
-            yield from stored.iter_batches(_BATCH_ROWS, [piece.start], names, use_threads=False)
+def _run_task(
+    inputs: dict[int, Input], shape: RowShape, pieces_by_task: list[list[Piece]], task_numbers: Iterable[pa.RecordBatch]
+) -> Iterator[pa.RecordBatch]:
+    """Yield the rows and the reports of the pieces that belong to these tasks. This runs on an executor."""
+    for batch in task_numbers:
+        for task in batch.column(0).to_pylist():
+            for piece in pieces_by_task[task]:
+                yield from _open_and_read(inputs[piece.file], shape, piece)
 
 
-def _parquet_piece(
-    shape: RowShape, wanted: dict[str, ColumnPath], piece: Piece, label: str, batches: Batches
-) -> Batches:
-    try:
-        for batch in batches:
-            yield shape.batch(parquet.rows_of(batch, wanted), piece.key, 0)
-        yield shape.report(pickle.dumps(Report(piece)))
-    except InputError as error:
-        yield shape.report(pickle.dumps(Report(piece, error=str(error))))
-    except (pa.ArrowException, OSError) as error:
-        yield shape.report(pickle.dumps(Report(piece, error=str(damaged(label, error)))))
-
-
-def _read_by_spark(scratch: Scratch, inputs: dict[int, Input], shape: RowShape) -> list[DataFrame]:
-    """Python cannot open a Hadoop file on an executor, so there Spark's readers cut it up and hand over its lines."""
-    read, to_read = scratch.engine.read, scratch.engine.to_read
-    frames: list[tuple[DataFrame, Callable]] = []
-    places = {number: given.file.for_spark(scratch) for number, given in inputs.items()}
-    numbers = {_path(place.uri): number for number, place in places.items()}
-    hows = {
-        number: (given.how, given.shaped(shape), given.file.label, given.file.encoding is None)
-        for number, given in inputs.items()
-    }
-    origin = [F.col("_metadata.file_path"), F.col("_metadata.file_block_start")]
-    tables: dict[tuple[pa.Schema, tuple[str, ...]], list[str]] = {}
-    for number, given in inputs.items():
-        if isinstance(given.how, dict):
-            schema = parquet.footer(given.file).schema.to_arrow_schema().remove_metadata()
-            if len({name.lower() for name in schema.names}) < len(schema.names):
-                raise InputError(
-                    f"{given.file.label} has columns that differ only in case ({', '.join(schema.names)}), which Spark "
-                    "cannot read from there. Rename one, or copy the file to the local disk."
-                )
-            tops = tuple(dict.fromkeys(path[0] for path in given.how.values())) or tuple(schema.names[:1])
-            tables.setdefault((schema, tops), []).append(to_read(places[number]))
-    for (schema, names), uris in tables.items():
-        frame = read.parquet(*uris).select(*origin, *(column(name).alias(f"c{at}") for at, name in enumerate(names)))
-        frames.append((frame, partial(_as_written, pa.schema([schema.field(name) for name in names]))))
-    if texts := [to_read(places[number]) for number, given in inputs.items() if not isinstance(given.how, dict)]:
-        frames.append((read.text(texts).select(*origin, F.col("value").cast("binary")), _as_block))
-    return [
-        scratch.engine.transform(frame, partial(_take_pieces, numbers, hows, convert), shape.sql)
-        for frame, convert in frames
-    ]
-
-
-def _take_pieces(
-    numbers: dict[str, int],
-    hows: dict[int, tuple[How, RowShape, str, bool]],
-    convert: Callable,
-    batches: Batches,
-) -> Batches:
-    for (path, start), runs in groupby(_runs(batches), lambda run: run[0]):
-        piece, contents = Piece(numbers[_path(unquote(path))], start), (convert(batch) for _, batch in runs)
-        how, shape, label, mend = hows[piece.file]
-        if isinstance(how, dict):
-            yield from _parquet_piece(shape, how, piece, label, contents)
-        else:
-            yield from read_piece(how, shape, piece, contents, mend)
-
-
-def _runs(batches: Batches) -> Iterator[tuple[tuple[str, int], pa.RecordBatch]]:
-    """Batches cut wherever the file or the split, which are the first two columns, changes."""
-    for batch in filter(len, batches):
-        changes = pc.or_(*(pc.not_equal(values[1:], values[:-1]) for values in batch.columns[:2]))
-        edges = [0, *(np.flatnonzero(changes.to_numpy(zero_copy_only=False)) + 1), len(batch)]
-        for first, last in pairwise(edges):
-            yield (
-                (batch[0][first].as_py(), batch[1][first].as_py()),
-                batch[first:last].select(range(2, batch.num_columns)),
-            )
-
-
-def _as_block(batch: pa.RecordBatch) -> bytes:
-    lines = pa.ListArray.from_arrays([0, len(batch)], batch[0].cast(pa.binary()))
-    return bytes(pc.binary_join(lines, b"\n")[0].as_py()) + b"\n"
-
-
-def _as_written(schema: pa.Schema, batch: pa.RecordBatch) -> pa.RecordBatch:
-    """Spark reads times in nanoseconds as integers."""
-    columns = [
-        values.cast(kind) if pa.types.is_timestamp(kind) and pa.types.is_integer(values.type) else values
-        for values, kind in zip(batch.columns, schema.types, strict=True)
-    ]
-    return pa.record_batch(columns, schema.names)
-
-
-def _path(uri: str) -> str:
-    return posixpath.normpath("/" + re.sub(r"^[\w+.-]+:(//[^/]*)?", "", uri).lstrip("/"))
+def _open_and_read(file_input: Input, shape: RowShape, piece: Piece) -> Iterator[pa.RecordBatch]:
+    """Yield the rows of one piece, and then its report."""
+    file = file_input.file
+    shape = file_input.shaped(shape)
+    if file.location.status() is None:
+        error = f"The tasks cannot see {file.location}. Put it where the driver and every executor reach it."
+        yield report_row(shape, Report(piece, error=error))
+    elif isinstance(file_input.how, ParquetColumns):
+        has_no_row_groups = piece.end == 0
+        batches = () if has_no_row_groups else file_input.how.read_row_group(file, piece.start)
+        yield from file_input.how.read_piece(shape, piece, file.label, batches)
+    else:
+        yield from read_piece(file_input.how, shape, piece, blocks_of(file, piece), file_input.allows_cp1252)

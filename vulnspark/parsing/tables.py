@@ -1,9 +1,14 @@
-"""A table in CSV, TSV, JSON Lines or Parquet, in one file or many, as columns with an outcome for each row."""
+"""Read a table that is in CSV, TSV, JSON Lines or Parquet, in one file or many. This is the way in for most readers.
 
-import re
+It takes two calls. `find_file_sets` looks at the start of each file, and groups the files that have the same format
+and columns. The reader examines those columns, and perhaps a sample of their values, to choose the ones that it wants.
+`read_table` then reads the chosen columns of all the files in one job.
+"""
+
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,107 +18,185 @@ from vulnspark.errors import damaged
 from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing import json_lines, parquet
 from vulnspark.parsing.delimited import Delimited
-from vulnspark.parsing.files import InputFile
+from vulnspark.parsing.files import InputFile, with_unix_newlines
+from vulnspark.parsing.inputs import Input
+from vulnspark.parsing.json_lines import JsonLines
 from vulnspark.parsing.lines import Lines
-from vulnspark.parsing.pieces import Piece
-from vulnspark.parsing.rows import ColumnPath, Refine, Rows, RowShape
-from vulnspark.parsing.scan import How, Input, row_group, scan
+from vulnspark.parsing.parquet import ParquetColumns
+from vulnspark.parsing.rows import ColumnPath, Parser, Refine, Rows, RowShape
+from vulnspark.parsing.scan import scan
 from vulnspark.text.layout import SAMPLED_ROWS, Layout
 
 Places = dict[str, int | None]
-_SAMPLED_FILES, _SAMPLED_CHARACTERS = 50, 1 << 19
+"""For each column that a reader wants, its position in `FileSet.columns`, or None if the files do not have it."""
+
+_SAMPLED_FILES = 50  # the most files that a sample is taken from
+_SAMPLED_CHARACTERS = 1 << 19  # the most text that is parsed from each
 
 
 @dataclass(frozen=True)
 class FileSet:
-    """Files of one format with the same columns: their own `paths`, and then those that their folders give.
-
-    Only delimited text has a layout.
-    """
+    """Files that have the same format and the same columns."""
 
     kind: str
+    """The format: "delimited", "json" or "parquet"."""
+
     paths: tuple[ColumnPath, ...]
-    given: tuple[str, ...]
+    """The columns that are stored in the files."""
+
+    partition_columns: tuple[str, ...]
+    """The columns that the files get from the names of their folders."""
+
     layout: Layout | None
+    """How the text is laid out, if the kind is "delimited"."""
+
     files: list[InputFile]
 
     @property
     def label(self) -> str:
+        """The name of the first file, which stands for them all in messages."""
         return self.files[0].label
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*map(".".join, self.paths), *self.given)
+        """The names of the stored columns, such as `package.name` for a nested one, and then those from folders."""
+        return (*(".".join(path) for path in self.paths), *self.partition_columns)
 
-    def is_record(self, at: int) -> bool:
-        """Whether the columns after this one are its fields."""
-        return any(path[:-1] == self.paths[at] for path in self.paths[at + 1 : at + 2])
+    def is_record(self, position: int) -> bool:
+        """Return whether the column at that position is a struct or an object, whose fields are the next columns."""
+        following = position + 1
+        return following < len(self.paths) and self.paths[following][:-1] == self.paths[position]
 
     def inputs(self, wanted: Places, lenient: bool = True, extra_after: int | None = None) -> list[Input]:
-        own = {name: at for name, at in wanted.items() if at is not None and at < len(self.paths)}
-        given = {name: self.columns[at] for name, at in wanted.items() if at is not None and name not in own}
-        paths = {name: self.paths[at] for name, at in own.items()}
-        how: How = paths if self.kind == "parquet" else json_lines.JsonLines(paths)
-        if (layout := self.layout) is not None:
-            by_line = len(layout.delimiter) > 1 or layout.form != "fields"
-            how = Lines(layout, own) if by_line else Delimited(layout, own, lenient, extra_after)
-        return [
-            Input(file, how, (partial(_with_values, {n: dict(file.partition)[key] for n, key in given.items()}),))
-            for file in self.files
-        ]
+        """Return an `Input` for each file, which reads the wanted columns. The other arguments are for `Delimited`."""
+        stored: dict[str, int] = {}
+        from_folders: dict[str, str] = {}
+        for name, position in wanted.items():
+            if position is None:
+                continue
+            if position < len(self.paths):
+                stored[name] = position
+            else:
+                from_folders[name] = self.columns[position]
+
+        parser = self._parser(stored, lenient, extra_after)
+        inputs = []
+        for file in self.files:
+            partition = dict(file.partition)
+            constants = {name: partition[column] for name, column in from_folders.items()}
+            inputs.append(Input(file, parser, refine=(partial(_with_constant_columns, constants),)))
+        return inputs
+
+    def _parser(self, positions: dict[str, int], lenient: bool, extra_after: int | None) -> Parser | ParquetColumns:
+        """Return what reads the stored columns at these positions from the files."""
+        if self.layout is None:
+            paths = {name: self.paths[position] for name, position in positions.items()}
+            return ParquetColumns(paths) if self.kind == "parquet" else JsonLines(paths)
+        if len(self.layout.delimiter) > 1 or self.layout.form != "fields":
+            return Lines(self.layout, positions)
+        return Delimited(self.layout, positions, lenient, extra_after)
 
     def sample(self, wanted: Places) -> dict[str, pa.Array]:
-        """The wanted columns of the first well-formed rows."""
-        found: list[Rows] = []
-        for given in self.inputs(wanted)[:_SAMPLED_FILES]:
-            if sum(rows.size for rows in found) < SAMPLED_ROWS and (rows := _first_rows(given)):
-                fine = ~np.any([np.zeros(rows.size, bool), *rows.outcomes.values()], axis=0)
-                found.append(given.refine[0](rows).take(np.flatnonzero(fine)[:SAMPLED_ROWS]))
-        columns = {name: [rows.columns[name] for rows in found] for name, at in wanted.items() if at is not None}
+        """Return the wanted columns of the first few thousand good rows. They are read on the driver, without a job."""
+        samples: list[Rows] = []
+        for file_input in self.inputs(wanted)[:_SAMPLED_FILES]:
+            if sum(rows.size for rows in samples) >= SAMPLED_ROWS:
+                break
+            rows = _first_rows(file_input)
+            if rows is None:
+                continue
+            for step in file_input.refine:
+                rows = step(rows)
+            is_good = np.ones(rows.size, bool)
+            for has_outcome in rows.outcomes.values():
+                is_good &= ~has_outcome
+            samples.append(rows.take(np.flatnonzero(is_good)[:SAMPLED_ROWS]))
         return {
-            name: pa.concat_arrays(
-                [part for part in parts if part.type == parts[0].type] or [pa.array([], pa.string())]
-            )
-            for name, parts in columns.items()
+            name: _concatenated([rows.columns[name] for rows in samples])
+            for name, position in wanted.items()
+            if position is not None
         }
 
 
-def _first_rows(given: Input) -> Rows | None:
-    if not isinstance(given.how, dict):
-        lines = re.sub("\r\n?", "\n", given.file.head()[:_SAMPLED_CHARACTERS]).split("\n", given.how.skip)
-        whole = len(lines[-1]) < _SAMPLED_CHARACTERS // 2
-        return given.how.parse((lines[-1] + "\n" * whole).encode(), False).rows if len(lines) > given.how.skip else None
-    if not parquet.footer(given.file).num_rows:
+def _with_constant_columns(constants: dict[str, str | None], rows: Rows) -> Rows:
+    """Return the rows with more columns, each of which has one value throughout."""
+    added = {name: pa.repeat(pa.scalar(value, pa.string()), rows.size) for name, value in constants.items()}
+    return rows._replace(columns=rows.columns | added)
+
+
+def _first_rows(file_input: Input) -> Rows | None:
+    """Return the rows at the start of a file, or None if it has none."""
+    if isinstance(file_input.how, ParquetColumns):
+        return _first_parquet_rows(file_input.file, file_input.how)
+    parser = file_input.how
+    text = with_unix_newlines(file_input.file.head()[:_SAMPLED_CHARACTERS])
+    *skipped_lines, body = text.split("\n", parser.skip)
+    if len(skipped_lines) < parser.skip:
+        return None
+    if len(body) < _SAMPLED_CHARACTERS // 2:
+        body += "\n"  # so little text is the whole file, whose last line is a whole row even without a newline
+    return parser.parse(body.encode(), final=False).rows
+
+
+def _first_parquet_rows(file: InputFile, columns: ParquetColumns) -> Rows | None:
+    if parquet.footer(file).num_rows == 0:
         return None
     try:
-        batch = next(iter(row_group(given.file, Piece(0), given.how)), None)
+        batch = next(columns.read_row_group(file, 0), None)
     except (pa.ArrowException, OSError) as error:
-        raise damaged(given.file.label, error) from None
-    return None if batch is None else parquet.rows_of(batch, given.how)
+        raise damaged(file.label, error) from None
+    return None if batch is None else columns.rows_of(batch)
 
 
-def _with_values(values: dict[str, str | None], rows: Rows) -> Rows:
-    same = {name: pa.repeat(pa.scalar(value, pa.string()), rows.size) for name, value in values.items()}
-    return rows._replace(columns=rows.columns | same)
+def _concatenated(arrays: list[pa.Array]) -> pa.Array:
+    """Join one column's values from several files, leaving out the files in which it has another type than at first."""
+    if not arrays:
+        return pa.array([], pa.string())
+    return pa.concat_arrays([array for array in arrays if array.type == arrays[0].type])
+
+
+class _Structure(NamedTuple):
+    """What the files of a `FileSet` have in common. The fields are those of that class."""
+
+    kind: str
+    paths: tuple[ColumnPath, ...]
+    partition_columns: tuple[str, ...]
+    layout: Layout | None
 
 
 def find_file_sets(files: list[InputFile], layout_of: Callable[[str, InputFile], Layout]) -> list[FileSet]:
-    """Group the files that are not empty. `layout_of(text, file)` finds the header of delimited text, or raises."""
-    file_sets: dict[tuple[str, tuple[ColumnPath, ...], tuple[str, ...], Layout | None], list[InputFile]] = {}
+    """Group the files by their format and columns, leaving out empty ones.
+
+    For a file of delimited text, `layout_of(text, file)` is given its first lines. It returns the layout, or raises
+    `InputError` if the file is not the table that the reader expects.
+    """
+    files_by_structure: dict[_Structure, list[InputFile]] = {}
     for file in files:
-        layout = None
-        if file.is_parquet:
-            kind, paths = "parquet", parquet.paths_of(parquet.footer(file).schema.to_arrow_schema())
-        elif re.match(rf"(?m)(?:{json_lines.REMARK}.*\n)*\s*\{{", text := file.head()):
-            kind, paths = "json", json_lines.paths_of(text, file.label)
+        structure = _structure_of(file, layout_of)
+        if structure is not None:
+            files_by_structure.setdefault(structure, []).append(file)
+    return [FileSet(*structure, alike) for structure, alike in files_by_structure.items()]
+
+
+def _structure_of(file: InputFile, layout_of: Callable[[str, InputFile], Layout]) -> _Structure | None:
+    """Return the format and the columns of a file, or None if it is empty."""
+    layout = None
+    if file.is_parquet:
+        kind = "parquet"
+        paths = parquet.column_paths(parquet.footer(file).schema.to_arrow_schema())
+    else:
+        text = file.head()
+        if json_lines.starts_with_object(text):
+            kind = "json"
+            paths = json_lines.column_paths(text, file.label)
         elif text.strip():
+            kind = "delimited"
             layout = layout_of(text, file)
-            kind, paths = "delimited", [(name,) for name in layout.columns]
+            paths = [(name,) for name in layout.columns]
         else:
-            continue
-        given = tuple(key for key, _ in file.partition if (key,) not in paths)
-        file_sets.setdefault((kind, tuple(paths), given, layout), []).append(file)
-    return [FileSet(*shape, members) for shape, members in file_sets.items()]
+            return None
+    partition_columns = tuple(name for name, _ in file.partition if (name,) not in paths)
+    return _Structure(kind, tuple(paths), partition_columns, layout)
 
 
 def read_table(
@@ -125,15 +208,23 @@ def read_table(
     extra_after: Callable[[FileSet], int | None] = lambda file_set: None,
     refine: Callable[[FileSet], Refine] | None = None,
 ) -> DataFrame:
-    """The shape's columns, at the positions that `choose` gives, with `outcome` and the origin's. Absent ones are null.
+    """Read the files in one job, and return their rows with the shape's columns, `outcome` and the rows' origin.
 
-    A delimited row may have one unnamed field more than its header, after the position that `extra_after` gives.
+    Args:
+        ledger: Counts the lines above the headers, and learns where each piece of a file starts.
+        table: The name under which the ledger counts this table's rows, such as "edges".
+        file_sets: The files, from `find_file_sets`.
+        shape: The columns to return. If it trims values, it also forgives stray delimiters at the end of a row.
+        choose: Returns where a file set has each of the shape's columns. One that it lacks is null.
+        extra_after: Returns the position after which a file set's delimited rows may have one field more than their
+            header, or None if they may not.
+        refine: Returns a step for a file set's rows to pass through, before those of the shape.
     """
     inputs = []
     for file_set in file_sets:
         if file_set.layout and file_set.layout.title_rows:
             ledger.add(table, "filtered: above the header", file_set.layout.title_rows * len(file_set.files))
-        more = (refine(file_set),) if refine else ()
-        found = file_set.inputs(choose(file_set), shape.trim, extra_after(file_set))
-        inputs += [Input(given.file, given.how, given.refine + more) for given in found]
+        steps = (refine(file_set),) if refine else ()
+        for file_input in file_set.inputs(choose(file_set), lenient=shape.trim, extra_after=extra_after(file_set)):
+            inputs.append(replace(file_input, refine=file_input.refine + steps))
     return scan(ledger, inputs, shape)
