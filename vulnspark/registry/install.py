@@ -12,6 +12,7 @@ import numpy as np
 
 from vulnspark.arrays import IntArray, Mask
 from vulnspark.arrays.labels import distinct
+from vulnspark.arrays.packing import pack_pairs, unpack_pairs
 from vulnspark.arrays.parts import Parts
 from vulnspark.registry.catalogue import NOTHING, Catalogue, DependencyKind
 from vulnspark.registry.walk import NO_FEATURE, PartGraph, walk_installs
@@ -33,11 +34,8 @@ class Edges(NamedTuple):
 
     def without_repeats(self) -> "Edges":
         """Return each distinct edge once, sorted by source and then by target. No end may be `NOTHING`."""
-        # One sort does it all, with the source in the upper half of a 64-bit number and the target in the lower.
-        packed = distinct(self.source.astype(np.int64) << 32 | self.target)
-        upper_half = (packed >> 32).astype(np.int32)
-        lower_half = packed.astype(np.int32)
-        return Edges(upper_half, lower_half)
+        source, target = unpack_pairs(distinct(pack_pairs(self.source, self.target)))
+        return Edges(source, target)
 
 
 @dataclass(frozen=True)
