@@ -24,7 +24,7 @@ from vulnspark.parsing.tables import find_file_sets
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.sources.edges import matrix
 from vulnspark.sources.edges.columns import ends_of
-from vulnspark.sources.edges.layout import edge_layout
+from vulnspark.sources.edges.text_layout import edge_layout
 from vulnspark.sources.edges.rows import edges_of
 
 EDGES = [("app", "web"), ("app", "orm"), ("web", "str-util"), ("orm", "str-util"), ("blog", "web"), ("blog", "md")]

@@ -20,7 +20,7 @@ from vulnspark.rundir.kind import RunKind
 from vulnspark.sources import node_table
 from vulnspark.sources.edges import matrix
 from vulnspark.sources.edges.columns import ends_of
-from vulnspark.sources.edges.layout import edge_layout
+from vulnspark.sources.edges.text_layout import edge_layout
 from vulnspark.sources.edges.rows import edges_of
 from vulnspark.sources.format import Format, Source
 from vulnspark.text.layout import column_key

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from vulnspark.errors import InputError
 from vulnspark.notes.edge_lists import LegendSubgraph
-from vulnspark.sources.graphs.drawn import Drawn, fault
+from vulnspark.sources.graphs.parsed_graph import Drawn, fault
 from vulnspark.text.nested import MAX_DEPTH, too_deep
 
 _SPACE = r"(?:\s+|//.*|#.*|/\*(?s:.*?)\*/)*+"

@@ -3,7 +3,7 @@
 import html
 import re
 
-from vulnspark.sources.graphs.drawn import Drawn, fault
+from vulnspark.sources.graphs.parsed_graph import Drawn, fault
 from vulnspark.text.nested import MAX_DEPTH, too_deep
 
 _TOKEN = re.compile(r'\s*+(?:#.*\s*)*+(?:(\])|(\w+)\s*(?:(\[)|"([^"]*)"|([^\s\[\]"]+))|\Z)')

@@ -13,7 +13,7 @@ from vulnspark.rundir.kind import RunKind
 from vulnspark.sources import node_table
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.graphs import dot, gml, graphml, matrix_market, node_link, pajek
-from vulnspark.sources.graphs.drawn import Drawn
+from vulnspark.sources.graphs.parsed_graph import Drawn
 
 _KINDS = (graphml, gml, dot, pajek, matrix_market, node_link)
 

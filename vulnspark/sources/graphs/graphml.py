@@ -3,7 +3,7 @@
 import re
 
 from vulnspark.errors import InputError
-from vulnspark.sources.graphs.drawn import Drawn
+from vulnspark.sources.graphs.parsed_graph import Drawn
 from vulnspark.text.nested import walk_xml
 
 

@@ -3,7 +3,7 @@
 import io
 
 from vulnspark.errors import InputError
-from vulnspark.sources.graphs.drawn import Drawn, check_size
+from vulnspark.sources.graphs.parsed_graph import Drawn, check_size
 
 
 def detect(start: str) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from vulnspark.errors import InputError
 from vulnspark.parsing.cells import text_of
-from vulnspark.sources.graphs.drawn import Drawn
+from vulnspark.sources.graphs.parsed_graph import Drawn
 from vulnspark.text.nested import parse_json
 
 
