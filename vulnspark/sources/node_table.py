@@ -20,7 +20,7 @@ from vulnspark.parsing.rows import Refine, RowShape
 from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.sources.format import Source
-from vulnspark.sources.naming import Naming, naming_of
+from vulnspark.sources.naming.column_naming import Naming, naming_of
 from vulnspark.text.layout import Layout, column_key, find_column, find_layout, first_row
 
 SETTINGS = ("nodes", "key_column", "delimiter")

@@ -12,7 +12,7 @@ from vulnspark.notes.note import Note
 from vulnspark.parsing.cells import as_text
 from vulnspark.parsing.rows import Rows, mask
 from vulnspark.parsing.tables import FileSet, Places
-from vulnspark.sources.naming import Naming, naming_of
+from vulnspark.sources.naming.column_naming import Naming, naming_of
 
 _TURNED = {
     "reverse": r"(?i)^\s*(?:true|t|yes|y|1)\s*$",
