@@ -22,10 +22,10 @@ from vulnspark.parsing.pieces import Piece, blocks_of, read_piece
 from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.tables import find_file_sets
 from vulnspark.rundir.location import LocalLocation
-from vulnspark.sources.edges import matrix
-from vulnspark.sources.edges.columns import ends_of
-from vulnspark.sources.edges.text_layout import edge_layout
-from vulnspark.sources.edges.rows import edges_of
+from vulnspark.sources.edges.columns import find_edge_columns
+from vulnspark.sources.edges.matrix import convert_if_matrix
+from vulnspark.sources.edges.rows import plan_conversion
+from vulnspark.sources.edges.text_layout import find_edge_layout
 
 EDGES = [("app", "web"), ("app", "orm"), ("web", "str-util"), ("orm", "str-util"), ("blog", "web"), ("blog", "md")]
 NEEDS = {name: [b for a, b in EDGES if a == name] for name in ("app", "web", "orm", "str-util", "blog", "md")}
@@ -227,11 +227,11 @@ def test_a_damaged_file_gives_rows_or_a_refusal(ledger, tmp_path):
         for text in mutations(original, 4, seed):
             (tmp_path / "e").write_text(text)
             try:
-                file = matrix.as_edges(InputFile(LocalLocation(tmp_path / "e"), "e"), settings, ledger)
+                file = convert_if_matrix(InputFile(LocalLocation(tmp_path / "e"), "e"), settings, ledger)
                 file = as_lines(file, ledger.scratch, "source", "target")
-                for found in find_file_sets([file], partial(edge_layout, settings, ledger.note)):
-                    ends = ends_of(found, settings)
-                    refined = replace(shape, refine=(edges_of(found, ends, settings, []),))
+                for found in find_file_sets([file], partial(find_edge_layout, settings, ledger.note)):
+                    ends = find_edge_columns(found, settings)
+                    refined = replace(shape, refine=(plan_conversion(found, ends, settings, []),))
                     if found.kind != "parquet":
                         list(read_piece(found.inputs(ends)[0].how, refined, Piece(0), blocks_of(file, Piece(0))))
                 outcomes["read"] += 1

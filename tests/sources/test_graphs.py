@@ -106,7 +106,7 @@ def test_a_damaged_file_gives_a_graph_or_a_refusal(kind):
     outcomes = set()
     for text in mutations(TEXTS.get(kind, MATRIX), 600):
         try:
-            outcomes.add(type(kind.read(text, "g").names()))
+            outcomes.add(type(kind.read(text, "g").choose_names()))
         except InputError:
             outcomes.add(InputError)
     assert outcomes == {dict, InputError}

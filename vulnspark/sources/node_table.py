@@ -1,9 +1,16 @@
-"""The table of nodes that --nodes names."""
+"""Read the table of nodes that --nodes names: a row for each node, with its name and any other columns.
+
+The table is used in two ways. An edge list calls `read_nodes`, and every listed node becomes a node of its graph. Any
+other format knows its nodes already, so `add_node_columns` only adds the table's columns to them.
+
+The *key column* is the column that holds the nodes' names.
+"""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -17,57 +24,124 @@ from vulnspark.parsing.cells import as_text
 from vulnspark.parsing.documents import as_lines
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import Refine, RowShape
-from vulnspark.parsing.tables import FileSet, find_file_sets, read_table
+from vulnspark.parsing.tables import FileSet, Places, find_file_sets, read_table
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.sources.format import Source
-from vulnspark.sources.naming.column_naming import Naming, naming_of
+from vulnspark.sources.naming.inference import infer_naming
 from vulnspark.text.layout import Layout, column_key, find_column, find_layout, first_row
 
 SETTINGS = ("nodes", "key_column", "delimiter")
-USUAL_KEYS = ("id", "name", "package", "packagename", "node", "nodeid", "index", "label", "key")
+"""The settings that reading a table of nodes obeys."""
+
+_COMMONEST_KEYS = ("id", "name")
+_USUAL_KEYS = (*_COMMONEST_KEYS, "package", "packagename", "node", "nodeid", "index", "label", "key")
+"""What a key column may be called, the likeliest first. Netzschleuder has `index`, and Gephi has `Id` and `Label`."""
+
+# The key column of a node file for Neo4j's importer, such as `:ID` or `packageId:ID(Package)`.
 _NEO4J_ID = re.compile(r"^\w*:ID(?:\(.*\))?$")
-_RESERVED = ("node", "name", "cell")
+
+_RESERVED_COLUMNS = ("node", "name", "cell")
+"""The columns that the run's table `nodes` has in any case, so that no column of the user's can be called so."""
 
 
-def _keys(settings: Ingest) -> tuple[str, ...]:
-    return (column_key(settings.key_column),) if settings.key_column else USUAL_KEYS
+class ListedNodes(NamedTuple):
+    """The nodes that a table of nodes lists."""
+
+    frame: DataFrame
+    """A row for each node. The first column is `name`. The others are c0, c1, ..., which are safe to use in queries."""
+
+    columns: list[str]
+    """The real names of the columns c0, c1, ..."""
 
 
-def _shares(wanted: set[str], keys: list[str]) -> bool:
-    return not wanted.isdisjoint(keys)
-
-
-def _layout(settings: Ingest, text: str, file: InputFile) -> Layout:
-    for keys in dict.fromkeys((_keys(settings)[:2], _keys(settings))):
-        if layout := find_layout(text, partial(_shares, set(keys)), settings.delimiter):
-            return layout
-    layout = None if settings.key_column else find_layout(text, lambda _: True, settings.delimiter)
-    if layout and layout.columns[1:] and (layout.columns[0] == "" or any(map(_NEO4J_ID.match, layout.columns))):
-        return layout  # row names, as R and pandas write them, or Neo4j's ids
-    raise InputError(
-        f"{file.label} has no column {settings.key_column or 'id or name'}; it starts with {first_row(text)}. It "
-        "needs a header; name the column of node names with --key-column."
-    )
-
-
-def find_node_sets(source: Source) -> list[FileSet]:
-    """Empty without --nodes."""
-    files = [as_lines(file, source.ledger.scratch, "name", "value") for file in source.node_files or []]
-    file_sets = find_file_sets(files, partial(_layout, source.settings))
-    if source.node_files is not None and not file_sets:
+def find_node_file_sets(source: Source) -> list[FileSet]:
+    """Return the files of --nodes, grouped by their format and columns. Without --nodes the list is empty."""
+    if source.node_files is None:
+        return []
+    files = [as_lines(file, source.ledger.scratch, "name", "value") for file in source.node_files]
+    file_sets = find_file_sets(files, partial(_find_node_layout, source.settings))
+    if not file_sets:
         raise InputError(f"{source.settings.nodes} is empty. Check the path.")
     return file_sets
 
 
-def spelling_of(file_sets: list[FileSet]) -> Spelling:
-    layout = file_sets[0].layout if file_sets else None
-    return {"delimiter": layout.delimiter} if layout else {"decimal": "point"}
+def read_nodes(
+    file_sets: list[FileSet], settings: Ingest, ledger: Ledger, graph_names: DataFrame, taken: Sequence[str] = ()
+) -> ListedNodes:
+    """Return the nodes that the files list, and count the files' rows in the ledger under `nodes`.
+
+    `graph_names` has the names that the graph uses in its column `name`; they help to find the key column. `taken` are
+    the names of columns that the graph has already, which the table's columns must not get.
+    """
+    # A file set cannot be hashed, so these dictionaries go by its identity.
+    key_positions = {id(file_set): _find_key_column(file_set, settings, graph_names) for file_set in file_sets}
+    value_positions = {
+        id(file_set): _value_columns(file_set, key_positions[id(file_set)], taken) for file_set in file_sets
+    }
+    # Names that differ only in case are one column, which is spelled as in the first file set that has it.
+    spellings = {name.lower(): name for file_set in reversed(file_sets) for name in value_positions[id(file_set)]}
+    aliases = {f"c{number}": lower_name for number, lower_name in enumerate(spellings)}
+
+    def wanted_positions(file_set: FileSet) -> Places:
+        positions = {name.lower(): position for name, position in value_positions[id(file_set)].items()}
+        values = {alias: positions.get(lower_name) for alias, lower_name in aliases.items()}
+        return {"name": key_positions[id(file_set)], **values}
+
+    def name_normaliser(file_set: FileSet) -> Refine:
+        return _name_normaliser(file_set, key_positions[id(file_set)])
+
+    columns = ["name", *aliases]
+    shape = RowShape(tuple(columns), watched=("name",))
+    rows = read_table(ledger, "nodes", file_sets, shape, wanted_positions, refine=name_normaliser)
+    rows = rows.withColumn("outcome", outcome_by_rules((F.col("name").isNull(), "malformed: no name")))
+    kept = ledger.count_and_collapse("nodes", rows, columns)
+    _refuse_conflicting_rows(kept.frame, file_sets[0].label)
+    ledger.add("nodes", KEPT, kept.distinct)
+    ledger.add("nodes", "duplicate: same row", kept.rows - kept.distinct)
+    return ListedNodes(kept.frame.select(*columns), list(spellings.values()))
 
 
-def free_name(name: str, taken: Sequence[str]) -> str:
-    """What to call a column of the user's in the nodes table. Empty if it has no name."""
+def add_node_columns(graph: RawGraph, source: Source) -> RawGraph:
+    """Return the graph with the columns of --nodes added to its nodes.
+
+    No node is added. The rows that name no node of the graph are counted as unresolved, with a warning.
+    """
+    ledger = source.ledger
+    nodes = graph.nodes.frame
+    file_sets = find_node_file_sets(source)
+    listed = read_nodes(file_sets, source.settings, ledger, nodes, taken=nodes.columns)
+    joined = nodes.join(listed.frame, "name", "left").select(*nodes.columns, *listed.frame.columns[1:])
+    joined = joined.toDF(*nodes.columns, *listed.columns)
+
+    unknown_rows = listed.frame.join(nodes, "name", "anti")
+    unknown_count, example = unknown_rows.agg(F.count("*"), F.min("name")).collect()[0]
+    if unknown_count:
+        ledger.add("nodes", KEPT, -unknown_count)
+        ledger.add("nodes", "unresolved: no such node", unknown_count)
+        ledger.note(UnknownNodeRows(unknown_count, str(source.settings.nodes), example))
+    return replace(graph, nodes=ledger.scratch.save(joined), spelling=number_spelling(file_sets))
+
+
+def number_spelling(file_sets: list[FileSet]) -> Spelling:
+    """Return what the format of the files says about how their numbers are written.
+
+    In delimited text, the delimiter is a hint: Excel writes semicolons where the decimal mark is a comma. Parquet and
+    JSON always have a decimal point.
+    """
+    if file_sets and file_sets[0].layout:
+        return {"delimiter": file_sets[0].layout.delimiter}
+    return {"decimal": "point"}
+
+
+def free_column_name(name: str, taken: Sequence[str]) -> str:
+    """Return what to call a column of the user's in the run's table `nodes`, or "" if the column has no name.
+
+    A name that is reserved or `taken`, in any case, gets the suffix `_input`. Leading underscores are dropped, since
+    they mark our own working columns.
+    """
     name = name.strip().lstrip("_")
-    while name and name.lower() in (*_RESERVED, *map(str.lower, taken)):
+    unavailable = {*_RESERVED_COLUMNS, *map(str.lower, taken)}
+    while name and name.lower() in unavailable:
         name += "_input"
     return name
 
@@ -78,88 +152,107 @@ def offer_covariates(columns: list[str], source: Source) -> None:
         source.ledger.note(CovariatesOnOffer(columns))
 
 
-def annotated(raw: RawGraph, source: Source) -> RawGraph:
-    """Add the table's columns to a graph whose input has already said which nodes there are."""
-    file_sets, ledger, own = find_node_sets(source), source.ledger, raw.nodes.frame.columns
-    listed, columns = read_nodes(file_sets, source.settings, ledger, raw.nodes.frame, own)
-    joined = raw.nodes.frame.join(listed, "name", "left").select(*own, *listed.columns[1:]).toDF(*own, *columns)
-    unknown, example = listed.join(raw.nodes.frame, "name", "anti").agg(F.count("*"), F.min("name")).collect()[0]
-    if unknown:
-        ledger.add("nodes", KEPT, -unknown)
-        ledger.add("nodes", "unresolved: no such node", unknown)
-        ledger.note(UnknownNodeRows(unknown, str(source.settings.nodes), example))
-    return replace(raw, nodes=ledger.scratch.save(joined), spelling=spelling_of(file_sets))
-
-
-def _naming(file_set: FileSet, at: int) -> Naming:
-    column = file_set.columns[at]
-    found = naming_of(f"{file_set.label}, column {column}", column, file_set.sample({"name": at})["name"])
-    return replace(found, separator=None, bracketed=False)
-
-
-def _key(file_set: FileSet, settings: Ingest, graph: DataFrame) -> int:
-    """Of the usual columns, the first, unless another has far more of the names that the edges use."""
-    columns = list(file_set.columns)
-    places = [
-        at
-        for key in USUAL_KEYS
-        for at, name in enumerate(columns)
-        if key in (column_key(name), _NEO4J_ID.sub("id", name))
-    ]
-    places = [at for at in dict.fromkeys([*places, *([0] if columns[0] == "" else [])]) if not file_set.is_record(at)]
-    if settings.key_column or not places:
-        what = "node names (see --key-column)"
-        return columns.index(find_column(settings.key_column or "id", columns, what, file_set.label))
-    if len(places) == 1:
-        return places[0]
-    samples = [as_text(file_set.sample({"name": at})["name"]).drop_null().to_pylist() for at in places]
-    names = [{name.strip().removesuffix(".0") for name in sample} for sample in samples]
-    used = {row[0] for row in graph.select("name").where(F.col("name").isin(sorted(set().union(*names)))).collect()}
-    matches = [len(sample & used) for sample in names]
-    return next(at for at, count in zip(places, matches, strict=True) if 2 * count >= max(matches))
-
-
-def read_nodes(
-    file_sets: list[FileSet], settings: Ingest, ledger: Ledger, graph: DataFrame, taken: Sequence[str] = ()
-) -> tuple[DataFrame, list[str]]:
-    """A row per listed node, and the names for its columns after `name`, none of which is `taken`.
-
-    `graph` has the names that the edges use.
-    """
-
-    keys = {id(file_set): _key(file_set, settings, graph) for file_set in file_sets}
-
-    def key_of(file_set: FileSet) -> int:
-        return keys[id(file_set)]
-
-    def others(file_set: FileSet) -> dict[str, int]:
-        found: dict[str, int] = {}
-        for at, name in enumerate(file_set.columns):
-            if (name := free_name(name, [*taken, *found])) and at != key_of(file_set) and not file_set.is_record(at):
-                found[name] = at
-        return found
-
-    columns = list({name.lower(): name for file_set in reversed(file_sets) for name in others(file_set)}.values())
-
-    def choose(file_set: FileSet) -> dict[str, int | None]:
-        here = {name.lower(): at for name, at in others(file_set).items()}
-        return {"name": key_of(file_set)} | {f"c{n}": here.get(name.lower()) for n, name in enumerate(columns)}
-
-    aliases = list(choose(file_sets[0]))
-
-    def plain_names(file_set: FileSet) -> Refine:
-        return partial(_naming(file_set, key_of(file_set)).unfold, name="name")
-
-    rows = read_table(
-        ledger, "nodes", file_sets, RowShape(tuple(aliases), watched=("name",)), choose, refine=plain_names
-    )
-    listed = ledger.count_and_collapse(
-        "nodes", rows.withColumn("outcome", outcome_by_rules((F.col("name").isNull(), "malformed: no name"))), aliases
-    )
-    if clash := listed.frame.groupBy("name").count().where(F.col("count") > 1).agg(F.min("name")).collect()[0][0]:
-        raise InputError(
-            f"{file_sets[0].label} lists the node {clash!r} more than once, with different values. Keep one row."
+def _find_node_layout(settings: Ingest, text: str, file: InputFile) -> Layout:
+    """Return the layout of a table of nodes in delimited text. Its header is the row that names a key column."""
+    if settings.key_column:
+        layout = _layout_with_any_of((column_key(settings.key_column),), text, settings)
+    else:
+        # The rarer names are tried second, because words such as `package` or `key` may also be in a title.
+        layout = (
+            _layout_with_any_of(_COMMONEST_KEYS, text, settings)
+            or _layout_with_any_of(_USUAL_KEYS, text, settings)
+            or _layout_with_unnamed_key(text, settings)
         )
-    ledger.add("nodes", KEPT, listed.distinct)
-    ledger.add("nodes", "duplicate: same row", listed.rows - listed.distinct)
-    return listed.frame.select(*aliases), columns
+    if layout is None:
+        raise InputError(
+            f"{file.label} has no column {settings.key_column or 'id or name'}; it starts with {first_row(text)}. It "
+            "needs a header; name the column of node names with --key-column."
+        )
+    return layout
+
+
+def _layout_with_any_of(keys: tuple[str, ...], text: str, settings: Ingest) -> Layout | None:
+    """Return the layout whose header has one of these column keys, if there is one."""
+    return find_layout(text, lambda header: any(key in header for key in keys), settings.delimiter)
+
+
+def _layout_with_unnamed_key(text: str, settings: Ingest) -> Layout | None:
+    """Return the layout of a table whose key is its row names, as R and pandas write them, or a Neo4j id."""
+    layout = find_layout(text, lambda _: True, settings.delimiter)
+    if layout is None or len(layout.columns) < 2:
+        return None
+    has_row_names = layout.columns[0] == ""
+    has_neo4j_id = any(map(_NEO4J_ID.match, layout.columns))
+    return layout if has_row_names or has_neo4j_id else None
+
+
+def _find_key_column(file_set: FileSet, settings: Ingest, graph_names: DataFrame) -> int:
+    """Return the position of the key column.
+
+    A table often has both `id` and `name`, and the edges may use either. The likeliest candidate is taken, unless
+    another has over twice as many of the graph's names in its first rows.
+    """
+    candidates = _key_candidates(file_set)
+    if settings.key_column or not candidates:
+        columns = list(file_set.columns)
+        key = find_column(settings.key_column or "id", columns, "node names (see --key-column)", file_set.label)
+        return columns.index(key)
+    if len(candidates) == 1:
+        return candidates[0]
+
+    samples = [_sampled_names(file_set, position) for position in candidates]
+    is_sampled = F.col("name").isin(sorted(set().union(*samples)))
+    names_in_graph = {row["name"] for row in graph_names.select("name").where(is_sampled).collect()}
+    matches = [len(sample & names_in_graph) for sample in samples]
+    return next(position for position, count in zip(candidates, matches, strict=True) if 2 * count >= max(matches))
+
+
+def _key_candidates(file_set: FileSet) -> list[int]:
+    """Return the positions of the columns that could be the key, the likeliest first."""
+    positions = [
+        position
+        for usual_key in _USUAL_KEYS
+        for position, name in enumerate(file_set.columns)
+        if column_key(name) == usual_key or (usual_key == "id" and _NEO4J_ID.match(name))
+    ]
+    has_row_names = file_set.columns[0] == ""
+    if has_row_names:
+        positions.append(0)
+    return [position for position in dict.fromkeys(positions) if not file_set.is_record(position)]
+
+
+def _sampled_names(file_set: FileSet, position: int) -> set[str]:
+    """Return the names in the first rows of a column. An id that pandas wrote as `7.0` is `7`."""
+    cells = as_text(file_set.sample({"name": position})["name"]).drop_null().to_pylist()
+    return {cell.strip().removesuffix(".0") for cell in cells}
+
+
+def _value_columns(file_set: FileSet, key_position: int, taken: Sequence[str]) -> dict[str, int]:
+    """Return the position of each column to keep, under its name in the run's table `nodes`.
+
+    The key and unnamed columns are left out. So is a record, whose fields are columns of their own.
+    """
+    positions: dict[str, int] = {}
+    for position, column in enumerate(file_set.columns):
+        name = free_column_name(column, [*taken, *positions])
+        if name and position != key_position and not file_set.is_record(position):
+            positions[name] = position
+    return positions
+
+
+def _name_normaliser(file_set: FileSet, key_position: int) -> Refine:
+    """Return the step that spells the key column's names as an edge list's are spelled, so that `7.0` is `7`."""
+    column = file_set.columns[key_position]
+    sample = file_set.sample({"name": key_position})["name"]
+    naming = infer_naming(f"{file_set.label}, column {column}", column, sample)
+    # A key is one name, even if it has commas or brackets.
+    naming = replace(naming, separator=None, bracketed=False)
+    return partial(naming.unfold, column="name")
+
+
+def _refuse_conflicting_rows(distinct_rows: DataFrame, label: str) -> None:
+    """Raise an error if two of the distinct rows have the same name."""
+    repeated_names = distinct_rows.groupBy("name").count().where(F.col("count") > 1)
+    example = repeated_names.agg(F.min("name")).collect()[0][0]
+    if example:
+        raise InputError(f"{label} lists the node {example!r} more than once, with different values. Keep one row.")

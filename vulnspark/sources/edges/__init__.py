@@ -1,1 +1,1 @@
-"""Edge lists, in whichever shape they were written."""
+"""The reader of edge lists, in whichever shape they were written. `edge_list.py` is the place to start."""

@@ -1,51 +1,127 @@
-"""GraphML. igraph's reader would expand entities, and drops nested graphs and yEd's labels."""
+"""Read GraphML, which igraph, networkx, Gephi, yEd and our own export write.
+
+    <graphml>
+      <key id="d0" for="node" attr.name="size"/>
+      <graph edgedefault="directed">
+        <node id="app"><data key="d0">12</data></node>
+        <edge source="app" target="web"/>
+      </graph>
+    </graphml>
+
+A `key` declares an attribute, and `data` gives its value for one node. igraph's reader is not used, because it would
+expand XML entities, and it drops nested graphs and yEd's labels.
+"""
 
 import re
+from typing import NamedTuple
 
 from vulnspark.errors import InputError
-from vulnspark.sources.graphs.parsed_graph import Drawn
+from vulnspark.sources.graphs.parsed_graph import Attributes, ParsedGraph
 from vulnspark.text.nested import walk_xml
+
+# The start of GraphML. Other XML matches too, such as Gephi's GEXF, so that it is refused by name and not misread.
+_XML_START = re.compile(
+    r"""
+    \s* < (?: \?xml
+            | !DOCTYPE
+            | (?: !-- .*? --> \s* < )*             # comments, and then
+              (?: \w+ : )? (?: graphml | gexf ) \b   # the root element, perhaps with a namespace prefix
+          )
+    """,
+    re.VERBOSE | re.DOTALL,
+)
+
+_REQUIRED_ATTRIBUTES = {"key": ("id",), "node": ("id",), "edge": ("source", "target")}
+"""The XML attributes that each element must have."""
+
+_OWNER_TAGS = ("key", "node", "edge", "graph")
+"""The elements that a value can belong to."""
+
+_VALUE_TAGS = ("default", "data", "NodeLabel")
+"""The elements whose text is a value: a key's default, the value of an attribute, and the label that yEd draws."""
+
+
+class _Element(NamedTuple):
+    """An XML element, without its contents."""
+
+    tag: str
+    attributes: Attributes
 
 
 def detect(start: str) -> bool:
-    return bool(re.match(r"\s*<(?:\?xml|!DOCTYPE|(?:!--.*?-->\s*<)*(?:\w+:)?(?:graphml|gexf)\b)", start, re.DOTALL))
+    """Return whether a file that starts with this text is GraphML, or other XML that `read` will refuse."""
+    return bool(_XML_START.match(start))
 
 
-def read(text: str, label: str) -> Drawn:
-    drawn, keys, defaults = Drawn(), dict[str, str](), dict[str, str]()
-    inside: list[tuple[str, dict[str, str]]] = []
-    directed = [True]
+def read(text: str, label: str) -> ParsedGraph:
+    """Return the graph in a GraphML file. The nodes and edges of nested graphs are part of it."""
+    builder = _GraphBuilder(label)
+    walk_xml(text, label, builder.open_element, builder.close_element)
+    return builder.graph
 
-    def opened(tag: str, attributes: dict[str, str]) -> None:
-        if not inside and tag != "graphml":
-            raise InputError(f"{label} is XML of the kind <{tag}>, which is not read. Save the graph as GraphML.")
-        if tag == "hyperedge":
-            raise InputError(f"{label} has hyperedges, which say nothing of what depends on what. Remove them.")
-        if lacking := [name for name in _REQUIRED.get(tag, ()) if not attributes.get(name)]:
-            raise InputError(f"{label} has a <{tag}> without its {lacking[0]}. Mend it, or save the file again.")
-        inside.append((tag, attributes))
-        if tag == "key" and attributes.get("for", "all") in ("node", "all") and "yfiles.type" not in attributes:
-            keys[attributes["id"]] = attributes.get("attr.name", attributes["id"])
+
+class _GraphBuilder:
+    """Builds a graph while the XML parser reports the start and the end of each element."""
+
+    def __init__(self, label: str) -> None:
+        self.graph = ParsedGraph()
+        self._label = label
+        self._open_elements: list[_Element] = []
+        self._attribute_names: dict[str, str] = {}  # by the id of the key that declares each
+        self._defaults: Attributes = {}
+        self._directed_by_default = "true"  # spelled as an edge's own attribute `directed` is
+
+    def open_element(self, tag: str, attributes: Attributes) -> None:
+        """Handle the start of an element."""
+        self._check(tag, attributes)
+        self._open_elements.append(_Element(tag, attributes))
+        if tag == "key":
+            is_for_nodes = attributes.get("for", "all") in ("node", "all")
+            is_yed_drawing = "yfiles.type" in attributes
+            if is_for_nodes and not is_yed_drawing:
+                self._attribute_names[attributes["id"]] = attributes.get("attr.name", attributes["id"])
         elif tag == "graph":
-            directed[0] = attributes.get("edgedefault") != "undirected"
+            self._directed_by_default = "false" if attributes.get("edgedefault") == "undirected" else "true"
         elif tag == "node":
-            drawn.node(attributes["id"]).update(defaults)
+            self.graph.add_node(attributes["id"]).update(self._defaults)
         elif tag == "edge":
-            drawn.edge(attributes["source"], attributes["target"])
-            drawn.undirected |= attributes.get("directed", str(directed[0]).lower()) == "false"
+            self.graph.add_edge(attributes["source"], attributes["target"])
+            if attributes.get("directed", self._directed_by_default) == "false":
+                self.graph.undirected = True
 
-    def closed(tag: str, content: str) -> None:
-        _, attributes = inside.pop()
-        owner, own = next(((t, a) for t, a in reversed(inside) if t in ("key", "node", "edge", "graph")), ("", {}))
-        if tag == "default" and owner == "key" and own["id"] in keys:
-            defaults[keys[own["id"]]] = content
-        elif tag == "data" and owner == "node" and content.strip():
-            drawn.node(own["id"])[keys.get(attributes.get("key", ""), attributes.get("key", ""))] = content
-        elif tag == "NodeLabel" and owner == "node" and content.strip():
-            drawn.node(own["id"]).setdefault("label", content)
+    def close_element(self, tag: str, content: str) -> None:
+        """Handle the end of an element, whose text is `content`."""
+        element = self._open_elements.pop()
+        if tag not in _VALUE_TAGS:
+            return
+        owner = self._innermost_owner()
+        if owner is None:
+            return
 
-    walk_xml(text, label, opened, closed)
-    return drawn
+        if tag == "default":
+            if owner.tag == "key" and owner.attributes["id"] in self._attribute_names:
+                self._defaults[self._attribute_names[owner.attributes["id"]]] = content
+        elif owner.tag == "node" and content.strip():
+            node_attributes = self.graph.add_node(owner.attributes["id"])
+            if tag == "data":
+                key = element.attributes.get("key", "")
+                node_attributes[self._attribute_names.get(key, key)] = content
+            else:
+                node_attributes.setdefault("label", content)
 
+    def _innermost_owner(self) -> _Element | None:
+        """Return the open element that a value at this place belongs to."""
+        for element in reversed(self._open_elements):
+            if element.tag in _OWNER_TAGS:
+                return element
+        return None
 
-_REQUIRED = {"key": ("id",), "node": ("id",), "edge": ("source", "target")}
+    def _check(self, tag: str, attributes: Attributes) -> None:
+        """Raise an error if an element that starts here cannot be read."""
+        if not self._open_elements and tag != "graphml":
+            raise InputError(f"{self._label} is XML of the kind <{tag}>, which is not read. Save the graph as GraphML.")
+        if tag == "hyperedge":
+            raise InputError(f"{self._label} has hyperedges, which do not say what depends on what. Remove them.")
+        for name in _REQUIRED_ATTRIBUTES.get(tag, ()):
+            if not attributes.get(name):
+                raise InputError(f"{self._label} has a <{tag}> without its {name}. Correct it, or save the file again.")

@@ -1,51 +1,108 @@
-"""A graph in JSON, with a list of nodes and one of edges, as networkx, D3 and Cytoscape write it."""
+"""Read a graph in JSON that has a list of nodes and a list of edges. These dialects are known:
+
+    networkx's node_link_data   {"nodes": [{"id": "a"}], "links": [{"source": "a", "target": "b"}]}, or with "edges"
+    networkx's adjacency_data   {"nodes": [{"id": "a"}], "adjacency": [[{"id": "b"}]]}
+    D3                          {"nodes": [{"name": "a"}, {"name": "b"}], "links": [{"source": 0, "target": 1}]}
+    Cytoscape                   {"elements": {"nodes": [{"data": {"id": "a"}}], "edges": [{"data": {...}}]}}
+    JSON Graph Format           {"graph": {"nodes": [...], "edges": [...]}}
+    vis.js                      {"nodes": [{"id": "a"}], "edges": [{"from": "a", "to": "b"}]}
+
+A node may also be a bare id, and an edge a list of two ids.
+"""
 
 import re
 from typing import Any
 
 from vulnspark.errors import InputError
 from vulnspark.parsing.cells import text_of
-from vulnspark.sources.graphs.parsed_graph import Drawn
+from vulnspark.sources.graphs.parsed_graph import ParsedGraph
 from vulnspark.text.nested import parse_json
+
+# The start of the list of nodes: `"nodes": [`.
+_NODE_LIST = re.compile(r'"nodes"\s*:\s*\[')
+# The start of the list of edges, such as `"links": [`.
+_EDGE_LIST = re.compile(r'"(?:links|edges|adjacency)"\s*:\s*\[')
+
+_CUT_LENGTH = 30_000
+"""The length in characters above which the start of a file may have been cut before its list of edges."""
+
+_WRONG_SHAPE_ERRORS = (KeyError, TypeError, AttributeError, ValueError, RecursionError)
+"""What the functions below raise when a value is missing or of another type than they take it to be."""
 
 
 def detect(start: str) -> bool:
-    nodes = re.search(r'"nodes"\s*:\s*\[', start) if start.lstrip().startswith("{") else None
-    return nodes is not None and (
-        len(start) > 30_000 or bool(re.search(r'"(?:links|edges|adjacency)"\s*:\s*\[', start))
-    )
+    """Return whether a file that starts with this text is a JSON object with a list of nodes and a list of edges."""
+    if not start.lstrip().startswith("{") or not _NODE_LIST.search(start):
+        return False
+    return len(start) > _CUT_LENGTH or bool(_EDGE_LIST.search(start))
 
 
-def read(text: str, label: str) -> Drawn:
+def read(text: str, label: str) -> ParsedGraph:
+    """Return the graph in a JSON file. It is directed unless it says `"directed": false`."""
     document = parse_json(text, label)
     try:
-        return _drawn(
-            next(d for d in (document, document.get("elements"), document.get("graph")) if d and "nodes" in d)
-        )
-    except (KeyError, TypeError, AttributeError, StopIteration, ValueError, RecursionError):
+        return _build_graph(_find_graph_object(document))
+    except _WRONG_SHAPE_ERRORS:
         raise InputError(
-            f"{label} has no list of nodes and list of edges with a source and a target. Mend it."
+            f"{label} needs a list of nodes, each with an id or a name, and a list of edges, each with a source and a "
+            "target. Correct it, or save it again."
         ) from None
 
 
-def _drawn(graph: dict[str, Any]) -> Drawn:
-    drawn, keys = Drawn(undirected=graph.get("directed") is False), []
-    for node in graph["nodes"]:
-        node = node.get("data", node) if isinstance(node, dict) else {"id": node}
-        keys.append(_key(node.get("id", node.get("name"))))
-        drawn.node(keys[-1]).update({k: text for k, v in node.items() if k != "id" and (text := text_of(v))})
-    for key, targets in zip(keys, graph.get("adjacency", []), strict=False):
-        drawn.edges += [(key, _key(target["id"])) for target in targets]
-    for edge in [] if "adjacency" in graph else graph["links" if "links" in graph else "edges"]:
-        edge = edge.get("data", edge) if isinstance(edge, dict) else {"source": edge[0], "target": edge[1]}
-        drawn.edge(_key(edge.get("source", edge.get("from"))), _key(edge.get("target", edge.get("to"))))
-    ends, places = {end for edge in drawn.edges for end in edge}, {str(at): key for at, key in enumerate(keys)}
-    if ends <= places.keys() and not ends <= drawn.nodes.keys():  # D3's links give places in the list
-        drawn.edges = [(places[source], places[target]) for source, target in drawn.edges]
-    return drawn
+def _find_graph_object(document: Any) -> dict[str, Any]:
+    """Return the object that has the key `nodes`, which is the document or an object directly inside it."""
+    for candidate in (document, document.get("elements"), document.get("graph")):
+        if candidate and "nodes" in candidate:
+            return candidate
+    raise KeyError("nodes")
 
 
-def _key(value: object) -> str:
-    if not (key := text_of(value)):
-        raise KeyError
-    return key
+def _build_graph(graph_object: dict[str, Any]) -> ParsedGraph:
+    """Return the graph that an object with a list of nodes and a list of edges describes."""
+    graph = ParsedGraph(undirected=graph_object.get("directed") is False)
+    node_ids = [_add_node(graph, node) for node in graph_object["nodes"]]
+    if "adjacency" in graph_object:
+        for node_id, targets in zip(node_ids, graph_object["adjacency"], strict=False):
+            graph.edges += [(node_id, _as_id(target["id"])) for target in targets]
+    else:
+        edges = graph_object["links"] if "links" in graph_object else graph_object["edges"]
+        graph.edges = [_ends_of(edge) for edge in edges]
+    _replace_positions_with_ids(graph, node_ids)
+    return graph
+
+
+def _add_node(graph: ParsedGraph, node: Any) -> str:
+    """Add an item of the list of nodes to the graph, with its other fields as attributes, and return its id."""
+    fields = node.get("data", node) if isinstance(node, dict) else {"id": node}
+    node_id = _as_id(fields.get("id", fields.get("name")))
+    attributes = graph.add_node(node_id)
+    for key, value in fields.items():
+        if key == "id":
+            continue
+        if text := text_of(value):
+            attributes[key] = text
+    return node_id
+
+
+def _ends_of(edge: Any) -> tuple[str, str]:
+    """Return the ids of the source and the target of an item of the list of edges."""
+    if not isinstance(edge, dict):
+        return _as_id(edge[0]), _as_id(edge[1])
+    fields = edge.get("data", edge)
+    return _as_id(fields.get("source", fields.get("from"))), _as_id(fields.get("target", fields.get("to")))
+
+
+def _replace_positions_with_ids(graph: ParsedGraph, node_ids: list[str]) -> None:
+    """Rewrite the edges if their ends are not ids but positions in the list of nodes, as D3's are."""
+    ends = {end for edge in graph.edges for end in edge}
+    id_at = {str(position): node_id for position, node_id in enumerate(node_ids)}
+    if ends <= id_at.keys() and not ends <= graph.nodes.keys():
+        graph.edges = [(id_at[source], id_at[target]) for source, target in graph.edges]
+
+
+def _as_id(value: object) -> str:
+    """Return a JSON value as the text of an id, which must not be null or empty."""
+    node_id = text_of(value)
+    if not node_id:
+        raise ValueError("an id is missing")
+    return node_id

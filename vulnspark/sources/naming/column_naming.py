@@ -1,227 +1,211 @@
-"""How a column's cells name nodes: as ids of any type, or in lists and records. A sample of the rows settles it."""
+"""Turn the cells of a column into plain names of nodes, with a row for each item where a cell holds a list.
 
-import ast
-import json
+This code runs in tasks, on each batch of rows. A column of plain names is handled by Arrow alone. Python runs only for
+lists that are written as text, and then once for each distinct cell.
+"""
+
 import re
-import warnings
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vulnspark.arrays import Array
-from vulnspark.errors import InputError, suggest
+from vulnspark.arrays import IntArray
+from vulnspark.errors import InputError
 from vulnspark.parsing.cells import as_text, text_of
 from vulnspark.parsing.rows import Rows, mask
-from vulnspark.text.layout import column_key
+from vulnspark.sources.naming.text_lists import (
+    LIST_PATTERN,
+    MISSING_VALUES,
+    REQUIREMENT,
+    REQUIREMENT_PATTERN,
+    parse_list,
+)
 from vulnspark.text.words import PADDING
 
-_NAME_KEYS = ("name", "packagename", "package", "dependency", "target", "crate", "pkg", "key", "id", "ref")
-_PLURALS = ("dependencies", "deps", "requires", "requiresdist", "depends", "imports", "dependents", "targets")
-_GAPS = ["NA", "NULL", "null", "NaN", "nan", "None", "<NA>", "\\N"]
-_WHOLE = r"-?\d+(?:\.0+)?|\d(?:\.\d+)?[eE]\+\d+|\d\.\d+E\d+"  # as pandas, R and Java write an integer that is a float
-_LIST = r"(?s)^(?:\[.*\]|\{.*\}|(?:c|list|set|character|array|Array|WrappedArray|List)?\(.*\))$"
-_OUTSIDE = r"(?![^\[(]*[\])])"
-_SEPARATORS = (
-    rf",{_OUTSIDE}(?!\s*[<>=!~])",
-    r";(?!\s*\(?(?:python_|extra\b|sys_|os_|platform_|implementation_))",
-    r"\|",
-    r"\n",
-    rf"(?<![<>=~^\s])\s+{_OUTSIDE}(?![<>=!~(^\s])",
+INTEGER_AS_FLOAT_PATTERN = (
+    r"-?\d+\.0+"  # pandas: 100000.0
+    r"|\d(?:\.\d+)?[eE]\+\d+"  # R: 1e+05
+    r"|\d\.\d+E\d+"  # Java, and so Spark: 1.0E7
 )
-_REQUIREMENT = r"(?s)^(@?[\w./:+-]+)\s*(?:\[[\w\s,.-]*\])?\s*(?:(?:\(\s*[<>=!~^\d]|[<>=!~^;]|@ ).*)?$"
+"""Matches an integer id that was stored as a float, as happens to a column of ids with a missing value."""
+
+# A float such as `42.0`, with few enough digits to be exact. The group is the integer.
+_SHORT_WHOLE_FLOAT = r"^(-?\d{1,15})\.0+$"
+# A comment that someone has typed after a name, such as ` # only for tests` or ` // pinned`.
+_TRAILING_COMMENT = r"\s+(?:#|//)\s.*"
+
+_FLOAT64_PRECISION = 53
+"""The bits of precision of a 64-bit float. It holds every integer below 2^53 exactly."""
+
+
+class CellNames(NamedTuple):
+    """The names in some cells. A cell without any has one name, which is null."""
+
+    names: pa.Array
+    cell_of_name: IntArray | None
+    """The position of the cell that each name is from, in rising order. None means one name for each cell."""
 
 
 @dataclass(frozen=True)
 class Naming:
-    """`place` names the column in messages.
-
-    With `numbered`, names are integers, however they are written. With `bracketed`, text in brackets is a list even
-    if its items have no quotes. `separator` parts a list that has no brackets. A record's name is its `field`; with
-    none, an object's keys are names. With `remarks`, a cell may end in a comment.
-    """
+    """The way in which the cells of one column name nodes. `infer_naming` works it out from a sample."""
 
     place: str
-    numbered: bool = False
+    """What to call the column in messages, such as "edges.csv, column target"."""
+
+    integer_ids: bool = False
+    """Whether the names are integers, so that `2`, `2.0` and `2e+00` are one name, and `NA` is none."""
+
     bracketed: bool = False
+    """Whether the cells are lists in brackets. Then `[a]` is a list, although its item has no quotes."""
+
     separator: str | None = None
+    """A regular expression for what stands between the items of a list without brackets, as in `a, b`."""
+
     field: str | None = None
-    remarks: bool = False
+    """The field of a record that holds its name. If None, the keys of a record are names, as in `{"six": ">=1"}`."""
 
-    def unfold(self, rows: Rows, name: str) -> Rows:
-        """The rows with that column as text, and one row for each item of a list."""
-        values = rows.columns[name]
-        values = values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
-        if (idle := np.any([np.zeros(rows.size, bool), *rows.outcomes.values()], axis=0)).any():
-            values = values.take(pa.array(np.arange(rows.size), mask=idle))
-        parents, names = self.items(values)
-        rows = rows if parents is None else rows.take(parents)
-        return rows._replace(columns=rows.columns | {name: self._plain(names)})
+    has_comments: bool = False
+    """Whether a cell may end in a comment, as in `six # only for tests`."""
 
-    def items(self, values: pa.Array) -> tuple[Array | None, pa.Array]:
-        """The names in the cells, and the cell that each is from unless there is one to each."""
-        kind = values.type
-        if pa.types.is_struct(kind):
-            return self.items(pc.struct_field(values, self.field))
-        if pa.types.is_map(kind):
-            values = values.cast(pa.list_(pa.struct([kind.key_field, kind.item_field])))
-            return _flattened(values, pc.struct_field(values.flatten(), [0]))
-        if pa.types.is_nested(kind):
-            inner, names = self.items(values.flatten())
-            if inner is not None:  # lists in lists
-                ends = np.cumsum([0, *pc.list_value_length(values).fill_null(0).to_numpy()])
-                values = pa.ListArray.from_arrays(np.searchsorted(inner, ends).astype(np.int32), names)
-            return _flattened(values, names)
-        if pa.types.is_floating(kind):
-            self._check_exact(values.cast(pa.float64()), np.finfo(kind.to_pandas_dtype()).nmant + 1)
-        text = as_text(values)
-        text = pc.replace_substring_regex(text, r"\s+(?:#|//)\s.*", "") if self.remarks else text
-        if not (self.separator or _may_hold_lists(text)):
-            return None, text
-        cells = pc.utf8_trim(text, PADDING).dictionary_encode()
-        lists = pa.array([self._listed(cell) for cell in cells.dictionary.to_pylist()], pa.list_(pa.string()))
-        return _flattened(lists := lists.take(cells.indices), lists.flatten(), tidy=False)
+    @property
+    def holds_lists(self) -> bool:
+        """Whether the sample showed that a cell may have any number of names."""
+        return self.bracketed or self.separator is not None
 
-    def _listed(self, cell: str) -> list[str | None]:
-        found = _literal(cell, self.bracketed)
-        if found is None and self.separator:
-            found = [] if cell in _GAPS else re.split(self.separator, cell)
-        if found is None:
+    def unfold(self, rows: Rows, column: str) -> Rows:
+        """Return the rows with plain names in that column. A row with a list there is repeated for each item."""
+        cells = rows.columns[column]
+        if pa.types.is_dictionary(cells.type):
+            cells = cells.dictionary_decode()
+        # A row that has an outcome, such as a comment, must stay one row, so that it is counted once.
+        has_outcome = np.any([np.zeros(rows.size, bool), *rows.outcomes.values()], axis=0)
+        if has_outcome.any():
+            cells = cells.take(pa.array(np.arange(rows.size), mask=has_outcome))
+
+        names, cell_of_name = self.names_in(cells)
+        if cell_of_name is not None:
+            rows = rows.take(cell_of_name)
+        if self.integer_ids:
+            names = self._as_plain_integers(names)
+        return rows._replace(columns=rows.columns | {column: names})
+
+    def names_in(self, cells: pa.Array) -> CellNames:
+        """Return the names in cells of any type, as text."""
+        if pa.types.is_struct(cells.type):
+            return self.names_in(pc.struct_field(cells, self.field))
+        if pa.types.is_map(cells.type):
+            return _names_in_maps(cells)
+        if pa.types.is_nested(cells.type):
+            return self._names_in_lists(cells)
+        if pa.types.is_floating(cells.type):
+            precision = np.finfo(cells.type.to_pandas_dtype()).nmant + 1
+            self._refuse_rounded_ids(cells.cast(pa.float64()), precision)
+        return self._names_in_text(as_text(cells))
+
+    def _names_in_lists(self, lists: pa.Array) -> CellNames:
+        """Return the names in Arrow lists, whose items may be records or lists themselves."""
+        names, item_of_name = self.names_in(lists.flatten())
+        if item_of_name is not None:
+            # An item may have given several names, so the bounds of the lists are restated in names.
+            item_offsets = np.cumsum([0, *pc.list_value_length(lists).fill_null(0).to_numpy()])
+            name_offsets = np.searchsorted(item_of_name, item_offsets).astype(np.int32)
+            lists = pa.ListArray.from_arrays(name_offsets, names)
+        return _flatten(lists, _package_names(names))
+
+    def _names_in_text(self, cells: pa.Array) -> CellNames:
+        """Return the names in cells of text, which may spell lists."""
+        if self.has_comments:
+            cells = pc.replace_substring_regex(cells, _TRAILING_COMMENT, "")
+        if not self.separator and not _may_hold_lists(cells):
+            return CellNames(cells, None)
+        encoded = pc.utf8_trim(cells, PADDING).dictionary_encode()
+        distinct_lists = [self._names_in_cell(cell) for cell in encoded.dictionary.to_pylist()]
+        lists = pa.array(distinct_lists, pa.list_(pa.string())).take(encoded.indices)
+        return _flatten(lists, lists.flatten())
+
+    def _names_in_cell(self, cell: str) -> list[str]:
+        """Return the names in one cell of text. In a list, a requirement such as `six>=1` is cut to its name."""
+        parsed = parse_list(cell, allow_bare_items=self.bracketed)
+        if parsed is None and self.separator:
+            parsed = [] if cell in MISSING_VALUES else re.split(self.separator, cell)
+        if parsed is None:
             return [cell]
-        names, waiting = [], [found]
-        while waiting:
-            value = waiting.pop()
-            if isinstance(value, dict):
-                waiting.append(value.get(self.field) if self.field else list(value))
-            elif isinstance(value, list | tuple | set):
-                waiting += value
-            elif item := (text_of(value) or "").strip(PADDING):
-                names.append(item if not (named := re.match(_REQUIREMENT, item)) else named[1])
-        return [*reversed(names)]
 
-    def _plain(self, names: pa.Array) -> pa.Array:
-        if not self.numbered or pc.all(pc.ascii_is_decimal(names)).as_py():
+        # A stack copes with any depth of nesting. It gives the names from last to first.
+        names = []
+        stack = [parsed]
+        while stack:
+            value = stack.pop()
+            if isinstance(value, dict):
+                stack.append(value.get(self.field) if self.field else list(value))
+            elif isinstance(value, list | tuple | set):
+                stack.extend(value)
+            elif item := (text_of(value) or "").strip(PADDING):
+                requirement = REQUIREMENT.match(item)
+                names.append(requirement[1] if requirement else item)
+        names.reverse()
+        return names
+
+    def _as_plain_integers(self, names: pa.Array) -> pa.Array:
+        """Return the names with `2.0` and `2e+00` written as `2`, and with null for a word such as `NA`."""
+        if pc.all(pc.ascii_is_decimal(names)).as_py():
             return names
         names = pc.utf8_trim(names, PADDING)
-        names = pc.replace_substring_regex(names, r"^(-?\d{1,15})\.0+$", r"\1")
-        floats = pc.match_substring_regex(names, r"^(?:-?\d+\.0+|\d(?:\.\d+)?[eE]\+\d+|\d\.\d+E\d+)$")
-        self._check_exact(numbers := pc.if_else(floats, names, None).cast(pa.float64()), 53)
-        return pc.if_else(pc.is_in(names, pa.array(_GAPS)), None, pc.coalesce(as_text(numbers), names))
+        names = pc.replace_substring_regex(names, _SHORT_WHOLE_FLOAT, r"\1")
+        is_float = pc.match_substring_regex(names, f"^(?:{INTEGER_AS_FLOAT_PATTERN})$")
+        floats = pc.if_else(is_float, names, None).cast(pa.float64())
+        self._refuse_rounded_ids(floats, _FLOAT64_PRECISION)
+        is_missing = pc.is_in(names, pa.array(MISSING_VALUES))
+        return pc.if_else(is_missing, None, pc.coalesce(as_text(floats), names))
 
-    def _check_exact(self, numbers: pa.Array, bits: int) -> None:
-        if len(large := numbers.filter(pc.greater_equal(pc.abs(numbers), 2.0**bits))):
+    def _refuse_rounded_ids(self, ids: pa.Array, precision: int) -> None:
+        """Raise an error if an id is too large to be exact in a float with that many bits of precision."""
+        too_large = ids.filter(pc.greater_equal(pc.abs(ids), 2.0**precision))
+        if len(too_large):
             raise InputError(
-                f"{self.place}: the ids are floats past 2^{bits}, such as {large[0].as_py():.17g}, so their last "
-                "digits are lost. One empty value makes pandas do that: read the column as text or as Int64."
+                f"{self.place}: the ids are floats past 2^{precision}, such as {too_large[0].as_py():.17g}, so their "
+                "last digits are lost. pandas turns integers into floats when one value is empty: read the column as "
+                "text or as Int64."
             )
 
 
-def _may_hold_lists(text: pa.Array) -> bool:
-    """By a look at all bytes at once, which spares a clean file any work by the row."""
-    data = text.buffers()[2]
-    return (
-        data is not None
-        and any(map(data.to_pybytes().__contains__, b"[{("))
-        and bool(mask(pc.match_substring_regex(pc.utf8_trim(text, PADDING), _LIST)).any())
-    )
+def _names_in_maps(maps: pa.Array) -> CellNames:
+    """Return the keys of Arrow maps, such as those from a package's name to its required version."""
+    entries = maps.cast(pa.list_(pa.struct([maps.type.key_field, maps.type.item_field])))
+    keys = pc.struct_field(entries.flatten(), [0])
+    return _flatten(entries, _package_names(keys))
 
 
-def _flattened(lists: pa.Array, items: pa.Array, tidy: bool = True) -> tuple[Array, pa.Array]:
-    """An empty list gives one null. With `tidy`, a requirement such as `six>=1` is cut to its name."""
+def _package_names(requirements: pa.Array) -> pa.Array:
+    """Return the items of lists as text, with a requirement such as `six>=1` cut to its name."""
+    return pc.replace_substring_regex(pc.utf8_trim(as_text(requirements), PADDING), REQUIREMENT_PATTERN, r"\1")
+
+
+def _flatten(lists: pa.Array, names: pa.Array) -> CellNames:
+    """Return the names with the list that each is in. `names` has one for each item of all the lists, in order.
+
+    An empty or null list gives one null, so that its row is not lost.
+    """
     sizes = pc.list_value_length(lists).fill_null(0).to_numpy()
-    parents = np.repeat(np.arange(len(lists)), np.maximum(sizes, 1))
-    filled, names = sizes[parents] > 0, as_text(items)
-    names = pc.replace_substring_regex(pc.utf8_trim(names, PADDING), _REQUIREMENT, r"\1") if tidy else names
-    return parents, names.take(pa.array(np.cumsum(filled) - 1, mask=~filled))
+    cell_of_name = np.repeat(np.arange(len(lists)), np.maximum(sizes, 1))
+    is_item = sizes[cell_of_name] > 0
+    item_positions = pa.array(np.cumsum(is_item) - 1, mask=~is_item)
+    return CellNames(names.take(item_positions), cell_of_name)
 
 
-def _literal(cell: str, bare: bool) -> Any:
-    """The list or record that a cell spells in JSON or as Python, R, Spark or PostgreSQL print one; else None."""
-    if not re.match(_LIST, cell):
-        return None
-    if re.fullmatch(r"[\[{(]\s*[\]})]|\w+\(0?\)", cell):
-        return []
-    inside = cell[re.search(r"[\[{(]", cell).end() : -1]  # type: ignore[union-attr]
-    if not bare and not re.search("""["']""", inside):
-        return None
-    try:
-        return json.loads(cell, parse_float=str, parse_int=str)
-    except (ValueError, RecursionError):
-        pass
-    try:
-        if re.search(r"""^\{\s*['"][^'"]*['"]\s*:|^.\s*\{""", cell) and len(cell) < 100_000:
-            with warnings.catch_warnings(action="ignore"):
-                return ast.literal_eval(cell)
-    except (ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
-        return None
-    items = re.finditer(r"""\s*(?:"((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'|([^,\s][^,]*))""", inside)
-    return [item[1] or item[2] or item[3] for item in items if item[3] not in _GAPS]
+def _may_hold_lists(cells: pa.Array) -> bool:
+    """Return whether any cell looks like a list in brackets.
 
-
-def naming_of(
-    place: str,
-    column: str,
-    values: pa.Array,
-    others: Iterable[str] = (),
-    listed: bool = False,
-    field: str | None = None,
-) -> Naming:
-    """`others` are names from elsewhere in the sample. `listed` says that a cell may well hold several."""
-    if pa.types.is_map(values.type):
-        return Naming(place, bracketed=True)
-    cells = [cell.strip(PADDING) for cell in as_text(values).drop_null().to_pylist()]
-    cells = [cell for cell in cells if cell]
-    filled = [cell for cell in cells if cell not in _GAPS]
-    bracketed = 2 * sum(bool(re.match(_LIST, cell)) for cell in filled) > len(filled) > 0
-    field = field or _field(place, column, values.type, [_literal(cell, bracketed) for cell in set(filled)])
-    separator = None
-    if not bracketed and not pa.types.is_nested(values.type):
-        separator = _separator(set(filled), set(others), listed or column_key(column) in _PLURALS)
-    remarks = any(re.search(r"\s(?:#|//)\s", cell) for cell in filled)
-    found = Naming(place, False, bracketed, separator, field, remarks)
-    if pa.types.is_struct(values.type) and field not in values.type.names:
-        raise InputError(f"{place} has no field {field!r}. {suggest(str(field), values.type.names)}")
-    names = [name for name in found.items(pa.array(filled, pa.string()))[1].to_pylist() if name]
-    numbered = bool(names) and all(re.fullmatch(_WHOLE, name) for name in (*names, *(set(others) - set(_GAPS))))
-    # Names such as 1.0 or 1e+05 among others are text. A column of nothing else, beside text, holds ids.
-    numbered |= len(names) > 1 and all(re.fullmatch(r"\d+\.0", name) for name in names)
-    return Naming(place, numbered, bracketed, separator, field, remarks)
-
-
-def _field(place: str, column: str, kind: pa.DataType, literals: list[Any]) -> str | None:
-    while pa.types.is_nested(kind) and not pa.types.is_struct(kind) and not pa.types.is_map(kind):
-        kind = kind.value_type
-    found = [item for value in literals for item in (value if isinstance(value, list) else [value])]
-    records = [dict.fromkeys(kind.names, "")] if pa.types.is_struct(kind) else [r for r in found if isinstance(r, dict)]
-    counts = Counter(str(key) for record in records for key in record)
-    common = {column_key(key): key for key, count in counts.items() if count >= 0.9 * len(records)}
-    if name := next((common[key] for key in _NAME_KEYS if key in common), None):
-        return name
-    asked = [isinstance(v, dict) or bool(re.match(r"[\d^~<>=*]", str(v))) for r in records for v in r.values()]
-    if common and len(common) == len(counts) and not all(asked):
-        raise InputError(
-            f"{place} holds records with the fields {', '.join(counts)}, and none is plainly the name. Name it, as in "
-            f"--target-column {column}.{next(iter(counts))}."
-        )
-    return None
-
-
-def _separator(cells: set[str], others: set[str], listed: bool) -> str | None:
-    """What parts lists: it is in no name from elsewhere, and the items that it gives come up again."""
-    used = []
-    for separator in _SEPARATORS:
-        lists = [items for cell in cells if len(items := re.split(separator, cell)) > 1]
-        if not lists or any(re.search(separator, other) for other in others):
-            continue
-        counts = Counter(re.sub(_REQUIREMENT, r"\1", item.strip()) for items in lists for item in set(items))
-        known = sum(item in others or item in cells for item in counts)
-        again = sum(count > 1 for count in counts.values()) * (separator != _SEPARATORS[-1])
-        if listed or known > len(counts) / 20 or (again > 1 and again > len(counts) / 5):
-            used.append(separator)
-            cells = {item.strip() for cell in cells for item in re.split(separator, cell)}
-            listed = False
-    return "|".join(used) or (_SEPARATORS[0] if listed else None)
+    A search of all the bytes at once comes first, so that a column without brackets costs no work for each row.
+    """
+    _validity, _offsets, characters = cells.buffers()
+    if characters is None:
+        return False
+    all_bytes = characters.to_pybytes()
+    if not any(bracket in all_bytes for bracket in b"[{("):
+        return False
+    return bool(mask(pc.match_substring_regex(pc.utf8_trim(cells, PADDING), LIST_PATTERN)).any())
