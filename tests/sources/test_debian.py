@@ -1,3 +1,5 @@
+"""Debian's index, and the output of apt and dpkg that has its syntax."""
+
 import lzma
 import re
 
@@ -51,8 +53,8 @@ def test_the_rules_of_the_index(ledger, tmp_path):
     raw = read(ledger, tmp_path / "Packages")
     links = [("python3", "zlib"), ("suite", "postbox"), ("suite", "python3"), ("suite", "zlib"), ("zlib", "python3")]
     assert named_edges(raw) == links
-    inside_suite = [("app", needed) for needed in ("app-data", "libz1", "postbox", "python3")]
-    assert named_part_edges(raw) == [*inside_suite, ("libz1", "python3"), ("python3", "libz1")]
+    edges_of_app = [("app", dependency) for dependency in ("app-data", "libz1", "postbox", "python3")]
+    assert named_part_edges(raw) == [*edges_of_app, ("libz1", "python3"), ("python3", "libz1")]
     nodes = raw.nodes.arrow().to_pandas().set_index("name")
     assert list(nodes.loc["suite", raw.covariates]) == [15, "doc", 3]
     assert {name: rows for name, rows in ledger.dropped().items() if rows} == {
@@ -79,11 +81,9 @@ def test_a_node_table_adds_columns_and_no_nodes(ledger, tmp_path):
     raw = read(ledger, tmp_path / "Packages", tmp_path / "n.csv", key_column="source")
     nodes = raw.nodes.arrow().to_pandas().set_index("name")
     assert list(nodes.loc["suite", ["size", "installs", "Size_input"]]) == [15, "1.200", "L"]
-    assert (len(nodes), nodes["installs"].count(), [note.kind for note in ledger.notes]) == (
-        5,
-        2,
-        ["unknown_node_rows"],
-    )
+    assert len(nodes) == 5
+    assert nodes["installs"].count() == 2
+    assert [note.kind for note in ledger.notes] == ["unknown_node_rows"]
     assert +ledger.counts["nodes"] == {"kept: ": 2, "unresolved: no such node": 1}
 
 

@@ -1,3 +1,5 @@
+"""Edge lists in any encoding and compression, with a table of nodes, and the errors for those that cannot be read."""
+
 import gzip
 import lzma
 
@@ -29,14 +31,14 @@ def test_every_way_of_saving_gives_the_same_edges(ledger, tmp_path):
         "objects.jsonl": lines(7, '{{"source": "{}", "target": "{}"}}').encode(),
         "empty.csv": b"",
     }
-    (folder := tmp_path / "edges").mkdir()
+    folder = tmp_path / "edges"
+    folder.mkdir()
     for name, data in files.items():
         (folder / name).write_bytes(data)
-    pd.DataFrame([(f"{source}8", target) for source, target in EDGES], columns=["src", "dst"]).to_parquet(
-        folder / "t.parquet"
-    )
-    found = named_edges(read(ledger, folder, encoding="cp1252"))
-    assert found == sorted((f"{source}{number}", target) for number in range(9) for source, target in EDGES)
+    frame = pd.DataFrame([(f"{source}8", target) for source, target in EDGES], columns=["src", "dst"])
+    frame.to_parquet(folder / "t.parquet")
+    edges = named_edges(read(ledger, folder, encoding="cp1252"))
+    assert edges == sorted((f"{source}{number}", target) for number in range(9) for source, target in EDGES)
     assert {name: rows for name, rows in ledger.dropped().items() if rows} == {
         "edges_filtered_above_the_header": 3,
         "edges_filtered_empty_row": 2,
@@ -83,4 +85,4 @@ def test_what_cannot_be_read_is_named(ledger, tmp_path, edges, nodes, message):
     (tmp_path / "e.csv").write_text(edges)
     (tmp_path / "n.csv").write_text(nodes or "")
     with pytest.raises(InputError, match=message):
-        read(ledger, tmp_path / "e.csv", nodes and tmp_path / "n.csv")
+        read(ledger, tmp_path / "e.csv", tmp_path / "n.csv" if nodes else None)

@@ -1,9 +1,7 @@
 """One small graph, as each kind of program writes it."""
 
-import io
 import json
 from collections import Counter
-from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 
@@ -28,23 +26,28 @@ from vulnspark.sources.edges.rows import plan_conversion
 from vulnspark.sources.edges.text_layout import find_edge_layout
 
 EDGES = [("app", "web"), ("app", "orm"), ("web", "str-util"), ("orm", "str-util"), ("blog", "web"), ("blog", "md")]
-NEEDS = {name: [b for a, b in EDGES if a == name] for name in ("app", "web", "orm", "str-util", "blog", "md")}
-NUMBER = {name: 100_000 * (at + 1) for at, name in enumerate(NEEDS)}
+DEPENDENCIES = {name: [b for a, b in EDGES if a == name] for name in ("app", "web", "orm", "str-util", "blog", "md")}
+NUMBER = {name: 100_000 * number for number, name in enumerate(DEPENDENCIES, start=1)}
 FRAME = pd.DataFrame(EDGES, columns=["source", "target"])
-LISTS = pd.DataFrame({"package": list(NEEDS), "dependency": list(NEEDS.values())})
-MATRIX = pd.DataFrame([[int(b in NEEDS[a]) for b in NEEDS] for a in NEEDS], list(NEEDS), list(NEEDS))
+LISTS = pd.DataFrame({"package": list(DEPENDENCIES), "dependency": list(DEPENDENCIES.values())})
+MATRIX = pd.DataFrame(
+    [[int(b in DEPENDENCIES[a]) for b in DEPENDENCIES] for a in DEPENDENCIES], list(DEPENDENCIES), list(DEPENDENCIES)
+)
 
 
-def lines(shape, edges=EDGES):
-    return "".join(shape.format(a, b, n=n + 1) + "\n" for n, (a, b) in enumerate(edges))
+def lines(template, edges=EDGES):
+    """Return a line for each edge. The template gets the source, the target, and the line's number as `n`."""
+    return "".join(template.format(*edge, n=number) + "\n" for number, edge in enumerate(edges, start=1))
 
 
-def listed(write, column="dependency"):
-    return LISTS.assign(dependency=LISTS["dependency"].map(write)).rename(columns={"dependency": column}).to_csv()
+def csv_with_lists(write, column="dependency"):
+    """Return CSV with a row for each package, whose list of dependencies `write` turns into one cell."""
+    table = LISTS.assign(dependency=LISTS["dependency"].map(write))
+    return table.rename(columns={"dependency": column}).to_csv()
 
 
-def rows_of(objects):
-    return "".join(json.dumps(found) + "\n" for found in objects)
+def json_lines(objects):
+    return "".join(json.dumps(row) + "\n" for row in objects)
 
 
 TEXTS = {
@@ -79,33 +82,35 @@ TEXTS = {
     "quoted arrows": lines('"{}" => "{}"'),
     "arrows back": lines("{1} <- {0}"),
     "chains": "app -> web -> str-util\napp -> orm -> str-util\nblog -> web, md\n",
-    "colons": "".join(f"{a}: {' '.join(b)}\n" for a, b in NEEDS.items()),
-    "colons and commas": "".join(f"{a}: {', '.join(b)}\n" for a, b in NEEDS.items()),
-    "adjacency with commas": "".join(",".join([a, *b]) + "\n" for a, b in NEEDS.items()),
-    "adjacency with tabs": "".join("\t".join([a, *b]) + "\n" for a, b in reversed(NEEDS.items()) if b),
-    "adjacency from a leaf": "".join(" ".join([a, *b]) + "\n" for a, b in reversed(NEEDS.items())),
+    "colons": "".join(f"{a}: {' '.join(b)}\n" for a, b in DEPENDENCIES.items()),
+    "colons and commas": "".join(f"{a}: {', '.join(b)}\n" for a, b in DEPENDENCIES.items()),
+    "adjacency with commas": "".join(",".join([a, *b]) + "\n" for a, b in DEPENDENCIES.items()),
+    "adjacency with tabs": "".join("\t".join([a, *b]) + "\n" for a, b in reversed(DEPENDENCIES.items()) if b),
+    "adjacency from a leaf": "".join(" ".join([a, *b]) + "\n" for a, b in reversed(DEPENDENCIES.items())),
     "matrix": MATRIX.to_csv(),
     "matrix without row names": MATRIX.to_csv(index=False),
     "matrix of floats": MATRIX.astype(float).to_csv(sep="\t", index_label="name"),
     "matrix printed": MATRIX.astype(bool).to_string(),
     "cross table": pd.crosstab(FRAME["source"], FRAME["target"]).to_csv(),
-    "Python lists": listed(str),
-    "NumPy arrays": listed(lambda names: str(np.array(names, str))),
-    "R vectors": listed(lambda names: f"c({json.dumps(names)[1:-1]})" if names else "character(0)"),
-    "PostgreSQL arrays": listed(lambda names: "{" + ",".join(names) + "}"),
-    "Spark arrays": listed(lambda names: "[" + ", ".join(names) + "]"),
-    "lists with semicolons": listed(";".join),
-    "lists with spaces": listed(" ".join),
-    "requirements": listed(lambda names: ", ".join(f"{name} (>= 1.0, < 2)" for name in names), "Imports"),
-    "Python's requirements": listed(lambda names: str([f"{n}[x,y]>=1,<2; extra == 'a'" for n in names])),
+    "Python lists": csv_with_lists(str),
+    "NumPy arrays": csv_with_lists(lambda names: str(np.array(names, str))),
+    "R vectors": csv_with_lists(lambda names: f"c({json.dumps(names)[1:-1]})" if names else "character(0)"),
+    "PostgreSQL arrays": csv_with_lists(lambda names: "{" + ",".join(names) + "}"),
+    "Spark arrays": csv_with_lists(lambda names: "[" + ", ".join(names) + "]"),
+    "lists with semicolons": csv_with_lists(";".join),
+    "lists with spaces": csv_with_lists(" ".join),
+    "requirements": csv_with_lists(lambda names: ", ".join(f"{name} (>= 1.0, < 2)" for name in names), "Imports"),
+    "Python's requirements": csv_with_lists(lambda names: str([f"{n}[x,y]>=1,<2; extra == 'a'" for n in names])),
     "lists of dependents": "name,dependents\nweb,app|blog\norm,app\nstr-util,web|orm\nmd,blog\napp,\n",
     "JSON lists": LISTS.to_json(orient="records", lines=True),
-    "JSON maps": rows_of({"name": a, "dependencies": dict.fromkeys(b, "^1")} for a, b in NEEDS.items()),
-    "JSON records": rows_of({"name": a, "deps": [{"req": "1", "name": n} for n in b]} for a, b in NEEDS.items()),
+    "JSON maps": json_lines({"name": a, "dependencies": dict.fromkeys(b, "^1")} for a, b in DEPENDENCIES.items()),
+    "JSON records": json_lines(
+        {"name": a, "deps": [{"req": "1", "name": n} for n in b]} for a, b in DEPENDENCIES.items()
+    ),
     "JSON under a comment": "// exported\n" + FRAME.to_json(orient="records", lines=True),
-    "JSON adjacency": json.dumps(NEEDS),
-    "JSON adjacency of objects": json.dumps({a: {n: {} for n in b} for a, b in NEEDS.items()}, indent=1),
-    "JSON packages": json.dumps({a: {"version": "1", "dependencies": b} for a, b in NEEDS.items()}, indent=1),
+    "JSON adjacency": json.dumps(DEPENDENCIES),
+    "JSON adjacency of objects": json.dumps({a: {n: {} for n in b} for a, b in DEPENDENCIES.items()}, indent=1),
+    "JSON packages": json.dumps({a: {"version": "1", "dependencies": b} for a, b in DEPENDENCIES.items()}, indent=1),
     "JSON wrapped": json.dumps({"count": 6, "results": FRAME.to_dict("records")}, indent=1),
     "JSON columns": json.dumps(FRAME.to_dict("list")),
     **{f"JSON {how}": FRAME.to_json(orient=how) for how in ("records", "columns", "index", "split", "values", "table")},
@@ -117,22 +122,33 @@ NUMBERED = [(NUMBER[a], NUMBER[b]) for a, b in EDGES]
 IDS = {
     "floats": "source,target\n" + lines("{}.0,{}.0", NUMBERED) + "600000.0,\n",
     "R's powers": "source,target\n" + lines("{:.0e},{}", NUMBERED) + "600000,NA\n",
-    "JSON floats": rows_of({"source": a, "target": float(b)} for a, b in NUMBERED),
+    "JSON floats": json_lines({"source": a, "target": float(b)} for a, b in NUMBERED),
     "weights": lines("{} {} {n}", NUMBERED),
-    "adjacency": "".join(" ".join(str(NUMBER[n]) for n in [a, *b]) + "\n" for a, b in NEEDS.items()),
-    "lists": listed(lambda names: str([NUMBER[name] for name in names])),
+    "adjacency": "".join(" ".join(str(NUMBER[n]) for n in [a, *b]) + "\n" for a, b in DEPENDENCIES.items()),
+    "lists": LISTS.assign(
+        package=[NUMBER[name] for name in DEPENDENCIES],
+        dependency=[[NUMBER[name] for name in names] for names in DEPENDENCIES.values()],
+    ).to_csv(),
 }
-for name, number in NUMBER.items():
-    IDS["lists"] = IDS["lists"].replace(f",{name},", f",{number},")
 
 
-@pytest.mark.parametrize("shape", [*TEXTS, *(f"ids: {name}" for name in IDS)])
-def test_text(ledger, tmp_path, shape):
-    (tmp_path / "edges").write_text(TEXTS.get(shape) or IDS[shape.removeprefix("ids: ")])
-    ledger.max_malformed, edges = 0, EDGES if shape in TEXTS else [(str(a), str(b)) for a, b in NUMBERED]
+def assert_reads_as(text, edges, ledger, tmp_path):
+    """Check that the text gives just these edges among the six nodes, and that no row of it is malformed."""
+    (tmp_path / "edges").write_text(text)
+    ledger.max_malformed = 0
     raw = read(ledger, tmp_path / "edges")
     assert named_edges(raw) == sorted(edges)
-    assert raw.nodes.frame.count() == len(NEEDS)
+    assert raw.nodes.frame.count() == len(DEPENDENCIES)
+
+
+@pytest.mark.parametrize("shape", TEXTS)
+def test_text(ledger, tmp_path, shape):
+    assert_reads_as(TEXTS[shape], EDGES, ledger, tmp_path)
+
+
+@pytest.mark.parametrize("shape", IDS)
+def test_text_with_integer_ids(ledger, tmp_path, shape):
+    assert_reads_as(IDS[shape], [(str(source), str(target)) for source, target in NUMBERED], ledger, tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -147,14 +163,16 @@ def test_text(ledger, tmp_path, shape):
     ids=["lists", "lists of lists", "lists of records", "maps", "a list in a record"],
 )
 def test_nested_parquet(ledger, tmp_path, kind, cell):
-    table = pa.table({"source": list(NEEDS), "target": pa.array(map(cell, NEEDS.values()), kind)})
+    table = pa.table({"source": list(DEPENDENCIES), "target": pa.array(map(cell, DEPENDENCIES.values()), kind)})
     pq.write_table(table, tmp_path / "e.parquet")
     assert named_edges(read(ledger, tmp_path / "e.parquet")) == sorted(EDGES)
 
 
 @pytest.mark.parametrize("target", [{"of": "{}", "why": "x"}, [{"of": "{}", "why": "x"}]])
 def test_a_record_without_a_plain_name_needs_its_field(ledger, tmp_path, target):
-    (tmp_path / "e").write_text("".join(rows_of([{"source": a, "target": target}]).replace("{}", b) for a, b in EDGES))
+    (tmp_path / "e").write_text(
+        "".join(json_lines([{"source": a, "target": target}]).replace("{}", b) for a, b in EDGES)
+    )
     with pytest.raises(InputError, match=r"fields of, why.*--target-column target\.of"):
         read(ledger, tmp_path / "e")
     assert named_edges(read(ledger, tmp_path / "e", source_column="source", target_column="target.of")) == sorted(EDGES)
@@ -195,24 +213,25 @@ def test_refusals_name_the_cause(ledger, tmp_path, data, message):
 
 @pytest.mark.parametrize("header", ["target\n", ""])
 def test_partition_folders_give_their_column(ledger, tmp_path, header):
-    for name, needed in {"@s%2Fapp": ["web", "orm"], "web": ["orm"]}.items():
-        (folder := tmp_path / f"e/day=1/source={name}").mkdir(parents=True)
-        (folder / "part-0.csv").write_text(header + "\n".join(needed))
+    for name, dependencies in {"@s%2Fapp": ["web", "orm"], "web": ["orm"]}.items():
+        folder = tmp_path / f"e/day=1/source={name}"
+        folder.mkdir(parents=True)
+        (folder / "part-0.csv").write_text(header + "\n".join(dependencies))
     assert named_edges(read(ledger, tmp_path / "e")) == [("@s/app", "orm"), ("@s/app", "web"), ("web", "orm")]
 
 
 def test_a_delta_table_is_read_from_its_checkpoint_on(ledger, tmp_path):
-    (log := tmp_path / "t/_delta_log").mkdir(parents=True)
+    log = tmp_path / "t/_delta_log"
+    log.mkdir(parents=True)
     for name in ("old", "kept", "new", "stray"):
         pq.write_table(pa.table({"target": [name]}), tmp_path / f"t/{name}.parquet")
     add = pa.struct({"path": pa.string(), "partitionValues": pa.map_(pa.string(), pa.string())})
     adds = [{"path": f"{name}.parquet", "partitionValues": {"source": "app"}} for name in ("old", "kept", "new")]
     checkpoint = {"add": pa.array(adds[:2], add), "protocol": pa.nulls(2), "metaData": pa.nulls(2)}
-    pq.write_table(pa.table(checkpoint), buffer := io.BytesIO())
-    (log / f"{10:020}.checkpoint.parquet").write_bytes(buffer.getvalue())
-    (log / f"{11:020}.json").write_text(rows_of([{"add": adds[2]}, {"remove": adds[0]}]))
+    pq.write_table(pa.table(checkpoint), log / f"{10:020}.checkpoint.parquet")
+    (log / f"{11:020}.json").write_text(json_lines([{"add": adds[2]}, {"remove": adds[0]}]))
     assert named_edges(read(ledger, tmp_path / "t")) == [("app", "kept"), ("app", "new")]
-    (log / f"{12:020}.json").write_text(rows_of([{"add": adds[1] | {"deletionVector": {"cardinality": 1}}}]))
+    (log / f"{12:020}.json").write_text(json_lines([{"add": adds[1] | {"deletionVector": {"cardinality": 1}}}]))
     with pytest.raises(InputError, match="Delta table with deletion vectors"):
         read(ledger, tmp_path / "t")
     (log / f"{11:020}.json").unlink()
@@ -220,20 +239,26 @@ def test_a_delta_table_is_read_from_its_checkpoint_on(ledger, tmp_path):
         read(ledger, tmp_path / "t")
 
 
+def parse_without_the_engine(path, ledger):
+    """Do all that the driver and a task would do with an edge list, and discard the rows."""
+    settings = Ingest()
+    file = convert_if_matrix(InputFile(LocalLocation(path), "e"), settings, ledger)
+    file = as_lines(file, ledger.scratch, "source", "target")
+    for file_set in find_file_sets([file], partial(find_edge_layout, settings, ledger.note)):
+        positions = find_edge_columns(file_set, settings)
+        conversion = plan_conversion(file_set, positions, settings, [])
+        shape = RowShape(("from", "to"), watched=("from",), refine=(conversion,))
+        if file_set.kind != "parquet":
+            list(read_piece(file_set.inputs(positions)[0].how, shape, Piece(0), blocks_of(file, Piece(0))))
+
+
 def test_a_damaged_file_gives_rows_or_a_refusal(ledger, tmp_path):
-    """All that a task would do with the file, without the engine."""
-    outcomes, settings, shape = Counter(), Ingest(), RowShape(("from", "to"), watched=("from",))
+    outcomes = Counter()
     for seed, original in enumerate([*TEXTS.values(), *IDS.values()]):
         for text in mutations(original, 4, seed):
             (tmp_path / "e").write_text(text)
             try:
-                file = convert_if_matrix(InputFile(LocalLocation(tmp_path / "e"), "e"), settings, ledger)
-                file = as_lines(file, ledger.scratch, "source", "target")
-                for found in find_file_sets([file], partial(find_edge_layout, settings, ledger.note)):
-                    ends = find_edge_columns(found, settings)
-                    refined = replace(shape, refine=(plan_conversion(found, ends, settings, []),))
-                    if found.kind != "parquet":
-                        list(read_piece(found.inputs(ends)[0].how, refined, Piece(0), blocks_of(file, Piece(0))))
+                parse_without_the_engine(tmp_path / "e", ledger)
                 outcomes["read"] += 1
             except InputError:
                 outcomes["refused"] += 1

@@ -1,3 +1,5 @@
+"""Graph files: one small graph in each syntax, and files that are damaged or hostile."""
+
 import json
 
 import igraph
@@ -5,12 +7,13 @@ import pytest
 
 import vulnspark
 from tests.sources.reading import mutations, named_edges, read
-from tests.sources.test_edge_shapes import EDGES, NEEDS
+from tests.sources.test_edge_shapes import EDGES, DEPENDENCIES
 from vulnspark.errors import InputError
 from vulnspark.notes.edge_lists import LegendSubgraph, SharedNames
 from vulnspark.notes.note import Level, at_level
 from vulnspark.sources.graphs import dot, gml, graphml, matrix_market, node_link, pajek
 
+POSITION = {name: position for position, name in enumerate(DEPENDENCIES)}
 GRAPH = igraph.Graph.TupleList(EDGES, directed=True)
 GRAPH.vs["size"] = range(6)
 TEXTS = {
@@ -19,38 +22,40 @@ TEXTS = {
         n1:out -> {n2 n3} -> "n4" [label="a -> b"]; n4 [label="str-util"]
         subgraph s { n5 [label=blog]; n6 [label=md] } n5 -> n2, n6 }""",
     gml: "# a comment\ngraph [ directed 1\n"
-    + "".join(f'node [ id "{name}" label "x\ny" graphics [ id 1 ] ]\n' for name in NEEDS)
+    + "".join(f'node [ id "{name}" label "x\ny" graphics [ id 1 ] ]\n' for name in DEPENDENCIES)
     + "".join(f'edge [ source "{a}" target "{b}" ]\n' for a, b in EDGES)
     + "]",
     pajek: "% a comment\n*vertices 6\n"
-    + "".join(f"{n + 1} {name} 0.0 0.0 ellipse kind lib\n" for n, name in enumerate(NEEDS))
+    + "".join(f"{n + 1} {name} 0.0 0.0 ellipse kind lib\n" for n, name in enumerate(DEPENDENCIES))
     + "*arcs\n1 2 1.0 why x\n1 3\n2 4\n*edges\n3 4\n5 2\n5 6\n",
     graphml: '<graphml><key id="g" for="node" yfiles.type="nodegraphics"/><graph edgedefault="directed">'
     + "".join(
-        f'<node id="n{n}"><data key="g"><y:NodeLabel>{x}</y:NodeLabel></data></node>' for n, x in enumerate(NEEDS)
+        f'<node id="n{n}"><data key="g"><y:NodeLabel>{x}</y:NodeLabel></data></node>'
+        for n, x in enumerate(DEPENDENCIES)
     )
-    + "".join(f'<edge source="n{[*NEEDS].index(a)}" target="n{[*NEEDS].index(b)}"/>' for a, b in EDGES)
+    + "".join(f'<edge source="n{POSITION[a]}" target="n{POSITION[b]}"/>' for a, b in EDGES)
     + "</graph></graphml>",
     node_link: json.dumps(
         {
-            "nodes": [{"name": name} for name in NEEDS],
-            "links": [{"source": [*NEEDS].index(a), "target": [*NEEDS].index(b)} for a, b in EDGES],
+            "nodes": [{"name": name} for name in DEPENDENCIES],
+            "links": [{"source": POSITION[a], "target": POSITION[b]} for a, b in EDGES],
         }
     ),
 }
 MATRIX = "%%MatrixMarket matrix coordinate real general\n% a comment\n4 4 3\n1 2 0.5\n2 3 0\n3 1 2\n"
 
 
-@pytest.mark.parametrize("kind", TEXTS, ids=lambda kind: kind.__name__)
-def test_each_format(ledger, tmp_path, kind):
-    (tmp_path / "g").write_text(TEXTS[kind].replace("\n", "\r\n"), "utf-8-sig")
+@pytest.mark.parametrize("syntax", TEXTS, ids=lambda syntax: syntax.__name__)
+def test_each_format(ledger, tmp_path, syntax):
+    (tmp_path / "g").write_text(TEXTS[syntax].replace("\n", "\r\n"), "utf-8-sig")
     assert named_edges(read(ledger, tmp_path / "g")) == sorted(EDGES)
-    assert [note.kind for note in at_level(ledger.notes, Level.WARNING)] == ["undirected_edges"] * (kind is pajek)
+    expected_warnings = ["undirected_edges"] if syntax is pajek else []
+    assert [note.kind for note in at_level(ledger.notes, Level.WARNING)] == expected_warnings
 
 
-@pytest.mark.parametrize("kind", ["graphml", "gml", "dot"])
-def test_what_igraph_writes(ledger, tmp_path, kind):
-    GRAPH.write(str(tmp_path / "g"), kind)
+@pytest.mark.parametrize("syntax", ["graphml", "gml", "dot"])
+def test_what_igraph_writes(ledger, tmp_path, syntax):
+    GRAPH.write(str(tmp_path / "g"), syntax)
     raw = read(ledger, tmp_path / "g")
     assert named_edges(raw) == sorted(EDGES)
     assert {row["name"]: int(row["size"]) for row in raw.nodes.arrow().to_pylist()} == {
@@ -59,8 +64,9 @@ def test_what_igraph_writes(ledger, tmp_path, kind):
 
 
 def test_a_stored_zero_is_no_edge_and_an_empty_row_is_a_node():
-    drawn = matrix_market.read(MATRIX, "m")
-    assert (list(drawn.nodes), drawn.edges) == (["1", "2", "3", "4"], [("1", "2"), ("3", "1")])
+    graph = matrix_market.read(MATRIX, "m")
+    assert list(graph.nodes) == ["1", "2", "3", "4"]
+    assert graph.edges == [("1", "2"), ("3", "1")]
 
 
 def test_nodes_that_share_a_label_stay_apart(ledger, tmp_path):
@@ -93,7 +99,7 @@ def test_our_export_reads_back(oddly_named, tmp_path):
         (MATRIX.replace("4 4", "4 5"), "4 rows, 5 columns"),
         (MATRIX.replace("4 4 3", "4 4 9"), "not a whole, square matrix"),
     ],
-    ids=range(12),
+    ids=lambda value: value[:30],
 )
 def test_refusals(ledger, tmp_path, text, message):
     (tmp_path / "g").write_text(text)
@@ -101,22 +107,23 @@ def test_refusals(ledger, tmp_path, text, message):
         read(ledger, tmp_path / "g")
 
 
-@pytest.mark.parametrize("kind", [*TEXTS, matrix_market], ids=lambda kind: kind.__name__)
-def test_a_damaged_file_gives_a_graph_or_a_refusal(kind):
+@pytest.mark.parametrize("syntax", [*TEXTS, matrix_market], ids=lambda syntax: syntax.__name__)
+def test_a_damaged_file_gives_a_graph_or_a_refusal(syntax):
     outcomes = set()
-    for text in mutations(TEXTS.get(kind, MATRIX), 600):
+    for text in mutations(TEXTS.get(syntax, MATRIX), 600):
         try:
-            outcomes.add(type(kind.read(text, "g").choose_names()))
+            syntax.read(text, "g").choose_names()
+            outcomes.add("read")
         except InputError:
-            outcomes.add(InputError)
-    assert outcomes == {dict, InputError}
+            outcomes.add("refused")
+    assert outcomes == {"read", "refused"}
 
 
 def test_the_real_files(ledger, real_data):
-    found = {}
+    edges_by_file = {}
     for name, expected in json.loads((real_data / "graphs/expected.json").read_text()).items():
         raw = read(ledger, real_data / "graphs" / name)
         assert (raw.nodes.frame.count(), raw.edges.distinct) == (expected["nodes"], expected["edges"]), name
-        found[name] = named_edges(raw)
-    assert found["autoware.graphml"] == found["autoware.net"]
+        edges_by_file[name] = named_edges(raw)
+    assert edges_by_file["autoware.graphml"] == edges_by_file["autoware.net"]
     assert any(note.is_a(LegendSubgraph) for note in ledger.notes)

@@ -1,3 +1,5 @@
+"""Files of coefficients and lists of names, as people save them."""
+
 import pytest
 
 from vulnspark.errors import InputError
@@ -20,8 +22,8 @@ def saved(tmp_path, text, encoding="utf-8"):
     ],
 )
 def test_estimates_as_people_save_them(tmp_path, text, encoding):
-    found = read_coefficients(saved(tmp_path, text, encoding), ("size",), None, None)
-    assert found == {("within", "edges"): -5.801, ("between", "match_size"): 0.118}
+    coefficients = read_coefficients(saved(tmp_path, text, encoding), ("size",), None, None)
+    assert coefficients == {("within", "edges"): -5.801, ("between", "match_size"): 0.118}
 
 
 @pytest.mark.parametrize(
