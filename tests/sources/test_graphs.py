@@ -94,6 +94,7 @@ def test_our_export_reads_back(oddly_named, tmp_path):
         ('<?xml version="1.0"?><gexf/>', "<gexf>, which is not read"),
         ("digraph {\na -> }", "line 2: a name should come before '}'"),
         ("graph [\nedge [ source 1 ] ]", "line 2: this edge has no target"),
+        ('{"nodes": [1], "links": [[1]]}', "each with a source and a target"),
         ("*Vertices 2\n*Arcs\n1 3\n", "not a valid Pajek network"),
         ("*Vertices 99999999999\n", "claims 99,999,999,999 nodes"),
         (MATRIX.replace("4 4", "4 5"), "4 rows, 5 columns"),

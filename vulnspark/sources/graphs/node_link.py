@@ -26,7 +26,7 @@ _EDGE_LIST = re.compile(r'"(?:links|edges|adjacency)"\s*:\s*\[')
 _CUT_LENGTH = 30_000
 """The length in characters above which the start of a file may have been cut before its list of edges."""
 
-_WRONG_SHAPE_ERRORS = (KeyError, TypeError, AttributeError, ValueError, RecursionError)
+_WRONG_SHAPE_ERRORS = (KeyError, IndexError, TypeError, AttributeError, ValueError, RecursionError)
 """What the functions below raise when a value is missing or of another type than they take it to be."""
 
 
