@@ -239,6 +239,12 @@ def test_a_delta_table_is_read_from_its_checkpoint_on(ledger, tmp_path):
         read(ledger, tmp_path / "t")
 
 
+def test_a_first_row_that_repeats_a_name_is_no_header_of_a_matrix(ledger, tmp_path):
+    (tmp_path / "e").write_text("a,b,c,a\n0,1,0\n0,0,1\n0,0,0\n")
+    file = InputFile(LocalLocation(tmp_path / "e"), "e")
+    assert convert_if_matrix(file, Ingest(), ledger) is file
+
+
 def parse_without_the_engine(path, ledger):
     """Do all that the driver and a task would do with an edge list, and discard the rows."""
     settings = Ingest()

@@ -143,7 +143,7 @@ def _name_rows_and_columns(table: list[list[str]]) -> _Matrix | None:
         return None
 
     # Names for the columns alone, as pandas writes them with index=False. The rows are in the same order.
-    if len(later_rows) == width == len(set(first_row)):
+    if len(later_rows) == width == len(first_row) == len(set(first_row)):
         return _Matrix(first_row, [_Row(name, row) for name, row in zip(first_row, later_rows, strict=True)])
 
     # No names, as NumPy's savetxt writes it, so the nodes count from 0. Only the diagonal tells it from other numbers.
