@@ -7,7 +7,7 @@ import pytest
 
 import vulnspark
 from tests.sources.reading import mutations, named_edges, read
-from tests.sources.test_edge_shapes import EDGES, DEPENDENCIES
+from tests.sources.test_edge_shapes import DEPENDENCIES, EDGES
 from vulnspark.errors import InputError
 from vulnspark.notes.edge_lists import LegendSubgraph, SharedNames
 from vulnspark.notes.note import Level, at_level
