@@ -1,4 +1,4 @@
-"""A file or folder on an object store, reached with Arrow's clients where there is no JVM, as on Spark Connect."""
+"""Files and folders in an object store, for engines that have no JVM to reach them with, such as Spark Connect."""
 
 import io
 import re
@@ -14,21 +14,29 @@ from pyarrow import fs
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import Entry, Location
 
+_BUFFER_BYTES = 1 << 20
+
 
 class ArrowLocation(Location):
+    """A `Location` that is reached through one of Arrow's file systems. `path` is its path within `system`."""
+
     def __init__(self, uri: str, system: fs.FileSystem, path: str) -> None:
-        self.uri, self.system, self.path = uri.rstrip("/"), system, path.rstrip("/")
+        self.uri = uri.rstrip("/")
+        self.system = system
+        self.path = path.rstrip("/")
         self.name = self.uri.rpartition("/")[2]
 
     @classmethod
     def of(cls, uri: str) -> "ArrowLocation":
+        """Return the location of a URI, or raise an InputError if Arrow has no client that reaches it."""
         try:
-            return cls(uri, *fs.FileSystem.from_uri(re.sub("^s3a:", "s3:", uri)))
+            system, path = fs.FileSystem.from_uri(re.sub("^s3a:", "s3:", uri))  # s3a is Hadoop's name for it.
         except (pa.ArrowException, OSError) as error:
             raise InputError(
                 f"{uri} cannot be reached from here ({str(error).splitlines()[0]}). On Spark Connect, use a shared "
                 "mount or a store that Arrow reads, with its credentials in the environment."
             ) from None
+        return cls(uri, system, path)
 
     def __str__(self) -> str:
         return self.uri
@@ -37,31 +45,43 @@ class ArrowLocation(Location):
         return ArrowLocation(f"{self.uri}/{name}", self.system, f"{self.path}/{name}")
 
     def status(self) -> Entry | None:
+        """Return what is here, or None if there is nothing."""
         info = self.system.get_file_info(self.path)
         return None if info.type == fs.FileType.NotFound else _entry(info)
 
     def entries(self) -> list[Entry]:
-        return sorted(map(_entry, self.system.get_file_info(fs.FileSelector(self.path, allow_not_found=True))))
+        """Return the contents of this folder in the order of their names."""
+        contents = self.system.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
+        return sorted(map(_entry, contents))
 
     def open(self) -> IO[bytes]:
-        return io.BufferedReader(self.system.open_input_file(self.path), 1 << 20)
+        """Open the file to read its bytes."""
+        return io.BufferedReader(self.system.open_input_file(self.path), _BUFFER_BYTES)
 
     @contextmanager
     def local_copy(self) -> Iterator[Path]:
+        """Download the file to a temporary folder, and yield its path there."""
         with tempfile.TemporaryDirectory(prefix="vulnspark-") as folder:
             fs.copy_files(self.path, f"{folder}/copy", self.system, fs.LocalFileSystem())
             yield Path(folder, "copy")
 
     @contextmanager
     def creating(self) -> Iterator[Path]:
+        """Yield a temporary path to write, and then upload the file from there."""
         with tempfile.TemporaryDirectory(prefix="vulnspark-") as folder:
             yield Path(folder, "copy")
             self.system.create_dir(self.path.rpartition("/")[0])
             fs.copy_files(f"{folder}/copy", self.path, fs.LocalFileSystem(), self.system)
 
     def delete(self) -> None:
-        if status := self.status():
-            (self.system.delete_dir if status.is_folder else self.system.delete_file)(self.path)
+        """Delete the file or folder, if there is one."""
+        status = self.status()
+        if status is None:
+            return
+        if status.is_folder:
+            self.system.delete_dir(self.path)
+        else:
+            self.system.delete_file(self.path)
 
 
 def _entry(info: fs.FileInfo) -> Entry:

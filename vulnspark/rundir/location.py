@@ -1,4 +1,4 @@
-"""A file or folder: anywhere, and on the local disk."""
+"""The interface to a file or folder on any file system, and its implementation for the local disk."""
 
 import os
 import re
@@ -12,8 +12,13 @@ from urllib.parse import unquote, urlsplit
 
 from vulnspark.errors import InputError
 
+_HIDDEN_PREFIXES = (".", "_", "~$")
+"""How the names of hidden files, of Spark's markers and of Office's lock files begin."""
+
 
 class Entry(NamedTuple):
+    """What a file system says about one file or folder. `size` is in bytes, and `modified` in seconds since 1970."""
+
     name: str
     is_folder: bool
     size: int
@@ -21,76 +26,94 @@ class Entry(NamedTuple):
 
 
 class Location(ABC):
-    """No method renames across a commit, since on an object store a rename is a copy."""
+    """A file or folder, which need not exist, on some file system.
+
+    An implementation sets `name` to the last element of the path and `uri` to the whole, and provides the abstract
+    methods. There is no way to rename, since on an object store a rename is a copy.
+    """
 
     name: str
     uri: str
 
     @abstractmethod
-    def __truediv__(self, name: str) -> "Location": ...
+    def __truediv__(self, name: str) -> "Location":
+        """Return the location of a name within this folder."""
 
     @abstractmethod
     def status(self) -> Entry | None:
-        """None if there is nothing here."""
+        """Return what is here, or None if there is nothing."""
 
     @abstractmethod
     def entries(self) -> list[Entry]:
-        """A folder's contents, by name."""
+        """Return the contents of this folder in the order of their names. A missing folder has none."""
 
     @abstractmethod
     def open(self) -> IO[bytes]:
-        """A seekable binary file to read."""
+        """Open the file to read its bytes, in a way that allows seeking."""
 
     @abstractmethod
     def local_copy(self) -> AbstractContextManager[Path]:
-        """A local path to read the whole file from."""
+        """Return a context that gives a local path from which the whole file can be read."""
 
     @abstractmethod
     def creating(self) -> AbstractContextManager[Path]:
-        """A local path to write; the file is here once the block ends without error."""
+        """Return a context that gives a local path to write. The file appears here if the block ends well."""
 
     @abstractmethod
-    def delete(self) -> None: ...
+    def delete(self) -> None:
+        """Delete the file, or the folder and all that it holds. It is no error if there is nothing here."""
 
     def is_file(self) -> bool:
-        return bool((status := self.status()) and not status.is_folder)
+        """Return whether there is a file here."""
+        status = self.status()
+        return status is not None and not status.is_folder
 
     def sizes(self) -> dict[str, int]:
-        """Each file below this folder, by its path from here."""
-        found: dict[str, int] = {}
+        """Return the size in bytes of each file below this folder, by its path from here."""
+        sizes: dict[str, int] = {}
         for entry in self.entries():
             if entry.is_folder:
-                found |= {f"{entry.name}/{path}": size for path, size in (self / entry.name).sizes().items()}
+                sizes |= {f"{entry.name}/{path}": size for path, size in (self / entry.name).sizes().items()}
             else:
-                found[entry.name] = entry.size
-        return found
+                sizes[entry.name] = entry.size
+        return sizes
 
     def for_tasks(self) -> "Location | None":
-        """The same place for a task to open by itself; None if only Spark's own readers can."""
+        """Return this location in a form that a task can open by itself, or None if only Spark's own readers can."""
         return self
 
     def read(self) -> bytes:
+        """Return the file's contents."""
         with self.open() as file:
             return bytes(file.read())
 
     def write(self, data: bytes) -> None:
+        """Create or replace the file."""
         with self.creating() as path:
             path.write_bytes(data)
 
     def files(self) -> list["Location"]:
-        """This file, or the files below this folder, but for hidden ones and Spark's markers."""
+        """Return this file, or all the files below this folder except hidden ones. Raises an InputError if missing."""
         status = self.status()
         if status is None:
             raise InputError(f"There is no file or folder {self}. Check the path.")
         if not status.is_folder:
             return [self]
-        visible = (entry for entry in self.entries() if not entry.name.startswith((".", "_", "~$")))
-        return [file for e in visible for file in ((self / e.name).files() if e.is_folder else [self / e.name])]
+        files = []
+        for entry in self.entries():
+            if not entry.name.startswith(_HIDDEN_PREFIXES):
+                child = self / entry.name
+                files += child.files() if entry.is_folder else [child]
+        return files
 
 
 class LocalLocation(Location):
+    """A file or folder on the local disk. A file is replaced in one step, by renaming a finished copy."""
+
     def __init__(self, path: Path) -> None:
-        self.path, self.name, self.uri = path, path.name, "file:" + path.absolute().as_posix()
+        self.path = path
+        self.name = path.name
+        self.uri = "file:" + path.absolute().as_posix()
 
     def __str__(self) -> str:
         return str(self.path)
@@ -99,9 +122,11 @@ class LocalLocation(Location):
         return LocalLocation(self.path / name)
 
     def for_tasks(self) -> "LocalLocation":
+        """Return this location with an absolute path, since a task may have another working folder."""
         return LocalLocation(self.path.absolute())
 
     def status(self) -> Entry | None:
+        """Return what is here, or None if there is nothing."""
         try:
             stat = self.path.stat()
         except (FileNotFoundError, NotADirectoryError):
@@ -109,18 +134,23 @@ class LocalLocation(Location):
         return Entry(self.name, self.path.is_dir(), stat.st_size, stat.st_mtime)
 
     def entries(self) -> list[Entry]:
+        """Return the contents of this folder in the order of their names."""
         names = sorted(os.listdir(self.path)) if self.path.is_dir() else []
-        return [entry for name in names if (entry := (self / name).status())]
+        statuses = [(self / name).status() for name in names]
+        return [status for status in statuses if status is not None]
 
     def open(self) -> IO[bytes]:
+        """Open the file to read its bytes."""
         return self.path.open("rb")
 
     @contextmanager
     def local_copy(self) -> Iterator[Path]:
+        """Yield the file's own path, since no copy is needed."""
         yield self.path
 
     @contextmanager
     def creating(self) -> Iterator[Path]:
+        """Yield a hidden path beside the file, and rename it to the file once it is safely on the disk."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         partial = self.path.with_name(f".{self.name}.partial")
         try:
@@ -132,6 +162,7 @@ class LocalLocation(Location):
             partial.unlink(missing_ok=True)
 
     def delete(self) -> None:
+        """Delete the file or folder, if there is one."""
         if self.path.is_dir() and not self.path.is_symlink():
             shutil.rmtree(self.path, ignore_errors=True)
         else:
@@ -139,11 +170,13 @@ class LocalLocation(Location):
 
 
 def is_uri(place: str | os.PathLike[str]) -> bool:
-    """Whether it is on another file system. A path without a scheme is local."""
+    """Return whether a path is on a file system other than the local one. A path without a scheme is local."""
     return bool(re.match(r"(?!file:)[A-Za-z][\w+.-]+:/", os.fspath(place)))
 
 
 def local_path(place: str | os.PathLike[str]) -> Path:
-    if not (text := os.fspath(place)):
+    """Return the path that a local name or a file: URI stands for."""
+    text = os.fspath(place)
+    if not text:
         raise InputError("A path is empty. Name a file or folder.")
     return Path(unquote(urlsplit(text).path)) if text.startswith("file:/") else Path(text).expanduser()

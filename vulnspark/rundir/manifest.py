@@ -1,4 +1,4 @@
-"""The manifest: the one file that says which tables make up a run."""
+"""The manifest: the one file that says which tables make up a run, and how each was made."""
 
 import json
 import time
@@ -17,18 +17,27 @@ from vulnspark.rundir.migrations import migrate
 
 FORMAT = "vulnspark-run"
 FORMAT_VERSION = 3
+
 NAME = "manifest.json"
+
 PENDING = "manifest.pending.json"
-_OPENING = f'{{\n "format": "{FORMAT}"'.encode()
-_PAUSES = (0.01, 0.03, 0.1, 0.3, 1)
+"""A whole copy that stands beside the manifest while it is rewritten, where a file cannot be replaced in one step."""
+
 ABSENT = ""
+"""The fingerprint of a table that a stage would have read, had it been there."""
+
+_FIRST_BYTES = f'{{\n "format": "{FORMAT}"'.encode()
+"""How every manifest begins, by which one that was cut short is told from some other program's file."""
+
+_RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 1)
+"""The pauses between attempts to read a manifest that a writer may be replacing."""
 
 StoredNote = Annotated[Note, PlainValidator(from_record), PlainSerializer(to_record)]
 
 
 @with_config(ConfigDict(extra="allow"))
-class Recorded(TypedDict, total=False):
-    """A stage's settings. These are the ones that are read again."""
+class RecordedSettings(TypedDict, total=False):
+    """The settings that a stage ran with. All are stored, and those listed here are read again by later code."""
 
     as_of: str | None
     component: str
@@ -42,7 +51,7 @@ class Recorded(TypedDict, total=False):
 
 
 class Spelling(TypedDict, total=False):
-    """What is known of how the nodes' text columns write numbers."""
+    """What is known of how the nodes' text columns write numbers: the decimal mark, or the file's delimiter."""
 
     decimal: str
     delimiter: str
@@ -50,24 +59,33 @@ class Spelling(TypedDict, total=False):
 
 @with_config(ConfigDict(extra="allow"))
 class Facts(TypedDict, total=False):
-    """What a stage found out that is no table."""
+    """What a stage found out, apart from its tables and notes. Each stage records only its own facts."""
 
-    input: str
+    # From ingest.
+    input: str  # the name by which the input is shown
     kind: RunKind
     has_parts: bool
     has_release_dates: bool
     covariates: list[str]
-    communities: str
-    examples: list[list[str]]
+    communities: str  # the method that found them
+    examples: list[list[str]]  # a few edges, by which a user can check the direction
     spelling: Spelling
-    method: str
+
+    # From fit.
+    method: str  # "mple" or "mle"
+
+    # From risk, policy and history.
     traced: bool
-    weights: str
+    weights: str  # the column that dependents are weighted by
     total_weight: float
 
 
 class TableRecord(BaseModel):
-    """`files` has the size in bytes of each Parquet file in the folder `path`."""
+    """Where one table is, and what it should hold.
+
+    `path` is its folder within the run, and `files` has the size in bytes of each Parquet file there. `fingerprint`
+    is a digest of its contents.
+    """
 
     path: str
     rows: int
@@ -76,13 +94,14 @@ class TableRecord(BaseModel):
 
 
 class StageRecord(BaseModel):
-    """`key` digests all that the results depend on; `inputs` has the fingerprints of the tables that were read.
+    """One stage's results, and how they were made.
 
-    A table that would have been read, had it been there, has the fingerprint `ABSENT`.
+    `key` is a digest of everything that the results depend on. `inputs` has the fingerprint that each table had when
+    the stage read it.
     """
 
     key: str
-    settings: Recorded
+    settings: RecordedSettings
     seed: int
     engine: str = "spark"
     versions: dict[str, str]
@@ -94,48 +113,74 @@ class StageRecord(BaseModel):
 
 
 class Manifest(BaseModel):
+    """The contents of manifest.json.
+
+    `report_version` is the digest of the code that made the report, for as long as the report is up to date.
+    """
+
     format: str = FORMAT
     format_version: int = FORMAT_VERSION
     stages: dict[str, StageRecord] = {}
     report_notes: list[StoredNote] = []
-    report_version: str | None = None  # the digest of the code that made the report, while it is up to date
+    report_version: str | None = None
+
+
+class _UnreadableError(Exception):
+    """Neither copy of the manifest could be read whole. That can pass, as when a writer ends between the two reads."""
+
+    def __init__(self, fault: Exception) -> None:
+        super().__init__(fault)
+        self.fault = fault
 
 
 def read_manifest(root: Location) -> Manifest | None:
-    """None if the folder is not a run."""
-    for pause in _PAUSES:
-        with suppress(_UnsettledError):
-            return _read(root)
+    """Return a run's manifest in the present format, or None if the folder is not a run."""
+    for pause in _RETRY_SECONDS:
+        with suppress(_UnreadableError):
+            return _read_either_copy(root)
         time.sleep(pause)
     try:
-        return _read(root)
-    except _UnsettledError as error:
-        raise error.args[0] from None
+        return _read_either_copy(root)
+    except _UnreadableError as error:
+        raise error.fault from None
 
 
-class _UnsettledError(Exception):
-    """Neither copy could be read whole, as when a writer ends between the two reads. It holds the error to raise."""
+def write_manifest(root: Location, manifest: Manifest) -> None:
+    """Replace a run's manifest in such a way that a whole copy can be read at every moment."""
+    data = manifest.model_dump_json(indent=1).encode()
+    replaces_in_one_step = isinstance(root, LocalLocation)
+    if not replaces_in_one_step and not _only_pending_copy_is_whole(root):
+        (root / PENDING).write(data)
+    (root / NAME).write(data)
+    (root / PENDING).delete()
 
 
-def _read(root: Location) -> Manifest | None:
+def _read_either_copy(root: Location) -> Manifest | None:
+    """Return the manifest, or its pending copy if the manifest itself cannot be read."""
     fault: Exception | None = None
-    for file in (root / NAME, root / PENDING):
+    for name in (NAME, PENDING):
+        file = root / name
         try:
             data = file.read()
         except Exception as error:
-            fault = error if file.name == NAME and file.is_file() else fault
+            if name == NAME and file.is_file():
+                fault = error
             continue
         try:
-            return _validated(root, file, json.loads(data))
+            document = json.loads(data)
         except ValueError:
-            if file.name == NAME and (FORMAT.encode() in data or _OPENING.startswith(data)):
+            is_ours = FORMAT.encode() in data or _FIRST_BYTES.startswith(data)
+            if name == NAME and is_ours:
                 fault = _damaged(file)
+            continue
+        return _validated(root, file, document)
     if fault:
-        raise _UnsettledError(fault)
+        raise _UnreadableError(fault)
     return None
 
 
 def _validated(root: Location, file: Location, document: object) -> Manifest | None:
+    """Return parsed JSON as a manifest, or None if it is some other program's."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         return None
     if document.get("format_version") not in range(1, FORMAT_VERSION + 1):
@@ -149,17 +194,8 @@ def _validated(root: Location, file: Location, document: object) -> Manifest | N
         raise _damaged(file) from None
 
 
-def write_manifest(root: Location, manifest: Manifest) -> None:
-    """Where a file cannot be replaced in one step, a whole copy stands beside it meanwhile."""
-    data = manifest.model_dump_json(indent=1).encode()
-    if not isinstance(root, LocalLocation) and not _is_last_copy(root):
-        (root / PENDING).write(data)
-    (root / NAME).write(data)
-    (root / PENDING).delete()
-
-
-def _is_last_copy(root: Location) -> bool:
-    """Whether a write that failed has left the pending copy as the only whole one."""
+def _only_pending_copy_is_whole(root: Location) -> bool:
+    """Return whether a failed write has left the manifest broken, so that its pending copy must not be touched."""
     if not (root / PENDING).status() or not (root / NAME).status():
         return False
     try:
