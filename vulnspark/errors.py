@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MAX_LISTED_CHOICES = 40
+
 
 class VulnsparkError(Exception):
     """A failure with a known cause and remedy. The command line exits with status 1.
@@ -33,12 +35,16 @@ class RunawayError(VulnsparkError):
 
 
 def damaged(label: str, error: Exception) -> InputError:
+    """Return the error for a file that a library could not read to its end. `label` names the file."""
     return InputError(f"{label} is truncated or damaged ({error})", remedy="Download or copy it again.")
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The sentence that ends a message about an unknown word: the nearest choice, and what is on offer."""
+    """Return the sentences that end a message about an unknown word: the nearest choice, and all the choices."""
     choices = list(choices)
     nearest = get_close_matches(word.lower(), choices, n=1)
-    offer = ", ".join(choices[:40]) + (", ..." if len(choices) > 40 else "")
-    return (f"Did you mean {nearest[0]!r}? " if nearest else "") + f"The choices are: {offer or 'none'}."
+    listed = ", ".join(choices[:_MAX_LISTED_CHOICES]) or "none"
+    if len(choices) > _MAX_LISTED_CHOICES:
+        listed += ", ..."
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}The choices are: {listed}."

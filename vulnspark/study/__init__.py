@@ -1,4 +1,8 @@
-"""What every stage shares: the run being written, Spark, and the rule that a stage appears whole or not at all."""
+"""What every stage shares: the run being written, the cluster, and the rule that a stage appears whole or not at all.
+
+A stage calls `Study.perform` with a function that fills in a `Results`. `stored.py` and `observed.py` turn a run's
+tables into the arrays and models that stages compute with.
+"""
 
 import hashlib
 import json
@@ -30,12 +34,18 @@ if TYPE_CHECKING:
 
     from vulnspark.cluster.scratch import Scratch
 
+_RECORDED_LIBRARIES = ("numpy", "scipy", "numba", "igraph", "pandas", "pyarrow")
+
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class Results:
-    """What a stage delivers. `key` names this computation, for checkpoints."""
+    """What a stage computes, to be saved together.
+
+    `tables` are on the driver, and `spark_tables` are written by the engine. `key` identifies this computation, so
+    that a stage can name its checkpoints after it.
+    """
 
     key: str
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -46,45 +56,55 @@ class Results:
 
 @dataclass
 class Study:
+    """Everything that a stage works with: a run that is locked for writing, a cluster and the settings."""
+
     run: RunWriter
     cluster: Cluster
     settings: Settings
 
     @property
     def seed(self) -> int:
+        """The seed of every random choice."""
         return self.settings.common.seed
 
     @property
     def scratch(self) -> "Scratch":
+        """The place for working tables, which is emptied when a stage ends."""
         from vulnspark.cluster.scratch import Scratch
 
         return Scratch(self.cluster.engine, self.run.root / "scratch")
 
     def locate(self, place: str | os.PathLike[str]) -> Location:
+        """Return the file or folder that a path or URI names."""
         return self.cluster.locate(place)
 
     def spark_table(self, name: str) -> "DataFrame":
-        return self.cluster.engine.read.parquet(*map(self.cluster.engine.to_read, self.run.files(name)))
+        """Return one of the run's tables as a Spark DataFrame."""
+        engine = self.cluster.engine
+        return engine.read.parquet(*[engine.to_read(file) for file in self.run.files(name)])
 
     def perform(self, stage: str, reads: list[str], compute: Callable[[Results], None], also: object = None) -> None:
-        """Compute and commit a stage, unless the code, its settings, the tables it `reads` and `also` are unchanged."""
+        """Compute a stage and save its results, unless the run already has them.
+
+        The results depend on the code, the seed, the stage's settings, the tables that it `reads`, and whatever else
+        is given as `also`, such as the fingerprints of input files. The stage is skipped if none of these has changed.
+        """
         inputs = {name: self.run.tables[name].fingerprint if name in self.run.tables else ABSENT for name in reads}
         settings = getattr(self.settings, stage).model_dump(mode="json")
         settings |= self.settings.common.model_dump(include={"graphframes", "driver_edges"})
         identity = json.dumps([package_digest(), self.seed, settings, inputs, also], sort_keys=True, default=repr)
-        results = Results(hashlib.sha256(identity.encode()).hexdigest()[:16])
-        if self.run.is_current(stage, results.key):
+        key = hashlib.sha256(identity.encode()).hexdigest()[:16]
+        if self.run.is_current(stage, key):
             log.info("%s: up to date", stage)
             return
+
         began = time.monotonic()
         self.cluster.progress(stage, 0, 0)
+        results = Results(key)
         compute(results)
-        _check_stage_of(stage, [*results.tables, *results.spark_tables])
-        folder = self.run.new_folder(stage)
-        tables = self._write_spark_tables(folder, results.spark_tables)
-        tables |= {name: self.run.write_table(folder, name, frame) for name, frame in results.tables.items()}
+        tables = self._write_tables(stage, results)
         record = StageRecord(
-            key=results.key,
+            key=key,
             settings=settings,
             seed=self.seed,
             engine=self.cluster.engine.name,
@@ -96,46 +116,50 @@ class Study:
             tables=tables,
         )
         self.run.commit(stage, record)
+
         for note in at_level(results.notes, Level.INFO):
             log.info("%s: %s", stage, note.text())
         log.info("%s: done in %.1f s", stage, record.seconds)
 
+    def _write_tables(self, stage: str, results: Results) -> dict[str, TableRecord]:
+        """Check a stage's tables against their declarations, write them into a new folder, and return their records."""
+        for name in (*results.spark_tables, *results.tables):
+            if name not in TABLES or TABLES[name].stage != stage:
+                raise SchemaError(f"The stage {stage} made a table {name}, which is not declared for it.")
+        folder = self.run.new_folder(stage)
+        records = self._write_spark_tables(folder, results.spark_tables) if results.spark_tables else {}
+        for name, frame in results.tables.items():
+            records[name] = self.run.write_table(folder, name, frame)
+        return records
+
     def _write_spark_tables(self, folder: str, frames: dict[str, "DataFrame"]) -> dict[str, TableRecord]:
-        if not frames:
-            return {}
         from pyspark.sql.pandas.types import to_arrow_schema
 
         from vulnspark.cluster.scratch import fingerprints
 
+        saved = {}
         for name, frame in frames.items():
             TABLES[name].check(to_arrow_schema(frame.schema))
-        saved = {
-            name: self.scratch.save(frame, self.run.root / f"{folder}/{name}").frame for name, frame in frames.items()
-        }
+            saved[name] = self.scratch.save(frame, self.run.root / f"{folder}/{name}").frame
         return {
-            name: self.run.describe_table(f"{folder}/{name}", *found) for name, found in fingerprints(saved).items()
+            name: self.run.describe_table(f"{folder}/{name}", rows, fingerprint)
+            for name, (rows, fingerprint) in fingerprints(saved).items()
         }
-
-
-def _check_stage_of(stage: str, names: list[str]) -> None:
-    """Raise SchemaError unless each of the tables is declared as one of that stage."""
-    for name in names:
-        if name not in TABLES or TABLES[name].stage != stage:
-            raise SchemaError(f"The stage {stage} made a table {name}, which is not declared for it.")
 
 
 def _versions() -> dict[str, str]:
+    """Return the versions of vulnspark and of the libraries that its results may depend on."""
     import pyspark
 
-    found = {
+    versions = {
         "vulnspark": VERSION,
         "vulnspark_source": package_digest(),
         "python": platform.python_version(),
         "pyspark": pyspark.__version__,
     }
-    for package in ("numpy", "scipy", "numba", "igraph", "pandas", "pyarrow"):
+    for library in _RECORDED_LIBRARIES:
         try:
-            found[package] = getattr(sys.modules.get(package), "__version__", None) or version(package)
+            versions[library] = getattr(sys.modules.get(library), "__version__", None) or version(library)
         except PackageNotFoundError:
-            found[package] = "unknown"
-    return found
+            versions[library] = "unknown"
+    return versions

@@ -1,10 +1,10 @@
-"""The observed graph as `risk` and `policy` count it."""
+"""Load the observed graph in the form in which `risk` and `policy` count on it."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray
 from vulnspark.config.settings import Measure
 from vulnspark.contagion.paths import Paths
 from vulnspark.graph import parts
@@ -15,26 +15,44 @@ from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import COLLAPSED, OBSERVED
 
 TABLES = [*stored.GRAPH_TABLES, *parts.TABLES]
+"""The tables that `views_of` reads."""
 
 
-def views_of(study: Study, results: Results, purpose: str, measure: Measure, weights: Array | None) -> dict[str, Paths]:
-    """`OBSERVED` has the paths that were asked for, and `COLLAPSED` the node graph's: the same object if no other."""
+def views_of(
+    study: Study, results: Results, purpose: str, measure: Measure, weights: FloatArray | None
+) -> dict[str, Paths]:
+    """Return the graph that --paths asks for under the key `OBSERVED`, and the node graph under `COLLAPSED`.
+
+    Where the two give the same counts they are the same object, so that a caller can count just once. How the counts
+    are made is recorded in `results`. `purpose` names the stage in errors, and `weights` has each node's weight.
+    """
     run = study.run
-    applications = count_applications(run)
-    network = stored.network_of(study, purpose)
-    collapsed = Paths.collapsed(network, weights_of(run, None, False) if weights is None else weights)
-    counted = collapsed = replace(collapsed, applications=applications)
+    node_weights = weights_of(run, None, traced=False) if weights is None else weights
+    collapsed = Paths.collapsed(stored.network_of(study, purpose), node_weights)
+    collapsed = replace(collapsed, applications=count_applications(run))
+    observed = collapsed
+
     results.facts["traced"] = parts.is_traced(run, measure)
     if results.facts["traced"]:
         traced = Paths.traced(parts.parts_of(run, measure), weights, study.settings.common.driver_edges)
-        traced = replace(traced, applications=applications)
-        study.cluster.check_broadcast(
-            purpose, sum(8 * p.links.edges + 40 * p.links.size for p in (traced, collapsed)), "Pass --paths collapsed."
-        )
-        ours, theirs = ([p.links.source, p.links.target] for p in (traced, collapsed))
-        counted = collapsed if traced.owner is None and np.array_equal(ours, theirs) else traced
+        size = sum(stored.bytes_in_task(paths.links.size, paths.links.edges) for paths in (traced, collapsed))
+        study.cluster.check_broadcast(purpose, size, "Pass --paths collapsed.")
+        if not _is_node_graph(traced, collapsed):
+            observed = replace(traced, applications=collapsed.applications)
+
     if measure.weights is not None and weights is not None:
-        results.facts |= {"weights": measure.weights, "total_weight": float(weights.sum())}
-    if measure.paths == "traced" and (untraced := run.find_note(Untraced, "ingest")):
+        results.facts["weights"] = measure.weights
+        results.facts["total_weight"] = float(weights.sum())
+    untraced = run.find_note(Untraced, "ingest")
+    if untraced and measure.paths == "traced":
         results.notes.append(untraced)
-    return {OBSERVED: counted, COLLAPSED: collapsed}
+    return {OBSERVED: observed, COLLAPSED: collapsed}
+
+
+def _is_node_graph(traced: Paths, collapsed: Paths) -> bool:
+    """Return whether tracing has changed nothing, as when every node has a single part."""
+    return (
+        traced.owner is None
+        and np.array_equal(traced.links.source, collapsed.links.source)
+        and np.array_equal(traced.links.target, collapsed.links.target)
+    )
