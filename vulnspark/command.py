@@ -1,4 +1,7 @@
-"""The way into the stages, for the command line and the Python API alike. It imports only what is asked for."""
+"""Run one command, for the command line and the Python API alike.
+
+Heavy libraries are imported only by the commands that need them, so that the others start quickly.
+"""
 
 import logging
 import math
@@ -10,7 +13,7 @@ from typing import TYPE_CHECKING
 from vulnspark.cluster.engines.engine import NeedsClassicError
 from vulnspark.cluster.failures import explained
 from vulnspark.cluster.jobs import Cluster, Progress
-from vulnspark.config.load import Fetched, load_settings
+from vulnspark.config.load import ConfigFile, load_settings
 from vulnspark.config.options import Path
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import Location, is_uri, local_path
@@ -24,12 +27,20 @@ if TYPE_CHECKING:
     from vulnspark.rundir.reader import RunReader
     from vulnspark.study import Study
 
-_PACKED, _PACKED_SUFFIXES = 5, (".gz", ".tgz", ".bz2", ".xz", ".zst", ".lz4", ".zip", ".parquet")
+_COMPRESSED_SUFFIXES = (".gz", ".tgz", ".bz2", ".xz", ".zst", ".lz4", ".zip", ".parquet")
+_COMPRESSION_RATIO = 5
+"""About how many bytes of text one byte of a compressed file stands for."""
+
 log = logging.getLogger(__name__)
 
 
 class Command:
-    """One command's options, engine and progress display. `sections` are the settings that its options may set."""
+    """The settings and the cluster of one command. Use it as a context manager, which releases the cluster.
+
+    `options` are the flags or keywords that the user gave, and `sections` are the sections of the settings that they
+    may set. `defaults` are the command's own, such as the demo's smaller number of draws. `spark` is the user's
+    session if there is one, and `progress` is told how the work goes.
+    """
 
     def __init__(
         self,
@@ -40,24 +51,19 @@ class Command:
         defaults: Mapping[str, object] | None = None,
     ) -> None:
         flags = dict(options)
-        config, preset = (_text(flags.pop(key, None)) for key in ("config", "preset"))
-        remote = config is not None and is_uri(config)
-        self.settings = load_settings(flags, None if remote else config, preset, sections, defaults)
+        config = _as_text(flags.pop("config", None))
+        preset = _as_text(flags.pop("preset", None))
+        config_is_remote = config is not None and is_uri(config)
+        self.settings = load_settings(flags, None if config_is_remote else config, preset, sections, defaults)
         self.cluster = Cluster(self.settings.common, spark, progress)
-        if config and remote:  # reading it takes an engine, which its own keys come too late to choose
+        if config and config_is_remote:
+            # Reading this file takes an engine, so the engine has been chosen without it.
             try:
-                self.settings = load_settings(flags, self._fetched(config), preset, sections, defaults)
+                self.settings = load_settings(flags, self._fetch_config(config), preset, sections, defaults)
             except BaseException:
                 self.cluster.close(for_good=False)
                 raise
             self.cluster.settings = self.settings.common
-
-    def _fetched(self, uri: str) -> Fetched:
-        with explained(uri):
-            if not (file := self.locate(uri)).is_file():
-                raise InputError(f"There is no file {uri}. Check --config.")
-            with file.open() as raw:
-                return Fetched(uri, read_bounded(raw, uri), lambda place: self.locate(place).is_file())
 
     def __enter__(self) -> "Command":
         return self
@@ -66,9 +72,11 @@ class Command:
         self.cluster.close(for_good=False)
 
     def locate(self, place: Path) -> Location:
+        """Return the file or folder that a path or URI names."""
         return self.cluster.locate(place)
 
     def read(self, place: Path) -> "RunReader":
+        """Open the run at `place` for reading."""
         from vulnspark.rundir.reader import RunReader
 
         with explained(place):
@@ -76,6 +84,7 @@ class Command:
 
     @contextmanager
     def writing(self, place: Path, create: bool = False) -> Iterator["Study"]:
+        """Lock the run at `place`, and yield the study that stages work on. With `create`, the run may be new."""
         from vulnspark.rundir.writer import writing
         from vulnspark.study import Study
 
@@ -89,13 +98,20 @@ class Command:
                 self.cluster.folder = None
 
     def perform(self, stage: Stage, place: Path, inputs: Inputs) -> "RunReader":
-        given = [given for given in (inputs.source, self.settings.ingest.nodes) if isinstance(given, str | os.PathLike)]
-        for uri in filter(is_uri, given):  # so that a message names the input, and not the run
-            with explained(uri):
+        """Run a stage, or all of them, on the run at `place`, and return that run.
+
+        If Sail was chosen automatically and proves unable to do the work, it is done again on classic Spark.
+        """
+        input_paths = [
+            given for given in (inputs.source, self.settings.ingest.nodes) if isinstance(given, str | os.PathLike)
+        ]
+        for uri in filter(is_uri, input_paths):
+            with explained(uri):  # If an input cannot be reached, the message should name it, and not the run.
                 self.locate(uri).status()
         try:
             with explained(place):
-                self.cluster.demands.input_bytes = sum(map(_weight, given if stage.creates else [place]))
+                paths_to_read = input_paths if stage.creates else [place]
+                self.cluster.demands.input_bytes = sum(map(_uncompressed_bytes, paths_to_read))
             with self.writing(place, stage.creates) as study:
                 stage.perform(study, inputs)
                 return study.run
@@ -107,18 +123,29 @@ class Command:
             self.cluster.demands.classic = True
             return self.perform(stage, place, inputs)
 
+    def _fetch_config(self, uri: str) -> ConfigFile:
+        with explained(uri):
+            file = self.locate(uri)
+            if not file.is_file():
+                raise InputError(f"There is no file {uri}. Check --config.")
+            with file.open() as raw:
+                return ConfigFile(uri, read_bounded(raw, uri), lambda place: self.locate(place).is_file())
 
-def _weight(place: Path) -> float:
-    """About how many bytes of text a file or folder stands for. One on another file system is taken to be large."""
+
+def _uncompressed_bytes(place: Path) -> float:
+    """Return about how many bytes of text a file or folder holds. One on another file system is taken to be huge."""
     if is_uri(place):
         return math.inf
     path = local_path(place)
-    return sum(
-        file.stat().st_size * (_PACKED if file.suffix.lower() in _PACKED_SUFFIXES else 1)
-        for file in (path, *path.rglob("*"))
-        if file.is_file()
-    )
+    total = 0
+    for file in (path, *path.rglob("*")):
+        if file.is_file():
+            ratio = _COMPRESSION_RATIO if file.suffix.lower() in _COMPRESSED_SUFFIXES else 1
+            total += file.stat().st_size * ratio
+    return total
 
 
-def _text(value: object) -> str | None:
-    return None if value is None else str(os.fspath(value) if isinstance(value, os.PathLike) else value)
+def _as_text(value: object) -> str | None:
+    if value is None:
+        return None
+    return str(os.fspath(value) if isinstance(value, os.PathLike) else value)

@@ -10,7 +10,7 @@ from vulnspark.text.escape import printable
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
-    """Exit with 0 on success, 2 on bad input or usage, and 1 on anything else."""
+    """Run the command line, and exit with 0 on success, 2 on bad input or usage, and 1 on any other failure."""
     from vulnspark.cli.commands import app
 
     for stream in (sys.stdout, sys.stderr):
@@ -19,14 +19,17 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     try:
         app(arguments, prog_name="vulnspark")
     except VulnsparkError as error:
-        print(f"error: {printable(str(error))}", file=sys.stderr)
+        message = printable(str(error))
+        print(f"error: {message}", file=sys.stderr)
         if isinstance(error, InputError):
-            fail_for_good(f"vulnspark exited with status 2: {printable(str(error))}")
-        sys.exit(2 if isinstance(error, InputError) else 1)
+            fail_for_good(f"vulnspark exited with status 2: {message}")
+            sys.exit(2)
+        sys.exit(1)
     except SystemExit as ended:
         if ended.code == 2:
             fail_for_good("vulnspark exited with status 2: its arguments are wrong. See vulnspark --help.")
         raise
-    except BrokenPipeError:  # as under `| head`
+    except BrokenPipeError:
+        # The reader has gone, as under `| head`. Without this, Python would complain when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(0)

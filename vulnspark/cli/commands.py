@@ -1,4 +1,4 @@
-"""The commands."""
+"""Define the commands of the command line. A command's docstring is its text in --help."""
 
 import sys
 from collections.abc import Iterator, Mapping
@@ -24,10 +24,15 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 synth = typer.Typer(help="Make synthetic graphs and dumps.", no_args_is_help=True)
 
 
-_IF_ANY = ("blockers", "exposed", "upgrades", "unjudged")
+_SHOWN_ONLY_WITH_ROWS = ("blockers", "exposed", "upgrades", "unjudged")
+"""The tables of `impact` that are left out of the terminal's output when they are empty."""
+
+_POLICY_FLAGS_OF_REPRODUCE = ("draws", "chains", "protect", "cost", "rank_in", "chain_start", "burn_in", "interval")
 
 
 class Format(StrEnum):
+    """The values of --format for printed tables."""
+
     table = "table"
     csv = "csv"
     json = "json"
@@ -68,9 +73,10 @@ def _overview(
 
 
 @contextmanager
-def _working(
+def _open_command(
     options: Mapping[str, object], sections: tuple[str, ...] = (), defaults: Mapping[str, object] | None = None
 ) -> Iterator[Command]:
+    """Yield a command that shows its progress, and stop its engine at the end, since the process ends too."""
     with progress_display() as progress:
         command = Command(settings_given(options), sections, progress=progress, defaults=defaults)
         command.cluster.demands.one_off = True
@@ -81,12 +87,13 @@ def _working(
 
 
 def _perform(name: str, place: str, options: Mapping[str, object], source: str | None = None) -> None:
+    """Run a command that writes the run at `place`, and print a summary of the results."""
     stage = TABLE[name]
     startup.collect_seldom()
     if stage.creates:
         startup.import_for_ingest()
-    # pyspark would load IPython, to ask how wide the terminal is.
-    with startup.hidden("IPython"), _working(options, stage.sections, stage.defaults) as command:
+    # pyspark would load IPython only to ask how wide the terminal is.
+    with startup.hidden("IPython"), _open_command(options, stage.sections, stage.defaults) as command:
         run = command.perform(stage, place, Inputs(source))
         from vulnspark.reporting.terminal import summary
 
@@ -118,6 +125,8 @@ def ingest(source: Source, out: Out, **options: object) -> None:
 
 
 def _add_stage(name: str, description: str) -> None:
+    """Add a command that runs one stage on an existing run."""
+
     def stage(run: RunDirectory, **options: object) -> None:
         _perform(name, run, options)
 
@@ -147,16 +156,19 @@ def impact(
     from vulnspark.reporting.export import print_tables
     from vulnspark.stages.impact.stage import impact
 
-    with _working(options, ("impact",)) as command:
+    with _open_command(options, ("impact",)) as command:
         answer = impact(command.read(run), command.settings.impact, command.locate, names or [], to)
     if format == Format.table:
-        answer.tables.pop("advisory_counts", None)  # a note says the same in one line
-        answer.tables = {name: table for name, table in answer.tables.items() if len(table) or name not in _IF_ANY}
+        answer.tables.pop("advisory_counts", None)  # A note says the same in one line.
+        for name in _SHOWN_ONLY_WITH_ROWS:
+            if name in answer.tables and answer.tables[name].empty:
+                del answer.tables[name]
     print_tables(answer.tables, format)
     lines = [note.text() for note in at_level(answer.notes, Level.INFO)]
     lines += [f"Warning: {note.text()}" for note in at_level(answer.notes, Level.WARNING)]
+    stream = sys.stdout if format == Format.table else sys.stderr  # CSV and JSON must stand alone.
     for line in lines:
-        print(printable(line), file=sys.stdout if format == Format.table else sys.stderr)
+        print(printable(line), file=stream)
 
 
 @app.command()
@@ -174,12 +186,13 @@ def show(
 
     if format not in (*Format, "graphml"):
         raise InputError(f"--format cannot be {format!r}: it must be table, csv, json or graphml.")
-    with _working(options) as command:
+    with _open_command(options) as command:
         reader = command.read(run)
         if format == "graphml":
             from vulnspark.reporting.graphml import write_graphml
 
-            return write_graphml(reader, export.utf8_output())
+            write_graphml(reader, export.utf8_output())
+            return
         rows = export.contents(reader) if table is None else reader.named(table)
     export.print_table(rows, format, every_row=table is None)
     for warning in export.warnings_for(reader, table):
@@ -187,7 +200,7 @@ def show(
 
 
 @app.command()
-@with_flags(("policy",), only=("draws", "chains", "protect", "cost", "rank_in", "chain_start", "burn_in", "interval"))
+@with_flags(("policy",), only=_POLICY_FLAGS_OF_REPRODUCE)
 def reproduce(out: Out = "runs/paper", **options: object) -> None:
     """Simulate from the paper's published coefficients, and compare with its claims."""
     from vulnspark.reporting.export import print_tables
@@ -195,7 +208,7 @@ def reproduce(out: Out = "runs/paper", **options: object) -> None:
 
     with (
         synth.paper_estimates() as estimates,
-        _working(options, tuple(STAGES), reproduce.SETTINGS | {"estimates": estimates}) as command,
+        _open_command(options, tuple(STAGES), reproduce.SETTINGS | {"estimates": estimates}) as command,
         command.writing(out, create=True) as study,
     ):
         comparison = reproduce.reproduce(study)
@@ -222,14 +235,16 @@ def graph(
     """Draw edges.csv and nodes.csv from the paper's model."""
     from vulnspark.stages.synth import PAPER_SIZES, write_graph
 
-    if not all(size.isdecimal() for size in _items(sizes or "")):
+    if not all(size.isdecimal() for size in _split_commas(sizes or "")):
         raise InputError(f"--sizes cannot be {sizes!r}: it takes whole numbers, as in 500,300,200.")
-    with _working(options) as command:
+    with _open_command(options) as command:
         command.cluster.check_lasting(out)
-        counts = PAPER_SIZES if sizes is None else [int(size) for size in _items(sizes)]
+        counts = PAPER_SIZES if sizes is None else [int(size) for size in _split_commas(sizes)]
         file = None if estimates is None else command.locate(estimates)
-        done = write_graph(command.locate(out), counts, _items(covariates), file, command.settings.common.seed)
-    print(printable(done))
+        message = write_graph(
+            command.locate(out), counts, _split_commas(covariates), file, command.settings.common.seed
+        )
+    print(printable(message))
 
 
 @synth.command()
@@ -244,13 +259,13 @@ def dump(
     from vulnspark.cluster.failures import explained
     from vulnspark.stages.synth import write_dump
 
-    with _working(options) as command, explained(out):
+    with _open_command(options) as command, explained(out):
         command.cluster.check_lasting(out)
-        done = write_dump(
-            command.cluster, command.locate(out), dependencies, _items(platform), command.settings.common.seed
+        message = write_dump(
+            command.cluster, command.locate(out), dependencies, _split_commas(platform), command.settings.common.seed
         )
-    print(printable(done))
+    print(printable(message))
 
 
-def _items(listed: str) -> list[str]:
+def _split_commas(listed: str) -> list[str]:
     return [item.strip() for item in listed.split(",") if item.strip()]

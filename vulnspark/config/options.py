@@ -7,9 +7,12 @@ from typing import Literal, TypedDict
 
 Path = str | os.PathLike[str]
 Names = str | Sequence[str]
+"""Several values, as a sequence or as one string with commas between them."""
 
 
 class CommonOptions(TypedDict, total=False):
+    """The keywords that every function takes."""
+
     config: Path
     preset: Literal["paper"]
     seed: int
@@ -22,11 +25,15 @@ class CommonOptions(TypedDict, total=False):
 
 
 class _Text(CommonOptions, total=False):
+    """The keywords of the stages that read users' text files."""
+
     encoding: str
     decimal: Literal["point", "comma"]
 
 
 class IngestOptions(_Text, total=False):
+    """The keywords of `ingest`."""
+
     format: str
     covariates: Names
     bins: Mapping[str, str | int | Sequence[float] | Sequence[date]]
@@ -53,10 +60,14 @@ class IngestOptions(_Text, total=False):
 
 
 class _Models(CommonOptions, total=False):
+    """The keyword that chooses models."""
+
     models: Names
 
 
 class FitOptions(_Models, total=False):
+    """The keywords of `fit`."""
+
     types: int | Sequence[int]
     choose: int
     known_types: str
@@ -72,11 +83,15 @@ class FitOptions(_Models, total=False):
 
 
 class _Counting(CommonOptions, total=False):
+    """The keywords of the stages that count systemicness."""
+
     steps: int
     sample: Literal["auto", "exact"] | int
 
 
 class RiskOptions(_Counting, total=False):
+    """The keywords of `risk`."""
+
     paths: Literal["traced", "collapsed"]
     weights: str
     transmission: float
@@ -84,6 +99,8 @@ class RiskOptions(_Counting, total=False):
 
 
 class _Drawing(_Text, _Counting, total=False):
+    """The keywords of the stages that draw networks from a model."""
+
     draws: int
     estimates: Path
     chains: int
@@ -95,10 +112,14 @@ class _Drawing(_Text, _Counting, total=False):
 
 
 class SimulateOptions(_Drawing, _Models, total=False):
+    """The keywords of `simulate`."""
+
     rivals: bool
 
 
 class PolicyOptions(_Drawing, RiskOptions, total=False):
+    """The keywords of `policy`."""
+
     networks: Names
     policies: Names
     protect: float | Sequence[float]
@@ -112,6 +133,8 @@ class PolicyOptions(_Drawing, RiskOptions, total=False):
 
 
 class HistoryOptions(_Counting, total=False):
+    """The keywords of `history`."""
+
     paths: Literal["traced", "collapsed"]
     dates: date | str | Sequence[date | str]
     every: Literal["year", "quarter", "month"]
@@ -120,4 +143,6 @@ class HistoryOptions(_Counting, total=False):
 
 
 class RunOptions(IngestOptions, FitOptions, SimulateOptions, PolicyOptions, total=False):
+    """The keywords of `run` and `demo`: those of all their stages."""
+
     advisories: Path

@@ -1,4 +1,9 @@
-"""Every setting, once. Each field is a config key, a command-line flag and a keyword of the Python API."""
+"""Declare every setting, once.
+
+Each field is a config key, a command-line flag and a keyword of the Python API, and its description is its help text.
+The fields are grouped in a section per stage. A setting that several stages share is declared in a base class of
+theirs.
+"""
 
 from datetime import date
 from typing import Annotated, Any, Literal, TypeVar
@@ -8,7 +13,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 _T = TypeVar("_T")
 
 
-def _listed(value: object) -> object:
+def _as_list(value: object) -> object:
+    """Return text with commas, or a single value, as a list."""
     if isinstance(value, str):
         return [item.strip() for item in value.split(",") if item.strip()]
     return [value] if isinstance(value, int | float | date) else value
@@ -18,31 +24,39 @@ def _distinct(values: list[_T]) -> list[_T]:
     return list(dict.fromkeys(values))
 
 
-def _none_alone(values: list[str]) -> list[str]:
+def _check_none_is_alone(values: list[str]) -> list[str]:
     if "none" in values and len(values) > 1:
         raise ValueError("none cannot go with a model")
     return values
 
 
-Many = Annotated[list[_T], BeforeValidator(_listed), AfterValidator(_distinct)]
+Many = Annotated[list[_T], BeforeValidator(_as_list), AfterValidator(_distinct)]
+"""A list without repeats, which may also be given as one value or as text with commas."""
+
 Count = Annotated[int, Field(ge=1)]
-Models = Annotated[Many[Literal["paper", "layered", "none"]], AfterValidator(_none_alone)]
+Models = Annotated[Many[Literal["paper", "layered", "none"]], AfterValidator(_check_none_is_alone)]
 Budgets = Many[Annotated[int | float, Field(gt=0)]]
 Bins = Literal["quartiles", "categorical"] | Annotated[int, Field(ge=2, le=1000)] | list[float] | list[date]
+"""How to cut a covariate: by a named rule, into a number of bins of equal size, or at given points."""
 _ECOSYSTEM = "Whose rules for names and versions apply, such as PyPI or Debian:12."
 _STEPS = "Count dependents up to this many steps away."
 _DRAWS = "Networks to draw per model: 100 for fit checks and 32 for policies, and fewer past 500,000 edges."
 
 
 def _setting(default: object, description: str, metavar: str | None = None, **limits: Any) -> Any:
+    """Declare a setting. `metavar` stands for its value in --help, and `limits` are pydantic's constraints."""
     return Field(default, description=description, json_schema_extra={"metavar": metavar}, **limits)
 
 
 class Section(BaseModel):
+    """A group of settings, which cannot be changed and refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
 
 class Common(Section):
+    """The settings of every command."""
+
     seed: int = _setting(0, "Seed of every random choice.", "N", ge=0)
     engine: Literal["auto", "spark", "sail"] = _setting("auto", "Sail needs no Java; auto takes it where it serves.")
     master: str | None = _setting(None, "Spark master. Without it, Spark runs embedded on all cores.", "URL")
@@ -55,6 +69,8 @@ class Common(Section):
 
 
 class _Text(Section):
+    """The settings of the stages that read users' text files."""
+
     encoding: str | None = _setting(
         None, "Encoding of text that is not Unicode; cp1252 by default, with a warning.", "NAME"
     )
@@ -62,6 +78,8 @@ class _Text(Section):
 
 
 class Ingest(_Text):
+    """The settings of `ingest`."""
+
     format: str | None = _setting(None, "Input format, such as edges, cargo or sbom; detected by default.", "NAME")
     nodes: str | None = _setting(None, "A table of nodes and their columns, keyed by id or name.", "FILE")
     covariates: Many[str] | None = _setting(None, "Node columns that the model matches on.", "A,B,...")
@@ -97,6 +115,8 @@ class Ingest(_Text):
 
 
 class Fit(Section):
+    """The settings of `fit`."""
+
     types: Many[Count] = _setting([], "Number of types, 10 by default; of several, ICL picks one.", "K,...")
     choose: Count | None = _setting(None, "Use this one of --types, whatever ICL says.", "K")
     known_types: str | None = _setting(None, "Take the types from this node column.", "COLUMN")
@@ -119,6 +139,8 @@ class Fit(Section):
 
 
 class _Counting(Section):
+    """The settings of the stages that count systemicness."""
+
     steps: int = _setting(5, _STEPS, "K", ge=1, le=50)
     sample: Literal["auto", "exact"] | Count = _setting(
         "auto", "Count from N sampled nodes, exactly, or exactly where that is affordable.", "auto|exact|N"
@@ -126,27 +148,37 @@ class _Counting(Section):
 
 
 class _Tracing(Section):
+    """The setting that says whether counts follow the parts of nodes."""
+
     paths: Literal["traced", "collapsed"] = _setting(
         "traced", "Follow chains part by part where nodes have parts, or treat each node as one thing."
     )
 
 
 class Measure(_Tracing):
+    """The settings that say what a count is of."""
+
     weights: str | None = _setting(None, "Count each dependent by this node column, such as downloads.", "COLUMN")
 
 
 class Impact(Measure):
+    """The settings of `impact`."""
+
     advisories: str | None = _setting(None, "OSV advisories: a file, folder or archive.", "PATH")
     ecosystem: str | None = _setting(None, _ECOSYSTEM, "NAME")
     steps: int = _setting(5, _STEPS, "K", ge=1, le=50)
 
 
 class _Spreading(Measure, _Counting):
+    """The settings of the stages in which a flaw may fail to pass along an edge."""
+
     transmission: float = _setting(1, "Probability that an edge passes a flaw on.", "P", ge=0, le=1)
     repeats: int = _setting(32, "Repeats on the observed graph when a count is not exact.", "N", ge=2)
 
 
 class Drawing(_Text, _Counting):
+    """The settings of the stages that draw networks from a model."""
+
     estimates: str | None = _setting(None, "Coefficients to simulate from: a CSV of part, term, estimate.", "FILE")
     chains: Count = _setting(4, "Chains that share the draws.", "N")
     sampler: Literal["metropolis", "formation"] = _setting("metropolis", "formation is the paper's logit process.")
@@ -157,16 +189,20 @@ class Drawing(_Text, _Counting):
 
 
 class Simulate(Drawing):
+    """The settings of `simulate`."""
+
     draws: Count | None = _setting(None, _DRAWS, "N")
     models: Models = _setting([], "Models to draw from; those fitted by default.", "M,...")
     rivals: bool = _setting(False, "Also check the rival models: one type, no externality, and each other K.")
 
 
 class Risk(_Spreading):
-    pass
+    """The settings of `risk`."""
 
 
 class Policy(Drawing, _Spreading):
+    """The settings of `policy`."""
+
     draws: Count | None = _setting(None, _DRAWS, "N")
     networks: Many[Literal["observed", "collapsed", "paper", "layered"]] = _setting(
         [], "Where to measure: observed, collapsed, paper, layered; all that exist by default.", "N,..."
@@ -189,6 +225,8 @@ class Policy(Drawing, _Spreading):
 
 
 class History(_Tracing, _Counting):
+    """The settings of `history`."""
+
     dates: Many[date] = _setting([], "The days to look at; each has the releases published before it.", "DATE,...")
     every: Literal["year", "quarter", "month"] | None = _setting(None, "Or a date each period; each year by default.")
     budget: Budgets = _setting([25], "Numbers of nodes to protect.", "N,...")
@@ -196,6 +234,8 @@ class History(_Tracing, _Counting):
 
 
 class Settings(Section):
+    """All the settings of one command, by section."""
+
     common: Common
     ingest: Ingest
     fit: Fit
@@ -207,4 +247,7 @@ class Settings(Section):
 
 
 STAGES: dict[str, type[Section]] = {"ingest": Ingest, "fit": Fit, "simulate": Simulate, "risk": Risk, "policy": Policy}
+"""The sections of the stages that `run` always goes through."""
+
 SECTIONS: dict[str, type[Section]] = {"common": Common, **STAGES, "impact": Impact, "history": History}
+"""Every section, by its name in a config file."""
