@@ -28,17 +28,25 @@ if TYPE_CHECKING:
     from vulnspark.rundir.reader import RunReader
     from vulnspark.stages.inputs import Table
 
+log = logging.getLogger(__name__)
+
 
 class Run:
-    """A run directory, as it stands on disk whenever it is asked. Reading a local one starts no JVM."""
+    """A run directory, which gives its tables, figures and warnings.
+
+    Nothing is cached: each call reads the directory as it then stands. A local run is read without starting a JVM, and
+    `spark` is the session through which to reach one on another file system.
+    """
 
     def __init__(self, path: Path, *, spark: "SparkSession | None" = None) -> None:
         self._open(path, spark, {})
 
-    def _open(self, path: Path, spark: "SparkSession | None", reached_by: Mapping[str, object]) -> "Run":
-        """`reached_by` has the options that chose the engine, which a run on another file system is read through."""
-        self.path, self._spark, self._reached_by = os.fspath(path), spark, reached_by
-        self._reader()
+    def _open(self, path: Path, spark: "SparkSession | None", engine_options: Mapping[str, object]) -> "Run":
+        """Point this object at a run. `engine_options` choose the engine through which a remote run is read."""
+        self.path = os.fspath(path)
+        self._spark = spark
+        self._engine_options = engine_options
+        self._reader()  # This raises an InputError unless the folder is a run.
         return self
 
     def __fspath__(self) -> str:
@@ -54,24 +62,28 @@ class Run:
 
     @property
     def tables(self) -> list[str]:
+        """The names of the run's tables."""
         return list(self._reader().tables)
 
     @property
     def figures(self) -> list[str]:
+        """The names of the figures that can be drawn from the run."""
         from vulnspark.reporting.figures import catalogue
 
         return list(catalogue(self._reader()))
 
     @property
     def warnings(self) -> list[str]:
-        """What limits the trust that the results deserve."""
+        """The sentences that say why some result should be doubted. Read them before you act on a number."""
         return [warning.text() for warning in self._reader().warnings()]
 
     def table(self, name: str) -> "pd.DataFrame":
+        """Return one of the run's tables. docs/tables.md describes their columns."""
         frame: pd.DataFrame = self._reader().named(name).to_pandas()
         return frame
 
     def figure(self, name: str) -> "Figure":
+        """Return one of the run's figures."""
         from vulnspark.reporting.figures import draw
 
         return draw(self._reader(), name)
@@ -81,14 +93,14 @@ class Run:
         from vulnspark.reporting.graphml import write_graphml
 
         with (
-            _command(self._reached_by, self._spark) as command,
+            _command(self._engine_options, self._spark) as command,
             command.locate(path).creating() as target,
             target.open("w", encoding="utf-8") as file,
         ):
             write_graphml(self._reader(), file)
 
     def _reader(self) -> "RunReader":
-        with _command(self._reached_by, self._spark) as command:
+        with _command(self._engine_options, self._spark) as command:
             return command.read(self.path)
 
 
@@ -104,7 +116,7 @@ def _command(
 
 
 def _session_of(*holders: object) -> "SparkSession | None":
-    """A Run remembers the session that wrote it, and a Spark DataFrame brings its own."""
+    """Return the Spark session that wrote one of these runs, or that one of these DataFrames belongs to."""
     for holder in holders:
         if isinstance(holder, Run) and holder._spark is not None:
             return holder._spark
@@ -113,9 +125,9 @@ def _session_of(*holders: object) -> "SparkSession | None":
     return None
 
 
-def _reached_by(run: Path) -> Mapping[str, object]:
-    """A run that is not on the local disk is reached again as it was written."""
-    return run._reached_by if isinstance(run, Run) and is_uri(run) else {}
+def _engine_options_of(run: Path) -> Mapping[str, object]:
+    """Return the options by which a remote `Run` was written, so that it is reached again in the same way."""
+    return run._engine_options if isinstance(run, Run) and is_uri(run) else {}
 
 
 def _perform(
@@ -126,13 +138,16 @@ def _perform(
     source: "Table | None" = None,
     nodes: "Table | None" = None,
 ) -> Run:
+    """Run the command `name` on the run at `place`, and return that run."""
     from vulnspark.stages.commands import TABLE
     from vulnspark.stages.inputs import Inputs
 
     if isinstance(nodes, str | os.PathLike):
-        options, nodes = {**options, "nodes": nodes}, None
-    options = {**_reached_by(place), **options}
-    stage, spark = TABLE[name], spark or _session_of(place, source, nodes)
+        options = {**options, "nodes": nodes}
+        nodes = None
+    options = {**_engine_options_of(place), **options}
+    stage = TABLE[name]
+    spark = spark or _session_of(place, source, nodes)
     with _command(options, spark, stage.sections, stage.defaults) as command:
         command.perform(stage, place, Inputs(source, nodes))
     return Run.__new__(Run)._open(place, spark, {"remote": command.settings.common.remote})
@@ -146,15 +161,17 @@ def run(
     spark: "SparkSession | None" = None,
     **options: Unpack[RunOptions],
 ) -> Run:
-    """Every stage in order, and the report. `source` is the path of any input, or a DataFrame of edges.
+    """Run every stage in order, write the report, and return the run.
 
-    A given or already running Spark session is used, and is neither stopped nor reconfigured.
+    `source` is the path of any input, or a DataFrame of edges. `nodes` is a table of the nodes' columns, in either
+    form. `out` is the run directory to make or update. A Spark session that is given or already running is used, and is
+    neither stopped nor reconfigured.
     """
     return _perform("run", out, spark, options, source, nodes)
 
 
 def demo(out: Path = "runs/demo", *, spark: "SparkSession | None" = None, **options: Unpack[RunOptions]) -> Run:
-    """The whole study on the bundled Debian graph."""
+    """Run the whole study on the bundled Debian graph, and return the run."""
     return _perform("demo", out, spark, options)
 
 
@@ -166,7 +183,7 @@ def ingest(
     spark: "SparkSession | None" = None,
     **options: Unpack[IngestOptions],
 ) -> Run:
-    """Build the graph and describe it."""
+    """Build and describe the graph of an input, and return the run. The arguments are those of `run`."""
     return _perform("ingest", out, spark, options, source, nodes)
 
 
@@ -211,18 +228,29 @@ def impact(
     weights: str | None = None,
     spark: "SparkSession | None" = None,
 ) -> "dict[str, pd.DataFrame]":
-    """How far a flaw would reach, as tables by name.
+    """Return how far a flaw in the named packages, or each of a set of advisories, would reach, as tables by name.
 
-    Names give `reach`, `spreaders` and, with `to`, `chain`. Advisories give `advisories`, `blockers`, `exposed`,
-    `not_matched` and `advisory_counts`; in a graph without versions, their reach is an upper bound.
+    Names give the tables `reach` and `spreaders`, and `chain` if `to` names a dependent. Advisories give `advisories`,
+    `blockers`, `exposed`, `not_matched` and `advisory_counts`, and for a fleet also `upgrades` and `unjudged`. In a
+    graph without versions, their reach is an upper bound.
+
+    Each table has the answer's notes and warnings in `attrs["notes"]` and `attrs["warnings"]`, and they are logged too.
+    The run is not changed.
     """
     from vulnspark.config.load import name_of
     from vulnspark.stages.impact.stage import impact
 
     options = {"paths": paths, "weights": weights, "advisories": advisories, "ecosystem": ecosystem, "steps": steps}
-    with _command({**_reached_by(run), **options}, spark or _session_of(run), ("impact",)) as command:
-        asked, end = [str(name_of(name)) for name in names], None if to is None else str(name_of(to))
-        answer = impact(command.read(run), command.settings.impact, command.locate, asked, end)
-    for warning in at_level(answer.notes, Level.WARNING):
-        logging.getLogger(__name__).warning("Warning: %s", warning.text())
+    with _command({**_engine_options_of(run), **options}, spark or _session_of(run), ("impact",)) as command:
+        packages = [str(name_of(name)) for name in names]
+        dependent = None if to is None else str(name_of(to))
+        answer = impact(command.read(run), command.settings.impact, command.locate, packages, dependent)
+    notes = [note.text() for note in at_level(answer.notes, Level.INFO)]
+    warnings = [note.text() for note in at_level(answer.notes, Level.WARNING)]
+    for note in notes:
+        log.info("%s", note)
+    for warning in warnings:
+        log.warning("Warning: %s", warning)
+    for table in answer.tables.values():
+        table.attrs.update(notes=notes, warnings=warnings)
     return answer.tables
