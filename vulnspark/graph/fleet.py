@@ -1,4 +1,4 @@
-"""A run of SBOMs, in which only applications count as dependents."""
+"""Tell a fleet's applications from its packages."""
 
 import pyarrow.compute as pc
 

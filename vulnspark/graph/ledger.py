@@ -1,4 +1,9 @@
-"""The account of every input row: kept, filtered, unresolved, duplicate or malformed."""
+"""Keep the account of every input row, so that none is dropped without being counted.
+
+A reader gives its DataFrame of rows a column `outcome`. That is null for a row that is still in use, and otherwise
+says why the row was dropped, in the form "filtered: self-loop". The word before the colon is one of `OUTCOMES`. The
+reader then passes the rows to `Ledger.count_and_collapse`, which counts those that were dropped and returns the rest.
+"""
 
 import itertools
 import re
@@ -15,26 +20,39 @@ from vulnspark.errors import InputError
 from vulnspark.notes.note import Note
 
 OUTCOMES = ("read", "kept", "filtered", "unresolved", "duplicate", "malformed")
+"""The kinds of outcome, in the order in which the table `accounts` lists them."""
+
 KEPT = "kept: "
+"""The outcome of the rows that end up in the graph. It needs no reason."""
+
 ORIGIN = ("_piece", "_line", "_text")
-_REJECTED = pa.schema(
+"""The columns that say where a row came from: its piece of a file, its line within that piece, and its text."""
+
+_REJECTED_SCHEMA = pa.schema(
     {"table": "string", "file": "string", "line": "int64", "text": "string", "reason": "string", "rows": "int64"}
 )
-
-
-def outcome_by_rules(*rules: tuple[Column, str]) -> Column:
-    """The `outcome` column once more rules apply: a row's outcome is that of the first rule that it meets."""
-    return F.coalesce(F.col("outcome"), *(F.when(condition, F.lit(outcome)) for condition, outcome in rules))
+_MAX_QUOTED_CHARACTERS = 120
 
 
 def with_empty_outcome(frame: DataFrame) -> DataFrame:
-    """Rows to which no rule has applied yet."""
+    """Return the rows with the column `outcome`, which says that none has been dropped yet."""
     return frame.withColumn("outcome", F.lit(None).cast("string"))
+
+
+def outcome_by_rules(*rules: tuple[Column, str]) -> Column:
+    """Return the column `outcome` once some more rules have been applied.
+
+    Each rule is a condition and an outcome. A row that has no outcome yet gets that of the first rule that it meets.
+    """
+    return F.coalesce(F.col("outcome"), *(F.when(condition, F.lit(outcome)) for condition, outcome in rules))
 
 
 @dataclass(frozen=True)
 class KeptRows:
-    """The distinct rows that are still in play: `distinct` of them, standing for `rows` of the input."""
+    """The rows that were not dropped: `distinct` different ones, which stand for `rows` rows of the input.
+
+    `saved` also holds a summary row for each outcome of the dropped rows, with nulls in the other columns.
+    """
 
     saved: Saved
     rows: int
@@ -42,19 +60,23 @@ class KeptRows:
 
     @property
     def frame(self) -> DataFrame:
+        """The distinct rows. Their column `rows` says how many input rows each stands for."""
         return self.saved.frame.where(F.col("outcome").isNull())
 
 
 class Ledger:
-    """Readers give each row an `outcome`: null while it is in play, else "outcome: reason".
+    """Counts the rows of each input table by their outcome, and collects the malformed rows and the readers' notes.
 
-    They also pass on the `ORIGIN` columns, which are kept for malformed rows. A task knows a row's line only within its
-    piece of a file, so `pieces` has each piece's key, file and first line. One that reads whole files gives
-    `_file` in place of `_piece`.
+    An input fails if more than `max_malformed` percent of a table's rows are malformed.
+
+    Readers pass on the `ORIGIN` columns, by which a malformed row is located. A task knows a row's line only within
+    its own piece of a file, so `pieces` lists each piece's key, its file and its first line, and `number_file` gives
+    each file a number for those keys. A reader of whole files gives a column `_file` in place of `_piece`.
     """
 
     def __init__(self, scratch: Scratch, max_malformed: float) -> None:
-        self.scratch, self.max_malformed = scratch, max_malformed
+        self.scratch = scratch
+        self.max_malformed = max_malformed
         self.counts: dict[str, Counter[str]] = {}
         self.notes: list[Note] = []
         self.pieces: list[tuple[int, str, int]] = []
@@ -62,46 +84,75 @@ class Ledger:
         self._rejected: list[DataFrame] = []
 
     def add(self, table: str, outcome: str, rows: int) -> None:
+        """Count that many more rows of a table under an outcome. Adding none still gives the outcome its line."""
         self.counts.setdefault(table, Counter())[outcome] += rows
-
-    def describe_outcomes(self, table: str) -> str:
-        """What became of a table's rows, for a message."""
-        return ", ".join(f"{rows:,} {outcome}" for outcome, rows in self.counts[table].items() if rows) or "no rows"
 
     def note(self, note: Note) -> None:
         """Record something that the user should know about the input."""
         self.notes.append(note)
 
+    def describe_outcomes(self, table: str) -> str:
+        """Return what became of a table's rows, as a phrase for an error message."""
+        return ", ".join(f"{rows:,} {outcome}" for outcome, rows in self.counts[table].items() if rows) or "no rows"
+
     def count_and_collapse(self, table: str, frame: DataFrame, columns: list[str]) -> KeptRows:
-        """Count the rows that have an outcome, and collapse the others to their distinct `columns`, in one pass.
+        """Count the rows that have an outcome, and return the distinct values of `columns` among the others.
 
-        A `rows` column, if there is one, says how many input rows each row stands for.
+        Both take a single pass over the rows. If they have a column `rows`, it says how many input rows each stands
+        for. Raises an InputError if too many are malformed.
         """
-        playing, malformed = F.col("outcome").isNull(), F.col("outcome").startswith("malformed")
-        origin = [F.when(malformed, F.col(name)).alias(name) for name in (*ORIGIN, "_file") if name in frame.columns]
-        keys = [F.when(playing, column(name)).alias(name) for name in columns]
-        weight = F.sum("rows") if "rows" in frame.columns else F.count("*")
-        keyed = frame.select(*keys, "outcome", *origin, *(["rows"] if "rows" in frame.columns else []))
-        saved = self.scratch.save(keyed.groupBy(*(c for c in keyed.columns if c != "rows")).agg(weight.alias("rows")))
-        totals = (
-            saved.frame.groupBy("outcome").agg(F.sum("rows").alias("rows"), F.count("*").alias("distinct")).collect()
-        )
-        by_outcome = {outcome: (rows, distinct) for outcome, rows, distinct in totals}
-        rows, distinct = by_outcome.pop(None, (0, 0))
-        for outcome in sorted(by_outcome):
-            self.add(table, outcome, by_outcome[outcome][0])
-        if bad := sum(count for outcome, (count, _) in by_outcome.items() if outcome.startswith("malformed")):
-            rejected = self._located(table, saved.frame.where(malformed))
-            self._rejected.append(rejected)
-            self._check(table, rejected, bad, rows + sum(count for count, _ in by_outcome.values()))
-        return KeptRows(saved, rows, distinct)
+        saved = self.scratch.save(_grouped(frame, columns))
+        totals = saved.frame.groupBy("outcome").agg(F.sum("rows").alias("rows"), F.count("*").alias("distinct"))
+        kept = KeptRows(saved, rows=0, distinct=0)
+        dropped: dict[str, int] = {}
+        for outcome, rows, distinct in totals.collect():
+            if outcome is None:
+                kept = KeptRows(saved, rows, distinct)
+            else:
+                dropped[outcome] = rows
+        for outcome in sorted(dropped):
+            self.add(table, outcome, dropped[outcome])
 
-    def _located(self, table: str, rows: DataFrame) -> DataFrame:
-        if "_file" not in rows.columns:
-            pieces = pa.table(list(map(list, zip(*self.pieces, strict=True))), ["_piece", "_file", "_first"])
-            rows = rows.join(self.scratch.upload(pieces), "_piece", "left")
-            rows = rows.withColumn("_line", F.col("_line") + F.col("_first"))
-        return rows.select(
+        malformed = sum(rows for outcome, rows in dropped.items() if outcome.startswith("malformed"))
+        if malformed:
+            rejected = self._with_file_and_line(table, saved.frame.where(_is_malformed()))
+            self._rejected.append(rejected)
+            all_rows = kept.rows + sum(dropped.values())
+            if 100 * malformed > self.max_malformed * all_rows:
+                raise self._too_many_malformed(table, rejected, malformed, all_rows)
+        return kept
+
+    def rejected(self) -> DataFrame:
+        """Return the table `rejected`: the malformed rows of all the input's tables."""
+        return stacked(self._rejected or [self.scratch.upload(_REJECTED_SCHEMA.empty_table())])
+
+    def accounts(self) -> pd.DataFrame:
+        """Return the table `accounts`: for each input table, the rows that were read and then each outcome."""
+        rows = []
+        for table, counts in self.counts.items():
+            rows.append((table, "read", "", counts.total()))
+            for outcome in sorted(counts, key=lambda outcome: OUTCOMES.index(outcome.partition(":")[0])):
+                kind, _, reason = outcome.partition(": ")
+                rows.append((table, kind, reason, counts[outcome]))
+        return pd.DataFrame(rows, columns=["table", "outcome", "reason", "rows"])
+
+    def dropped(self) -> dict[str, int]:
+        """Return each count of dropped rows, under a name such as `edges_filtered_self_loop`."""
+        return {
+            re.sub(r"\W+", "_", f"{table} {outcome}").strip("_").lower(): rows
+            for table, counts in self.counts.items()
+            for outcome, rows in counts.items()
+            if not outcome.startswith("kept")
+        }
+
+    def _with_file_and_line(self, table: str, malformed: DataFrame) -> DataFrame:
+        """Return malformed rows in the columns of the table `rejected`."""
+        if "_file" not in malformed.columns:
+            keys, files, first_lines = zip(*self.pieces, strict=True)
+            pieces = pa.table({"_piece": list(keys), "_file": list(files), "_first": list(first_lines)})
+            malformed = malformed.join(self.scratch.upload(pieces), "_piece", "left")
+            malformed = malformed.withColumn("_line", F.col("_line") + F.col("_first"))
+        return malformed.select(
             F.lit(table).alias("table"),
             F.col("_file").alias("file"),
             F.col("_line").alias("line"),
@@ -110,40 +161,38 @@ class Ledger:
             "rows",
         )
 
-    def _check(self, table: str, rejected: DataFrame, bad: int, read: int) -> None:
-        if 100 * bad > self.max_malformed * read:
-            first = rejected.orderBy("file", "line", "text").first()
-            assert first is not None
-            place = f"{first.file}, line {first.line}" if first.line else first.file or table
-            text = first.text or ""
-            fault = (
-                first.reason
-                if first.reason.partition(" (")[0] in text[:40] and not first.line
-                else f"{first.reason}, in {text[:120]!r}"
-            )
-            raise InputError(
-                f"{place}: {fault}. In all, {bad:,} of {read:,} rows of "
-                f"{table} are malformed, over the limit of {self.max_malformed:g}%. Mend them, or raise "
-                "--max-malformed and read them afterwards with: vulnspark show RUN rejected"
-            )
+    def _too_many_malformed(self, table: str, rejected: DataFrame, malformed: int, all_rows: int) -> InputError:
+        """Return the error that shows the first malformed row, and says how many there are."""
+        first = rejected.orderBy("file", "line", "text").first()
+        assert first is not None
+        place = f"{first.file}, line {first.line}" if first.line else first.file or table
+        text = first.text or ""
+        # Where a whole file is malformed, its text is only the reason at greater length, and is not worth quoting.
+        text_repeats_reason = not first.line and first.reason.partition(" (")[0] in text[:40]
+        fault = first.reason if text_repeats_reason else f"{first.reason}, in {text[:_MAX_QUOTED_CHARACTERS]!r}"
+        return InputError(
+            f"{place}: {fault}. In all, {malformed:,} of {all_rows:,} rows of {table} are malformed, over the limit "
+            f"of {self.max_malformed:g}%. Fix them, or raise --max-malformed and read them afterwards with: "
+            "vulnspark show RUN rejected"
+        )
 
-    def rejected(self) -> DataFrame:
-        return stacked(self._rejected or [self.scratch.upload(_REJECTED.empty_table())])
 
-    def accounts(self) -> pd.DataFrame:
-        """Per table, the rows read and then each outcome, in the order in which the rules applied."""
-        rows: list[tuple] = []
-        for table, counts in self.counts.items():
-            rows.append((table, "read", "", counts.total()))
-            outcomes = sorted(counts, key=lambda outcome: OUTCOMES.index(outcome.partition(":")[0]))
-            rows += [(table, *outcome.split(": ", 1), counts[outcome]) for outcome in outcomes]
-        return pd.DataFrame(rows, columns=["table", "outcome", "reason", "rows"])
+def _is_malformed() -> Column:
+    return F.col("outcome").startswith("malformed")
 
-    def dropped(self) -> dict[str, int]:
-        """Each count of dropped rows under a name such as `edges_filtered_self_loop`."""
-        return {
-            re.sub(r"\W+", "_", f"{table} {outcome}").strip("_").lower(): rows
-            for table, counts in self.counts.items()
-            for outcome, rows in counts.items()
-            if not outcome.startswith("kept")
-        }
+
+def _grouped(frame: DataFrame, columns: list[str]) -> DataFrame:
+    """Group the rows so that all are counted, and as few as possible remain.
+
+    Rows in use are grouped by `columns`, malformed rows by their origin, and other dropped rows by outcome alone.
+    """
+    keys = [F.when(F.col("outcome").isNull(), column(name)).alias(name) for name in columns]
+    keys.append(F.col("outcome"))
+    keys += [F.when(_is_malformed(), F.col(name)).alias(name) for name in (*ORIGIN, "_file") if name in frame.columns]
+    if "rows" in frame.columns:
+        keyed = frame.select(*keys, "rows")
+        rows = F.sum("rows")
+    else:
+        keyed = frame.select(*keys)
+        rows = F.count("*")
+    return keyed.groupBy(*(name for name in keyed.columns if name != "rows")).agg(rows.alias("rows"))

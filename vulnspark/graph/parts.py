@@ -1,22 +1,30 @@
-"""A run's graph, part by part. It needs NumPy alone."""
+"""Load a run's graph part by part. This compiles nothing, so a quick query can use it."""
 
 from vulnspark.arrays.parts import Parts
 from vulnspark.config.settings import Measure
 from vulnspark.rundir.reader import RunReader
 
 TABLES = ["parts", "part_edges"]
+"""The tables that hold the graph of parts."""
 
 
 def is_traced(run: RunReader, measure: Measure) -> bool:
+    """Return whether counts follow the parts of nodes: that is asked for, and the run has parts."""
     return measure.paths == "traced" and run.has_parts
 
 
 def parts_of(run: RunReader, measure: Measure) -> Parts:
-    """Where counts are not traced, each node is its own only part."""
-    size, traced = run.record("nodes").rows, is_traced(run, measure)
-    edges = run.arrow("part_edges" if traced else "edges", ["source", "target"])
-    ends = edges["source"].to_numpy(), edges["target"].to_numpy()
-    if not traced:
-        return Parts.one_each(size, *ends)
+    """Return the graph of parts. Where counts are not traced, each node is its own only part."""
+    nodes = run.record("nodes").rows
+    if not is_traced(run, measure):
+        edges = run.arrow("edges", ["source", "target"])
+        return Parts.one_each(nodes, edges["source"].to_numpy(), edges["target"].to_numpy())
     parts = run.arrow("parts", ["node", "root"])
-    return Parts(size, parts["node"].to_numpy(), parts["root"].to_numpy(), *ends)
+    edges = run.arrow("part_edges", ["source", "target"])
+    return Parts(
+        nodes,
+        parts["node"].to_numpy(),
+        parts["root"].to_numpy(),
+        edges["source"].to_numpy(),
+        edges["target"].to_numpy(),
+    )

@@ -1,4 +1,7 @@
-"""The commands that write a run. Each imports its code when it is asked for, so that the others start quickly."""
+"""List the commands that write a run.
+
+Each has a small function that imports its stage only when it is called, so that other commands start quickly.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -13,7 +16,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Stage:
-    """`sections` are the settings that its options may set. With `creates`, it may start a new run directory."""
+    """How to run one command.
+
+    `perform` does the work. `sections` are the sections of the settings that the command's options may set, and
+    `defaults` are its own defaults for them. A command that `creates` may start a new run directory.
+    """
 
     perform: Callable[["Study", Inputs], None]
     sections: tuple[str, ...] = ()
@@ -86,3 +93,4 @@ TABLE = {
     "run": Stage(_run, (*STAGES, "impact"), creates=True),
     "demo": Stage(_demo, (*STAGES, "impact"), creates=True, defaults={"draws": 16}),
 }
+"""Each command that writes a run, by its name."""

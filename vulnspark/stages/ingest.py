@@ -1,4 +1,4 @@
-"""`ingest`: from the user's files to the nodes and edges tables, their description and the account of every row."""
+"""The stage `ingest`: turn the user's files into the tables of a graph, and account for every input row."""
 
 import os
 from collections.abc import Callable
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from vulnspark.graph.ledger import Ledger
 
 LOUVAIN_EDGES = 2_000_000
+"""Communities are found by Louvain's method up to this many edges, and by Leiden's, which is faster, above it."""
+
+_FEW_UNRESOLVED = 10
+"""Up to this many unresolved dependencies get no warning, however small the graph is."""
 
 
 def ingest(
@@ -27,35 +31,44 @@ def ingest(
     label: str | None = None,
     accept: Callable[["BuiltGraph"], None] | None = None,
 ) -> None:
-    """`accept` may refuse the new graph before it replaces anything."""
+    """Read an input, build its graph, and save that with its description and the account of every row.
+
+    `label` is the name by which the input is shown, which is its path by default. `accept` is called with the new
+    graph, and may raise an error to refuse it before it replaces anything.
+    """
     from vulnspark.graph.bins import check_count
     from vulnspark.parsing.files import fingerprint
 
-    settings, (source, node_frame) = study.settings.ingest, inputs
+    settings = study.settings.ingest
     check_count(settings.covariates or [])
-    label = label or (os.fspath(source) if isinstance(source, str | os.PathLike) else "The edges DataFrame")
-    if node_frame is not None:
-        settings = settings.model_copy(update={"nodes": "The nodes DataFrame"})
-    edges = _as_file(study, source, "edges")
-    nodes = _as_file(study, settings.nodes if node_frame is None else node_frame, "nodes") if settings.nodes else None
+    if not label:
+        label = os.fspath(inputs.source) if isinstance(inputs.source, str | os.PathLike) else "The edges DataFrame"
 
+    source = _as_file(study, inputs.source, "edges")
+    nodes = None
+    if inputs.nodes is not None:
+        settings = settings.model_copy(update={"nodes": "The nodes DataFrame"})  # Messages name it by this setting.
+        nodes = _as_file(study, inputs.nodes, "nodes")
+    elif settings.nodes:
+        nodes = study.locate(settings.nodes)
     releases = study.locate(settings.releases) if settings.releases else None
-    most_rows = study.settings.common.driver_edges
 
     def compute(results: Results) -> None:
         from vulnspark.graph.build import build_graph
         from vulnspark.graph.ledger import Ledger
         from vulnspark.sources.read import read_graph
 
+        common = study.settings.common
         ledger = Ledger(study.scratch, settings.max_malformed)
         study.cluster.progress("ingest: reading", 0, 3)
-        raw = read_graph(
-            edges, nodes, settings, ledger, label, study.cluster.engine.fits_broadcast, most_rows, releases
-        )
+        fits_broadcast = study.cluster.engine.fits_broadcast
+        raw = read_graph(source, nodes, settings, ledger, label, fits_broadcast, common.driver_edges, releases)
+
         study.cluster.progress("ingest: building", 1, 3)
-        graph = build_graph(raw, settings, study.settings.common, study.scratch, ledger, label)
+        graph = build_graph(raw, settings, common, study.scratch, ledger, label)
         if accept:
             accept(graph)
+
         study.cluster.progress("ingest: describing", 2, 3)
         results.spark_tables = graph.tables | {"rejected": ledger.rejected()}
         results.facts = {
@@ -67,52 +80,61 @@ def ingest(
             "spelling": graph.spelling,
         }
         results.notes += ledger.notes
-        _account(results, graph, ledger, raw.added_nodes)
-        _describe(results, graph, study.seed, raw.kind is RunKind.GRAPH)
+        _add_accounts(results, graph, ledger, raw.added_nodes)
+        _add_description(results, graph, study.seed)
 
-    study.perform("ingest", [], compute, [fingerprint(place) for place in (edges, nodes, releases) if place])
+    fingerprints = [fingerprint(place) for place in (source, nodes, releases) if place]
+    study.perform("ingest", [], compute, fingerprints)
 
 
-def _as_file(study: Study, source: "Table | None", name: str) -> Location:
-    """A DataFrame is written to the run's scratch folder, and read from there like any other Parquet."""
+def _as_file(study: Study, table: "Table | None", name: str) -> Location:
+    """Return the file that holds an input. A DataFrame is written to the run's scratch folder as Parquet."""
     from vulnspark.parsing import frames
 
-    if isinstance(source, str | os.PathLike):
-        return study.locate(source)
+    if isinstance(table, str | os.PathLike):
+        return study.locate(table)
     place = study.run.root / f"scratch/given_{name}.parquet"
-    if isinstance(source, pd.DataFrame):
-        write_parquet(place, frames.from_pandas(source))
-    elif source is not None and hasattr(source, "sparkSession"):
-        study.scratch.save(frames.from_spark(source), place)
+    if isinstance(table, pd.DataFrame):
+        write_parquet(place, frames.from_pandas(table))
+    elif table is not None and hasattr(table, "sparkSession"):
+        study.scratch.save(frames.from_spark(table), place)
     else:
-        raise InputError(f"The {name} are a {type(source).__name__}. Pass a path, or a pandas or Spark DataFrame.")
+        raise InputError(f"The {name} are a {type(table).__name__}. Pass a path, or a pandas or Spark DataFrame.")
     return place
 
 
-def _account(results: Results, graph: "BuiltGraph", ledger: "Ledger", added_nodes: int) -> None:
+def _add_accounts(results: Results, graph: "BuiltGraph", ledger: "Ledger", added_nodes: int) -> None:
+    """Add the tables `summary`, `accounts` and `bins`, and notes on missing values and lost rows."""
     summary = graph.shape._asdict()
-    if graph.whole != graph.shape:
-        summary |= {f"{name}_before_component": getattr(graph.whole, name) for name in ("nodes", "edges", "components")}
-    summary |= {"nodes_added_from_edges": added_nodes} if added_nodes else {}
-    for name in graph.covariates:
-        summary[f"missing_{name}"] = missing = int(graph.values[name].isna().sum())
+    if graph.whole_shape != graph.shape:
+        for name in ("nodes", "edges", "components"):
+            summary[f"{name}_before_component"] = getattr(graph.whole_shape, name)
+    if added_nodes:
+        summary["nodes_added_from_edges"] = added_nodes
+    for covariate in graph.covariates:
+        missing = int(graph.node_values[covariate].isna().sum())
+        summary[f"missing_{covariate}"] = missing
         if missing:
-            results.notes.append(MissingCovariate(name, missing))
+            results.notes.append(MissingCovariate(covariate, missing))
+    summary |= ledger.dropped()
+
     accounts = ledger.accounts()
-    results.tables |= {
-        "summary": pd.DataFrame((summary | ledger.dropped()).items(), columns=["statistic", "value"]),
-        "accounts": accounts,
-        "bins": graph.bins,
-    }
-    edges = accounts[accounts["table"].str.endswith("dependencies")].groupby("outcome")["rows"].sum()
-    if (lost := edges.get("unresolved", 0)) > max(10, edges.get("kept", 0) + edges.get("duplicate", 0)):
-        results.notes.append(MostlyUnresolved(lost))
-    if malformed := accounts.loc[accounts["outcome"] == "malformed", "rows"].sum():
+    results.tables["summary"] = pd.DataFrame(summary.items(), columns=["statistic", "value"])
+    results.tables["accounts"] = accounts
+    results.tables["bins"] = graph.bins
+
+    dependencies = accounts[accounts["table"].str.endswith("dependencies")].groupby("outcome")["rows"].sum()
+    unresolved = dependencies.get("unresolved", 0)
+    resolved = dependencies.get("kept", 0) + dependencies.get("duplicate", 0)
+    if unresolved > max(_FEW_UNRESOLVED, resolved):
+        results.notes.append(MostlyUnresolved(unresolved))
+    malformed = accounts.loc[accounts["outcome"] == "malformed", "rows"].sum()
+    if malformed:
         results.notes.append(MalformedRows(malformed))
 
 
-def _describe(results: Results, graph: "BuiltGraph", seed: int, suspect: bool) -> None:
-    """A `suspect` graph came from a file whose shape had to be guessed."""
+def _add_description(results: Results, graph: "BuiltGraph", seed: int) -> None:
+    """Add the descriptive tables, some example edges, and warnings if the graph looks misread."""
     from vulnspark.arrays.compiled import generator
     from vulnspark.graph import misreads
     from vulnspark.graph.describe import describe
@@ -121,10 +143,11 @@ def _describe(results: Results, graph: "BuiltGraph", seed: int, suspect: bool) -
     if graph.network is None:
         results.notes.append(TooLargeToDescribe())
         return
+    names = graph.node_values["name"]
     method = "louvain" if graph.network.edges <= LOUVAIN_EDGES else "leiden"
-    results.facts["communities"] = method
     community = communities(graph.network, method, generator(seed, "communities"))
-    results.facts["examples"] = misreads.examples(graph.network, graph.values["name"])
-    if suspect:
-        results.notes += misreads.signs(graph.network, graph.values["name"])
-    results.tables |= describe(graph.network, graph.values, graph.covariates, community)
+    results.facts["communities"] = method
+    results.facts["examples"] = misreads.example_edges(graph.network, names)
+    if graph.kind is RunKind.GRAPH:  # The layout of such a file had to be guessed.
+        results.notes += misreads.signs_of_misreading(graph.network, names)
+    results.tables |= describe(graph.network, graph.node_values, graph.covariates, community)

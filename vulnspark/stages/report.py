@@ -1,30 +1,41 @@
-"""`report`: the HTML page, its figures as files, and the estimates for LaTeX."""
+"""The stage `report`: write the HTML page, its figures as files, and the estimates for LaTeX."""
 
 import logging
 import time
 
 from vulnspark.notes.counts import MissingFont
+from vulnspark.notes.note import Note
 from vulnspark.study import Study
 
 log = logging.getLogger(__name__)
 
 
 def report(study: Study) -> None:
-    from vulnspark.reporting import figures, latex, page
+    """Write report.html, figures/ and estimates.tex into the run directory, from whichever stages it has."""
+    from vulnspark.reporting import figures, latex, page  # Matplotlib takes a while to import.
 
-    run, began = study.run, time.monotonic()
+    run = study.run
+    began = time.monotonic()
     study.cluster.progress("report", 0, 0)
     run.require("ingest")
-    pictures, undrawn = [], list[str]()
+
     (run.root / "figures").delete()
+    pictures = []
+    labels_without_font: list[str] = []
     for name, entry in figures.catalogue(run).items():
-        png, svg = figures.rendered(figure := figures.figure_of(run, entry))
-        undrawn += figure.undrawn
+        figure = figures.figure_of(run, entry)
+        labels_without_font += figure.labels_without_font
+        png, svg = figures.as_png_and_svg(figure)
         (run.root / f"figures/{name}.png").write(png)
         (run.root / f"figures/{name}.svg").write(svg)
         pictures.append(page.Picture(name, entry.section, entry.caption, svg))
+
     if "estimates" in run.tables:
         (run.root / "estimates.tex").write(latex.estimates_table(run.arrow("estimates").to_pandas()).encode())
     (run.root / "report.html").write(page.render(run, pictures).encode())
-    run.record_report([MissingFont(undrawn[0].splitlines()[0])] if undrawn else [])
+
+    notes: list[Note] = []
+    if labels_without_font:
+        notes.append(MissingFont(labels_without_font[0].splitlines()[0]))
+    run.record_report(notes)
     log.info("report: done in %.1f s", time.monotonic() - began)

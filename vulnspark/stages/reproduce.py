@@ -1,4 +1,6 @@
-"""`reproduce`: simulate from the paper's published coefficients, and set the results beside its claims."""
+"""The command `reproduce`: simulate from the paper's published coefficients, and compare with its claims."""
+
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -18,10 +20,14 @@ SETTINGS = {
     "policies": ["in_degree", "fatality", "mixed", "cost"],
     "draws": 100,
 }
+"""The command's own defaults, which follow the paper."""
+
 CALIBRATION = (
     "The paper gives no type sizes. One type of 10,342 nodes and nine of 640, with uniform quartiles, are our "
     "calibration to its edge count. Its graph is not public, so nodes are ranked in one simulated network."
 )
+"""What the reader must know about the comparison."""
+
 _CLAIMS = {
     ("none", 0): '"close to 800"',
     ("cost", 1): "a pronounced effect",
@@ -32,22 +38,45 @@ _CLAIMS = {
     ("protect", 5): "larger, but risk is not flat",
     ("protect", 10): "larger, but risk is not flat",
 }
+"""What the paper says of each kind of scenario, at each percentage."""
+
+_PAPER_EDGES = "52,897"
+
+
+class _Row(NamedTuple):
+    """One line of the comparison."""
+
+    quantity: str
+    simulated: float
+    std_error: float
+    change: str | None
+    claim: str
 
 
 def reproduce(study: Study) -> pd.DataFrame:
+    """Run the paper's policy study on a network from its own coefficients, and return the results beside its claims."""
     edges, nodes = synthetic_graph(PAPER_SIZES, PAPER_COVARIATES, None, study.seed)
     ingest(study, Inputs(edges, nodes), "A network drawn from the paper's published coefficients")
     fit(study)
     policy(study)
+
     table = study.run.arrow("policy").to_pandas()
-    direct = table.query("policy == 'none' and k == 1").iloc[0]
-    rows: list[tuple] = [("edges", direct["mean"] * len(nodes), direct["std_error"] * len(nodes), None, "52,897")]
-    for row in table[table["k"] == table["k"].max()].itertuples():
-        kind = row.policy if row.policy in ("none", "cost") else "protect"
-        label = {"none": f"{row.k}-step systemicness", "cost": f"  cost +{row.level:g}%"}
-        change = None if kind == "none" else f"{row.change / (row.mean - row.change):+.1%}"
-        claim = _CLAIMS.get((kind, row.level), "")
-        rows.append(
-            (label.get(kind, f"  protect {row.level:g}% by {row.policy}"), row.mean, row.std_error, change, claim)
-        )
-    return pd.DataFrame(rows, columns=["quantity", "simulated", "std_error", "change", "the paper"])
+    one_step = table.query("policy == 'none' and k == 1").iloc[0]  # Its mean is the number of edges per node.
+    rows = [_Row("edges", one_step["mean"] * len(nodes), one_step["std_error"] * len(nodes), None, _PAPER_EDGES)]
+    rows += [_scenario_row(scenario) for _, scenario in table.query("k == k.max()").iterrows()]
+    return pd.DataFrame(rows).rename(columns={"claim": "the paper"})
+
+
+def _scenario_row(scenario: pd.Series) -> _Row:
+    """Return the line for one row of the table `policy`."""
+    level, mean = scenario["level"], scenario["mean"]
+    if scenario["policy"] == "none":
+        return _Row(f"{scenario['k']}-step systemicness", mean, scenario["std_error"], None, _CLAIMS["none", 0])
+    if scenario["policy"] == "cost":
+        quantity = f"  cost +{level:g}%"
+        claim = _CLAIMS.get(("cost", level), "")
+    else:
+        quantity = f"  protect {level:g}% by {scenario['policy']}"
+        claim = _CLAIMS.get(("protect", level), "")
+    change = scenario["change"] / (mean - scenario["change"])
+    return _Row(quantity, mean, scenario["std_error"], f"{change:+.1%}", claim)

@@ -1,91 +1,155 @@
-"""`risk`: the k-step systemicness of every node of the observed graph."""
+"""The stage `risk`: count how many dependents each node of the observed graph has within k steps."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray, IntArray, NumberArray
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.graph.fleet import applications_of
 from vulnspark.graph.weights import weights_of
 from vulnspark.notes.counts import SampledRisk
+from vulnspark.rundir.reader import RunReader
 from vulnspark.study import Results, Study, observed, stored
 from vulnspark.tasks.draws import COLLAPSED, OBSERVED, OBSERVED_WORK
 from vulnspark.tasks.risk import Batch, Count, Sums, count_batch, observed_starts
 
 EXACT_WORK = 10 * OBSERVED_WORK
-_TASK_WORK = 2e8
-_RESULT_BYTES = 400 << 20
+"""Under --sample auto, counts are exact if they scan at most this many edges."""
+
+_WORK_PER_TASK = 2e8
+"""An exact count is split into tasks that scan about this many edges each."""
+
+_REPEATS_PER_TASK = 8
+_MAX_TASKS_OF_REPEATS = 16
+
+_MAX_RESULT_BYTES = 400 << 20
+"""The most that the tasks of one count may send back. Each returns a number for every node and number of steps."""
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """A count, and how it is shared out.
+
+    Each range of `shares` is one task's start nodes if the count is exact, and its repeats if not. `result_bytes` is
+    the size of all the tasks' results.
+    """
+
+    count: Count
+    shares: list[range]
+    result_bytes: int
 
 
 class _Estimate(NamedTuple):
-    """`[k - 1, node]` and `[k - 1]`, with their standard errors. Exact counts have none by node."""
+    """Systemicness along one graph.
 
-    counts: Array
-    errors: Array | None
-    means: Array
-    mean_errors: Array
+    `counts[k - 1, node]` is a node's systemicness within k steps, and `means[k - 1]` the mean over the packages. Each
+    has its standard errors, except that `errors` is None for exact counts.
+    """
+
+    counts: NumberArray
+    errors: FloatArray | None
+    means: FloatArray
+    mean_errors: FloatArray
 
 
 def risk(study: Study) -> None:
+    """Count every node's systemicness in the observed graph, and save the tables `systemicness` and `risk`."""
     settings = study.settings.risk
     study.run.require("ingest")
     weights = weights_of(study.run, settings.weights)
 
     def compute(results: Results) -> None:
         views = observed.views_of(study, results, "risk", settings, weights)
-        in_degree, steps = views[COLLAPSED].links.in_degree(), range(1, settings.steps + 1)
-        counts, estimates = _estimate(
-            study, views if views[OBSERVED] is not views[COLLAPSED] else {OBSERVED: views[OBSERVED]}
+        plans = {OBSERVED: _plan_count(study, views[OBSERVED])}
+        if views[COLLAPSED] is not views[OBSERVED]:
+            plans[COLLAPSED] = _plan_count(study, views[COLLAPSED])
+        estimates = _run_counts(study, plans)
+        asked = estimates[OBSERVED]
+        collapsed = estimates.get(COLLAPSED, asked)
+
+        count = plans[OBSERVED].count
+        if count.starts < count.paths.size:
+            results.notes.append(SampledRisk(settings.repeats, count.starts))
+        in_degree = views[COLLAPSED].links.in_degree()
+        results.tables["systemicness"] = _systemicness_table(study.run, in_degree, asked, collapsed)
+        results.tables["risk"] = pd.DataFrame(
+            {
+                "k": range(1, settings.steps + 1),
+                "mean": asked.means,
+                "std_error": asked.mean_errors,
+                "exact": count.exact,
+                "collapsed": collapsed.means,
+                "collapsed_std_error": collapsed.mean_errors,
+            }
         )
-        main, collapsed = estimates[OBSERVED], estimates.get(COLLAPSED, estimates[OBSERVED])
-        if (starts := counts[OBSERVED].starts) < len(in_degree):
-            results.notes.append(SampledRisk(settings.repeats, starts))
-        columns = {"name": stored.names_of(study.run), "in_degree": in_degree}
-        columns |= {f"k{k}": main.counts[k - 1] for k in steps}
-        columns |= {} if main.errors is None else {f"k{k}_std_error": main.errors[k - 1] for k in steps}
-        columns["collapsed"] = collapsed.counts[-1]
-        columns |= {} if collapsed.errors is None else {"collapsed_std_error": collapsed.errors[-1]}
-        means = {"k": steps, "mean": main.means, "std_error": main.mean_errors, "exact": counts[OBSERVED].exact}
-        by_node = pd.DataFrame(columns)
-        if (applications := applications_of(study.run)) is not None:
-            by_node = by_node[~applications]
-        results.tables = {
-            "systemicness": by_node.sort_values(f"k{settings.steps}", ascending=False, kind="stable"),
-            "risk": pd.DataFrame(means | {"collapsed": collapsed.means, "collapsed_std_error": collapsed.mean_errors}),
-        }
 
     study.perform("risk", observed.TABLES, compute)
 
 
-def _estimate(study: Study, views: dict[str, Paths]) -> tuple[dict[str, Count], dict[str, _Estimate]]:
-    """All views in one job. Every task returns a number for each node and k, so there are few tasks."""
-    settings, counts, batches, size = study.settings.risk, {}, [], 0
-    for view, paths in views.items():
-        work = Reach(paths, settings.steps).work_per_start
-        starts = observed_starts(paths.size, work, EXACT_WORK, settings.sample, settings.transmission, settings.repeats)
-        count = counts[view] = Count(paths, settings.steps, settings.transmission, starts, study.seed)
-        each = (16 if not count.exact else 4 if paths.weights is None else 8) * settings.steps * paths.size
-        wanted = work * paths.size // _TASK_WORK if count.exact else min(settings.repeats // 8, 16)
-        tasks = int(max(1, min(wanted, _RESULT_BYTES // each)))
-        members = paths.size if count.exact else settings.repeats
-        batches += [Batch(view, range(task, members, tasks)) for task in range(tasks)]
-        size += each * tasks
-    found = study.cluster.map("risk", count_batch, counts, batches, size)
-    return counts, {
-        view: _combined(count, [sums for batch, sums in zip(batches, found, strict=True) if batch.view == view])
-        for view, count in counts.items()
-    }
-
-
-def _combined(count: Count, batches: list[Sums]) -> _Estimate:
-    sums = np.sum([batch.sums for batch in batches], axis=0)
+def _plan_count(study: Study, paths: Paths) -> _Plan:
+    """Decide whether to count exactly or from samples, and into how many tasks to split the work."""
+    settings = study.settings.risk
+    work_per_start = Reach(paths, settings.steps).work_per_start
+    starts = observed_starts(
+        paths.size, work_per_start, EXACT_WORK, settings.sample, settings.transmission, settings.repeats
+    )
+    count = Count(paths, settings.steps, settings.transmission, starts, study.seed)
     if count.exact:
-        return _Estimate(sums, None, sums.sum(axis=1) / count.paths.packages, np.zeros(count.steps))
-    means = np.concatenate([batch.means for batch in batches])
-    repeats = len(means)
-    spread = np.sum([batch.squares for batch in batches], axis=0) / repeats - (sums / repeats) ** 2
-    errors = np.sqrt(np.maximum(spread, 0) / (repeats - 1))
-    return _Estimate(sums / repeats, errors, means.mean(axis=0), means.std(axis=0, ddof=1) / np.sqrt(repeats))
+        items = paths.size
+        wanted_tasks = work_per_start * paths.size // _WORK_PER_TASK
+        bytes_per_number = 4 if paths.weights is None else 8
+    else:
+        items = settings.repeats
+        wanted_tasks = min(settings.repeats // _REPEATS_PER_TASK, _MAX_TASKS_OF_REPEATS)
+        bytes_per_number = 16  # a sum and a sum of squares
+    bytes_per_task = bytes_per_number * settings.steps * paths.size
+    tasks = int(max(1, min(wanted_tasks, _MAX_RESULT_BYTES // bytes_per_task)))
+    return _Plan(count, [range(task, items, tasks) for task in range(tasks)], bytes_per_task * tasks)
+
+
+def _run_counts(study: Study, plans: dict[str, _Plan]) -> dict[str, _Estimate]:
+    """Run the counts of all the graphs in one job, and return each one's estimate."""
+    counts = {view: plan.count for view, plan in plans.items()}
+    batches = [Batch(view, share) for view, plan in plans.items() for share in plan.shares]
+    result_bytes = sum(plan.result_bytes for plan in plans.values())
+    sums_by_view: dict[str, list[Sums]] = {view: [] for view in plans}
+    for batch, sums in zip(batches, study.cluster.map("risk", count_batch, counts, batches, result_bytes), strict=True):
+        sums_by_view[batch.view].append(sums)
+    return {view: _combine(counts[view], sums) for view, sums in sums_by_view.items()}
+
+
+def _combine(count: Count, batches: list[Sums]) -> _Estimate:
+    """Return the estimate that the results of a count's tasks add up to."""
+    totals = np.sum([batch.sums for batch in batches], axis=0)
+    if count.exact:
+        return _Estimate(totals, None, totals.sum(axis=1) / count.paths.packages, np.zeros(count.steps))
+    mean_by_repeat = np.concatenate([batch.means for batch in batches])
+    repeats = len(mean_by_repeat)
+    counts = totals / repeats
+    variances = np.sum([batch.squares for batch in batches], axis=0) / repeats - counts**2
+    errors = np.sqrt(np.maximum(variances, 0) / (repeats - 1))
+    mean_errors = mean_by_repeat.std(axis=0, ddof=1) / np.sqrt(repeats)
+    return _Estimate(counts, errors, mean_by_repeat.mean(axis=0), mean_errors)
+
+
+def _systemicness_table(run: RunReader, in_degree: IntArray, asked: _Estimate, collapsed: _Estimate) -> pd.DataFrame:
+    """Return a row for each package, the most systemic first. `in_degree` has a value for each node."""
+    columns: dict[str, object] = {"name": stored.names_of(run), "in_degree": in_degree}
+    for k, counts in enumerate(asked.counts, 1):
+        columns[f"k{k}"] = counts
+    if asked.errors is not None:
+        for k, errors in enumerate(asked.errors, 1):
+            columns[f"k{k}_std_error"] = errors
+    columns["collapsed"] = collapsed.counts[-1]
+    if collapsed.errors is not None:
+        columns["collapsed_std_error"] = collapsed.errors[-1]
+
+    table = pd.DataFrame(columns)
+    applications = applications_of(run)
+    if applications is not None:
+        table = table[~applications]
+    return table.sort_values(f"k{len(asked.counts)}", ascending=False, kind="stable")

@@ -1,4 +1,4 @@
-"""`synth`: seeded graphs from the paper's model, and dumps in the layout of libraries.io."""
+"""The command `synth`: make seeded graphs from the paper's model, and dumps in the layout of libraries.io."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,18 +15,22 @@ from vulnspark.errors import InputError
 from vulnspark.graph.bins import check_count
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
-from vulnspark.model.paper.terms import PaperModel
+from vulnspark.model.paper.terms import PaperModel, Term
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.sources.lists import read_coefficients
 
-# The paper gives no type sizes. These are our calibration: with uniform quartiles they give its edge count.
 PAPER_SIZES = [10_342] + [640] * 9
+"""The number of nodes of each type. The paper gives none, so these are calibrated to give its number of edges."""
+
 PAPER_COVARIATES = ["maturity", "popularity", "size"]
+
+_LEVELS = 4
+"""Each synthetic covariate has this many levels of equal size, as quartiles do."""
 
 
 @contextmanager
 def paper_estimates() -> Iterator[Path]:
-    """The coefficients of the paper's table of estimates, as a file for --estimates."""
+    """Yield the path of the bundled file of the paper's estimates, in the form that --estimates takes."""
     with as_file(files("vulnspark") / "data" / "paper-estimates.csv") as path:
         yield path
 
@@ -34,27 +38,46 @@ def paper_estimates() -> Iterator[Path]:
 def synthetic_graph(
     sizes: list[int], covariates: list[str], estimates: Location | None, seed: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Edges and nodes drawn from the model, by default at the paper's estimates. Covariates have four even levels."""
+    """Return the edges and the nodes of a graph that is drawn from the paper's model.
+
+    `sizes` has the number of nodes of each type. `estimates` is a file of coefficients, and None means the paper's.
+    """
     check_count(covariates)
     if min(sizes, default=0) < 1 or sum(sizes) < 2:
         raise InputError("--sizes needs the number of nodes of each type, and two nodes or more in all.")
-    with paper_estimates() as published:
-        coefficients = read_coefficients(
-            estimates or LocalLocation(published), tuple(covariates if estimates else PAPER_COVARIATES), None, None
-        )
-    for part, has_pairs in (("within", max(sizes) > 1), ("between", len(sizes) > 1)):
-        if has_pairs and not {(part, "edges"), (part, "logn_edges")} & set(coefficients):
-            raise InputError(f"{estimates} has no edges term for the {part} part. Add a row: {part},edges,VALUE")
-    rng, size = generator(seed, "synth"), sum(sizes)
+    coefficients = _coefficients(estimates, covariates, sizes)
+    rng = generator(seed, "synth")
+    size = sum(sizes)
     types = rng.permutation(np.repeat(np.arange(len(sizes), dtype=np.int32), sizes))
-    levels = np.array([rng.permutation(size) % 4 + 1 for _ in covariates], np.int32).reshape(-1, size).T
-    drawn = PaperSampler(PaperModel(Cells(tuple(covariates), levels), types, coefficients), ChainPlan(), rng).draw()
-    network, names = Network.of(size, drawn.source, drawn.target), np.char.mod(f"n%0{len(str(size))}d", np.arange(size))
+    levels = np.empty((size, len(covariates)), np.int32, order="F")
+    for column in range(len(covariates)):
+        levels[:, column] = rng.permutation(size) % _LEVELS + 1
+
+    model = PaperModel(Cells(tuple(covariates), levels), types, coefficients)
+    drawn = PaperSampler(model, ChainPlan(), rng).draw()
+    network = Network.of(size, drawn.source, drawn.target)
+
+    names = np.char.mod(f"n%0{len(str(size))}d", np.arange(size))  # Zeros in front make the names sort by number.
+    edges = pd.DataFrame({"source": names[network.source], "target": names[network.target]})
     nodes = pd.DataFrame({"id": names, "type": types + 1} | dict(zip(covariates, levels.T, strict=True)))
-    return pd.DataFrame({"source": names[network.source], "target": names[network.target]}), nodes
+    return edges, nodes
+
+
+def _coefficients(estimates: Location | None, covariates: list[str], sizes: list[int]) -> dict[Term, float]:
+    """Return the coefficients in a file, or the paper's, once they are known to cover every pair of nodes."""
+    if estimates is None:
+        with paper_estimates() as published:
+            return read_coefficients(LocalLocation(published), tuple(PAPER_COVARIATES), None, None)
+    coefficients = read_coefficients(estimates, tuple(covariates), None, None)
+    has_pairs = {"within": max(sizes) > 1, "between": len(sizes) > 1}
+    for part in ("within", "between"):
+        if has_pairs[part] and (part, "edges") not in coefficients and (part, "logn_edges") not in coefficients:
+            raise InputError(f"{estimates} has no edges term for the {part} part. Add a row: {part},edges,VALUE")
+    return coefficients
 
 
 def write_graph(out: Location, sizes: list[int], covariates: list[str], estimates: Location | None, seed: int) -> str:
+    """Write edges.csv and nodes.csv of a synthetic graph into an empty folder, and return a message that says so."""
     _require_empty(out)
     edges, nodes = synthetic_graph(sizes, covariates, estimates, seed)
     for name, frame in (("edges.csv", edges), ("nodes.csv", nodes)):
@@ -64,6 +87,7 @@ def write_graph(out: Location, sizes: list[int], covariates: list[str], estimate
 
 
 def write_dump(cluster: Cluster, out: Location, dependencies: int, platforms: list[str], seed: int) -> str:
+    """Write a synthetic dump of about that many dependency rows into an empty folder, and return a message."""
     from vulnspark.cluster.scratch import Scratch
     from vulnspark.sources.librariesio.synthetic import write_synthetic_dump
 
@@ -79,5 +103,6 @@ def write_dump(cluster: Cluster, out: Location, dependencies: int, platforms: li
 
 
 def _require_empty(out: Location) -> None:
-    if (status := out.status()) and (not status.is_folder or out.entries()):
+    status = out.status()
+    if status is not None and (not status.is_folder or out.entries()):
         raise InputError(f"{out} exists and is not empty, so it is left alone. Choose a new folder.")

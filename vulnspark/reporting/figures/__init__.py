@@ -78,11 +78,11 @@ def figure_of(run: RunReader, entry: Entry) -> ShownFigure:
     with styled():
         figure = ShownFigure()
         entry.plot(run, figure.add_subplot())
-        figure.undrawn = find_fonts(figure)
+        figure.labels_without_font = find_fonts(figure)
     return figure
 
 
-def rendered(figure: Figure) -> tuple[bytes, bytes]:
+def as_png_and_svg(figure: Figure) -> tuple[bytes, bytes]:
     """PNG and SVG, with no date in them, so that the same run gives the same files."""
     png, svg = io.BytesIO(), io.BytesIO()
     with styled():

@@ -54,9 +54,9 @@ def styled() -> Iterator[None]:
 
 
 class ShownFigure(Figure):
-    """A figure that a notebook displays without pyplot. `undrawn` has the labels that no installed font can draw."""
+    """A figure that a notebook displays without pyplot. It lists the labels that no installed font can draw."""
 
-    undrawn: list[str]
+    labels_without_font: list[str]
 
     def _repr_png_(self) -> bytes:
         png = io.BytesIO()
