@@ -6,7 +6,7 @@ import textwrap
 import pandas as pd
 
 from vulnspark.amounts import number, with_error
-from vulnspark.reporting import counting, digest, past
+from vulnspark.reporting import counting, digest, history
 from vulnspark.reporting.export import aligned, as_text
 from vulnspark.reporting.lists import best_lists, proof, why_no_bound
 from vulnspark.rundir.reader import RunReader
@@ -46,9 +46,9 @@ def summary(run: RunReader, stages: tuple[str, ...]) -> str:
     said += [digest.comparison(run)] if "policy" in stages else []
     blocks += [_wrapped(text) for text in dict.fromkeys(said) if text]
     if "history" in stages:
-        blocks.append(_titled(*past.risk_by_date(run)))
-        if verdict := past.verdict(run):
-            blocks += [_titled(past.AGES, past.by_age(run)), _wrapped(verdict)]
+        blocks.append(_titled(*history.risk_by_date(run)))
+        if verdict := history.verdict(run):
+            blocks += [_titled(history.AGES, history.by_age(run)), _wrapped(verdict)]
     if "fit" in stages:
         if "selection" in run.tables and (alone or run.record("selection").rows > 1):
             blocks.append(as_text(run.arrow("selection"), None))

@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import PercentFormatter
 
-from vulnspark.reporting import past
+from vulnspark.reporting import history
 from vulnspark.reporting.digest import frame, policy_name
 from vulnspark.reporting.figures.style import INK, PALETTE, titled
 from vulnspark.rundir.reader import RunReader
@@ -19,7 +19,7 @@ def risk(run: RunReader, axes: Axes) -> None:
 
 
 def backtest(run: RunReader, axes: Axes) -> None:
-    table = past.leading(run)
+    table = history.leading(run)
     dates = table["chosen"].unique()
     for at, chosen in enumerate(dates[:: -(-len(dates) // _LINES)]):
         rows = table[table["chosen"] == chosen]

@@ -11,9 +11,9 @@ from vulnspark.notes.fitting import DegenerateModel, TypesNotConverged, Unidenti
 from vulnspark.notes.note import Level, Note, at_level
 from vulnspark.notes.simulation import Misfit, PoorMixing, Runaway, UntunedMisfit
 from vulnspark.reporting import counting, digest
-from vulnspark.reporting.findings import findings, is_in_findings
+from vulnspark.reporting.answers import findings, is_in_findings
+from vulnspark.reporting.page.cards import cards
 from vulnspark.reporting.page.held import LONGEST_NAME
-from vulnspark.reporting.page.opening import cards
 from vulnspark.reporting.page.payload import packed
 from vulnspark.reporting.page.tables import sections
 from vulnspark.rundir.reader import RunReader

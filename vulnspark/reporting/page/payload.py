@@ -5,7 +5,7 @@ import gzip
 
 import orjson
 
-from vulnspark.reporting.findings import unit_of_risk
+from vulnspark.reporting.answers import unit_of_risk
 from vulnspark.reporting.page import flaws
 from vulnspark.reporting.page.budgets import budgets
 from vulnspark.reporting.page.held import Held

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from vulnspark.amounts import number
-from vulnspark.reporting import counting, digest, past
+from vulnspark.reporting import counting, digest, history
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.lists import one_list_each
 from vulnspark.reporting.page.held import LONGEST_NAME
@@ -96,8 +96,8 @@ def _policies(run: RunReader) -> list[Table]:
 def _history(run: RunReader) -> list[Table]:
     if "history" not in run.stages:
         return []
-    ages = [_table(past.AGES, past.by_age(run), labels=1)] if run.record("backtest").rows else []
-    return [*ages, _table(*past.risk_by_date(run), labels=1), *_stored(run, {"backtest": "The backtest"}, folded=True)]
+    ages = [_table(history.AGES, history.by_age(run), labels=1)] if run.record("backtest").rows else []
+    return [*ages, _table(*history.risk_by_date(run), labels=1), *_stored(run, {"backtest": "The backtest"}, folded=True)]
 
 
 def _checks(run: RunReader) -> list[Table]:

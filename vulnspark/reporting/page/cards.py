@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from vulnspark.amounts import number, percent_change, with_error
-from vulnspark.reporting import counting, digest, past
+from vulnspark.reporting import counting, digest, history
 from vulnspark.reporting.digest import frame
 from vulnspark.reporting.lists import best_lists, one_list_each, proof, why_no_bound
 from vulnspark.rundir.reader import RunReader
@@ -125,6 +125,6 @@ def _sure(run: RunReader) -> Card:
         said.append(digest.unchecked_share(run) + ".")
     if "policy" in run.stages:
         said += [proof(run, budget, row) or why_no_bound(run) for budget, row, _ in best_lists(run)[:1]]
-    said += [past.verdict(run) or ""] if "history" in run.stages else []
+    said += [history.verdict(run) or ""] if "history" in run.stages else []
     said.append("A declared dependency is exposure, and no proof that the flawed code is called.")
     return Card("How sure are we?", [printable(text) for text in said if text], [], more="method")

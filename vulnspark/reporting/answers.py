@@ -3,7 +3,7 @@
 from vulnspark.amounts import number, percent_change, with_error
 from vulnspark.notes.note import Note
 from vulnspark.notes.simulation import Misfit, Runaway, UntunedMisfit
-from vulnspark.reporting import counting, past
+from vulnspark.reporting import counting, history
 from vulnspark.reporting.digest import blockers, coverage, frame, policy_name
 from vulnspark.reporting.lists import best_lists, proof, why_no_bound
 from vulnspark.rundir.reader import RunReader
@@ -25,7 +25,7 @@ def findings(run: RunReader) -> dict[str, list[tuple[str, str]]]:
         ("ranking", "How exposed is it?", "risk", _exposure),
         ("ranking", "Which packages matter most?", "risk", _key_nodes),
         ("policy", "What should be protected?", "policy", _protection),
-        ("history", "How long does a list last?", "history", past.verdict),
+        ("history", "How long does a list last?", "history", history.verdict),
         ("checks", "Which model can be trusted?", "simulate", _trust),
     ]
     found: dict[str, list[tuple[str, str]]] = {}
