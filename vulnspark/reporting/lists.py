@@ -1,6 +1,7 @@
-"""A run's lists of nodes to protect, and what is proven of the best."""
+"""Find a run's lists of nodes to protect, and say what is proven of the best ones."""
 
 import math
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -9,32 +10,89 @@ from vulnspark.notes.policies import NoBound
 from vulnspark.reporting.digest import frame
 from vulnspark.rundir.reader import RunReader
 
+_ROUNDING = 1e-9
+"""A list whose risk is above the lower bound by no more than this share is optimal."""
 
-def best_lists(run: RunReader) -> list[tuple[float, pd.Series, pd.DataFrame]]:
-    """For each budget of the policy `best`: that budget, its row of `policy`, and its rows of `protect`."""
-    listed = frame(run, "protect").query("policy == 'best'")
-    rows = frame(run, "policy").query("policy == 'best' and network == 'observed' and k == k.max() and protected > 0")
-    if rows.empty:
+
+class BestList(NamedTuple):
+    """The list of the policy `best` for one budget.
+
+    `result` is its row of the table `policy`, on the observed graph at the largest k. `members` are its rows of the
+    table `protect`.
+    """
+
+    budget: float
+    result: pd.Series
+    members: pd.DataFrame
+
+    @property
+    def has_bound(self) -> bool:
+        """Whether a lower bound was proven for this budget."""
+        return bool(pd.notna(self.result["lower_bound"]))
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the bound proves that no list within the budget does better."""
+        return bool(self.result["mean"] <= self.result["lower_bound"] * (1 + _ROUNDING))
+
+
+def best_lists(run: RunReader) -> list[BestList]:
+    """Return the list of the policy `best` for each budget that buys any node, the smallest budget first."""
+    members = frame(run, "protect").query("policy == 'best'")
+    results = frame(run, "policy").query(
+        "policy == 'best' and network == 'observed' and k == k.max() and protected > 0"
+    )
+    if results.empty:
         return []
-    if "budget" not in rows:
-        rows = rows.assign(budget=_budgets_in_format_2(run, rows, listed))
-    rows = rows.drop_duplicates("budget", keep="last")  # Two percentages may come to the same number of nodes.
-    return [(row["budget"], row, listed[listed["budget"] == row["budget"]]) for _, row in rows.iterrows()]
+    if "budget" not in results:
+        results = results.assign(budget=_budgets_in_format_2(run, results, members))
+    results = results.drop_duplicates("budget", keep="last")  # Two percentages may come to the same number of nodes.
+    return [
+        BestList(result["budget"], result, members[members["budget"] == result["budget"]])
+        for _, result in results.iterrows()
+    ]
 
 
-def _budgets_in_format_2(run: RunReader, rows: pd.DataFrame, listed: pd.DataFrame) -> list[float]:
-    """Return the budget of each of the `rows` of `policy`, which format 2 stored only in `protect`."""
-    lengths = listed.groupby("budget").size()
-    if run.require("policy").settings.get("effort"):
-        return list(lengths.index)  # Each level has a budget of its own, and both are in rising order.
-    return [lengths.index[lengths == protected][0] for protected in rows["protected"]]
+def shortest_best_list(run: RunReader) -> BestList | None:
+    """Return the best list for the smallest budget, which is the one that a summary speaks of."""
+    return next(iter(best_lists(run)), None)
 
 
 def one_list_each(run: RunReader) -> pd.DataFrame:
-    """The rows of `protect`, with only the largest budget's where a policy has a list for each."""
-    listed = frame(run, "protect")
-    budget = listed.get("budget", pd.Series(0.0, listed.index)).fillna(0)
-    return listed[budget == budget.groupby(listed["policy"]).transform("max")]
+    """Return the rows of `protect`, keeping only the largest budget's list where a policy has one for each budget."""
+    members = frame(run, "protect")
+    if "budget" not in members:  # Format 1 had one list for each policy.
+        return members
+    budget = members["budget"].fillna(0)
+    return members[budget == budget.groupby(members["policy"]).transform("max")]
+
+
+def proof(run: RunReader, best: BestList) -> str:
+    """Return the sentence that says how close to the optimum a list is proven to be, or "" if it has no bound."""
+    if not best.has_bound:
+        return ""
+    if best.is_optimal:
+        return f"{least_possible(run, best)}, which this one leaves: it is optimal."
+    risk = best.result["mean"]
+    bound = best.result["lower_bound"]
+    text = f"{least_possible(run, best)}; this one leaves {number(risk)}"
+    if bound > 0:
+        percent_above = math.ceil(1000 * (risk / bound - 1)) / 10
+        text += f", at most {percent_above:g}% more"
+    return f"{text}."
+
+
+def least_possible(run: RunReader, best: BestList) -> str:
+    """Return the clause that says how little risk any list within the budget can leave. There must be a bound.
+
+    The bound is shown to four significant digits, rounded down so that the claim stays true.
+    """
+    bound = best.result["lower_bound"]
+    effort = run.require("policy").settings.get("effort")
+    which = f"with a total {effort} of {number(best.budget)}" if effort else f"of {best.budget:,.0f}"
+    decimals = max(0, 4 - math.ceil(math.log10(bound))) if bound > 0 else 0
+    shown = best.result["mean"] if best.is_optimal else math.floor(bound * 10**decimals) / 10**decimals
+    return f"No list {which} can leave less than {shown:,.{decimals}f}"
 
 
 def why_no_bound(run: RunReader) -> str:
@@ -43,25 +101,9 @@ def why_no_bound(run: RunReader) -> str:
     return note.text() if note else ""
 
 
-def least_possible(run: RunReader, budget: float, row: pd.Series) -> str:
-    """Return the clause that says how little risk any list within the budget can leave. The row must have a bound."""
-    bound = row["lower_bound"]
-    effort = run.require("policy").settings.get("effort")
-    which = f"with a total {effort} of {number(budget)}" if effort else f"of {budget:,.0f}"
-    digits = max(0, 4 - math.ceil(math.log10(bound))) if bound > 0 else 0
-    shown = row["mean"] if _is_optimal(row) else math.floor(bound * 10**digits) / 10**digits
-    return f"No list {which} can leave less than {shown:,.{digits}f}"
-
-
-def proof(run: RunReader, budget: float, row: pd.Series) -> str:
-    """What the bound says of one best list; empty without one."""
-    if pd.isna(bound := row["lower_bound"]):
-        return ""
-    if _is_optimal(row):
-        return f"{least_possible(run, budget, row)}, which this one leaves: it is optimal."
-    gap = f", at most {math.ceil(1000 * (row['mean'] / bound - 1)) / 10:g}% more" if bound > 0 else ""
-    return f"{least_possible(run, budget, row)}; this one leaves {number(row['mean'])}{gap}."
-
-
-def _is_optimal(row: pd.Series) -> bool:
-    return bool(row["mean"] <= row["lower_bound"] * (1 + 1e-9))
+def _budgets_in_format_2(run: RunReader, results: pd.DataFrame, members: pd.DataFrame) -> list[float]:
+    """Return the budget of each of some rows of `policy`, which format 2 stored only in `protect`."""
+    length_by_budget = members.groupby("budget").size()
+    if run.require("policy").settings.get("effort"):
+        return list(length_by_budget.index)  # Each level has a budget of its own, and both are in rising order.
+    return [length_by_budget.index[length_by_budget == protected][0] for protected in results["protected"]]

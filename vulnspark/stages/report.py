@@ -22,13 +22,13 @@ def report(study: Study) -> None:
     (run.root / "figures").delete()
     pictures = []
     labels_without_font: list[str] = []
-    for name, entry in figures.catalogue(run).items():
-        figure = figures.figure_of(run, entry)
+    for name, spec in figures.catalogue(run).items():
+        figure = figures.figure_of(run, spec)
         labels_without_font += figure.labels_without_font
         png, svg = figures.as_png_and_svg(figure)
         (run.root / f"figures/{name}.png").write(png)
         (run.root / f"figures/{name}.svg").write(svg)
-        pictures.append(page.Picture(name, entry.section, entry.caption, svg))
+        pictures.append(page.Picture(name, spec.section, spec.caption, svg))
 
     if "estimates" in run.tables:
         (run.root / "estimates.tex").write(latex.estimates_table(run.arrow("estimates").to_pandas()).encode())

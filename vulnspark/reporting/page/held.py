@@ -1,12 +1,18 @@
-"""The part of a run's graph that the page holds, and what it knows of each node there."""
+"""Choose how much of a run's graph the page holds, and encode that for the page's script (assets/graph.js).
+
+A large graph does not fit into a page. So the page holds the most systemic nodes, each with everything that it depends
+on, and every chain that starts at one of them is the real one. In a fleet the chains start at the applications instead,
+and the packages are there for their counts.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import IntArray, Mask
 from vulnspark.arrays.parts import Parts
 from vulnspark.config.settings import Measure
 from vulnspark.graph.fleet import applications_of, count_applications
@@ -14,109 +20,157 @@ from vulnspark.graph.parts import parts_of
 from vulnspark.reporting import counting
 from vulnspark.rundir.reader import RunReader
 
-MOST_NODES, MOST_EDGES = 250_000, 3_000_000
+MOST_NODES = 250_000
+MOST_EDGES = 3_000_000
+
 LONGEST_NAME = 200
+"""A name is cut to this many characters on the page."""
+
+_ROOT_FLAG = 1
+"""Marks a root part, if the page also holds all the other root parts of its node."""
+
+_LISTED_FLAG = 2
+"""Marks a component that its SBOM only lists, without a path to it."""
 
 
-class Held:
-    """The most systemic nodes, each with all that it depends on. So every chain from one of them is the real one.
+class EncodedGraph(NamedTuple):
+    """A graph for the page: `nodes` goes into its JSON, and `edges` are the bytes that follow that."""
 
-    In a fleet the chains start at applications, and the packages are there for their counts.
-    """
+    nodes: dict[str, object]
+    edges: bytes
+
+
+class PageGraph:
+    """A run's graph and its ranking of the nodes, read once so that they can be encoded at several sizes."""
 
     def __init__(self, run: RunReader) -> None:
-        self.run, self.traced = run, counting.is_traced(run, "risk")
+        self.run = run
+        self.traced = counting.is_traced(run, "risk")
         self.steps = run.require("risk").settings["steps"]
+        self.parts = parts_of(run, Measure(paths="traced" if self.traced else "collapsed"))
         names = run.arrow("nodes", ["name"])["name"].combine_chunks()
+        self.packages = len(names) - count_applications(run)
+
         applications = applications_of(run)
         self.ranking = run.arrow("systemicness")
-        self.packages = len(names) - count_applications(run)
         if applications is not None:
             self.ranking = _with_applications_last(self.ranking, names.filter(applications))
-        self.node = pc.index_in(self.ranking["name"], names).to_numpy()  # by rank
-        self.parts = parts_of(run, Measure(paths="traced" if self.traced else "collapsed"))
-        self.starts = self.node if applications is None else self.node[applications[self.node]]
+        self.ranked_nodes = pc.index_in(self.ranking["name"], names).to_numpy()
+        self.chain_starts = self.ranked_nodes
+        if applications is not None:
+            self.chain_starts = self.ranked_nodes[applications[self.ranked_nodes]]
 
-    def data(self, share: float) -> dict[str, object]:
-        """With up to that share of the most that a page may hold."""
-        count = min(len(self.starts), int(share * MOST_NODES))
-        while (kept := _closure(self.parts, self.starts[:count]))[self.parts.source].sum() > share * MOST_EDGES:
-            count = count * 2 // 3
-        shown = np.zeros(self.parts.size, bool)
-        shown[self.parts.owner[kept]] = shown[self.node[: int(share * MOST_NODES)]] = True
-        places = np.flatnonzero(shown[self.node])
-        number = np.full(self.parts.size, -1)
-        number[np.sort(self.node[places])] = np.arange(len(places))  # by name, which packs best
-        order = places[np.argsort(self.node[places])]
-        rows, reach = self.ranking.take(order), self.ranking[f"k{self.steps}"].to_numpy()
-        rank = np.searchsorted(-reach, -reach[order]) + 1
-        columns = ["in_degree", *(f"k{k}" for k in range(1, self.steps + 1)), *["collapsed"] * self.traced]
+    def encode(self, share: float) -> EncodedGraph:
+        """Return as much of the graph as fits into that share of `MOST_NODES` and `MOST_EDGES`."""
+        most_nodes = int(share * MOST_NODES)
+        starts = min(len(self.chain_starts), most_nodes)
+        part_is_held = _parts_installed_by(self.parts, self.chain_starts[:starts])
+        while part_is_held[self.parts.source].sum() > share * MOST_EDGES:
+            starts = starts * 2 // 3
+            part_is_held = _parts_installed_by(self.parts, self.chain_starts[:starts])
+
+        node_is_held = np.zeros(self.parts.size, bool)
+        node_is_held[self.parts.owner[part_is_held]] = True
+        node_is_held[self.ranked_nodes[:most_nodes]] = True
+        nodes = self._describe_nodes(node_is_held) | {
+            "partial": bool(starts < len(self.chain_starts)),
+            "parts": int(part_is_held.sum()),
+            "labels": self._part_labels(part_is_held),
+        }
+        return EncodedGraph(nodes, self._encode_parts(part_is_held, node_is_held))
+
+    def _describe_nodes(self, node_is_held: Mask) -> dict[str, object]:
+        """Return the names, ranks and counts of the held nodes. They go by name, which compresses best."""
+        row_of_node = np.argsort(self.ranked_nodes)
+        rows = row_of_node[node_is_held]
+        held = self.ranking.take(rows)
+        reach = self.ranking[f"k{self.steps}"].to_numpy()
+        rank = np.searchsorted(-reach, -reach[rows]) + 1  # Equal counts share a rank.
+        columns = ["in_degree", *(f"k{k}" for k in range(1, self.steps + 1))]
+        if self.traced:
+            columns.append("collapsed")
         return {
             "total": self.parts.size,
             "packages": self.packages,
-            "names": pc.utf8_slice_codeunits(rows["name"], 0, LONGEST_NAME).to_pylist(),
-            "rank": np.where(order < self.packages, rank, self.packages + 1).tolist(),
-            "columns": {name: rows[name].to_numpy().round(2).tolist() for name in columns},
-            "partial": bool(count < len(self.starts)),
-            **self._graph(kept, number),
+            "names": pc.utf8_slice_codeunits(held["name"], 0, LONGEST_NAME).to_pylist(),
+            "rank": np.where(rows < self.packages, rank, self.packages + 1).tolist(),
+            "columns": {name: held[name].to_numpy().round(2).tolist() for name in columns},
         }
 
-    def _graph(self, kept: Array, number: Array) -> dict[str, object]:
-        """`flags` has 1 for a root whose node is whole, and 2 for a part that its SBOM only lists."""
-        parts, part = self.parts, np.cumsum(kept) - 1
-        cut = np.zeros(parts.size, bool)
-        cut[parts.owner[parts.root & ~kept]] = True
-        flags, labels = (parts.root & ~cut[parts.owner]).astype(np.int64), None
-        if self.traced:
-            has_listed = self.run.kind.has_applications
-            table = self.run.arrow("parts", ["label", "name", *["listed"] * has_listed])
-            flags += 2 * table["listed"].to_numpy() if has_listed else 0
-            labels = list(_labels(table.filter(kept)))
-        edges = kept[parts.source]
-        keys = np.sort(part[parts.source[edges]] << 32 | part[parts.target[edges]])
+    def _part_labels(self, part_is_held: Mask) -> list[str] | None:
+        if not self.traced:
+            return None
+        return list(_shortened_labels(self.run.arrow("parts", ["label", "name"]).filter(part_is_held)))
+
+    def _encode_parts(self, part_is_held: Mask, node_is_held: Mask) -> bytes:
+        """Return the held parts and their edges as four runs of small numbers.
+
+        The first three have a number for each part: how far its node is from the previous part's node, its flags, and
+        its number of dependencies. The last has each part's dependencies in rising order, as the gaps between them.
+        """
+        parts = self.parts
+        new_node = np.cumsum(node_is_held) - 1
+        new_part = np.cumsum(part_is_held) - 1
+        edge_is_held = part_is_held[parts.source]
+        keys = np.sort(new_part[parts.source[edge_is_held]] << 32 | new_part[parts.target[edge_is_held]])
         source, target = keys >> 32, keys & 0xFFFFFFFF
-        gaps = np.where(np.diff(source, prepend=-1) == 0, np.diff(target, prepend=0), target)
-        numbers = [
-            np.diff(number[parts.owner[kept]], prepend=0),
-            flags[kept],
-            np.bincount(source, minlength=kept.sum()),
-            gaps,
+        is_first_of_source = np.diff(source, prepend=-1) != 0
+        runs = [
+            np.diff(new_node[parts.owner[part_is_held]], prepend=0),
+            self._flags(part_is_held)[part_is_held],
+            np.bincount(source, minlength=part_is_held.sum()),
+            np.where(is_first_of_source, target, np.diff(target, prepend=0)),
         ]
-        return {"parts": int(kept.sum()), "labels": labels, "graph": _varints(np.concatenate(numbers))}
+        return _varints(np.concatenate(runs))
+
+    def _flags(self, part_is_held: Mask) -> IntArray:
+        """Return the flags of every part."""
+        parts = self.parts
+        node_lacks_a_root = np.zeros(parts.size, bool)
+        node_lacks_a_root[parts.owner[parts.root & ~part_is_held]] = True
+        flags = _ROOT_FLAG * (parts.root & ~node_lacks_a_root[parts.owner])
+        if self.traced and self.run.kind.has_applications:
+            flags += _LISTED_FLAG * self.run.arrow("parts", ["listed"])["listed"].to_numpy()
+        return flags
 
 
 def _with_applications_last(ranking: pa.Table, applications: pa.Array) -> pa.Table:
-    """Return the table `systemicness` with a row of zeros at its end for each application, where chains start."""
+    """Return the table `systemicness` with a row of zeros at its end for each application."""
     packages = ranking.filter(~pc.field("name").isin(applications))  # Format 2 had rows for applications too.
-    zeros = {
-        field.name: pa.repeat(pa.scalar(0, field.type), len(applications))
+    columns = [
+        applications if field.name == "name" else pa.repeat(pa.scalar(0, field.type), len(applications))
         for field in ranking.schema
-        if field.name != "name"
-    }
-    return pa.concat_tables([packages, pa.table(zeros | {"name": applications}, schema=ranking.schema)])
+    ]
+    return pa.concat_tables([packages, pa.table(columns, schema=ranking.schema)])
 
 
-def _closure(parts: Parts, nodes: Array) -> Array:
-    """The roots of those nodes, and every part that they lead to."""
+def _parts_installed_by(parts: Parts, nodes: IntArray) -> Mask:
+    """Return which parts are roots of the given nodes, or are reached from those roots."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import breadth_first_order
 
-    size, roots = len(parts.owner), np.flatnonzero(parts.root & np.isin(parts.owner, nodes))
-    ends = np.append(parts.source, np.full(len(roots), size)), np.append(parts.target, roots)  # one more leads to all
-    kept = np.zeros(size + 1, bool)
-    kept[breadth_first_order(csr_array((np.ones(len(ends[0])), ends), (size + 1, size + 1)), size, True, False)] = True
-    return kept[:-1]
+    roots = np.flatnonzero(parts.root & np.isin(parts.owner, nodes))
+    # SciPy searches from a single vertex, so an extra one is given an edge to every root.
+    extra = len(parts.owner)
+    source = np.append(parts.source, np.full(len(roots), extra))
+    target = np.append(parts.target, roots)
+    graph = csr_array((np.ones(len(source)), (source, target)), (extra + 1, extra + 1))
+    is_reached = np.zeros(extra + 1, bool)
+    is_reached[breadth_first_order(graph, extra, directed=True, return_predecessors=False)] = True
+    return is_reached[:extra]
 
 
-def _labels(parts: pa.Table) -> Iterator[str]:
-    """A label that starts with its node's name has a tab in place of that."""
+def _shortened_labels(parts: pa.Table) -> Iterator[str]:
+    """Yield each part's label, with a tab in place of its node's name at the start, or else with a space first."""
     for label, name in zip(parts["label"].to_pylist(), parts["name"].to_pylist(), strict=True):
-        yield ("\t" + label[len(name) :] if label.startswith(name) else " " + label)[:LONGEST_NAME]
+        shortened = "\t" + label.removeprefix(name) if label.startswith(name) else " " + label
+        yield shortened[:LONGEST_NAME]
 
 
-def _varints(values: Array) -> bytes:
-    """Seven bits a byte, the lowest first; the top bit says that more follow."""
+def _varints(values: IntArray) -> bytes:
+    """Return whole numbers in LEB128: seven bits to a byte, the lowest first, with the top bit set if more follow."""
     shifted = values.astype(np.uint32)[:, None] >> np.arange(0, 35, 7, dtype=np.uint32)
-    used = shifted > 0
-    used[:, 0] = True
-    return ((shifted & 127) | (shifted > 127) * np.uint32(128))[used].astype(np.uint8).tobytes()
+    is_needed = shifted > 0
+    is_needed[:, 0] = True
+    more_follow = shifted > 127
+    return ((shifted & 127) | more_follow * np.uint32(128))[is_needed].astype(np.uint8).tobytes()

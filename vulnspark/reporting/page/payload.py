@@ -1,37 +1,45 @@
-"""All that the page's script reads, as one compressed text of a bounded size."""
+"""Pack all the data that the page's script reads into one compressed text of a bounded size."""
 
 import base64
 import gzip
 
 import orjson
 
-from vulnspark.reporting.answers import unit_of_risk
+from vulnspark.reporting import counting
 from vulnspark.reporting.page import flaws
 from vulnspark.reporting.page.budgets import budgets
-from vulnspark.reporting.page.held import Held
+from vulnspark.reporting.page.held import PageGraph
 from vulnspark.rundir.reader import RunReader
 
 MOST_BYTES = 8_500_000
 
+_SMALLEST_SHARE = 1e-6
+"""Once the lists are cut to this share of their limits, cutting them further would gain nothing."""
+
 
 def packed(run: RunReader) -> str:
-    """Base64 of gzip of a line of JSON and then the graph's bytes. Every list in it is cut alike until it fits."""
-    held, share = Held(run) if "risk" in run.stages else None, 1.0
+    """Return the payload: a line of JSON followed by the graph's bytes, compressed with gzip and written in Base64.
+
+    If it is larger than `MOST_BYTES`, every list in it is cut to the same share of its limit, until it fits.
+    """
+    graph = PageGraph(run) if "risk" in run.stages else None
+    share = 1.0
     while True:
-        nodes = held.data(share) if held else None
-        graph = nodes.pop("graph") if nodes else b""
-        assert isinstance(graph, bytes)
-        document = {
-            "nodes": nodes,
-            "dependents": run.kind.dependents,
-            "unit": unit_of_risk(run, run.kind.dependents) if held else None,
-            "budgets": budgets(run, share),
-            "advisories": flaws.advisories(run, share),
-            "applications": flaws.applications(run, share),
-        }
-        text = base64.b64encode(
-            gzip.compress(orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY) + b"\n" + graph, 6, mtime=0)
-        )
-        if len(text) <= MOST_BYTES or share < 1e-6:
-            return text.decode()
-        share *= min(0.8, MOST_BYTES / len(text))
+        payload = _pack(run, graph, share)
+        if len(payload) <= MOST_BYTES or share < _SMALLEST_SHARE:
+            return payload.decode()
+        share *= min(0.8, MOST_BYTES / len(payload))
+
+
+def _pack(run: RunReader, graph: PageGraph | None, share: float) -> bytes:
+    encoded = graph.encode(share) if graph else None
+    document = {
+        "nodes": encoded.nodes if encoded else None,
+        "dependents": run.kind.dependents,
+        "unit": counting.unit_of_risk(run, run.kind.dependents) if encoded else None,
+        "budgets": budgets(run, share),
+        "advisories": flaws.advisories(run, share),
+        "applications": flaws.applications(run, share),
+    }
+    data = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY) + b"\n" + (encoded.edges if encoded else b"")
+    return base64.b64encode(gzip.compress(data, compresslevel=6, mtime=0))
