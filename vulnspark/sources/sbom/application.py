@@ -9,7 +9,7 @@ from vulnspark.ecosystems.purl import parse_purl
 from vulnspark.errors import InputError
 from vulnspark.parsing.bundles import Bundle
 from vulnspark.parsing.cells import text_of
-from vulnspark.sources.sbom.bill import Bill, Component
+from vulnspark.sources.sbom.contents import Bill, Component
 from vulnspark.sources.sbom.documents import bill_of
 
 NO_PURL = "unknown"

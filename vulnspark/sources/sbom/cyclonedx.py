@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from vulnspark.sources.sbom.bill import Bill, Component
+from vulnspark.sources.sbom.contents import Bill, Component
 from vulnspark.text.nested import MAX_DEPTH, too_deep
 
 _SOURCE = "aquasecurity:trivy:SrcName"

@@ -8,7 +8,7 @@ from typing import Any
 from vulnspark.errors import InputError
 from vulnspark.parsing.files import WHOLE_FILE
 from vulnspark.sources.sbom import cyclonedx, spdx
-from vulnspark.sources.sbom.bill import Bill
+from vulnspark.sources.sbom.contents import Bill
 from vulnspark.text.decode import compression_of, decode, read_bounded
 from vulnspark.text.nested import parse_json, parse_xml
 

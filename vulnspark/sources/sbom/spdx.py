@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from functools import lru_cache
 from typing import Any
 
-from vulnspark.sources.sbom.bill import Bill, Component
+from vulnspark.sources.sbom.contents import Bill, Component
 
 _NEEDS = ("dependson", "staticlink", "dynamiclink", "hasprerequisite", "hasstaticlink", "hasdynamiclink")
 _KINDS = dict.fromkeys((*_NEEDS, "hasoptionaldependency", "hasprovideddependency"), ("needs", False))

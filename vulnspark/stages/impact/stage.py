@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from vulnspark.advisories.accounts import rank_advisories
 from vulnspark.config.settings import Impact
 from vulnspark.errors import InputError
+from vulnspark.exposure.package_graph import Answer, Question
+from vulnspark.exposure.reach import chain_to, reach_of
 from vulnspark.notes.counts import Untraced
 from vulnspark.reporting.counting import how_counted
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.reader import RunReader
-from vulnspark.stages.impact.advisories import rank_advisories
-from vulnspark.stages.impact.packages import chain_to, reach_of
-from vulnspark.stages.impact.question import Answer, Question
 from vulnspark.tables import TABLES
 
 if TYPE_CHECKING:

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from vulnspark.advisories.matching import Finding
 from vulnspark.arrays import Array
 from vulnspark.arrays.labels import distinct
-from vulnspark.stages.impact.findings import Finding
-from vulnspark.stages.impact.question import Question
+from vulnspark.exposure.package_graph import Question
 
 
 class Fleet:

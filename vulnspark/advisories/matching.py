@@ -10,9 +10,9 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.labels import distinct
 from vulnspark.ecosystems import covers
 from vulnspark.ecosystems.osv import Affected
+from vulnspark.exposure.package_graph import Question
 from vulnspark.graph.names import Named
 from vulnspark.sources.advisories import Advisory
-from vulnspark.stages.impact.question import Question
 
 Verdict = Callable[[str | None], bool | None]
 _SAFE, _UNSURE, _AFFECTED = range(3)

@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from vulnspark.arrays import Array
+from vulnspark.exposure.package_graph import Answer, Question
 from vulnspark.graph.fleet import count_applications
 from vulnspark.graph.names import Named
 from vulnspark.notes import packages as notes
 from vulnspark.notes.counts import SampledRisk
-from vulnspark.stages.impact.question import Answer, Question
 
 JOINT = "(all together)"
 SPREADERS = 10

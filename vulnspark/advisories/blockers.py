@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from vulnspark.advisories.matching import Verdict
 from vulnspark.arrays import Array
 from vulnspark.contagion.spread import SEVERAL, Trace
 from vulnspark.ecosystems import key_of, requirement_of
-from vulnspark.stages.impact.findings import Verdict
-from vulnspark.stages.impact.question import Question
+from vulnspark.exposure.package_graph import Question
 
 COLUMNS = {"name": "string", "version": "string", "requirement": "string", "frees": float}
 _BLOCKED, _NO_FIX, _UNKNOWN, _FREE = range(4)

@@ -3,13 +3,13 @@
 import pandas as pd
 
 from vulnspark import ecosystems
+from vulnspark.advisories.matching import Finding, ecosystems_of, finding_of
+from vulnspark.advisories.ranking import ranked
 from vulnspark.errors import InputError, suggest
+from vulnspark.exposure.package_graph import Answer, Question
 from vulnspark.notes import advisories as notes
 from vulnspark.rundir.location import Location
 from vulnspark.sources.advisories import AdvisorySet, read_advisories
-from vulnspark.stages.impact.findings import Finding, ecosystems_of, finding_of
-from vulnspark.stages.impact.question import Answer, Question
-from vulnspark.stages.impact.ranking import ranked
 
 
 def rank_advisories(answer: Answer, question: Question, location: Location, ecosystem: str | None) -> None:

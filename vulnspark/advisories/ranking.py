@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from vulnspark.advisories import exposed
+from vulnspark.advisories.blockers import Registry, blockers_table
+from vulnspark.advisories.matching import Finding, ecosystems_of
+from vulnspark.advisories.upgrades import Fleet
 from vulnspark.arrays.labels import distinct
 from vulnspark.config.settings import Measure
 from vulnspark.contagion.spread import Spread, Trace
+from vulnspark.exposure.package_graph import Answer, Question
 from vulnspark.graph.names import Named
 from vulnspark.graph.parts import parts_of
 from vulnspark.notes.advisories import ExposedTableCut
-from vulnspark.stages.impact import exposed
-from vulnspark.stages.impact.blockers import Registry, blockers_table
-from vulnspark.stages.impact.findings import Finding, ecosystems_of
-from vulnspark.stages.impact.fleet import Fleet
-from vulnspark.stages.impact.question import Answer, Question
 
 MOST_EXPOSED = 2_000_000
 _KEPT_BYTES = 1 << 30  # of traces, which are needed again once the advisories are in order

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from vulnspark.arrays import Array
 from vulnspark.arrays.labels import distinct
 from vulnspark.contagion.spread import Trace
-from vulnspark.stages.impact.question import Question
+from vulnspark.exposure.package_graph import Question
 
 COLUMNS = pa.schema({"name": pa.string(), "steps": pa.int64(), "through": pa.string(), "chain": pa.string()})
 ARROW = " > "
