@@ -1,3 +1,5 @@
+"""A fleet of SBOMs, from its files to its tables and its report."""
+
 import base64
 import gzip
 import json
@@ -54,7 +56,9 @@ def test_what_to_upgrade_first(fleet):
 def test_no_chain_crosses_applications_and_only_they_count(fleet):
     reach = fleet.table("systemicness").set_index("name")
     assert reach.loc["npm:template", ["k5", "collapsed"]].tolist() == [3, 4]
-    assert not fleet.table("protect")["name"].isin(fleet.table("quality")["name"]).any()
+    protected = set(fleet.table("protect")["name"])
+    assert protected
+    assert protected.isdisjoint(fleet.table("quality")["name"])
     assert fleet.table("quality").set_index("name").loc["worker.spdx", "no_purl":"no_path"].tolist() == [1, 1, 2]
     assert list(vulnspark.impact(fleet, "unzip@1.0.0", "pkg:npm/unzip@1.2.0")["reach"]["any_steps"]) == [3, 1, 4]
 
@@ -79,8 +83,9 @@ def test_every_mean_of_a_policy_is_over_the_packages(fleet):
     listed = fleet.table("protect").query("policy == 'best' and budget == 2")
     best = rows.query("policy == 'best' and budget == 2").iloc[0]
     assert best["mean"] == pytest.approx(listed["risk_left"].iloc[-1]) == pytest.approx(best["lower_bound"])
-    pairs = pd.concat([listed["risk_left"], listed["returns"]]) * len(reach)
-    assert list(pairs) == pytest.approx(list(pairs.round()))
+    # Each mean is a whole number of exposed applications, divided by the number of packages.
+    totals = pd.concat([listed["risk_left"], listed["returns"]]) * len(reach)
+    assert list(totals) == pytest.approx(list(totals.round()))
 
 
 def test_no_application_is_shown_among_the_most_systemic(fleet, cli, tmp_path):
@@ -101,7 +106,8 @@ def test_an_older_fleet_says_that_its_means_are_too_low_until_they_are_made_agai
 
 
 def test_wrappers_archives_and_broken_files(tmp_path):
-    (folder := tmp_path / "fleet").mkdir()
+    folder = tmp_path / "fleet"
+    folder.mkdir()
     text = (EXAMPLE / "sboms/shop.cdx.json").read_text()
     statement = json.dumps({"predicateType": "x", "predicate": {"Data": text}})
     envelope = json.dumps({"payloadType": "x", "payload": base64.b64encode(statement.encode()).decode()})
@@ -138,7 +144,8 @@ def test_wrappers_archives_and_broken_files(tmp_path):
 
 
 def test_a_distributions_advisory_reaches_its_own_release_by_source(tmp_path):
-    (folder := tmp_path / "fleet").mkdir()
+    folder = tmp_path / "fleet"
+    folder.mkdir()
     for name, purl in {
         "old": "debian/libz1@1.0-1?upstream=zlib&distro=debian-11",
         "new": "debian/libz1@9?upstream=zlib%401.0-1&distro=debian-12.4",
@@ -152,13 +159,41 @@ def test_a_distributions_advisory_reaches_its_own_release_by_source(tmp_path):
     assert list(vulnspark.impact(run, advisories=tmp_path / "a.json")["exposed"]["name"]) == ["new"]
 
 
-def test_a_damaged_file_gives_an_application_or_a_fault():
+def test_a_damaged_file_gives_either_an_application_or_a_reason():
     texts = [text for path in sorted((EXAMPLE / "sboms").iterdir()) for text in mutations(path.read_text(), 400)]
-    assert 0 < application.parse(None, [("f", text.encode()) for text in texts])["fault"].null_count < len(texts)
+    rows = application.parse_files(None, [("file", text.encode()) for text in texts])
+    assert 0 < rows["reason"].null_count < len(texts)
+    assert rows["reason"].is_null() == rows["components"].is_valid()
+
+
+def test_the_stored_reason_for_each_kind_of_malformed_file(tmp_path):
+    content_by_reason = {
+        "not CycloneDX in JSON or XML, or SPDX in JSON or tag-value": b"{}",
+        "not valid JSON (Expecting value, line 1 column 7 (char 6))": b'{"a": ',
+        "not valid XML (no element found, line 1, column 5)": b"<bom>",
+        "uses XML entities of its own, which are not read": b'<!DOCTYPE bom [<!ENTITY a "b">]><bom/>',
+        "nested deeper than the limit of 200 levels": b"<a>" * 300 + b"</a>" * 300,
+        "NUL bytes, so it is not text": b"some text with one \0 in it",
+        "line 1, this is not UTF-8 text": b"\x81\x8d",
+        "an SBOM with a field of the wrong kind ('int' object has no attribute 'get')": (
+            b'{"bomFormat": "CycloneDX", "components": [7]}'
+        ),
+        "an SBOM with a field of the wrong kind (unhashable type, 'list').": (
+            b'{"bomFormat": "CycloneDX", "components": [{"name": []}]}'
+        ),
+    }
+    folder = shutil.copytree(EXAMPLE / "sboms", tmp_path / "fleet")
+    for number, content in enumerate(content_by_reason.values()):
+        (folder / f"malformed-{number}").write_bytes(content)
+    run = vulnspark.ingest(folder, tmp_path / "run", max_malformed=100)
+    rejected = run.table("rejected").sort_values("file")
+    assert list(rejected["reason"]) == list(content_by_reason)
+    assert rejected["text"].iloc[0] == "It is not CycloneDX in JSON or XML, or SPDX in JSON or tag-value. Move it away."
+    assert set(run.table("accounts").query("outcome == 'malformed'")["reason"]) == set(content_by_reason)
 
 
 def test_the_real_fleet(real_data, tmp_path):
-    right = json.loads((real_data / "sboms/expected.json").read_text())
+    expected = json.loads((real_data / "sboms/expected.json").read_text())
     run = vulnspark.ingest(real_data / "sboms/fleet", tmp_path / "run")
     columns = {
         "no_path": "unreachable",
@@ -167,19 +202,20 @@ def test_the_real_fleet(real_data, tmp_path):
     }
     quality = run.table("quality").set_index("name").rename(columns=columns)
     for column in ("components", "dependency_edges", "containment_edges", *columns.values()):
-        assert quality[column].to_dict() == {name: counts[column] for name, counts in right["sboms"].items()}, column
+        assert quality[column].to_dict() == {name: counts[column] for name, counts in expected["sboms"].items()}, column
     answer = vulnspark.impact(run, advisories=real_data / "sboms/advisories")
-    found = {
+    findings = {
         (row.id, row.name): (None if pd.isna(row.steps) else row.steps, set((row.through or "").lower().split()))
         for row in answer["exposed"].itertuples()
     }
 
-    def node(written):
-        kind, name = written.lower().rpartition("@")[0].split("/", 1)
+    def node_name(purl):
+        """Return the name of the node for a package URL without its `pkg:`, in lower case."""
+        kind, name = purl.lower().rpartition("@")[0].split("/", 1)
         return {"golang": f"go:{name}", "maven": f"maven:{name.replace('/', ':')}"}.get(kind, f"{kind}:{name}")
 
-    assert found == {
-        (name, file): (finding["steps"], set(map(node, finding["direct_dependencies"] or ())))
-        for name, listed in right["advisories"].items()
+    assert findings == {
+        (name, file): (finding["steps"], set(map(node_name, finding["direct_dependencies"] or ())))
+        for name, listed in expected["advisories"].items()
         for file, finding in listed["affected"].items()
     }

@@ -1,68 +1,110 @@
-"""CycloneDX, in JSON and XML."""
+"""Read CycloneDX, in JSON and in XML. XML is first given the shape of the same document in JSON."""
 
-from collections.abc import Hashable
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from vulnspark.sources.sbom.contents import Bill, Component
+from vulnspark.sources.sbom.contents import Component, Ref, Sbom
 from vulnspark.text.nested import MAX_DEPTH, too_deep
 
-_SOURCE = "aquasecurity:trivy:SrcName"
+# The property in which Trivy gives a component's source package.
+_TRIVY_SOURCE = "aquasecurity:trivy:SrcName"
+# How the purls start of the packages that have a source package. Only their properties are looked at.
+_DISTRIBUTION_PURLS = ("pkg:deb", "pkg:apk")
+
+JsonObject = dict[str, Any]
 
 
-def from_json(document: dict[str, Any], label: str) -> Bill:
-    bill = Bill("CycloneDX")
-
-    def add(entry: dict[str, Any]) -> Hashable:
-        purl, source = entry.get("purl"), None
-        if purl and purl.startswith(("pkg:deb", "pkg:apk")):
-            source = next((p.get("value") for p in entry.get("properties") or () if p.get("name") == _SOURCE), None)
-        return bill.add(
-            entry.get("bomRef") or entry.get("bom-ref"),
-            Component(entry.get("name"), entry.get("version"), purl, source),
-        )
-
-    def add_all(entries: list[dict[str, Any]], parent: Hashable, depth: int) -> None:
-        if depth > MAX_DEPTH:
-            raise too_deep(label)
-        for entry in entries:
-            ref = parent if entry.get("type") == "file" and not entry.get("purl") else add(entry)
-            if parent is not None and ref is not parent:
-                bill.contains.append((parent, ref))
-            if inner := entry.get("components"):
-                add_all(inner, ref, depth + 1)
-
-    if root := (document.get("metadata") or {}).get("component"):
-        bill.root = add(root)
-        add_all(root.get("components") or [], bill.root, 1)
-    add_all(document.get("components") or [], None, 1)
-    for entry in document.get("dependencies") or ():
-        ref = entry.get("ref")
-        bill.needs += [(ref, other) for other in entry.get("dependsOn") or ()]
-    return bill
+def from_json(document: JsonObject, label: str) -> Sbom:
+    """Return the contents of a CycloneDX document in JSON. `label` is what an error message calls the file."""
+    sbom = Sbom("CycloneDX")
+    application = (document.get("metadata") or {}).get("component")
+    if application:
+        sbom.root = _add_component(sbom, application)
+        _add_components(sbom, application.get("components") or [], sbom.root, label)
+    _add_components(sbom, document.get("components") or [], None, label)
+    for dependent in document.get("dependencies") or ():
+        ref = dependent.get("ref")
+        sbom.dependencies += [(ref, dependency) for dependency in dependent.get("dependsOn") or ()]
+    return sbom
 
 
-def from_xml(bom: Element, label: str) -> Bill:
-    """As the same document in JSON."""
-    space = bom.tag.removesuffix("bom")
+def from_xml(bom: Element, label: str) -> Sbom:
+    """Return the contents of a CycloneDX document in XML, given its root element."""
+    namespace = bom.tag.removesuffix("bom")
+    application = bom.find(f"{namespace}metadata/{namespace}component")
+    document = {
+        "metadata": {"component": None if application is None else _component_as_json(application, namespace)},
+        "components": _components_as_json(bom, namespace),
+        "dependencies": _dependencies_as_json(bom),
+    }
+    return from_json(document, label)
 
-    def component(element: Element) -> dict[str, Any]:
-        texts = {name: (element.findtext(space + name) or "").strip() for name in ("name", "version", "purl")}
-        properties = element.find(f"{space}properties") if texts["purl"].startswith(("pkg:deb", "pkg:apk")) else None
-        listed = [{"name": one.get("name"), "value": one.text} for one in (() if properties is None else properties)]
-        return element.attrib | texts | {"properties": listed, "components": components(element)}
 
-    def components(parent: Element) -> list[dict[str, Any]]:
-        listed = parent.find(f"{space}components")
-        return [] if listed is None else list(map(component, listed.findall(f"{space}component")))
+def _add_components(sbom: Sbom, components: list[JsonObject], container: Ref, label: str, depth: int = 1) -> None:
+    """Add components and all those nested in them. `container` is the ref of what holds them, or None."""
+    if depth > MAX_DEPTH:
+        raise too_deep(label)
+    for component in components:
+        if component.get("type") == "file" and not component.get("purl"):
+            ref = container  # A plain file is left out, and what it holds belongs to its container.
+        else:
+            ref = _add_component(sbom, component)
+        if container is not None and ref is not container:
+            sbom.containments.append((container, ref))
+        nested = component.get("components")
+        if nested:
+            _add_components(sbom, nested, ref, label, depth + 1)
 
-    root = bom.find(f"{space}metadata/{space}component")
-    needs = [
-        {"ref": entry.get("ref"), "dependsOn": [inner.get("ref") for inner in entry if inner.tag == entry.tag]}
-        for listed in bom
-        if listed.tag.endswith("dependencies")  # before version 1.2, in a namespace of its own
-        for entry in listed.iter()
-        if entry.tag.endswith("dependency")
-    ]
-    metadata = {"component": None if root is None else component(root)}
-    return from_json({"metadata": metadata, "components": components(bom), "dependencies": needs}, label)
+
+def _add_component(sbom: Sbom, component: JsonObject) -> Ref:
+    """Add one component, without those nested in it, and return its ref."""
+    purl = component.get("purl")
+    source = _source_package(component) if purl and purl.startswith(_DISTRIBUTION_PURLS) else None
+    ref = component.get("bomRef") or component.get("bom-ref")
+    return sbom.add(ref, Component(component.get("name"), component.get("version"), purl, source))
+
+
+def _source_package(component: JsonObject) -> str | None:
+    """Return the source package that a component's properties name, if any."""
+    for name_and_value in component.get("properties") or ():
+        if name_and_value.get("name") == _TRIVY_SOURCE:
+            return name_and_value.get("value")
+    return None
+
+
+def _components_as_json(parent: Element, namespace: str) -> list[JsonObject]:
+    """Return the components directly inside an element."""
+    components = parent.find(f"{namespace}components")
+    if components is None:
+        return []
+    return [_component_as_json(element, namespace) for element in components.findall(f"{namespace}component")]
+
+
+def _component_as_json(element: Element, namespace: str) -> JsonObject:
+    """Return the fields of a component that `from_json` reads. Its ref and type are attributes."""
+    component: JsonObject = dict(element.attrib)
+    for field in ("name", "version", "purl"):
+        component[field] = (element.findtext(namespace + field) or "").strip()
+    component["properties"] = []
+    if component["purl"].startswith(_DISTRIBUTION_PURLS):
+        properties = element.find(f"{namespace}properties")
+        if properties is not None:
+            component["properties"] = [{"name": child.get("name"), "value": child.text} for child in properties]
+    component["components"] = _components_as_json(element, namespace)
+    return component
+
+
+def _dependencies_as_json(bom: Element) -> list[JsonObject]:
+    """Return each `dependency` element, at any depth, with the refs of those directly inside it.
+
+    Tags are matched by their ends, since before version 1.2 they were in a namespace of their own.
+    """
+    dependents = []
+    for section in bom:
+        if not section.tag.endswith("dependencies"):
+            continue
+        for element in section.iter():
+            if element.tag.endswith("dependency"):
+                dependencies = [child.get("ref") for child in element if child.tag == element.tag]
+                dependents.append({"ref": element.get("ref"), "dependsOn": dependencies})
+    return dependents

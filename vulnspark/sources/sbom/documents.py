@@ -1,86 +1,180 @@
-"""From a file's bytes to its bill, through any wrapping."""
+"""From the bytes of a file to its `Sbom`: decompress it, decode it, take off any wrappers, and tell its format.
+
+An SBOM often comes wrapped. A signed attestation, for example, is a DSSE envelope whose `payload` is the base64 of an
+in-toto statement, whose `predicate` is the SBOM.
+"""
 
 import base64
 import io
+import json
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from vulnspark.errors import InputError
 from vulnspark.parsing.files import WHOLE_FILE
 from vulnspark.sources.sbom import cyclonedx, spdx
-from vulnspark.sources.sbom.contents import Bill
+from vulnspark.sources.sbom.contents import Sbom
 from vulnspark.text.decode import compression_of, decode, read_bounded
 from vulnspark.text.nested import parse_json, parse_xml
 
-_SIGNS = re.compile(
+# What the messages about a malformed file call it. The table `rejected` has the file's path beside them.
+_SUBJECT = "It"
+# How the files of the formats start: as JSON, as XML, or with a comment or one of the first tags of tag-value.
+_FIRST_BYTES = (b"{", b"[", b"<", b"#", b"SPDX", b"Da")
+# The bytes of byte-order marks, and blanks, which may come before that.
+_LEADING_BYTES = b"\xef\xbb\xbf\xff\xfe \t\r\n"
+# Keys, namespaces and tags that only an SBOM or its wrapper would have.
+_SIGNS_OF_SBOM = re.compile(
     rb'"(?:bomFormat|bom-ref|spdxVersion|SPDXID|spdxId|payloadType|predicateType|dsseEnvelope)"\s*:'
     rb'|cyclonedx\.org/schema|spdx-context|(?:^|\n)\s*SPDXVersion\s*:|"components"\s*:\s*\['
 )
-_WRAPPERS = ("dsseEnvelope", "payload", "predicate", "Data", "sbom")
+# The line that marks SPDX in tag-value.
+_SPDX_VERSION_TAG = re.compile(r"(?:^|[\r\n])\s*SPDXVersion\s*:")
+# The keys under which a wrapper has its content: Sigstore's, DSSE's, in-toto's, cosign's and GitHub's.
+_WRAPPER_KEYS = ("dsseEnvelope", "payload", "predicate", "Data", "sbom")
+# The most levels that are unwrapped. A wrapper takes two if its content is a text.
+_MOST_LEVELS = 2 * len(_WRAPPER_KEYS)
+
+
+class MalformedSbom(InputError):
+    """A file cannot be read as an SBOM. `reason` says why in a few words, such as "not valid JSON (...)".
+
+    Both the message and the reason are stored in tables, so their wording must stay as it is.
+    """
+
+    def __init__(self, cause: str, reason: str, remedy: str = "") -> None:
+        super().__init__(cause, remedy=remedy)
+        self.reason = reason
+
+    @classmethod
+    def because(cls, reason: str, remedy: str = "") -> "MalformedSbom":
+        """Return the error for a reason that completes the sentence "It is ..."."""
+        return cls(f"{_SUBJECT} is {reason}", reason, remedy)
+
+    @classmethod
+    def from_unreadable_text(cls, error: InputError) -> "MalformedSbom":
+        """Return the error for a file that could not be decompressed, decoded or parsed.
+
+        The reason is the cause of that error, without the subject that we gave it.
+        """
+        reason = error.cause.removeprefix(_SUBJECT).lstrip(", ").removeprefix("is ").removeprefix("holds ")
+        return cls(error.cause, reason, error.remedy)
 
 
 def looks_like_sbom(start: bytes) -> bool:
-    start = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-    return start.startswith((b"{", b"<", b"#", b"SPDX", b"Da", b"[")) and bool(_SIGNS.search(start))
+    """Return whether the first bytes of a file, in any Unicode encoding, look like those of an SBOM."""
+    start = start.replace(b"\0", b"").lstrip(_LEADING_BYTES)
+    return start.startswith(_FIRST_BYTES) and bool(_SIGNS_OF_SBOM.search(start))
 
 
-def bill_of(data: bytes, label: str, encoding: str | None = None) -> Bill:
-    if compression_of(data[:10]) or len(data) > WHOLE_FILE:
-        data = read_bounded(io.BytesIO(data), label, WHOLE_FILE)
+def read_sbom(data: bytes, encoding: str | None = None) -> Sbom:
+    """Return the first SBOM in a file, or raise MalformedSbom. `encoding` is for a file that is not Unicode."""
     try:
-        plain = data.startswith(b"{") and data[1:2] != b"\0" and _is_utf8(data)
-        found = _from_text(data if plain else decode(data, label, encoding, lambda _: None), label, 0)
+        sbom = _from_text(_text_of_file(data, encoding), depth=0)
+    except InputError as error:
+        raise MalformedSbom.from_unreadable_text(error) from None
     except (AttributeError, TypeError, ValueError, KeyError) as error:
-        raise InputError(
-            f"{label} is an SBOM with a field of the wrong kind ({error})", remedy="Check it against its schema."
-        ) from None
-    if found is None:
-        raise InputError(
-            f"{label} is not CycloneDX in JSON or XML, or SPDX in JSON or tag-value", remedy="Move it away."
-        )
-    return found
+        reason = f"an SBOM with a field of the wrong kind ({error})"
+        raise MalformedSbom.because(reason, remedy="Check it against its schema.") from None
+    if sbom is None:
+        reason = "not CycloneDX in JSON or XML, or SPDX in JSON or tag-value"
+        raise MalformedSbom.because(reason, remedy="Move it away.")
+    return sbom
+
+
+def _text_of_file(data: bytes, encoding: str | None) -> str | bytes:
+    """Return a file's text. A JSON object in UTF-8, which is the usual case, stays bytes, since those parse faster."""
+    if compression_of(data[:10]) or len(data) > WHOLE_FILE:
+        data = read_bounded(io.BytesIO(data), _SUBJECT, WHOLE_FILE)
+    is_wide = data[1:2] == b"\0"  # UTF-16 and UTF-32 have a zero after the brace.
+    if data.startswith(b"{") and not is_wide and _is_utf8(data):
+        return data
+    # Taking the warning about a guessed encoding, even to drop it, lets cp1252 be read.
+    return decode(data, _SUBJECT, encoding, lambda warning: None)
 
 
 def _is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
     try:
-        return data.isascii() or bool(data.decode())
+        data.decode()
     except UnicodeError:
         return False
+    return True
 
 
-def _from_text(text: str | bytes, label: str, depth: int) -> Bill | None:
-    if isinstance(text, bytes) or (text := text.lstrip()).startswith(("{", "[")):
-        try:
-            documents = [parse_json(text, label)]
-        except InputError as error:
-            if "Extra data" not in str(error):
-                raise
-            documents = [parse_json(line, label) for line in text.splitlines() if line.strip()]  # several attestations
-        return next(filter(None, (_from_json(document, label, depth) for document in documents)), None)
+def _from_text(text: str | bytes, depth: int) -> Sbom | None:
+    """Return the SBOM in a text of any format, or None. Bytes are JSON. `depth` counts the levels unwrapped so far."""
+    if isinstance(text, bytes):
+        return _first_sbom(_json_documents(text), depth)
+    text = text.lstrip()
+    if text.startswith(("{", "[")):
+        return _first_sbom(_json_documents(text), depth)
     if text.startswith("<"):
-        root = parse_xml(text, label)
-        return cyclonedx.from_xml(root, label) if root.tag.rpartition("}")[2] == "bom" else None
-    return spdx.from_tags(text) if re.search(r"(?:^|[\r\n])\s*SPDXVersion\s*:", text) else None
+        root = parse_xml(text, _SUBJECT)
+        tag_without_namespace = root.tag.rpartition("}")[2]
+        return cyclonedx.from_xml(root, _SUBJECT) if tag_without_namespace == "bom" else None
+    return spdx.from_tag_value(text) if _SPDX_VERSION_TAG.search(text) else None
 
 
-def _from_json(document: Any, label: str, depth: int) -> Bill | None:
-    if depth > 2 * len(_WRAPPERS) or not isinstance(document, dict | list | str):
+def _json_documents(text: str | bytes) -> list[Any]:
+    """Return the one document of a JSON text, or one for each line, which is how several attestations are saved."""
+    try:
+        return [parse_json(text, _SUBJECT)]
+    except InputError:
+        if not _goes_on_after_a_document(text):
+            raise
+    return [parse_json(line, _SUBJECT) for line in text.splitlines() if line.strip()]
+
+
+def _goes_on_after_a_document(text: str | bytes) -> bool:
+    """Return whether a text starts with a whole JSON document, and has more than blanks after it."""
+    if isinstance(text, bytes):
+        text = text.decode()
+    try:
+        _, end = json.JSONDecoder(strict=False).raw_decode(text)
+    except (ValueError, RecursionError):
+        return False
+    return bool(text[end:].strip(" \t\r\n"))
+
+
+def _first_sbom(documents: Iterable[Any], depth: int) -> Sbom | None:
+    """Return the SBOM of the first JSON document that has one, or None."""
+    for document in documents:
+        sbom = _from_json(document, depth)
+        if sbom is not None:
+            return sbom
+    return None
+
+
+def _from_json(value: Any, depth: int) -> Sbom | None:
+    """Return the SBOM that a JSON value is or wraps, or None."""
+    if depth > _MOST_LEVELS:
         return None
-    if isinstance(document, str):
-        return _from_text(document, label, depth + 1)
-    if isinstance(document, list):
-        return next(
-            filter(None, (_from_json(one, label, depth + 1) for one in document if isinstance(one, dict))), None
-        )
-    if "bomFormat" in document or ("specVersion" in document and "components" in document):
-        return cyclonedx.from_json(document, label)
-    if "spdxVersion" in document:
-        return spdx.from_json(document)
-    if "@graph" in document and "spdx" in str(document.get("@context")).lower():
-        return spdx.from_graph(document["@graph"])
-    if wrapper := next((name for name in _WRAPPERS if name in document), None):
-        inner = document[wrapper]
-        if wrapper == "payload" and isinstance(inner, str):
-            inner = decode(base64.b64decode(inner + "==", b"-_"), label)
-        return _from_json(inner, label, depth + 1)
+    if isinstance(value, str):
+        return _from_text(value, depth + 1)
+    if isinstance(value, list):
+        return _first_sbom((element for element in value if isinstance(element, dict)), depth + 1)
+    if not isinstance(value, dict):
+        return None
+    if "bomFormat" in value or ("specVersion" in value and "components" in value):
+        return cyclonedx.from_json(value, _SUBJECT)
+    if "spdxVersion" in value:
+        return spdx.from_json(value)
+    if "@graph" in value and "spdx" in str(value.get("@context")).lower():
+        return spdx.from_graph(value["@graph"])
+    return _from_json(_content_of(value), depth + 1)
+
+
+def _content_of(wrapper: dict[str, Any]) -> Any:
+    """Return what a wrapper holds, or None if the object is no wrapper."""
+    for key in _WRAPPER_KEYS:
+        if key not in wrapper:
+            continue
+        content = wrapper[key]
+        if key == "payload" and isinstance(content, str):
+            # DSSE allows both alphabets of base64. Padding may be missing, and too much of it does no harm.
+            return decode(base64.b64decode(content + "==", altchars=b"-_"), _SUBJECT)
+        return content
     return None

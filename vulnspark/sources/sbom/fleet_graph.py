@@ -1,115 +1,219 @@
-"""From a fleet's applications to one graph, in which each file's components are parts that no other file shares."""
+"""The input format `sbom`: join the SBOMs of a fleet's applications into one graph.
+
+The nodes are the applications and the packages, such as `npm:lodash`. The parts are the applications, and then each
+file's components in turn. So two applications that use one package share its node but none of its parts, and no chain
+can cross from one application into another. Only the applications are root parts, so only they count as dependents.
+
+Tasks parse the files (see `application.py`), and the driver joins their rows with Arrow.
+"""
 
 import re
 from contextlib import closing
 from functools import partial
 from itertools import islice
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import IntArray
 from vulnspark.errors import InputError
 from vulnspark.graph.fleet import APPLICATION
-from vulnspark.graph.ledger import KEPT, with_empty_outcome
+from vulnspark.graph.ledger import KEPT, Ledger, with_empty_outcome
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges
 from vulnspark.parsing.bundles import contents, parse_bundles
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.sbom import application
 from vulnspark.sources.sbom.documents import looks_like_sbom
+from vulnspark.sources.sbom.identity import Identity
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+# The paths that are passed over without being counted: hidden files and folders, and a folder's README or licence.
+_IGNORED_PATH = re.compile(r"(?i)(?:^|/)(?:\.|(?:readme|licen[sc]e|notice)(?:\.md|\.txt)?$)")
+# To detect the format, this many files are looked at, this many of them are opened as archives, and this many bytes
+# are read of each file in an archive.
+_FILES_TO_DETECT = 20
+_ARCHIVES_TO_DETECT = 3
+_BYTES_TO_DETECT = 1 << 16
 
 
-def _is_wanted(path: str) -> bool:
-    return not re.search(r"(?i)(?:^|/)(?:\.|(?:readme|licen[sc]e|notice)(?:\.md|\.txt)?$)", path)
+class _Packages(NamedTuple):
+    """The distinct packages of a fleet: their `names` as nodes, their `platforms`, and each component's position."""
 
-
-def _detect(source: Source) -> bool:
-    """An archive is given up at the first table in it, which may be gigabytes long."""
-    if any(looks_like_sbom(file.start.encode()) for file in source.files[:20]):
-        return True
-    with closing(contents(source.files[:3], source.label, _is_wanted, 1 << 16)) as files:
-        signs = (looks_like_sbom(data) for path, data in islice(files, 20) if looks_like_sbom(data) or ".csv" in path)
-        return next(signs, False)
+    names: pa.Array
+    platforms: pa.Array
+    of_component: IntArray
 
 
 def read_fleet(source: Source) -> RawGraph:
-    ledger, upload, files = source.ledger, source.ledger.scratch.upload, _files(source)
-    own = {name: files[name].combine_chunks().flatten() for name in (*application.IDENTITY, "listed")}
-    paths, sizes = files["name"].combine_chunks(), files["components"].to_numpy()
-    identity = pc.binary_join_element_wise(own["platform"], own["key"], ":").dictionary_encode()
-    first = pa.table({"at": identity.indices, "platform": own["platform"], "package": own["package"]})
-    first = first.group_by("at").aggregate([("platform", "min"), ("package", "min")]).sort_by("at")
-    packages = pc.binary_join_element_wise(first["platform_min"], first["package_min"], ":").combine_chunks()
-    paths = pc.if_else(pc.is_in(paths, packages), pc.binary_join_element_wise(".", paths, "/"), paths)
-    names = pa.concat_arrays([paths, packages])
-    order = pc.sort_indices(names).to_numpy()
-    number = np.argsort(order).astype(np.int32)
-    owner = number[np.append(np.arange(len(paths)), len(paths) + identity.indices.to_numpy())]
-    # Parts are the applications, and then each file's components in turn.
-    file, ends = files["needing"].combine_chunks().value_parent_indices().to_numpy(), list[Array]()
-    for name in ("needing", "needed"):
-        local = files[name].combine_chunks().flatten().to_numpy()
-        ends.append(np.where(local, len(paths) + (np.cumsum(sizes) - sizes)[file] + local - 1, file).astype(np.int32))
+    """Return the graph of a file, folder or archive of SBOMs."""
+    ledger = source.ledger
+    upload = ledger.scratch.upload
+    files = _read_files(source)
+    # Each of these has one element for each component, file after file.
+    components = {name: files[name].combine_chunks().flatten() for name in (*Identity._fields, "listed")}
+    packages = _distinct_packages(components)
+    applications = _application_names(files["name"].combine_chunks(), packages.names)
+    nodes, node_of_part = _number_nodes(applications, packages)
 
-    def after_roots(values: pa.Array, root: object = None) -> pa.Array:
-        return pa.concat_arrays([pa.repeat(pa.scalar(root, values.type), len(paths)), values])
-
-    spelled = packages.take(identity.indices)
-    parts = {
-        "part": np.arange(len(owner), dtype=np.int32),
-        "node": owner,
-        "label": pa.concat_arrays(
-            [paths, pc.coalesce(pc.binary_join_element_wise(spelled, own["version"], "@"), spelled)]
-        ),
-        "root": np.arange(len(owner)) < len(paths),
-        APPLICATION: paths.take(np.append(np.arange(len(paths)), np.repeat(np.arange(len(paths)), sizes))),
-        **{name: after_roots(own[name]) for name in ("version", "distro")},
-        "listed": after_roots(own["listed"], False),
-    }
-    nodes = {"node": np.arange(len(names), dtype=np.int32), "name": names.take(order)}
-    nodes["platform"] = after_roots(first["platform_min"].combine_chunks(), APPLICATION).take(order)
-    published = pa.table(
-        {name: own[name] for name in ("package", "platform", "source")} | {"node": owner[len(paths) :]}
-    )
-    edges = upload(pa.table({"source": owner[ends[0]], "target": owner[ends[1]]}))
-    quality = files.select(["name", "format", *application.COUNTS[:-2], "flat"]).set_column(0, "name", paths)
+    source_parts = _parts_at_edge_ends(files, "dependents")
+    target_parts = _parts_at_edge_ends(files, "dependencies")
+    part_edges = pa.table({"source_part": source_parts, "target_part": target_parts})
+    edges = upload(pa.table({"source": node_of_part[source_parts], "target": node_of_part[target_parts]}))
+    parts = _parts_table(files, components, applications, packages, node_of_part)
+    quality = files.select(["name", "format", *application.QUALITY_COUNTS, "flat"]).set_column(0, "name", applications)
     return RawGraph(
         RunKind.FLEET,
-        ledger.scratch.save(upload(pa.table(nodes))),
+        ledger.scratch.save(upload(nodes)),
         distinct_edges(ledger, "edges", with_empty_outcome(edges)),
         "edges",
-        packages=upload(published.group_by(published.column_names).aggregate([])),
-        parts=RawParts(upload(pa.table(parts)), upload(pa.table(ends, ["source_part", "target_part"]))),
+        packages=upload(_packages_table(components, node_of_part[len(applications) :])),
+        parts=RawParts(upload(parts), upload(part_edges)),
         tables={"quality": upload(quality)},
     )
 
 
-def _files(source: Source) -> pa.Table:
-    """A row per file that could be read, by name."""
-    ledger, others = source.ledger, {file.location.uri for file in source.node_files or ()}
-    found = contents([file for file in source.files if file.location.uri not in others], source.label, _is_wanted)
+def _is_wanted(path: str) -> bool:
+    return not _IGNORED_PATH.search(path)
+
+
+def _detect(source: Source) -> bool:
+    """Return whether one of the input's first files, or of the first files in its archives, looks like an SBOM."""
+    if any(looks_like_sbom(file.start.encode()) for file in source.files[:_FILES_TO_DETECT]):
+        return True
+    with closing(contents(source.files[:_ARCHIVES_TO_DETECT], source.label, _is_wanted, _BYTES_TO_DETECT)) as files:
+        for path, start in islice(files, _FILES_TO_DETECT):
+            if looks_like_sbom(start):
+                return True
+            if ".csv" in path:  # A table may be gigabytes long, and the next file comes only after it.
+                return False
+    return False
+
+
+def _read_files(source: Source) -> pa.Table:
+    """Parse the files and account for them. Return a row for each one that could be read, in the order of paths."""
+    ledger = source.ledger
+    node_tables = {file.location.uri for file in source.node_files or ()}  # --nodes may lie in the same folder.
+    sbom_files = [file for file in source.files if file.location.uri not in node_tables]
     rows = parse_bundles(
-        ledger.scratch, found, partial(application.parse, source.settings.encoding), application.SCHEMA
+        ledger.scratch,
+        contents(sbom_files, source.label, _is_wanted),
+        partial(application.parse_files, source.settings.encoding),
+        application.ROW_SCHEMA,
     )
-    fault = F.substring_index(
-        F.regexp_replace(F.regexp_replace("fault", r"^It,? (is |holds )?", ""), ": ", ", "), ". ", 1
-    )
-    origin = [F.col("name").alias("_file"), F.lit(None).cast("bigint").alias("_line"), F.col("fault").alias("_text")]
-    ledger.count_and_collapse("files", rows.select(F.concat(F.lit("malformed: "), fault).alias("outcome"), *origin), [])
-    files = ledger.scratch.save(rows.where(F.col("fault").isNull())).arrow().sort_by("name")
-    total = {name: pc.sum(files[name]).as_py() or 0 for name in application.COUNTS}
-    if not total["components"]:
+    _count_malformed_files(ledger, rows)
+    files = ledger.scratch.save(rows.where(F.col("error").isNull())).arrow().sort_by("name")
+    totals = {name: pc.sum(files[name]).as_py() or 0 for name in application.COUNTS}
+    if not totals["components"]:
         raise InputError(f"{source.label} holds no SBOM that lists a component. Check the path.")
+
+    kept_edges = totals["dependency_edges"] + totals["containment_edges"]
+    repeated_edges = totals["stated_edges"] - totals["dangling_edges"] - kept_edges
     ledger.add("files", KEPT, len(files))
-    ledger.add("components", KEPT, total["components"])
-    kept = total["dependency_edges"] + total["containment_edges"]
-    ledger.add("relationships", KEPT, kept)
-    ledger.add("relationships", "unresolved: an end is no component", total["dangling"])
-    ledger.add("relationships", "duplicate: same edge, or a loop", total["stated"] - total["dangling"] - kept)
+    ledger.add("components", KEPT, totals["components"])
+    ledger.add("relationships", KEPT, kept_edges)
+    ledger.add("relationships", "unresolved: an end is no component", totals["dangling_edges"])
+    ledger.add("relationships", "duplicate: same edge, or a loop", repeated_edges)
     return files
 
 
+def _count_malformed_files(ledger: Ledger, rows: "DataFrame") -> None:
+    """Enter the malformed files in the ledger, which raises InputError if there are too many."""
+    # In an outcome ": " comes before the reason, so the reason itself must not have it.
+    reason = F.regexp_replace("reason", ": ", ", ")
+    outcomes = rows.select(
+        F.concat(F.lit("malformed: "), reason).alias("outcome"),  # This is null for a file without a reason.
+        F.col("name").alias("_file"),
+        F.lit(None).cast("bigint").alias("_line"),
+        F.col("error").alias("_text"),
+    )
+    ledger.count_and_collapse("files", outcomes, [])
+
+
+def _distinct_packages(components: dict[str, pa.Array]) -> _Packages:
+    """Group the components into packages. Of several spellings, a package takes the first in alphabetical order."""
+    keys = pc.binary_join_element_wise(components["platform"], components["key"], ":").dictionary_encode()
+    spellings = pa.table({"number": keys.indices, "platform": components["platform"], "package": components["package"]})
+    chosen = spellings.group_by("number").aggregate([("platform", "min"), ("package", "min")]).sort_by("number")
+    names = pc.binary_join_element_wise(chosen["platform_min"], chosen["package_min"], ":")
+    return _Packages(names.combine_chunks(), chosen["platform_min"].combine_chunks(), keys.indices.to_numpy())
+
+
+def _application_names(paths: pa.Array, package_names: pa.Array) -> pa.Array:
+    """Return the applications' names: the paths of their files, with ./ before any that is also a package's name."""
+    return pc.if_else(pc.is_in(paths, package_names), pc.binary_join_element_wise(".", paths, "/"), paths)
+
+
+def _number_nodes(applications: pa.Array, packages: _Packages) -> tuple[pa.Table, IntArray]:
+    """Number the applications and packages by name. Return the table of nodes, and the node of each part."""
+    names = pa.concat_arrays([applications, packages.names])
+    platforms = _with_applications_first(packages.platforms, len(applications), APPLICATION)
+    order = pc.sort_indices(names).to_numpy()
+    nodes = {
+        "node": np.arange(len(names), dtype=np.int32),
+        "name": names.take(order),
+        "platform": platforms.take(order),
+    }
+    node_of_name = np.argsort(order).astype(np.int32)
+    name_of_part = np.append(np.arange(len(applications)), len(applications) + packages.of_component)
+    return pa.table(nodes), node_of_name[name_of_part]
+
+
+def _parts_at_edge_ends(files: pa.Table, column: str) -> IntArray:
+    """Return the part at one end of every edge. The `column` numbers it within its file, where 0 is the application."""
+    ends = files[column].combine_chunks()
+    file_of_edge = ends.value_parent_indices().to_numpy()
+    number_in_file = ends.flatten().to_numpy()
+    component_counts = files["components"].to_numpy()
+    first_component_of_file = len(files) + np.cumsum(component_counts) - component_counts
+    as_component = first_component_of_file[file_of_edge] + number_in_file - 1
+    return np.where(number_in_file > 0, as_component, file_of_edge).astype(np.int32)
+
+
+def _parts_table(
+    files: pa.Table,
+    components: dict[str, pa.Array],
+    applications: pa.Array,
+    packages: _Packages,
+    node_of_part: IntArray,
+) -> pa.Table:
+    """Return a row for each application, and then one for each component."""
+    file_count = len(files)
+    part_numbers = np.arange(len(node_of_part), dtype=np.int32)
+    file_of_component = np.repeat(np.arange(file_count), files["components"].to_numpy())
+    names = packages.names.take(packages.of_component)
+    labels = pc.coalesce(pc.binary_join_element_wise(names, components["version"], "@"), names)
+    columns = {
+        "part": part_numbers,
+        "node": node_of_part,
+        "label": pa.concat_arrays([applications, labels]),
+        "root": part_numbers < file_count,
+        APPLICATION: applications.take(np.append(np.arange(file_count), file_of_component)),
+        "version": _with_applications_first(components["version"], file_count, None),
+        "distro": _with_applications_first(components["distro"], file_count, None),
+        "listed": _with_applications_first(components["listed"], file_count, False),
+    }
+    return pa.table(columns)
+
+
+def _packages_table(components: dict[str, pa.Array], node_of_component: IntArray) -> pa.Table:
+    """Return a row for each distinct spelling of a package and its source, by which advisories are matched."""
+    table = pa.table(
+        {name: components[name] for name in ("package", "platform", "source")} | {"node": node_of_component}
+    )
+    return table.group_by(table.column_names).aggregate([])
+
+
+def _with_applications_first(values: pa.Array, application_count: int, value_of_application: object) -> pa.Array:
+    """Return a column of packages or components, with a row for each application put before it."""
+    first_rows = pa.repeat(pa.scalar(value_of_application, values.type), application_count)
+    return pa.concat_arrays([first_rows, values])
+
+
 FORMAT = Format("sbom", _detect, read_fleet, ())
+"""The input format `sbom`. It takes no settings of its own."""

@@ -1,104 +1,193 @@
-"""SPDX 2 in JSON and tag-value, and SPDX 3 in JSON."""
+"""Read SPDX 2 in JSON and in tag-value, and SPDX 3 in JSON.
+
+All of them list packages, and relationships between two elements. Of the many types of relationship, only those count
+that state a dependency, a containment, or what the document describes.
+"""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Iterable
+from enum import Enum, auto
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
-from vulnspark.sources.sbom.contents import Bill, Component
+from vulnspark.sources.sbom.contents import Component, Ref, Sbom
 
-_NEEDS = ("dependson", "staticlink", "dynamiclink", "hasprerequisite", "hasstaticlink", "hasdynamiclink")
-_KINDS = dict.fromkeys((*_NEEDS, "hasoptionaldependency", "hasprovideddependency"), ("needs", False))
-_KINDS |= dict.fromkeys(("contains", "hasoptionalcomponent"), ("contains", False))
-_KINDS |= dict.fromkeys(("containedby", "packageof", "optionalcomponentof"), ("contains", True))
-_KINDS |= {"prerequisitefor": ("needs", True), "describes": ("describes", False), "describedby": ("describes", True)}
-_TAGS = "PackageName|FileName|SnippetSPDXID|SPDXID|PackageVersion|ExternalRef|Relationship"
-_TAG = re.compile(rf"\n[ \t]*({_TAGS})[ \t]*:(.*)")
+JsonObject = dict[str, Any]
+
+# The ref of a relationship's first element, its type, and the ref of its second element. A file may have a hundred
+# thousand of them, and a plain tuple is several times faster to make than a named one.
+_Relationship = tuple[Ref, str, Ref]
 
 
-@lru_cache(1024)
-def _kind(relationship: str) -> tuple[str, bool]:
-    """What it states, and whether from its second end."""
-    name = relationship.rpartition("/")[2].replace("_", "").lower()
-    return ("needs", True) if name.endswith("dependencyof") else _KINDS.get(name, ("", False))
+class _Relation(Enum):
+    """What a relationship says that one element does to another."""
+
+    DEPENDS_ON = auto()
+    CONTAINS = auto()
+    DESCRIBES = auto()
 
 
-def _relate(bill: Bill, relationships: list[tuple[Hashable, str, Hashable]], described: list[Hashable]) -> Bill:
-    for one, relationship, other in relationships:
-        kind, turned = _kind(relationship)
-        source, target = (other, one) if turned else (one, other)
-        if kind == "describes":
-            described += [target] * (source not in bill.components)
-        elif kind == "needs":
-            bill.needs.append((source, target))
-        elif kind and source in bill.components and target in bill.components:  # most are a package's files
-            bill.contains.append((source, target))
-    bill.describe(described)
-    return bill
+class _Meaning(NamedTuple):
+    """What a type of relationship states. If it `is_reversed`, it states that of its second element."""
+
+    relation: _Relation
+    is_reversed: bool = False
 
 
-def from_json(document: dict[str, Any]) -> Bill:
-    bill = Bill("SPDX 2")
-    for entry in document.get("packages") or ():
-        purls = (
-            ref.get("referenceLocator")
-            for ref in entry.get("externalRefs") or ()
-            if ref.get("referenceType", "").endswith("purl")
-        )
-        bill.add(entry.get("SPDXID"), Component(entry.get("name"), entry.get("versionInfo"), next(purls, None)))
+# The types of SPDX 2 and 3, in lower case and without underscores. `_meaning_of` adds those like DEV_DEPENDENCY_OF.
+_MEANINGS = {
+    "dependson": _Meaning(_Relation.DEPENDS_ON),
+    "staticlink": _Meaning(_Relation.DEPENDS_ON),
+    "dynamiclink": _Meaning(_Relation.DEPENDS_ON),
+    "hasprerequisite": _Meaning(_Relation.DEPENDS_ON),
+    "hasstaticlink": _Meaning(_Relation.DEPENDS_ON),
+    "hasdynamiclink": _Meaning(_Relation.DEPENDS_ON),
+    "hasoptionaldependency": _Meaning(_Relation.DEPENDS_ON),
+    "hasprovideddependency": _Meaning(_Relation.DEPENDS_ON),
+    "prerequisitefor": _Meaning(_Relation.DEPENDS_ON, is_reversed=True),
+    "contains": _Meaning(_Relation.CONTAINS),
+    "hasoptionalcomponent": _Meaning(_Relation.CONTAINS),
+    "containedby": _Meaning(_Relation.CONTAINS, is_reversed=True),
+    "packageof": _Meaning(_Relation.CONTAINS, is_reversed=True),
+    "optionalcomponentof": _Meaning(_Relation.CONTAINS, is_reversed=True),
+    "describes": _Meaning(_Relation.DESCRIBES),
+    "describedby": _Meaning(_Relation.DESCRIBES, is_reversed=True),
+}
+
+# A line of a tag-value file with one of the tags that matter here. The groups are the tag and its value.
+_TAG_LINE = re.compile(
+    r"\n[ \t]*(PackageName|FileName|SnippetSPDXID|SPDXID|PackageVersion|ExternalRef|Relationship)[ \t]*:(.*)"
+)
+# The keys that JSON has for the words after the tag Relationship.
+_RELATIONSHIP_KEYS = ("spdxElementId", "relationshipType", "relatedSpdxElement")
+# The keys that JSON has for the words after the tag ExternalRef and its category.
+_EXTERNAL_REF_KEYS = ("referenceType", "referenceLocator")
+
+
+def from_json(document: JsonObject) -> Sbom:
+    """Return the contents of an SPDX 2 document in JSON."""
+    sbom = Sbom("SPDX 2")
+    for package in document.get("packages") or ():
+        purl = _first_purl(package)
+        sbom.add(package.get("SPDXID"), Component(package.get("name"), package.get("versionInfo"), purl))
     relationships = [
-        (entry.get("spdxElementId"), entry.get("relationshipType") or "", entry.get("relatedSpdxElement"))
-        for entry in document.get("relationships") or ()
+        (stated.get("spdxElementId"), stated.get("relationshipType") or "", stated.get("relatedSpdxElement"))
+        for stated in document.get("relationships") or ()
     ]
-    return _relate(bill, relationships, list(document.get("documentDescribes") or ()))
+    _add_relationships(sbom, relationships, subjects=list(document.get("documentDescribes") or ()))
+    return sbom
 
 
-def from_tags(text: str) -> Bill:
-    """As the same document in JSON."""
-    packages, relationships, inside = list[dict[str, Any]](), [], None
-    outside = [piece.rpartition("</text>")[2] if at else piece for at, piece in enumerate(text.split("<text>"))]
-    for tag, value in _TAG.findall("\n" + "".join(outside).replace("\r", "\n")):
-        fields = value.split()
+def from_tag_value(text: str) -> Sbom:
+    """Return the contents of an SPDX 2 document in tag-value, by way of the same document in JSON."""
+    packages: list[JsonObject] = []
+    relationships = []
+    package: JsonObject | None = None  # The package that the lines are about, until a file or snippet starts.
+    lines = "\n" + _without_free_text(text).replace("\r", "\n")
+    for tag, value in _TAG_LINE.findall(lines):
         if tag == "PackageName":
-            packages.append(inside := {"name": value.strip(), "externalRefs": []})
+            package = {"name": value.strip(), "externalRefs": []}
+            packages.append(package)
         elif tag == "Relationship":
-            relationships.append(
-                dict(zip(("spdxElementId", "relationshipType", "relatedSpdxElement"), fields, strict=False))
-            )
+            relationships.append(dict(zip(_RELATIONSHIP_KEYS, value.split(), strict=False)))
         elif tag in ("FileName", "SnippetSPDXID"):
-            inside = None
-        elif inside and tag == "ExternalRef":
-            inside["externalRefs"].append(dict(zip(("referenceType", "referenceLocator"), fields[1:], strict=False)))
-        elif inside:
-            inside.setdefault("versionInfo" if tag == "PackageVersion" else tag, value.strip())
+            package = None
+        elif package is None:
+            continue
+        elif tag == "ExternalRef":
+            package["externalRefs"].append(dict(zip(_EXTERNAL_REF_KEYS, value.split()[1:], strict=False)))
+        elif tag == "PackageVersion":
+            package.setdefault("versionInfo", value.strip())
+        elif tag == "SPDXID":
+            package.setdefault("SPDXID", value.strip())
     return from_json({"packages": packages, "relationships": relationships})
 
 
-def from_graph(elements: list[dict[str, Any]]) -> Bill:
-    """An element may be written out where it is used, or be named by its id."""
-    bill, described, relationships = Bill("SPDX 3"), list[Hashable](), list[tuple[Hashable, str, Hashable]]()
-    by_id = {_id(element): element for element in elements}
-
-    def refs(value: Any) -> list[Hashable]:
-        return [_id(one) if isinstance(one, dict) else one for one in (value if isinstance(value, list) else [value])]
-
+def from_graph(elements: list[JsonObject]) -> Sbom:
+    """Return the contents of an SPDX 3 document, given the elements of its `@graph`."""
+    sbom = Sbom("SPDX 3")
+    subjects: list[Ref] = []
+    relationships: list[_Relationship] = []
+    element_by_id = {_id_of(element): element for element in elements}
     for element in elements:
-        kind = str(element.get("type") or element.get("@type"))
-        if kind.endswith("Package"):
-            listed = (
-                one if isinstance(one, dict) else by_id.get(one, {}) for one in element.get("externalIdentifier") or ()
-            )
-            purls = (one["identifier"] for one in listed if str(one.get("identifier")).startswith("pkg:"))
-            purl = element.get("software_packageUrl") or element.get("packageUrl") or next(purls, None)
-            version = element.get("software_packageVersion") or element.get("packageVersion")
-            bill.add(_id(element), Component(element.get("name"), version, purl))
-        elif kind.endswith("Relationship"):
-            [source], name = refs(element.get("from")), element.get("relationshipType") or ""
-            relationships += [(source, name, target) for target in refs(element.get("to"))]
-        elif kind.endswith(("SpdxDocument", "Sbom", "Bom")):
-            described += refs(element.get("rootElement"))
-    return _relate(bill, relationships, described)
+        element_type = str(element.get("type") or element.get("@type"))
+        if element_type.endswith("Package"):
+            sbom.add(_id_of(element), _component_of(element, element_by_id))
+        elif element_type.endswith("Relationship"):
+            [source] = _refs_in(element.get("from"))
+            relationship_type = element.get("relationshipType") or ""
+            relationships += [(source, relationship_type, target) for target in _refs_in(element.get("to"))]
+        elif element_type.endswith(("SpdxDocument", "Sbom", "Bom")):
+            subjects += _refs_in(element.get("rootElement"))
+    _add_relationships(sbom, relationships, subjects)
+    return sbom
 
 
-def _id(element: dict[str, Any]) -> Hashable:
+def _add_relationships(sbom: Sbom, relationships: list[_Relationship], subjects: list[Ref]) -> None:
+    """Add the edges to an SBOM that has its components. `subjects` are what the document is known to describe."""
+    components = sbom.components
+    for source, relationship_type, target in relationships:
+        meaning = _meaning_of(relationship_type)
+        if meaning is None:
+            continue
+        relation, is_reversed = meaning
+        if is_reversed:
+            source, target = target, source
+        if relation is _Relation.CONTAINS:
+            if source in components and target in components:  # Most containments are of a package's files.
+                sbom.containments.append((source, target))
+        elif relation is _Relation.DEPENDS_ON:
+            sbom.dependencies.append((source, target))
+        elif source not in components:  # Only what the document describes counts, and not what a package does.
+            subjects.append(target)
+    sbom.set_subjects(subjects)
+
+
+@lru_cache(1024)
+def _meaning_of(relationship_type: str) -> _Meaning | None:
+    """Return what a type of relationship states, or None if it does not count. SPDX 3 may write the type as a URL."""
+    name = relationship_type.rpartition("/")[2].replace("_", "").lower()
+    if name.endswith("dependencyof"):
+        return _Meaning(_Relation.DEPENDS_ON, is_reversed=True)
+    return _MEANINGS.get(name)
+
+
+def _first_purl(package: JsonObject) -> str | None:
+    """Return the first package URL among the external references of an SPDX 2 package."""
+    for reference in package.get("externalRefs") or ():
+        if reference.get("referenceType", "").endswith("purl"):
+            return reference.get("referenceLocator")
+    return None
+
+
+def _without_free_text(text: str) -> str:
+    """Remove what stands between <text> and </text>, since a licence or comment there may look like tags."""
+    before, *blocks = text.split("<text>")
+    return before + "".join(block.rpartition("</text>")[2] for block in blocks)
+
+
+def _component_of(package: JsonObject, element_by_id: dict[Ref, JsonObject]) -> Component:
+    """Return the component for an SPDX 3 package. Some files leave out the prefix `software_` of its fields."""
+    identifiers = iter(package.get("externalIdentifier") or ())
+    purl = package.get("software_packageUrl") or package.get("packageUrl") or _purl_among(identifiers, element_by_id)
+    version = package.get("software_packageVersion") or package.get("packageVersion")
+    return Component(package.get("name"), version, purl)
+
+
+def _purl_among(identifiers: Iterable[Any], element_by_id: dict[Ref, JsonObject]) -> str | None:
+    """Return the first package URL among SPDX 3's external identifiers, each written out or named by its id."""
+    for identifier in identifiers:
+        element = identifier if isinstance(identifier, dict) else element_by_id.get(identifier, {})
+        if str(element.get("identifier")).startswith("pkg:"):
+            return element["identifier"]
+    return None
+
+
+def _refs_in(value: Any) -> list[Ref]:
+    """Return the refs in a field of SPDX 3, which has one element or a list, each written out or named by its id."""
+    elements = value if isinstance(value, list) else [value]
+    return [_id_of(element) if isinstance(element, dict) else element for element in elements]
+
+
+def _id_of(element: JsonObject) -> Ref:
     return element.get("spdxId") or element.get("@id")
