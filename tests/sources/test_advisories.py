@@ -1,3 +1,5 @@
+"""Reading OSV advisories from files, folders and archives."""
+
 import gzip
 import json
 import lzma
@@ -38,23 +40,24 @@ def test_aliases_merge_and_every_document_is_counted(tmp_path):
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
         for name, text in files.items():
             archive.writestr(f"osv/{name}", text.encode("utf-16" if name == "b.json" else "utf-8"))
-    found = read_advisories(LocalLocation(tmp_path / "all.zip"))
-    assert (found.read, found.withdrawn, len(found.malformed)) == (7, 1, 2)
-    merged, single = found.advisories
-    assert (merged.ids, merged.rating, merged.score) == (["TEST-1", "TEST-2", "TEST-3"], "critical", 9.8)
-    assert {entry.package for entry in merged.affected} == {("pypi", "Foo_Bar"), ("cargo", "foo"), ("pypi", "bar")}
-    assert (single.affected[0].package, single.rating, single.score) == (("debian", "zlib"), "medium", None)
+    advisory_set = read_advisories(LocalLocation(tmp_path / "all.zip"))
+    assert (advisory_set.read, advisory_set.withdrawn, len(advisory_set.malformed)) == (7, 1, 2)
+    merged, single = advisory_set.advisories
+    assert (merged.ids, merged.severity, merged.score) == (["TEST-1", "TEST-2", "TEST-3"], "critical", 9.8)
+    assert merged.packages == {("pypi", "Foo_Bar"), ("cargo", "foo"), ("pypi", "bar")}
+    assert (single.affected[0].package, single.severity, single.score) == (("debian", "zlib"), "medium", None)
 
 
 @pytest.mark.parametrize("kind", ["zip", "tar", "gztar", "xztar", "bztar"])
 def test_a_folder_may_hold_any_archive_and_compressed_documents(tmp_path, kind):
-    (packed := tmp_path / "packed").mkdir()
+    packed = tmp_path / "packed"
+    packed.mkdir()
     (packed / "a.json").write_text(advisory("TEST-1", "npm", "a"))
     (packed / "b.json.gz").write_bytes(gzip.compress(advisory("TEST-2", "npm", "b").encode()))
     shutil.make_archive(tmp_path / "osv/all", kind, packed)
     (tmp_path / "osv/c.JSON.xz").write_bytes(lzma.compress(advisory("TEST-3", "npm", "c").encode()))
-    found = read_advisories(LocalLocation(tmp_path / "osv"))
-    assert [one.ids for one in found.advisories] == [["TEST-1"], ["TEST-2"], ["TEST-3"]]
+    advisory_set = read_advisories(LocalLocation(tmp_path / "osv"))
+    assert [merged.ids for merged in advisory_set.advisories] == [["TEST-1"], ["TEST-2"], ["TEST-3"]]
 
 
 def test_a_folder_without_advisories_is_an_error(tmp_path):

@@ -1,64 +1,76 @@
-"""Match advisories to the graph, and account for each."""
+"""Account for every advisory that was read, and tell the user what limits the result of matching them."""
 
 import pandas as pd
 
-from vulnspark import ecosystems
-from vulnspark.advisories.matching import Finding, ecosystems_of, finding_of
-from vulnspark.advisories.ranking import ranked
-from vulnspark.errors import InputError, suggest
-from vulnspark.exposure.package_graph import Answer, Question
+from vulnspark.advisories.advisory import Advisory, AdvisorySet, ecosystems_of
+from vulnspark.advisories.matching import Match, Matching
+from vulnspark.advisories.verdicts import names_a_release
+from vulnspark.exposure.package_graph import PackageGraph
 from vulnspark.notes import advisories as notes
-from vulnspark.rundir.location import Location
-from vulnspark.sources.advisories import AdvisorySet, read_advisories
+from vulnspark.notes.note import Note
+
+MOST_MALFORMED_NAMED = 20
+"""The most malformed records that get a note of their own."""
+
+MOST_PAGES_NAMED = 3
+"""The most incomplete pages of OSV's replies that get a warning of their own."""
 
 
-def rank_advisories(answer: Answer, question: Question, location: Location, ecosystem: str | None) -> None:
-    found, index = read_advisories(location), question.index
-    selected = _selected(answer, found, ecosystem)
-    entries = [[entry for entry in advisory.affected if entry.ecosystem in selected] for advisory in found.advisories]
-    nodes_of = index.published({entry.package for listed in entries for entry in listed})
-    findings, unmatched = [], []
-    for advisory, listed in zip(found.advisories, entries, strict=True):
-        if matched := [entry for entry in listed if nodes_of[entry.package]]:
-            findings.append(finding_of(question, advisory, matched, nodes_of))
-        else:
-            packages = " ".join(f"{on}:{name}" for on, name in sorted({entry.package for entry in advisory.affected}))
-            unmatched.append((advisory.ids[0], packages, ecosystems_of(advisory.affected)))
-    tables = ranked(answer, question, findings)
-    merged = found.read - found.withdrawn - len(found.malformed) - len(found.advisories)
-    counts = {"read": found.read, "ranked": len(findings), "not matched": len(unmatched), "withdrawn": found.withdrawn}
-    counts |= {"merged as aliases": merged, "malformed": len(found.malformed)}
-    answer.tables |= tables | {
-        "not_matched": pd.DataFrame(unmatched, columns=["id", "packages", "ecosystem"], dtype=object),
-        "advisory_counts": pd.DataFrame(counts.items(), columns=["outcome", "advisories"]),
+def count_outcomes(advisory_set: AdvisorySet, matching: Matching) -> dict[str, int]:
+    """Return the number of records that were read, and then the number with each outcome, which add up to it."""
+    return {
+        "read": advisory_set.read,
+        "ranked": len(matching.matches),
+        "not matched": len(matching.not_matched),
+        "withdrawn": advisory_set.withdrawn,
+        "merged as aliases": advisory_set.merged,
+        "malformed": len(advisory_set.malformed),
     }
-    answer.notes.append(notes.AdvisoryCounts(counts))
-    _remark(answer, question, found, findings, ecosystem)
 
 
-def _remark(answer: Answer, question: Question, found: AdvisorySet, findings: list[Finding], asked: str | None) -> None:
-    if question.versions is None:
-        answer.notes.append(notes.VersionsIgnored(collapsed=question.measure.paths == "collapsed"))
-    elif question.registry:
-        answer.notes.append(notes.CountsAreOfFreshInstalls())
-    if unsure := [finding.advisory.ids[0] for finding in findings if len(finding.unsure)]:
-        answer.notes.append(notes.UnjudgedVersions(len(unsure), unsure[0], kept_apart=question.fleet))
-    answer.notes += [notes.MalformedAdvisory(problem) for problem in found.malformed[:20]]
-    answer.notes += [notes.OnePageOfAdvisories(label) for label in found.incomplete[:3]]
-    releases = {entry.ecosystem for finding in findings for entry in finding.matched if ":" in entry.ecosystem}
-    if len(releases) > 1 and ":" not in (asked or "") and not question.fleet:
-        answer.notes.append(notes.SeveralDistributionReleases(sorted(releases)))
-    if not question.index.has_packages and not asked:
-        answer.notes.append(notes.MatchedByNameAlone())
+def outcomes_table(counts: dict[str, int]) -> pd.DataFrame:
+    """Return the result of `count_outcomes` as the table `advisory_counts`."""
+    return pd.DataFrame(counts.items(), columns=["outcome", "advisories"])
 
 
-def _selected(answer: Answer, found: AdvisorySet, asked: str | None) -> set[str]:
-    """The ecosystems and releases of the advisories that --ecosystem leaves in."""
-    present = {entry.ecosystem for advisory in found.advisories for entry in advisory.affected}
-    selected = {spelling for spelling in present if not asked or ecosystems.in_release(spelling, asked)}
-    if asked and present and not selected:
-        known = {*ecosystems.KNOWN, *map(ecosystems.named, present)}
-        if ecosystems.named(asked) not in known:
-            raise InputError(f"There is no ecosystem {asked!r} in the advisories. {suggest(asked, sorted(present))}")
-        answer.notes.append(notes.NoAdvisoryForEcosystem(asked, sorted(present)))
-    return selected
+def not_matched_table(advisories: list[Advisory]) -> pd.DataFrame:
+    """Return the table `not_matched` for the advisories that name no package of the graph."""
+    rows = []
+    for advisory in advisories:
+        packages = " ".join(f"{platform}:{name}" for platform, name in sorted(advisory.packages))
+        rows.append((advisory.id, packages, ecosystems_of(advisory.affected)))
+    return pd.DataFrame(rows, columns=["id", "packages", "ecosystem"], dtype=object)
+
+
+def notes_on_versions(graph: PackageGraph, matches: list[Match], collapsed: bool) -> list[Note]:
+    """Return the notes on how versions were compared. `collapsed` is whether the user asked for collapsed counts."""
+    remarks: list[Note] = []
+    if graph.details.versions is None:
+        remarks.append(notes.VersionsIgnored(collapsed))
+    elif graph.is_registry:
+        remarks.append(notes.CountsAreOfFreshInstalls())
+    unjudged_ids = [match.advisory.id for match in matches if len(match.unjudged)]
+    if unjudged_ids:
+        remarks.append(notes.UnjudgedVersions(len(unjudged_ids), unjudged_ids[0], kept_apart=graph.is_fleet))
+    return remarks
+
+
+def notes_on_files(advisory_set: AdvisorySet) -> list[Note]:
+    """Return the notes on records that could not be read, and on files that are one page of a longer reply."""
+    remarks: list[Note] = []
+    remarks += map(notes.MalformedAdvisory, advisory_set.malformed[:MOST_MALFORMED_NAMED])
+    remarks += map(notes.OnePageOfAdvisories, advisory_set.incomplete[:MOST_PAGES_NAMED])
+    return remarks
+
+
+def notes_on_ecosystems(graph: PackageGraph, matches: list[Match], ecosystem: str | None) -> list[Note]:
+    """Return the notes on matches that may be wrong, because the graph's `ecosystem` or its release was not given."""
+    remarks: list[Note] = []
+    matched_ecosystems = {affected.ecosystem for match in matches for affected in match.affected}
+    releases = sorted(filter(names_a_release, matched_ecosystems))
+    release_is_known = graph.is_fleet or names_a_release(ecosystem or "")  # A fleet's components name their own.
+    if len(releases) > 1 and not release_is_known:
+        remarks.append(notes.SeveralDistributionReleases(releases))
+    if not graph.finder.has_packages and not ecosystem:
+        remarks.append(notes.MatchedByNameAlone())
+    return remarks

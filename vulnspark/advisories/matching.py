@@ -1,74 +1,126 @@
-"""The parts of the graph that an advisory affects."""
+"""Match advisories to a graph: find the packages that each names, and the parts that have an affected version."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark import ecosystems
+from vulnspark.advisories.advisory import Advisory
+from vulnspark.advisories.verdicts import Verdict, VersionRule, judge_parts
+from vulnspark.arrays import IntArray
 from vulnspark.arrays.labels import distinct
-from vulnspark.ecosystems import covers
 from vulnspark.ecosystems.osv import Affected
-from vulnspark.exposure.package_graph import Question
-from vulnspark.graph.names import Named
-from vulnspark.sources.advisories import Advisory
+from vulnspark.errors import InputError, suggest
+from vulnspark.exposure.names import PackageId, Selection
+from vulnspark.exposure.package_graph import PackageGraph
+from vulnspark.notes.advisories import NoAdvisoryForEcosystem
+from vulnspark.notes.note import Note
 
-Verdict = Callable[[str | None], bool | None]
-_SAFE, _UNSURE, _AFFECTED = range(3)
 
+class Match(NamedTuple):
+    """An advisory that names at least one package of the graph.
 
-class Finding(NamedTuple):
-    """An advisory in the graph: the `named` nodes, which of their versions it affects, and so its `origins`.
-
-    `unsure` are the parts whose version cannot be judged.
+    Attributes:
+        advisory: The advisory.
+        affected: Those of its packages that the graph has.
+        selections: The nodes or parts that those packages stand for, at any version, in the order of the nodes.
+        rules: For each of those nodes, the rules that judge its versions.
+        origins: The parts that count as having the flaw, from which it spreads. They are sorted, and int32.
+        unjudged: The parts whose version could not be judged. Outside a fleet they are among the origins.
     """
 
     advisory: Advisory
-    matched: list[Affected]
-    named: tuple[Named, ...]
-    verdicts: dict[int, Verdict]
-    origins: Array
-    unsure: Array
+    affected: list[Affected]
+    selections: tuple[Selection, ...]
+    rules: dict[int, list[VersionRule]]
+    origins: IntArray
+    unjudged: IntArray
 
 
-def finding_of(
-    question: Question, advisory: Advisory, matched: list[Affected], nodes_of: dict[tuple[str, str], list[Named]]
-) -> Finding:
-    tests: dict[Named, list[tuple[Affected, Verdict]]] = {}
-    for entry in matched:
-        verdict = entry.verdicts()
-        for named in nodes_of[entry.package]:
-            tests.setdefault(named, []).append((entry, verdict))
-    judged = [(parts := question.parts([named]), _judged(question, parts, own)) for named, own in tests.items()]
-    parts, said = (np.concatenate(some) for some in zip(*judged, strict=True))
-    # A fleet's finding is a claim about one application, so there a version that cannot be judged is kept apart.
-    apart = question.fleet and any(entry.versions or entry.ranges for entry in matched)
-    origins, unsure = distinct(parts[said >= (_AFFECTED if apart else _UNSURE)]), distinct(parts[said == _UNSURE])
-    verdicts: dict[int, Verdict] = {
-        named.node: partial(_any_affected, [test for _, test in own]) for named, own in tests.items()
+class Matching(NamedTuple):
+    """The advisories that name a package of the graph, those that do not, and any notes on the choice of ecosystem."""
+
+    matches: list[Match]
+    not_matched: list[Advisory]
+    notes: list[Note]
+
+    @property
+    def nodes(self) -> set[int]:
+        """The nodes that any advisory names."""
+        return {node for match in self.matches for node in match.rules}
+
+
+def match_advisories(graph: PackageGraph, advisories: list[Advisory], ecosystem: str | None = None) -> Matching:
+    """Match each advisory to the graph, keeping their order.
+
+    With an `ecosystem`, such as PyPI or Debian:12, only the advisories' packages in that ecosystem are looked for.
+    Raises InputError if neither vulnspark nor any of the advisories knows that ecosystem.
+    """
+    present = {affected.ecosystem for advisory in advisories for affected in advisory.affected}
+    wanted = present
+    notes: list[Note] = []
+    if ecosystem:
+        wanted = {spelling for spelling in present if ecosystems.in_release(spelling, ecosystem)}
+        if present and not wanted:
+            _check_is_known(ecosystem, present)
+            notes.append(NoAdvisoryForEcosystem(ecosystem, sorted(present)))
+
+    packages = {
+        affected.package for advisory in advisories for affected in advisory.affected if affected.ecosystem in wanted
     }
-    return Finding(advisory, matched, tuple(sorted(tests)), verdicts, origins, unsure)
+    selections_of = graph.finder.find_packages(packages)
+    matches = []
+    not_matched = []
+    for advisory in advisories:
+        in_graph = [
+            affected
+            for affected in advisory.affected
+            if affected.ecosystem in wanted and selections_of[affected.package]
+        ]
+        if in_graph:
+            matches.append(_match(graph, advisory, in_graph, selections_of))
+        else:
+            not_matched.append(advisory)
+    return Matching(matches, not_matched, notes)
 
 
-def _judged(question: Question, parts: Array, tests: list[tuple[Affected, Verdict]]) -> Array:
-    if question.versions is None:
-        return np.full(len(parts), _AFFECTED)
-    versions, said = question.versions.take(parts).dictionary_encode("encode"), np.full(len(parts), _SAFE)
-    for entry, verdict in tests:
-        own = (_any_affected([verdict], version) for version in versions.dictionary.to_pylist())
-        found = np.array([{False: _SAFE, None: _UNSURE, True: _AFFECTED}[one] for one in own], int)[versions.indices]
-        if question.distros is not None and ":" in entry.ecosystem:
-            distros = question.distros.take(parts).dictionary_encode("encode")
-            found *= np.array([covers(entry.ecosystem, one) for one in distros.dictionary.to_pylist()])[distros.indices]
-        said = np.maximum(said, found)
-    return said
+def _check_is_known(ecosystem: str, present: set[str]) -> None:
+    """Raise InputError if an ecosystem is neither one of ours nor among those `present` in the advisories."""
+    known = {*ecosystems.KNOWN, *map(ecosystems.named, present)}
+    if ecosystems.named(ecosystem) not in known:
+        raise InputError(
+            f"There is no ecosystem {ecosystem!r} in the advisories. {suggest(ecosystem, sorted(present))}"
+        )
 
 
-def _any_affected(tests: list[Verdict], versions: str | None) -> bool | None:
-    said = {test(version) for test in tests for version in (versions or "").split(" ")}
-    return True if True in said else None if None in said else False
+def _match(
+    graph: PackageGraph, advisory: Advisory, in_graph: list[Affected], selections_of: dict[PackageId, list[Selection]]
+) -> Match:
+    """Judge every part of the packages that an advisory names and the graph has."""
+    rules_of: dict[Selection, list[VersionRule]] = {}
+    for affected in in_graph:
+        rule = VersionRule(affected)
+        for selection in selections_of[affected.package]:
+            rules_of.setdefault(selection, []).append(rule)
 
+    parts_by_selection = []
+    verdicts_by_selection = []
+    for selection, rules in rules_of.items():
+        selected_parts = graph.parts_of([selection])
+        parts_by_selection.append(selected_parts)
+        verdicts_by_selection.append(judge_parts(graph, rules, selected_parts))
+    parts = np.concatenate(parts_by_selection)
+    verdicts = np.concatenate(verdicts_by_selection)
 
-def ecosystems_of(entries: list[Affected]) -> str:
-    return " ".join(sorted({entry.ecosystem for entry in entries}))
+    # A finding is a claim about one application, so a fleet keeps unjudged versions apart. Elsewhere they count as
+    # affected, and so they do in a fleet if the advisory gives no versions at all.
+    gives_versions = any(affected.versions or affected.ranges for affected in in_graph)
+    lowest_that_counts = Verdict.AFFECTED if graph.is_fleet and gives_versions else Verdict.UNJUDGED
+    return Match(
+        advisory,
+        affected=in_graph,
+        selections=tuple(sorted(rules_of)),
+        rules={selection.node: rules for selection, rules in rules_of.items()},
+        origins=distinct(parts[verdicts >= lowest_that_counts]),
+        unjudged=distinct(parts[verdicts == Verdict.UNJUDGED]),
+    )

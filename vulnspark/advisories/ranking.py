@@ -1,90 +1,141 @@
-"""Rank advisories by how far each reaches, with who is exposed and who blocks the fix."""
+"""Rank matched advisories by how many dependents each reaches, and make the tables that go with that ranking."""
 
-from collections.abc import Callable
-from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from vulnspark.advisories import exposed
-from vulnspark.advisories.blockers import Registry, blockers_table
-from vulnspark.advisories.matching import Finding, ecosystems_of
-from vulnspark.advisories.upgrades import Fleet
+from vulnspark.advisories.advisory import ecosystems_of
+from vulnspark.advisories.blockers import Blocker, BlockerSearch, Registry, blockers_table
+from vulnspark.advisories.exposed import list_exposed
+from vulnspark.advisories.matching import Match
+from vulnspark.advisories.traces import Traces
+from vulnspark.advisories.unjudged import applications_in_doubt, unjudged_table
+from vulnspark.advisories.upgrades import Upgrades
 from vulnspark.arrays.labels import distinct
-from vulnspark.config.settings import Measure
-from vulnspark.contagion.spread import Spread, Trace
-from vulnspark.exposure.package_graph import Answer, Question
-from vulnspark.graph.names import Named
-from vulnspark.graph.parts import parts_of
-from vulnspark.notes.advisories import ExposedTableCut
-
-MOST_EXPOSED = 2_000_000
-_KEPT_BYTES = 1 << 30  # of traces, which are needed again once the advisories are in order
-_BESIDE = ["any_version", "direct", "blocked", "no_fix", "unknown"]
+from vulnspark.exposure.names import Selection
+from vulnspark.exposure.package_graph import PackageGraph, reach_columns
+from vulnspark.notes.note import Note
 
 
-def ranked(answer: Answer, question: Question, findings: list[Finding]) -> dict[str, pd.DataFrame]:
-    spread, registry, blind = question.spread, None, question.spread
-    fleet = Fleet(question) if question.fleet else None
-    if question.registry:
-        registry = Registry(question, {node for finding in findings for node in finding.verdicts})
-        blind = Spread(parts_of(question.run, Measure(paths="collapsed")), spread.weights)
+class Ranking(NamedTuple):
+    """The tables `advisories`, `blockers` and `exposed`, for a fleet also `upgrades` and `unjudged`, and any notes."""
 
-    @lru_cache(2 + _KEPT_BYTES // (8 * len(spread.parts.owner) + 8))
-    def trace_of(origins: bytes) -> Trace:
-        return spread.trace(np.frombuffer(origins, np.int32))
+    tables: dict[str, pd.DataFrame]
+    notes: list[Note]
 
-    @cache
-    def reach_of(origins: bytes) -> list[float]:
-        return spread.within_steps(trace_of(origins), question.steps)
 
-    @cache
-    def at_any_version(named: tuple[Named, ...]) -> list[float]:
-        if registry is None:
-            reach = reach_of(distinct(question.parts(named)).tobytes())
-        else:
-            reach = blind.within_steps(blind.trace(np.array([one.node for one in named], np.int32)), 1)
-        return [reach[-1], reach[0]]
+class _IgnoringVersions(NamedTuple):
+    """The dependents of an advisory's packages, whichever version they take: at any number of steps, and direct."""
 
-    rows, blockers, weighted = [], [], question.measure.weights is not None
-    for finding in findings:
-        advisory, origins, counts = finding.advisory, finding.origins.tobytes(), [np.nan, np.nan, np.nan]
-        if registry:
-            found = registry.obstacles(finding.verdicts, finding.origins, trace_of(origins))
-            counts = list(map(spread.total, (found.blocked, found.no_fix, found.unknown)))
-            blockers += [(advisory.ids[0], *blocker) for blocker in found.blockers]
-        elif fleet:
-            counts[-1] = spread.total(fleet.add(finding, trace_of(origins).nodes))
-        names = " ".join(dict.fromkeys(question.index.name(named.node) for named in finding.named))
-        own = (advisory.ids[0], names, advisory.rating, advisory.score, advisory.informational)
-        aliases = " ".join([*advisory.ids[1:], *sorted(advisory.aliases - set(advisory.ids))])
-        reach = (*reach_of(origins), *at_any_version(finding.named), *counts)
-        rows.append((*own, *reach, ecosystems_of(finding.matched), aliases, advisory.summary))
-    kinds = dict.fromkeys(("id", "name", "severity"), object) | {"score": float, "informational": object}
-    kinds |= dict.fromkeys([*question.columns, *_BESIDE], float if weighted else int)
-    table = pd.DataFrame(rows, columns=[*kinds, "ecosystem", "aliases", "summary"])
-    table = table.astype(kinds | ({} if registry else dict.fromkeys(_BESIDE[2 : 4 if fleet else 5], float)))
-    table = table.sort_values([f"k{question.steps}", "score", "any_steps"], ascending=False, kind="stable")
-    exposures = _exposed(answer, question, [findings[at] for at in table.index], trace_of)
-    table.insert(0, "rank", range(1, len(table) + 1))
-    return {
-        "advisories": table.reset_index(drop=True),
-        **(fleet.tables() if fleet else {}),
-        "blockers": blockers_table(blockers, weighted),
-        "exposed": exposures.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get if fleet else None),
+    any_version: float
+    direct: float
+
+
+class _Unsettled(NamedTuple):
+    """The columns of `advisories` that only some graphs can fill. A registry fills all, and a fleet the last."""
+
+    blocked: float = np.nan
+    no_fix: float = np.nan
+    unknown: float = np.nan
+
+
+def rank_matches(graph: PackageGraph, matches: list[Match], steps: int, registry: Registry | None = None) -> Ranking:
+    """Rank advisories by their dependents within `steps` steps, then by score, then by all their dependents.
+
+    `registry` must be given exactly when the graph is a registry's.
+    """
+    ranker = _Ranker(graph, steps, registry)
+    rows = [ranker.assess(match) for match in matches]
+    advisories = _advisories_table(graph, rows, steps)
+    advisories = advisories.sort_values([f"k{steps}", "score", "any_steps"], ascending=False, kind="stable")
+    exposed = list_exposed(graph, [matches[position] for position in advisories.index], ranker.traces)
+    advisories.insert(0, "rank", range(1, len(advisories) + 1))
+
+    tables = {"advisories": advisories.reset_index(drop=True)}
+    if graph.is_fleet:
+        tables["upgrades"] = ranker.upgrades.table()
+        tables["unjudged"] = unjudged_table(graph, matches)
+    tables["blockers"] = blockers_table(ranker.blockers, graph.weighted)
+    tables["exposed"] = exposed.table
+    return Ranking(tables, exposed.notes)
+
+
+class _Ranker:
+    """Takes one advisory at a time, and gathers all that needs its trace while that is still in memory."""
+
+    def __init__(self, graph: PackageGraph, steps: int, registry: Registry | None) -> None:
+        self.traces = Traces(graph.spread, steps)
+        self.blockers: list[Blocker] = []
+        self.upgrades = Upgrades(graph)
+        self._graph = graph
+        self._registry = registry
+        self._blocker_search = None if registry is None else BlockerSearch(graph, registry)
+        self._ignoring_versions: dict[tuple[Selection, ...], _IgnoringVersions] = {}
+
+    def assess(self, match: Match) -> tuple[object, ...]:
+        """Record an advisory's blockers or upgrades, and return its row of `advisories`, without the rank."""
+        unsettled = _Unsettled()
+        if self._blocker_search is not None:
+            unsettled = self._assess_in_registry(match, self._blocker_search)
+        elif self._graph.is_fleet:
+            unsettled = self._assess_in_fleet(match)
+
+        advisory = match.advisory
+        names = dict.fromkeys(self._graph.finder.name(selection.node) for selection in match.selections)
+        return (
+            advisory.id,
+            " ".join(names),
+            advisory.severity,
+            advisory.score,
+            advisory.informational,
+            *self.traces.reach(match.origins).counts,
+            *self._reach_ignoring_versions(match.selections),
+            *unsettled,
+            ecosystems_of(match.affected),
+            " ".join(advisory.other_ids),
+            advisory.summary,
+        )
+
+    def _assess_in_registry(self, match: Match, search: BlockerSearch) -> _Unsettled:
+        """Record an advisory's blockers, and count the direct dependents that cannot take its fix."""
+        obstacles = search.obstacles(match, self.traces.trace(match.origins))
+        self.blockers += obstacles.blockers
+        total = self._graph.spread.total
+        return _Unsettled(total(obstacles.blocked), total(obstacles.no_fix), total(obstacles.unresolved))
+
+    def _assess_in_fleet(self, match: Match) -> _Unsettled:
+        """Record an advisory's findings, and count the other applications that it may affect."""
+        exposed = self.traces.trace(match.origins).nodes
+        if len(exposed):
+            self.upgrades.add(match)
+        return _Unsettled(unknown=self._graph.spread.total(applications_in_doubt(self._graph, match, exposed)))
+
+    def _reach_ignoring_versions(self, selections: tuple[Selection, ...]) -> _IgnoringVersions:
+        """Count the dependents of some packages at any version. In a registry, that follows whole packages."""
+        if selections not in self._ignoring_versions:
+            if self._registry is None:
+                counts = self.traces.reach(distinct(self._graph.parts_of(selections))).counts
+            else:
+                collapsed = self._registry.collapsed
+                nodes = np.array([selection.node for selection in selections], np.int32)
+                counts = collapsed.within_steps(collapsed.trace(nodes), 1)
+            self._ignoring_versions[selections] = _IgnoringVersions(any_version=counts[-1], direct=counts[0])
+        return self._ignoring_versions[selections]
+
+
+def _advisories_table(graph: PackageGraph, rows: list[tuple[object, ...]], steps: int) -> pd.DataFrame:
+    """Return the rows of `_Ranker.assess` as a table. A column of counts that stays empty holds NaN, and so reals."""
+    count_type = float if graph.weighted else int
+    types = {
+        "id": object,
+        "name": object,
+        "severity": object,
+        "score": float,
+        "informational": object,
+        **dict.fromkeys([*reach_columns(steps), *_IgnoringVersions._fields], count_type),
+        "blocked": count_type if graph.is_registry else float,
+        "no_fix": count_type if graph.is_registry else float,
+        "unknown": count_type if graph.is_registry or graph.is_fleet else float,
     }
-
-
-def _exposed(
-    answer: Answer, question: Question, findings: list[Finding], trace_of: Callable[[bytes], Trace]
-) -> pa.Table:
-    """The dependents of each finding in turn, while there is room."""
-    listed, room = [exposed.COLUMNS.insert(0, pa.field("id", pa.string())).empty_table()], MOST_EXPOSED
-    exposed_to = cache(lambda origins: exposed.exposed(question, np.frombuffer(origins, np.int32), trace_of(origins)))
-    for finding in findings:
-        if (room := room - len(dependents := exposed_to(finding.origins.tobytes()))) < 0:
-            answer.notes.append(ExposedTableCut(MOST_EXPOSED, finding.advisory.ids[0]))
-            break
-        listed.append(dependents.add_column(0, "id", pa.repeat(finding.advisory.ids[0], len(dependents))))
-    return pa.concat_tables(listed)
+    return pd.DataFrame(rows, columns=[*types, "ecosystem", "aliases", "summary"]).astype(types)

@@ -1,56 +1,58 @@
-"""What only a fleet is asked: which direct dependency to upgrade first, and what could not be judged."""
+"""The table `upgrades`: the direct dependencies of a fleet whose upgrade could remove the most findings.
+
+A finding is one advisory in one application. Each direct dependency of the application that leads to the flaw is a way
+in. Upgrading a dependency could remove the findings for which it is the only way in.
+"""
 
 import numpy as np
 import pandas as pd
 
-from vulnspark.advisories.matching import Finding
-from vulnspark.arrays import Array
-from vulnspark.arrays.labels import distinct
-from vulnspark.exposure.package_graph import Question
+from vulnspark.advisories.matching import Match
+from vulnspark.exposure.package_graph import PackageGraph
+
+# The columns of a table with a row for each finding and way in. `dependency` and `application` are nodes.
+_WAYS_IN = {"id": object, "application": int, "dependency": int, "is_only_way": bool}
 
 
-class Fleet:
-    """It hears of each finding, and then gives its tables."""
+class Upgrades:
+    """Collects a fleet's findings, and ranks the direct dependencies whose upgrade would remove the most."""
 
-    def __init__(self, question: Question) -> None:
-        self.question, self.leads, self.unjudged = question, list[pd.DataFrame](), list[tuple[str, str, str]]()
+    def __init__(self, graph: PackageGraph) -> None:
+        self._graph = graph
+        self._ways_in: list[pd.DataFrame] = []
 
-    def add(self, finding: Finding, exposed: Array) -> Array:
-        """Returns the applications that may be `exposed` too, by a version that cannot be judged."""
-        question, spread, name = self.question, self.question.spread, finding.advisory.ids[0]
-        listed = question.listed[finding.origins]
-        if len(exposed) and not finding.advisory.informational:
-            application, dependency = spread.through(spread.trace(finding.origins[~listed]))
-            alone = np.bincount(application, minlength=spread.parts.size)[application] == 1
-            alone &= ~np.isin(application, spread.trace(finding.origins[listed]).nodes)
-            self.leads.append(
-                pd.DataFrame({"id": name, "application": application, "node": dependency, "alone": alone})
-            )
-        unsure = np.setdiff1d(finding.unsure, finding.origins)
-        if not len(unsure):
-            return unsure
-        owners = question.applications[unsure]
-        names, labels = question.index.names.take(owners).to_pylist(), question.labels.take(unsure).to_pylist()
-        self.unjudged += [(name, *row) for row in sorted(set(zip(names, labels, strict=True)))]
-        return np.setdiff1d(distinct(owners), exposed)
+    def add(self, match: Match) -> None:
+        """Record the ways in for each finding of one advisory. An informational advisory calls for no upgrade."""
+        if match.advisory.informational:
+            return
+        spread = self._graph.spread
+        lacks_path = self._graph.lacks_path(match.origins)
+        applications, dependencies = spread.through(spread.trace(match.origins[~lacks_path]))
+        has_one_way = np.bincount(applications, minlength=spread.parts.size)[applications] == 1
+        # A flawed component without a path is a further way in, and nobody knows which upgrade would remove it.
+        has_unknown_way = np.isin(applications, spread.trace(match.origins[lacks_path]).nodes)
+        columns = {
+            "id": match.advisory.id,
+            "application": applications,
+            "dependency": dependencies,
+            "is_only_way": has_one_way & ~has_unknown_way,
+        }
+        self._ways_in.append(pd.DataFrame(columns))
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """A finding is an advisory in an application. It would go with a direct dependency that alone leads to it."""
-        weights, kinds = self.question.spread.weights, {"id": object, "application": int, "node": int, "alone": bool}
-        leads = pd.concat(self.leads) if self.leads else pd.DataFrame(columns=list(kinds)).astype(kinds)
-        leads["weight"] = 1 if weights is None else weights[leads["application"]]
-        table = (
-            leads.assign(cleared=leads["weight"] * leads["alone"])
-            .groupby("node")
-            .agg(
-                findings=("cleared", "sum"),
-                leads_to=("weight", "sum"),
-                applications=("application", "nunique"),
-                advisories=("id", "nunique"),
-            )
-            .sort_values(["findings", "leads_to"], ascending=False, kind="stable")
+    def table(self) -> pd.DataFrame:
+        """Return the table `upgrades`. Each finding counts by the weight of its application."""
+        ways_in = pd.concat(self._ways_in) if self._ways_in else pd.DataFrame(columns=list(_WAYS_IN)).astype(_WAYS_IN)
+        weights = self._graph.spread.weights
+        ways_in["weight"] = 1 if weights is None else weights[ways_in["application"]]
+        ways_in["weight_removed"] = ways_in["weight"] * ways_in["is_only_way"]
+        table = ways_in.groupby("dependency").agg(
+            findings=("weight_removed", "sum"),
+            leads_to=("weight", "sum"),
+            applications=("application", "nunique"),
+            advisories=("id", "nunique"),
         )
-        table.insert(0, "name", pd.array(self.question.index.names.take(table.index.to_numpy()).to_pylist(), object))
+        table = table.sort_values(["findings", "leads_to"], ascending=False, kind="stable")
+        names = self._graph.finder.names.take(table.index.to_numpy()).to_pylist()
+        table.insert(0, "name", pd.array(names, object))
         table.insert(0, "rank", range(1, len(table) + 1))
-        unjudged = pd.DataFrame(self.unjudged, columns=["id", "name", "component"], dtype=object)
-        return {"upgrades": table.reset_index(drop=True), "unjudged": unjudged}
+        return table.reset_index(drop=True)

@@ -1,12 +1,17 @@
-"""OSV advisories: JSON or YAML, in one file, a folder or an archive."""
+"""Read advisories in the OSV format: JSON or YAML, in one file, a folder or an archive.
+
+A file may hold one record, a list of records, or a reply from OSV's API. A record or file that cannot be read is
+counted and left out. The format is described at https://ossf.github.io/osv-schema/.
+"""
 
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
-from vulnspark.ecosystems.osv import Affected
+from vulnspark.advisories.advisory import Advisory, AdvisorySet, CvssScore, normal_severity
+from vulnspark.advisories.aliases import merge_aliases
+from vulnspark.ecosystems.osv import Affected, Events
 from vulnspark.ecosystems.purl import parse_purl
 from vulnspark.errors import InputError
 from vulnspark.parsing.archives import ARCHIVE_SUFFIXES, is_archive, members
@@ -14,197 +19,190 @@ from vulnspark.rundir.location import Location
 from vulnspark.text.decode import SMALL_FILE, compression_of, decode, read_bounded
 from vulnspark.text.nested import parse_json, parse_yaml
 
-_DOCUMENT = re.compile(r"(?i)\.(?:json|ya?ml)(?:\.(?:gz|bz2|xz|zst|lz4))?$")
-_RATINGS = ("none", "unimportant", "negligible", "low", "medium", "high", "critical")
-_SYNONYMS = {"moderate": "medium", "important": "high"}
+# The end of the name of a JSON or YAML file, which may be compressed.
+_DOCUMENT_SUFFIX = re.compile(r"(?i)\.(?:json|ya?ml)(?:\.(?:gz|bz2|xz|zst|lz4))?$")
+# The largest file outside an archive, in bytes. It may hold a whole database.
+_LARGEST_FILE = 4 * SMALL_FILE
+# The length to which a summary is cut, in characters.
+_LONGEST_SUMMARY = 200
+# The keys of a reply from OSV's API. Either may be missing, so a reply without advisories is {}.
+_REPLY_KEYS = {"vulns", "next_page_token"}
 
-
-@dataclass
-class Advisory:
-    """One flaw under all its names. A severity is `stated` in words, or `scored` from a CVSS vector.
-
-    `informational` says what it is if it is no vulnerability, such as "unmaintained".
-    """
-
-    ids: list[str]
-    aliases: set[str]
-    affected: list[Affected]
-    summary: str
-    stated: set[str]
-    scored: list[tuple[float, str]]
-    informational: str | None
-
-    @property
-    def score(self) -> float | None:
-        return max(self.scored)[0] if self.scored else None
-
-    @property
-    def rating(self) -> str | None:
-        """The gravest that is stated, and otherwise that of the score."""
-        ratings = sorted(self.stated or {rating for _, rating in sorted(self.scored)[-1:]})
-        return max(ratings, key=lambda rating: _RATINGS.index(rating) if rating in _RATINGS else -1, default=None)
-
-
-@dataclass
-class AdvisorySet:
-    """`incomplete` has the files that are one page of a longer reply."""
-
-    advisories: list[Advisory] = field(default_factory=list)
-    read: int = 0
-    withdrawn: int = 0
-    malformed: list[str] = field(default_factory=list)
-    incomplete: list[str] = field(default_factory=list)
+JsonObject = dict[str, Any]
 
 
 def read_advisories(location: Location) -> AdvisorySet:
-    """Withdrawn advisories are counted and skipped, and those that are aliases of each other merge."""
-    found, current, sound = AdvisorySet(), [], False
+    """Return the advisories in a file, folder or archive, with the records that are aliases of each other merged.
+
+    Withdrawn and malformed records are counted and left out. Raises InputError if nothing at all can be read.
+    """
+    advisory_set = AdvisorySet()
+    has_sound_file = False
     for label, data in _files(location):
-        faults = len(found.malformed)
-        for document in _documents(label, data, found):
-            found.read += 1
-            try:
-                advisory = _advisory(document)
-            except (AttributeError, KeyError, TypeError, ValueError):
-                found.malformed.append(f"{label} is not an OSV advisory with an id and a list of affected packages")
-                continue
-            if document.get("withdrawn"):
-                found.withdrawn += 1
-            else:
-                current.append(advisory)
-        sound |= faults == len(found.malformed)
-    if not sound and found.read == len(found.malformed):
-        raise InputError(
-            f"{found.malformed[0] if found.malformed else f'{location} holds no JSON or YAML file'}. Check the path."
-        )
-    found.advisories = _merged(current)
-    return found
+        malformed_before = len(advisory_set.malformed)
+        _add_file(advisory_set, label, data)
+        if len(advisory_set.malformed) == malformed_before:
+            has_sound_file = True
+
+    # A sound file without records, such as an empty reply, is a valid way to say that there are no advisories.
+    if not has_sound_file and advisory_set.read == len(advisory_set.malformed):
+        cause = advisory_set.malformed[0] if advisory_set.malformed else f"{location} holds no JSON or YAML file"
+        raise InputError(cause, remedy="Check the path.")
+    advisory_set.advisories = merge_aliases(advisory_set.advisories)
+    return advisory_set
 
 
 def _files(location: Location) -> Iterator[tuple[str, bytes]]:
-    def is_wanted(name: str) -> bool:
-        return bool(_DOCUMENT.search(name))
-
+    """Yield the path and bytes of each JSON or YAML file. A file that the user named is read whatever its suffix."""
     for file in location.files():
-        if file is location or is_wanted(file.name) or file.name.lower().endswith(ARCHIVE_SUFFIXES):
-            with file.open() as raw:
-                if not is_archive(raw, str(file)):
-                    yield str(file), read_bounded(raw, str(file), 4 * SMALL_FILE)
-                    continue
-            with file.local_copy() as path, path.open("rb") as raw:
-                yield from ((f"{file}/{name}", data) for name, data in members(raw, str(file), is_wanted, SMALL_FILE))
+        is_wanted = file is location or _is_document(file.name) or file.name.lower().endswith(ARCHIVE_SUFFIXES)
+        if not is_wanted:
+            continue
+        with file.open() as raw:
+            if not is_archive(raw, str(file)):
+                yield str(file), read_bounded(raw, str(file), _LARGEST_FILE)
+                continue
+        with file.local_copy() as path, path.open("rb") as raw:
+            for name, data in members(raw, str(file), _is_document, SMALL_FILE):
+                yield f"{file}/{name}", data
 
 
-def _documents(label: str, data: bytes, found: AdvisorySet) -> list[Any]:
+def _is_document(name: str) -> bool:
+    return bool(_DOCUMENT_SUFFIX.search(name))
+
+
+def _add_file(advisory_set: AdvisorySet, label: str, data: bytes) -> None:
+    """Add each record of one file to the set. `label` is the file's path, for messages."""
     try:
-        text = decode(read_bounded(io.BytesIO(data), label) if compression_of(data[:10]) else data, label)
-        documents = [parse_json(text, label)] if text.lstrip().startswith(("{", "[")) else parse_yaml(text, label)
-        if not documents:
-            raise InputError(f"{label} is empty")
+        documents = _parse_documents(label, data)
     except InputError as error:
-        found.read += 1
-        found.malformed.append(error.cause)
-        return []
-    entries = []
+        advisory_set.read += 1
+        advisory_set.malformed.append(error.cause)
+        return
+    if any(map(_has_next_page, documents)):
+        advisory_set.incomplete.append(label)
     for document in documents:
-        # OSV's API answers a query with {"vulns": [...]}, or with {} if there are none.
-        if isinstance(document, dict) and document.keys() <= {"vulns", "next_page_token"}:
-            found.incomplete += [label] * bool(document.get("next_page_token"))
-        if isinstance(document, dict) and "id" not in document:
-            document = document.get("vulns", [document] if document.keys() - {"next_page_token"} else []) or []
-        entries += document if isinstance(document, list) else [document]
-    return entries
+        for record in _records_in(document):
+            _add_record(advisory_set, label, record)
 
 
-def _advisory(document: dict[str, Any]) -> Advisory:
-    entries = document.get("affected") or []
-    severities = [entry for part in (document, *entries) for entry in part.get("severity") or []]
-    stated = [entry.get("score") for entry in severities if entry.get("type") == "Ubuntu"] + [
-        (part.get(kind) or {}).get(key)
-        for part in (document, *entries)
-        for kind in ("database_specific", "ecosystem_specific")
-        for key in ("severity", "ubuntu_priority")
-    ]
-    notices = ((part.get("database_specific") or {}).get("informational") for part in (document, *entries))
+def _add_record(advisory_set: AdvisorySet, label: str, record: Any) -> None:
+    """Count a record as current, withdrawn or malformed, and keep it if it is current."""
+    advisory_set.read += 1
+    try:
+        advisory = _parse_record(record)
+    except (AttributeError, KeyError, TypeError, ValueError):
+        advisory_set.malformed.append(f"{label} is not an OSV advisory with an id and a list of affected packages")
+        return
+    if record.get("withdrawn"):
+        advisory_set.withdrawn += 1
+    else:
+        advisory_set.advisories.append(advisory)
+
+
+def _parse_documents(label: str, data: bytes) -> list[Any]:
+    """Return the one document of a JSON file, or all those of a YAML file. Raises InputError if there is none."""
+    if compression_of(data[:10]):
+        data = read_bounded(io.BytesIO(data), label)
+    text = decode(data, label)
+    is_json = text.lstrip().startswith(("{", "["))
+    documents = [parse_json(text, label)] if is_json else parse_yaml(text, label)
+    if not documents:
+        raise InputError(f"{label} is empty")
+    return documents
+
+
+def _has_next_page(document: Any) -> bool:
+    """Return whether a document is a reply from OSV's API that continues on another page."""
+    return isinstance(document, dict) and document.keys() <= _REPLY_KEYS and bool(document.get("next_page_token"))
+
+
+def _records_in(document: Any) -> list[Any]:
+    """Return what should be the records of a document: its elements, a reply's `vulns`, or else the document itself."""
+    if isinstance(document, dict) and "id" not in document:
+        if "vulns" in document:
+            document = document["vulns"] or []
+        elif document.keys() <= _REPLY_KEYS:
+            return []
+    return document if isinstance(document, list) else [document]
+
+
+def _parse_record(record: JsonObject) -> Advisory:
+    """Return the advisory of one record. A record of the wrong shape raises whichever built-in error it runs into."""
+    affected = record.get("affected") or []
+    # A severity or a notice may be given for the whole record, or for any one of its packages.
+    sections = [record, *affected]
+    severities = [severity for section in sections for severity in section.get("severity") or []]
+    summary = record.get("summary") or record.get("details") or ""
     return Advisory(
-        [document["id"].strip()],
-        {alias.strip() for alias in document.get("aliases") or []},
-        [_affected(entry) for entry in entries if entry.get("package")],
-        " ".join((document.get("summary") or document.get("details") or "").split())[:200],
-        {_rating(word) for word in stated if isinstance(word, str) and word.strip()},
-        [(found[0], _rating(found[1])) for entry in severities if (found := _cvss(entry))],
-        next((str(kind) for kind in notices if kind), None),
+        ids=[record["id"].strip()],
+        aliases={alias.strip() for alias in record.get("aliases") or []},
+        affected=[_parse_affected(section) for section in affected if section.get("package")],
+        summary=" ".join(summary.split())[:_LONGEST_SUMMARY],
+        stated_severities=_stated_severities(sections, severities),
+        cvss_scores=list(filter(None, map(_cvss_score, severities))),
+        informational=_informational(sections),
     )
 
 
-def _affected(entry: dict[str, Any]) -> Affected:
-    package = entry["package"]
-    if "name" not in package and (url := parse_purl(package["purl"])) and url.ecosystem:
-        package = {"ecosystem": url.ecosystem.platform, "name": url.name}
-    ranges = (listed.get("events") or [] for listed in entry.get("ranges") or [] if listed.get("type") != "GIT")
+def _parse_affected(section: JsonObject) -> Affected:
+    """Return one element of a record's `affected`: a package and its affected versions. Commits are left out."""
+    package = section["package"]
+    if "name" not in package:
+        from_purl = parse_purl(package["purl"])
+        if from_purl and from_purl.ecosystem:
+            package = {"ecosystem": from_purl.ecosystem.platform, "name": from_purl.name}
+    ranges = [version_range for version_range in section.get("ranges") or [] if version_range.get("type") != "GIT"]
     return Affected(
         package["ecosystem"].strip(),
         _text(package["name"]),
-        tuple(map(_text, entry.get("versions") or [])),
-        tuple(tuple((kind, _text(at)) for event in events for kind, at in event.items()) for events in ranges),
+        tuple(map(_text, section.get("versions") or [])),
+        tuple(map(_events, ranges)),
     )
 
 
+def _events(version_range: JsonObject) -> Events:
+    """Return the events of a range, each as its kind and its version: ("introduced", "0"), ("fixed", "1.2")."""
+    events = version_range.get("events") or []
+    return tuple((kind, _text(version)) for event in events for kind, version in event.items())
+
+
 def _text(value: Any) -> str:
+    """Return a name or a version as text, even if the file wrote it as a number."""
     return str(value) if isinstance(value, int | float) else value.strip()
 
 
-def _rating(word: str) -> str:
-    return _SYNONYMS.get(word.strip().lower(), word.strip().lower())
+def _stated_severities(sections: list[JsonObject], severities: list[JsonObject]) -> set[str]:
+    """Return the severities that a record gives in words, wherever its database puts them."""
+    words = [severity.get("score") for severity in severities if severity.get("type") == "Ubuntu"]
+    for section in sections:
+        for key in ("database_specific", "ecosystem_specific"):
+            specifics = section.get(key) or {}
+            words += [specifics.get("severity"), specifics.get("ubuntu_priority")]
+    return {normal_severity(word) for word in words if isinstance(word, str) and word.strip()}
 
 
-def _cvss(entry: dict[str, Any]) -> tuple[float, str] | None:
-    if not entry.get("type", "").startswith("CVSS"):
+def _informational(sections: list[JsonObject]) -> str | None:
+    """Return the kind of notice that a record is, such as "unmaintained", or None for a vulnerability."""
+    for section in sections:
+        kind = (section.get("database_specific") or {}).get("informational")
+        if kind:
+            return str(kind)
+    return None
+
+
+def _cvss_score(severity: JsonObject) -> CvssScore | None:
+    """Return the score of one element of a record's `severity`, or None if it is not a valid CVSS vector."""
+    kind = severity.get("type", "")
+    if not kind.startswith("CVSS"):
         return None
     import cvss
 
-    scorer = {"CVSS_V2": cvss.CVSS2, "CVSS_V3": cvss.CVSS3, "CVSS_V4": cvss.CVSS4}.get(entry.get("type", ""))
+    vector_class = {"CVSS_V2": cvss.CVSS2, "CVSS_V3": cvss.CVSS3, "CVSS_V4": cvss.CVSS4}.get(kind)
+    if vector_class is None:
+        return None
     try:
-        vector = scorer(entry["score"].strip()) if scorer else None
+        vector = vector_class(severity["score"].strip())
     except cvss.CVSSError:
         return None
-    return (float(vector.base_score), vector.severities()[0]) if vector else None
-
-
-def _merged(advisories: list[Advisory]) -> list[Advisory]:
-    groups: dict[str, list[Advisory]] = {}
-    for advisory in advisories:
-        met = {id(group): group for name in (*advisory.ids, *advisory.aliases) if (group := groups.get(name))}
-        joined = [advisory, *(member for group in met.values() for member in group)]
-        groups |= {name: joined for member in joined for name in (*member.ids, *member.aliases)}
-    merged = []
-    for group in (part for whole in {id(one): one for one in groups.values()}.values() for part in _split(whole)):
-        ids = sorted({member.ids[0] for member in group})
-        merged.append(
-            Advisory(
-                ids,
-                {alias for member in group for alias in member.aliases} - set(ids),
-                list(dict.fromkeys(entry for member in group for entry in member.affected)),
-                group[0].summary,
-                {rating for member in group for rating in member.stated},
-                [score for member in group for score in member.scored],
-                next((member.informational for member in group if member.informational), None),
-            )
-        )
-    return sorted(merged, key=lambda advisory: advisory.ids)
-
-
-def _split(group: list[Advisory]) -> list[list[Advisory]]:
-    """RustSec has a record for each flaw and crate, also where they share a CVE. Other records go with their
-    crate's.
-    """
-    group = sorted(group, key=lambda member: member.ids)
-    own = {member.ids[0]: member for member in group if member.ids[0].startswith("RUSTSEC-")}
-    if len(own) < 2:
-        return [group]
-    parts: dict[str, list[Advisory]] = {name: [] for name in own}
-    for member in group:
-        packages = {entry.package for entry in member.affected}
-        alike = (name for name, record in own.items() if packages & {entry.package for entry in record.affected})
-        parts[member.ids[0] if member.ids[0] in own else next(alike, next(iter(own)))].append(member)
-    return list(parts.values())
+    return CvssScore(float(vector.base_score), normal_severity(vector.severities()[0]))

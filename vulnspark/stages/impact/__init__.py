@@ -1,1 +1,1 @@
-"""The command `impact`."""
+"""The command `impact`. `stage.py` is the way in, and `reading.py` reads what it needs from a run."""
