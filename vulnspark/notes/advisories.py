@@ -1,4 +1,4 @@
-"""Notes on matching advisories to a graph."""
+"""Notes on reading advisories, matching them to a graph, and listing whom they reach."""
 
 from dataclasses import dataclass
 
@@ -15,19 +15,20 @@ class AdvisoryCounts(InfoNote):
     counts: dict[str, int]
 
     def text(self) -> str:
-        return "Advisories: " + ", ".join(f"{count:,} {outcome}" for outcome, count in self.counts.items()) + "."
+        outcomes = ", ".join(f"{count:,} {outcome}" for outcome, count in self.counts.items())
+        return f"Advisories: {outcomes}."
 
 
 @dataclass(frozen=True)
 class MalformedAdvisory(InfoNote):
-    """A file or record could not be read as an advisory."""
+    """A file or record could not be read as an advisory. `problem` names the file and says what is wrong."""
 
     kind = "malformed_advisory"
 
     problem: str
 
     def text(self) -> str:
-        return f"Left out: {self.problem}."
+        return f"{self.problem}, so it was left out."
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class OnePageOfAdvisories(WarningNote):
 
 @dataclass(frozen=True)
 class NoAdvisoryForEcosystem(WarningNote):
-    """None of the advisories is for the ecosystem that was asked for."""
+    """None of the advisories is for the ecosystem that was `asked` for. They are for those in `present`."""
 
     kind = "no_advisory_for_ecosystem"
 
@@ -68,10 +69,10 @@ class SeveralDistributionReleases(WarningNote):
     releases: list[str]
 
     def text(self) -> str:
-        newest = max(self.releases, key=lambda release: (len(release), release))
+        newest = max(self.releases, key=lambda release: (len(release), release))  # Debian:12 is after Debian:9.
         return (
-            f"These advisories are for several releases ({', '.join(self.releases)}), and the graph is of one. Pick "
-            f"its own, as in --ecosystem {newest}."
+            f"These advisories are for several releases ({', '.join(self.releases)}), and the graph is of one. Name "
+            f"the graph's release, as in --ecosystem {newest}."
         )
 
 
@@ -87,15 +88,15 @@ class MatchedByNameAlone(InfoNote):
 
 @dataclass(frozen=True)
 class VersionsIgnored(InfoNote):
-    """No versions were compared, since the counts are `collapsed` or else the graph has none."""
+    """No versions were compared, either because the counts are `collapsed` or because the graph has none."""
 
     kind = "versions_ignored"
 
     collapsed: bool
 
     def text(self) -> str:
-        cause = "Collapsed counts know no" if self.collapsed else "The graph has no"
-        return f"{cause} versions, so each reach is an upper bound: some dependents use a fixed release."
+        cause = "Collapsed counts ignore versions" if self.collapsed else "The graph has no versions"
+        return f"{cause}, so each reach is an upper bound: some dependents may use a fixed release."
 
 
 @dataclass(frozen=True)
@@ -107,13 +108,16 @@ class CountsAreOfFreshInstalls(InfoNote):
     def text(self) -> str:
         return (
             "Counts are of fresh installs of each package's latest release; a lock file may hold something older. "
-            "any_version and direct ignore versions."
+            "The columns any_version and direct ignore versions."
         )
 
 
 @dataclass(frozen=True)
 class UnjudgedVersions(WarningNote):
-    """Some advisories could not be compared with a version. A fleet keeps those apart from its findings."""
+    """A number of `advisories` could not be compared with some version, and `example` is the id of one.
+
+    In a fleet those versions are `kept_apart` from the findings. Elsewhere they count as affected.
+    """
 
     kind = "unjudged_versions"
 
@@ -122,10 +126,13 @@ class UnjudgedVersions(WarningNote):
     kept_apart: bool
 
     def text(self) -> str:
-        outcome = "The table `unjudged` has those applications." if self.kept_apart else "It was counted as affected."
+        if self.kept_apart:
+            consequence = "The table `unjudged` has the applications that may be affected."
+        else:
+            consequence = "Such a version was counted as affected."
         return (
             f"For {counted(self.advisories, 'advisory,', 'advisories, such as')} {self.example}, a version is missing "
-            f"or cannot be read, there or in the graph. {outcome}"
+            f"or cannot be read, in the advisory or in the graph. {consequence}"
         )
 
 

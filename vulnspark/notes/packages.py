@@ -1,4 +1,7 @@
-"""Notes on the reach of a flaw in packages that the user named."""
+"""Notes on the reach of a flaw in packages that the user named.
+
+In these notes, `asked` is a name as the user wrote it, and `node` is the name of the node that it led to.
+"""
 
 from dataclasses import dataclass
 
@@ -7,14 +10,14 @@ from vulnspark.notes.note import InfoNote
 
 @dataclass(frozen=True)
 class RanksAmong(InfoNote):
-    """How many nodes a rank compares."""
+    """The number of nodes among which the named packages are ranked."""
 
     kind = "ranks_among"
 
     nodes: int
 
     def text(self) -> str:
-        return f"Ranks are among {self.nodes:,} nodes, and equal values share one."
+        return f"Ranks are among {self.nodes:,} nodes, and equal values share a rank."
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class SampledRank(InfoNote):
 
 @dataclass(frozen=True)
 class ChainUnknown(InfoNote):
-    """An SBOM lists a flawed package without saying what depends on it."""
+    """The SBOM of the `dependent` lists one of the flawed `packages`, without saying what depends on it."""
 
     kind = "chain_unknown"
 
@@ -75,12 +78,12 @@ class CountedAtAnyVersion(InfoNote):
     node: str
 
     def text(self) -> str:
-        return f"{self.asked} is counted at any version; {self.node}@VERSION is one release alone."
+        return f"{self.asked} is counted at any version; ask for {self.node}@VERSION to count one release."
 
 
 @dataclass(frozen=True)
 class CountedAsOnePart(InfoNote):
-    """The name is that of one package among the parts of a node."""
+    """The name is that of one package in a node, which has that number of `parts`."""
 
     kind = "counted_as_one_part"
 
@@ -103,4 +106,7 @@ class CountedWithAllParts(InfoNote):
     package: str
 
     def text(self) -> str:
-        return f"{self.asked} is counted with all {self.parts:,} of its parts; {self.package} is the package alone."
+        return (
+            f"{self.asked} is counted with all {self.parts:,} of its parts; ask for {self.package} to count the "
+            "package of that name alone."
+        )

@@ -3,14 +3,15 @@
 from vulnspark.tables.schema import Column, TableSchema
 from vulnspark.tables.schema import ColumnType as Type
 
+# In a column of the type COUNT, each dependent counts by its weight if --weights is given.
 TABLES = (
     TableSchema(
         "advisories",
         "impact",
         "A row per advisory that names a package of the graph, the furthest-reaching first.",
         (
-            Column("rank", Type.INTEGER, "The place, from 1."),
-            Column("id", Type.TEXT, "The advisory."),
+            Column("rank", Type.INTEGER, "Its rank, from 1."),
+            Column("id", Type.TEXT, "The advisory's id."),
             Column("name", Type.TEXT, "The nodes that it names."),
             Column("severity", Type.TEXT, "Its gravest stated severity, or else that of its score."),
             Column("score", Type.REAL, "Its highest CVSS score."),
@@ -41,11 +42,15 @@ TABLES = (
         "impact",
         "The releases of a registry whose requirement keeps a fix out.",
         (
-            Column("id", Type.TEXT, "The advisory."),
+            Column("id", Type.TEXT, "The advisory's id."),
             Column("name", Type.TEXT, "The package."),
             Column("version", Type.TEXT, "Its release."),
             Column("requirement", Type.TEXT, "The requirement that keeps the fix out."),
-            Column("frees", Type.COUNT, "The dependents that a change to this release alone would clear."),
+            Column(
+                "frees",
+                Type.COUNT,
+                "The dependents that would no longer be exposed if this release alone were changed.",
+            ),
         ),
     ),
     TableSchema(
@@ -53,7 +58,7 @@ TABLES = (
         "impact",
         "A row per advisory and dependent, up to 2 million.",
         (
-            Column("id", Type.TEXT, "The advisory."),
+            Column("id", Type.TEXT, "The advisory's id."),
             Column("name", Type.TEXT, "The dependent."),
             Column("steps", Type.INTEGER, "The length of its shortest chain. It is empty where an SBOM gives no path."),
             Column("through", Type.TEXT, "Its direct dependencies that lead to the flaw."),
@@ -65,12 +70,12 @@ TABLES = (
         "impact",
         "A fleet's direct dependencies, by the findings that an upgrade could remove.",
         (
-            Column("rank", Type.INTEGER, "The place, from 1."),
+            Column("rank", Type.INTEGER, "Its rank, from 1."),
             Column("name", Type.TEXT, "The direct dependency."),
             Column("findings", Type.COUNT, "The findings to which only this dependency leads."),
             Column("leads_to", Type.COUNT, "All the findings that it leads to."),
             Column("applications", Type.INTEGER, "The applications that those findings are in."),
-            Column("advisories", Type.INTEGER, "The advisories that they are of."),
+            Column("advisories", Type.INTEGER, "The distinct advisories among those findings."),
         ),
     ),
     TableSchema(
@@ -78,7 +83,7 @@ TABLES = (
         "impact",
         "A fleet's components whose version could not be compared with an advisory's.",
         (
-            Column("id", Type.TEXT, "The advisory."),
+            Column("id", Type.TEXT, "The advisory's id."),
             Column("name", Type.TEXT, "The application."),
             Column("component", Type.TEXT, "The component."),
         ),
@@ -88,7 +93,7 @@ TABLES = (
         "impact",
         "The advisories that name no package of the graph.",
         (
-            Column("id", Type.TEXT, "The advisory."),
+            Column("id", Type.TEXT, "The advisory's id."),
             Column("packages", Type.TEXT, "The packages that it names."),
             Column("ecosystem", Type.TEXT, "Their ecosystems."),
         ),
@@ -98,7 +103,11 @@ TABLES = (
         "impact",
         "What became of the advisories that were read.",
         (
-            Column("outcome", Type.TEXT, "`read`, and then each outcome."),
+            Column(
+                "outcome",
+                Type.TEXT,
+                "`read` in the first row, and then each outcome. The outcomes add up to the first row.",
+            ),
             Column("advisories", Type.INTEGER, "The number of advisories."),
         ),
     ),
