@@ -1,47 +1,91 @@
-"""What the page knows of advisories: each one's reach and blockers, and in a fleet each application's findings."""
+"""The data about advisories that the report's script reads: each one's reach and blockers, and a fleet's findings.
+
+The page has a bounded size. So both functions take `share`, a number up to 1 by which their limits are multiplied, and
+`payload.py` lowers it until everything fits.
+"""
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark.reporting.digest import frame
 from vulnspark.rundir.reader import RunReader
 
-MOST_ADVISORIES, MOST_FINDINGS, BLOCKERS_EACH = 20_000, 60_000, 5
-_LONGEST = 300
+MOST_ADVISORIES = 20_000
+"""The most advisories that the page holds."""
+
+MOST_FINDINGS = 60_000
+"""The most findings that the page holds, and also the most applications."""
+
+BLOCKERS_EACH = 5
+"""The most blockers that the page holds for one advisory."""
+
+# The length to which an advisory's summary is cut, in characters.
+_LONGEST_SUMMARY = 300
+# The columns of the table `advisories` that the page shows.
+_SHOWN_COLUMNS = [
+    "id",
+    "name",
+    "severity",
+    "informational",
+    "summary",
+    "k1",
+    "any_steps",
+    "any_version",
+    "blocked",
+    "no_fix",
+]
 
 
 def advisories(run: RunReader, share: float) -> dict[str, object] | None:
-    """Vulnerabilities before notices, and the furthest first."""
+    """Return the `total` number of advisories and the `rows` that the page holds, or None if the run has none.
+
+    Vulnerabilities come before informational notices, and within each those that reach furthest come first.
+    """
     if "impact" not in run.stages:
         return None
     table = frame(run, "advisories")
     table = table.assign(
-        notice=table["informational"].notna(), summary=table["summary"].astype("string").str[:_LONGEST]
+        is_notice=table["informational"].notna(), summary=table["summary"].astype("string").str[:_LONGEST_SUMMARY]
     )
-    table = table.sort_values(["notice", "any_steps"], ascending=[True, False], kind="stable")
-    blockers = frame(run, "blockers").groupby("id").head(BLOCKERS_EACH).groupby("id")
-    by_id = {key: rows.drop(columns="id").to_numpy().tolist() for key, rows in blockers}
-    shown = table[: int(share * MOST_ADVISORIES)]
-    shown = shown[
-        ["id", "name", "severity", "informational", "summary", "k1", "any_steps", "any_version", "blocked", "no_fix"]
-    ]
+    table = table.sort_values(["is_notice", "any_steps"], ascending=[True, False], kind="stable")
+    shown = table.head(int(share * MOST_ADVISORIES))[_SHOWN_COLUMNS]
     rows = shown.astype(object).where(shown.notna(), None).to_dict("records")
-    return {"total": len(table), "rows": [row | {"blockers": by_id.get(row["id"], [])} for row in rows]}
+    blockers = _blockers_by_advisory(run)
+    return {"total": len(table), "rows": [row | {"blockers": blockers.get(row["id"], [])} for row in rows]}
 
 
 def applications(run: RunReader, share: float) -> list[dict[str, object]] | None:
-    """The most exposed first. Each has its number of findings, and the findings themselves while there is room."""
+    """Return a record for each application of a fleet, those with the most findings first, or None for other runs.
+
+    A record has the application's `name`, its number of `components`, how many of those are `unchecked`, and in `held`
+    the advisory and chain of each finding, while the page has room. With advisories, it also has its number of
+    `findings`.
+    """
     if not run.kind.has_applications:
         return None
-    files = frame(run, "quality").set_index("name")
-    table = pd.DataFrame({"components": files["components"], "unchecked": files["no_purl"] + files["no_version"]})
-    exposed = run.arrow("exposed", ["id", "name", "chain"]) if "impact" in run.stages else None
+    quality = frame(run, "quality").set_index("name")
+    table = pd.DataFrame({"components": quality["components"], "unchecked": quality["no_purl"] + quality["no_version"]})
     held = {}
-    if exposed is not None:
+    if "impact" in run.stages:
+        exposed = run.arrow("exposed", ["id", "name", "chain"])
         table["findings"] = exposed["name"].to_pandas().value_counts().reindex(table.index, fill_value=0)
         table = table.sort_index().sort_values("findings", ascending=False, kind="stable")
-        fitting = table.index[table["findings"].cumsum() <= share * MOST_FINDINGS]
-        rows = exposed.filter(pc.field("name").isin(list(fitting) or [""])).to_pandas()
-        held = {name: own[["id", "chain"]].to_numpy().tolist() for name, own in rows.groupby("name")}
-    records = table[: int(share * MOST_FINDINGS)].reset_index().to_dict("records")
+        names_with_room = table.index[table["findings"].cumsum() <= share * MOST_FINDINGS]
+        held = _findings_by_application(exposed, list(names_with_room))
+    records = table.head(int(share * MOST_FINDINGS)).reset_index().to_dict("records")
     return [{str(key): value for key, value in row.items()} | {"held": held.get(row["name"], [])} for row in records]
+
+
+def _blockers_by_advisory(run: RunReader) -> dict[str, list[list[object]]]:
+    """Return each advisory's first blockers, as [name, version, requirement, frees]."""
+    first_blockers = frame(run, "blockers").groupby("id").head(BLOCKERS_EACH)
+    return {
+        advisory_id: rows.drop(columns="id").to_numpy().tolist() for advisory_id, rows in first_blockers.groupby("id")
+    }
+
+
+def _findings_by_application(exposed: pa.Table, names: list[str]) -> dict[str, list[list[str]]]:
+    """Return the rows of `exposed` for each of the named applications, as [advisory, chain]."""
+    findings = exposed.filter(pc.field("name").isin(pa.array(names, pa.string()))).to_pandas()
+    return {name: rows[["id", "chain"]].to_numpy().tolist() for name, rows in findings.groupby("name")}
