@@ -80,7 +80,7 @@ def fleet(applications, platform="npm", distros=None, weights=None):
     node_weights = np.array([weights.get(name, 0.0) for name in names]) if weights else None
     spread = Spread(Parts(len(names), owner, is_root, *_ends(sorted(edges), parts)), node_weights)
     finder = NameFinder(pa.array(names), lambda: package_table, is_fleet=True)
-    return PackageGraph(finder, spread, PartKind.COMPONENT, details, weighted=bool(weights))
+    return PackageGraph(finder, spread, PartKind.COMPONENT, details, weighted=bool(weights), has_applications=True)
 
 
 def cargo_registry(releases, requirements):

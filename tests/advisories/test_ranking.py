@@ -1,7 +1,12 @@
 """The order of advisories, and whom each one reaches."""
 
+import pandas as pd
+import pytest
+
 from tests.advisories.graphs import advisory, fleet, plain_graph, rank, rows
+from vulnspark.advisories import exposed
 from vulnspark.advisories.advisory import CvssScore
+from vulnspark.notes.advisories import ExposedTableCut
 
 
 def test_advisories_are_ranked_by_reach_then_score_then_reach_at_any_distance():
@@ -23,8 +28,8 @@ def test_advisories_are_ranked_by_reach_then_score_then_reach_at_any_distance():
 
 def test_each_dependent_has_a_shortest_chain_and_every_way_in():
     graph = plain_graph("app web", "app zip", "web zip", "site web", "other tar")
-    exposed = rank(graph, [advisory("A", "zip")]).tables["exposed"]
-    assert rows(exposed, "name", "steps", "through", "chain") == [
+    table = rank(graph, [advisory("A", "zip")]).tables["exposed"]
+    assert rows(table, "name", "steps", "through", "chain") == [
         ["app", 1, "web zip", "app > zip"],
         ["web", 1, "zip", "web > zip"],
         ["site", 2, "web", "site > web > zip"],
@@ -49,3 +54,27 @@ def test_a_fleet_tells_exposed_from_patched_and_from_unjudged():
         ["listed", None, "unknown"],
     ]
     assert rows(tables["unjudged"], "name", "component") == [["both", "npm:zip"], ["vague", "npm:zip"]]
+
+
+@pytest.mark.parametrize(
+    ("limit", "rows_kept", "warnings"),
+    [
+        (6, 6, []),
+        (5, 5, [ExposedTableCut(5, "ONE", rows_left_out=1, advisories_left_out=1)]),
+        (4, 3, [ExposedTableCut(4, "TWO", rows_left_out=3, advisories_left_out=2)]),
+        (2, 0, [ExposedTableCut(2, "THREE", rows_left_out=6, advisories_left_out=3)]),
+    ],
+)
+def test_a_cut_of_exposed_is_announced_and_changes_no_count(monkeypatch, limit, rows_kept, warnings):
+    graph = fleet({"a": ["zip@1.0.0"], "b": ["zip@2.0.0"], "c": ["? zip@3.0.0"]})
+    fixed_in = {"NONE": "0.1.0", "ONE": "2.0.0", "TWO": "3.0.0", "THREE": "4.0.0"}
+    advisories = [advisory(name, "zip", fixed) for name, fixed in fixed_in.items()]
+    whole = rank(graph, advisories)
+    monkeypatch.setattr(exposed, "MOST_ROWS", limit)
+    cut = rank(graph, advisories)
+
+    assert cut.notes == warnings
+    assert list(cut.findings_by_node) == [3, 2, 1, 0]
+    pd.testing.assert_frame_equal(cut.tables.pop("exposed"), whole.tables["exposed"].head(rows_kept))
+    for name, table in cut.tables.items():
+        pd.testing.assert_frame_equal(table, whole.tables[name])

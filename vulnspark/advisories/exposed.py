@@ -28,7 +28,7 @@ _UNKNOWN_CHAIN = "unknown"
 
 
 class Exposed(NamedTuple):
-    """The table `exposed`, and a note if it was cut at its limit."""
+    """The table `exposed`, and a warning if it was cut at its limit."""
 
     table: pd.DataFrame
     notes: list[Note]
@@ -45,16 +45,16 @@ def list_exposed(graph: PackageGraph, matches: list[Match], traces: Traces) -> E
     """Return a row for each advisory and dependent, in the order of the matches.
 
     The table ends before the first advisory that would take it over `MOST_ROWS`, so it has either all of an advisory's
-    rows or none.
+    rows or none. Never count from it: `Ranking` has the complete numbers.
     """
     tables = [_DEPENDENTS.insert(0, pa.field("id", pa.string())).empty_table()]
     notes: list[Note] = []
     dependents_by_origins: dict[bytes, pa.Table] = {}
     room = MOST_ROWS
-    for match in matches:
+    for position, match in enumerate(matches):
         room -= traces.reach(match.origins).dependents
         if room < 0:
-            notes.append(ExposedTableCut(MOST_ROWS, match.advisory.id))
+            notes.append(_warning_of_cut(matches[position:], traces))
             break
         key = match.origins.tobytes()
         if key not in dependents_by_origins:
@@ -65,6 +65,17 @@ def list_exposed(graph: PackageGraph, matches: list[Match], traces: Traces) -> E
     # In a fleet `steps` may be missing, which pandas' plain integers cannot express.
     pandas_types = {pa.int64(): pd.Int64Dtype()} if graph.is_fleet else {}
     return Exposed(pa.concat_tables(tables).to_pandas(types_mapper=pandas_types.get), notes)
+
+
+def _warning_of_cut(left_out: list[Match], traces: Traces) -> ExposedTableCut:
+    """Return the warning that says how much the table lacks, given the matches that it has no room for."""
+    row_counts = [traces.reach(match.origins).dependents for match in left_out]
+    return ExposedTableCut(
+        MOST_ROWS,
+        first_left_out=left_out[0].advisory.id,
+        rows_left_out=sum(row_counts),
+        advisories_left_out=sum(count > 0 for count in row_counts),
+    )
 
 
 def _dependents(graph: PackageGraph, origins: IntArray, trace: Trace) -> pa.Table:

@@ -12,6 +12,7 @@ from vulnspark.advisories.matching import Match
 from vulnspark.advisories.traces import Traces
 from vulnspark.advisories.unjudged import applications_in_doubt, unjudged_table
 from vulnspark.advisories.upgrades import Upgrades
+from vulnspark.arrays import IntArray
 from vulnspark.arrays.labels import distinct
 from vulnspark.exposure.names import Selection
 from vulnspark.exposure.package_graph import PackageGraph, reach_columns
@@ -19,10 +20,18 @@ from vulnspark.notes.note import Note
 
 
 class Ranking(NamedTuple):
-    """The tables `advisories`, `blockers` and `exposed`, for a fleet also `upgrades` and `unjudged`, and any notes."""
+    """What ranking found.
+
+    Attributes:
+        tables: `advisories`, `blockers` and `exposed`, and for a fleet also `upgrades` and `unjudged`.
+        notes: A warning, if `exposed` was cut.
+        findings_by_node: If the graph has applications, the number of advisories that reach each node. It is complete
+            even where `exposed` is not.
+    """
 
     tables: dict[str, pd.DataFrame]
     notes: list[Note]
+    findings_by_node: IntArray | None
 
 
 class _IgnoringVersions(NamedTuple):
@@ -32,8 +41,11 @@ class _IgnoringVersions(NamedTuple):
     direct: float
 
 
-class _Unsettled(NamedTuple):
-    """The columns of `advisories` that only some graphs can fill. A registry fills all, and a fleet the last."""
+class _Outstanding(NamedTuple):
+    """The dependents that cannot take a fix, or of which that is not known, as columns of `advisories`.
+
+    A registry fills all three, a fleet only the last, and any other graph none.
+    """
 
     blocked: float = np.nan
     no_fix: float = np.nan
@@ -58,7 +70,7 @@ def rank_matches(graph: PackageGraph, matches: list[Match], steps: int, registry
         tables["unjudged"] = unjudged_table(graph, matches)
     tables["blockers"] = blockers_table(ranker.blockers, graph.weighted)
     tables["exposed"] = exposed.table
-    return Ranking(tables, exposed.notes)
+    return Ranking(tables, exposed.notes, ranker.findings_by_node)
 
 
 class _Ranker:
@@ -68,18 +80,21 @@ class _Ranker:
         self.traces = Traces(graph.spread, steps)
         self.blockers: list[Blocker] = []
         self.upgrades = Upgrades(graph)
+        self.findings_by_node = np.zeros(graph.spread.parts.size, np.int64) if graph.has_applications else None
         self._graph = graph
         self._registry = registry
         self._blocker_search = None if registry is None else BlockerSearch(graph, registry)
         self._ignoring_versions: dict[tuple[Selection, ...], _IgnoringVersions] = {}
 
     def assess(self, match: Match) -> tuple[object, ...]:
-        """Record an advisory's blockers or upgrades, and return its row of `advisories`, without the rank."""
-        unsettled = _Unsettled()
+        """Record an advisory's blockers or findings, and return its row of `advisories`, without the rank."""
+        if self.findings_by_node is not None:
+            self.findings_by_node[self.traces.trace(match.origins).nodes] += 1
+        outstanding = _Outstanding()
         if self._blocker_search is not None:
-            unsettled = self._assess_in_registry(match, self._blocker_search)
+            outstanding = self._assess_in_registry(match, self._blocker_search)
         elif self._graph.is_fleet:
-            unsettled = self._assess_in_fleet(match)
+            outstanding = self._assess_in_fleet(match)
 
         advisory = match.advisory
         names = dict.fromkeys(self._graph.finder.name(selection.node) for selection in match.selections)
@@ -91,25 +106,25 @@ class _Ranker:
             advisory.informational,
             *self.traces.reach(match.origins).counts,
             *self._reach_ignoring_versions(match.selections),
-            *unsettled,
+            *outstanding,
             ecosystems_of(match.affected),
             " ".join(advisory.other_ids),
             advisory.summary,
         )
 
-    def _assess_in_registry(self, match: Match, search: BlockerSearch) -> _Unsettled:
+    def _assess_in_registry(self, match: Match, search: BlockerSearch) -> _Outstanding:
         """Record an advisory's blockers, and count the direct dependents that cannot take its fix."""
         obstacles = search.obstacles(match, self.traces.trace(match.origins))
         self.blockers += obstacles.blockers
         total = self._graph.spread.total
-        return _Unsettled(total(obstacles.blocked), total(obstacles.no_fix), total(obstacles.unresolved))
+        return _Outstanding(total(obstacles.blocked), total(obstacles.no_fix), total(obstacles.unresolved))
 
-    def _assess_in_fleet(self, match: Match) -> _Unsettled:
-        """Record an advisory's findings, and count the other applications that it may affect."""
+    def _assess_in_fleet(self, match: Match) -> _Outstanding:
+        """Record the upgrades that could remove an advisory's findings, and count the applications in doubt."""
         exposed = self.traces.trace(match.origins).nodes
         if len(exposed):
             self.upgrades.add(match)
-        return _Unsettled(unknown=self._graph.spread.total(applications_in_doubt(self._graph, match, exposed)))
+        return _Outstanding(unknown=self._graph.spread.total(applications_in_doubt(self._graph, match, exposed)))
 
     def _reach_ignoring_versions(self, selections: tuple[Selection, ...]) -> _IgnoringVersions:
         """Count the dependents of some packages at any version. In a registry, that follows whole packages."""

@@ -88,6 +88,7 @@ class PackageGraph:
         part_kind: What the parts are.
         details: The columns that only some questions need.
         weighted: Whether the user gave weights, so that counts are real numbers.
+        has_applications: Whether some nodes are a fleet's applications, whether or not its counts are collapsed.
     """
 
     finder: NameFinder
@@ -95,6 +96,7 @@ class PackageGraph:
     part_kind: PartKind
     details: Details
     weighted: bool = False
+    has_applications: bool = False
 
     @property
     def is_traced(self) -> bool:

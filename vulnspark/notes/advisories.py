@@ -137,16 +137,24 @@ class UnjudgedVersions(WarningNote):
 
 
 @dataclass(frozen=True)
-class ExposedTableCut(InfoNote):
-    """The table `exposed` reached its limit before the advisory `first_left_out`."""
+class ExposedTableCut(WarningNote):
+    """The table `exposed` reached its `limit` of rows, and ends before the advisory `first_left_out`.
+
+    `advisories_left_out` counts only those that reach some dependent, and so would have had rows.
+    """
 
     kind = "exposed_table_cut"
 
     limit: int
     first_left_out: str
+    rows_left_out: int
+    advisories_left_out: int
 
     def text(self) -> str:
+        rows = counted(self.rows_left_out, "row", "rows")
+        advisories = counted(self.advisories_left_out, "advisory", "advisories")
         return (
-            f"The table `exposed` holds at most {self.limit:,} rows, so it ends before {self.first_left_out}. Pass "
-            "fewer advisories for the others."
+            f"The table `exposed` holds at most {self.limit:,} rows, so it leaves out {rows} of {advisories}, starting "
+            f"with {self.first_left_out}. The counts in all other tables are complete. To list the missing rows, pass "
+            "fewer advisories at a time to vulnspark impact."
         )

@@ -56,7 +56,8 @@ TABLES = (
     TableSchema(
         "exposed",
         "impact",
-        "A row per advisory and dependent, up to 2 million.",
+        "A row per advisory and dependent, in the order of `advisories`. It ends before the advisory that would take "
+        "it over 2 million rows, and a warning then says how much is left out. No other table is cut.",
         (
             Column("id", Type.TEXT, "The advisory's id."),
             Column("name", Type.TEXT, "The dependent."),
@@ -64,6 +65,17 @@ TABLES = (
             Column("through", Type.TEXT, "Its direct dependencies that lead to the flaw."),
             Column("chain", Type.TEXT, "A shortest chain."),
         ),
+    ),
+    TableSchema(
+        "application_findings",
+        "impact",
+        "A row per application of a fleet, with its number of findings, which is complete even if `exposed` is cut. "
+        "Only `run` writes it, for the report.",
+        (
+            Column("name", Type.TEXT, "The application."),
+            Column("findings", Type.INTEGER, "The advisories that reach it, informational ones included."),
+        ),
+        public=False,
     ),
     TableSchema(
         "upgrades",

@@ -55,10 +55,20 @@ function findingsOf(application) {
     { title: "Chain", text: true, value: ([, chain]) => chain },
   ];
   return [
-    html("p", {}, `An application of ${number(components)} components, of which ${number(unchecked)} could not be checked.`, data.advisories && ` Findings: ${number(findings)}.`),
+    html("p", {}, `An application of ${number(components)} components, of which ${number(unchecked)} could not be checked.`, data.advisories && ` Findings: ${findings === null ? "not known" : number(findings)}.`),
     held.length > 0 && grid(columns, held),
-    findings > held.length && note("This page has no room for them. The table exposed has every one."),
+    data.advisories && whereFindingsAre(application),
   ];
+}
+
+// Returns a note on the findings of an application that the page does not list, or false if it lists them all.
+function whereFindingsAre({ findings, in_exposed: inExposed, held }) {
+  const pageIsFull = held.length < inExposed;
+  if (inExposed === findings) return pageIsFull && note("This page has no room for them. The table exposed has every one.");
+  const cut = findings === null
+    ? `The table exposed may have been cut at its limit, and has ${number(inExposed)} of them. Repeat vulnspark run to count them all.`
+    : `The table exposed was cut at its limit, and has only ${number(inExposed)} of them. For the others, pass fewer advisories at a time to vulnspark impact.`;
+  return note(pageIsFull ? `This page has no room for them. ${cut}` : cut);
 }
 
 // Returns a table with a row for each step: the dependents within it, and the most systemic of those first reached.

@@ -20,6 +20,8 @@ MOST_FINDINGS = 60_000
 BLOCKERS_EACH = 5
 """The most blockers that the page holds for one advisory."""
 
+# The most rows that a run of format 2 kept in the table `exposed`.
+_FORMAT_2_EXPOSED_LIMIT = 2_000_000
 # The length to which an advisory's summary is cut, in characters.
 _LONGEST_SUMMARY = 300
 # The columns of the table `advisories` that the page shows.
@@ -60,7 +62,8 @@ def applications(run: RunReader, share: float) -> list[dict[str, object]] | None
 
     A record has the application's `name`, its number of `components`, how many of those are `unchecked`, and in `held`
     the advisory and chain of each finding, while the page has room. With advisories, it also has its number of
-    `findings`.
+    `findings`, which is None if the run does not know it, and how many of them are `in_exposed`, since that table may
+    have been cut.
     """
     if not run.kind.has_applications:
         return None
@@ -69,12 +72,38 @@ def applications(run: RunReader, share: float) -> list[dict[str, object]] | None
     held = {}
     if "impact" in run.stages:
         exposed = run.arrow("exposed", ["id", "name", "chain"])
-        table["findings"] = exposed["name"].to_pandas().value_counts().reindex(table.index, fill_value=0)
-        table = table.sort_index().sort_values("findings", ascending=False, kind="stable")
-        names_with_room = table.index[table["findings"].cumsum() <= share * MOST_FINDINGS]
+        table["in_exposed"] = exposed["name"].to_pandas().value_counts().reindex(table.index, fill_value=0)
+        findings = _complete_findings(run, exposed, table["in_exposed"])
+        table["findings"] = findings
+        order = "in_exposed" if findings is None else "findings"
+        table = table.sort_index().sort_values(order, ascending=False, kind="stable")
+        names_with_room = table.index[table["in_exposed"].cumsum() <= share * MOST_FINDINGS]
         held = _findings_by_application(exposed, list(names_with_room))
     records = table.head(int(share * MOST_FINDINGS)).reset_index().to_dict("records")
     return [{str(key): value for key, value in row.items()} | {"held": held.get(row["name"], [])} for row in records]
+
+
+def _complete_findings(run: RunReader, exposed: pa.Table, rows_in_exposed: pd.Series) -> pd.Series | None:
+    """Return each application's complete number of findings, by its name, or None if the run cannot tell."""
+    if "application_findings" in run.tables:
+        return frame(run, "application_findings").set_index("name")["findings"]
+    return rows_in_exposed if _has_every_finding(run, exposed) else None
+
+
+def _has_every_finding(run: RunReader, exposed: pa.Table) -> bool:
+    """Return whether `exposed` certainly has every finding, in a run of format 2, which recorded a cut only as text.
+
+    The table has either all of an advisory's rows or none, and a cut drops all the advisories from some rank on.
+    """
+    ranked = run.arrow("advisories", ["id", "any_steps"]).to_pandas()
+    has_rows = ranked["id"].isin(exposed["id"].unique().to_pylist())
+    if (ranked["any_steps"][~has_rows] > 0).any():
+        return False
+    if run.require("impact").settings.get("weights") is None or has_rows.tail(1).all():
+        return True
+    # With weights, an advisory whose count is 0 may still reach applications that weigh nothing. It has at most a row
+    # for each node, so it was not dropped if that many would have fitted.
+    return len(exposed) + run.record("nodes").rows <= _FORMAT_2_EXPOSED_LIMIT
 
 
 def _blockers_by_advisory(run: RunReader) -> dict[str, list[list[object]]]:

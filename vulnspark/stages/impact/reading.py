@@ -93,6 +93,7 @@ def read_graph(run: RunReader, measure: Measure) -> PackageGraph:
         part_kind=_PART_KINDS.get(run.kind, PartKind.PACKAGE) if traced else PartKind.NODE,
         details=StoredDetails(run, finder.names, traced),
         weighted=measure.weights is not None,
+        has_applications=run.kind.has_applications,
     )
 
 

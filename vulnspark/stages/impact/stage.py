@@ -14,11 +14,13 @@ from vulnspark.advisories import accounts
 from vulnspark.advisories.advisory import AdvisorySet
 from vulnspark.advisories.matching import match_advisories
 from vulnspark.advisories.ranking import rank_matches
+from vulnspark.arrays import IntArray
 from vulnspark.config.settings import Impact
 from vulnspark.errors import InputError
 from vulnspark.exposure.chain import find_chain
 from vulnspark.exposure.package_graph import PackageGraph
 from vulnspark.exposure.reach import reach_notes, reach_table, spreaders_table
+from vulnspark.graph.fleet import applications_of
 from vulnspark.notes.advisories import AdvisoryCounts
 from vulnspark.notes.counts import Untraced
 from vulnspark.notes.note import Note
@@ -38,10 +40,14 @@ _INPUT_TABLES = ["nodes", "edges", "packages", "parts", "part_edges", "releases"
 
 @dataclass
 class Answer:
-    """What `impact` tells the user: tables by name, of which the first is the main one, and notes."""
+    """What `impact` tells the user: tables by name, of which the first is the main one, and notes.
+
+    `findings_by_node` is not for the user. With advisories and a fleet, it has each node's complete number of findings.
+    """
 
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
+    findings_by_node: IntArray | None = None
 
 
 def impact(
@@ -87,8 +93,16 @@ def keep_advisories(study: "Study") -> None:
         answer = impact(study.run, settings, study.locate, names=[], to=None)
         results.tables = answer.tables
         results.notes = answer.notes
+        if answer.findings_by_node is not None:
+            results.tables["application_findings"] = _application_findings(study.run, answer.findings_by_node)
 
     study.perform("impact", _INPUT_TABLES, compute, fingerprint(study.locate(str(settings.advisories))))
+
+
+def _application_findings(run: RunReader, findings_by_node: IntArray) -> pd.DataFrame:
+    """Return the table `application_findings`: a row for each application, with its number of findings."""
+    names = run.arrow("nodes", ["name"])["name"].to_numpy()
+    return pd.DataFrame({"name": names, "findings": findings_by_node}).loc[applications_of(run)]
 
 
 def _add_advisories(
@@ -101,6 +115,7 @@ def _add_advisories(
     ranking = rank_matches(graph, matching.matches, settings.steps, registry)
     outcomes = accounts.count_outcomes(advisory_set, matching)
 
+    answer.findings_by_node = ranking.findings_by_node
     answer.tables |= ranking.tables
     answer.tables["not_matched"] = accounts.not_matched_table(matching.not_matched)
     answer.tables["advisory_counts"] = accounts.outcomes_table(outcomes)
