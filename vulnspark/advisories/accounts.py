@@ -56,10 +56,18 @@ def notes_on_versions(graph: PackageGraph, matches: list[Match], collapsed: bool
 
 
 def notes_on_files(advisory_set: AdvisorySet) -> list[Note]:
-    """Return the notes on records that could not be read, and on files that are one page of a longer reply."""
-    remarks: list[Note] = []
-    remarks += map(notes.MalformedAdvisory, advisory_set.malformed[:MOST_MALFORMED_NAMED])
-    remarks += map(notes.OnePageOfAdvisories, advisory_set.incomplete[:MOST_PAGES_NAMED])
+    """Return the notes on records that could not be read, and on files that are one page of a longer reply.
+
+    The first few of each are named, and the rest are counted.
+    """
+    malformed = advisory_set.malformed
+    pages = advisory_set.incomplete
+    remarks: list[Note] = [notes.MalformedAdvisory(problem) for problem in malformed[:MOST_MALFORMED_NAMED]]
+    if len(malformed) > MOST_MALFORMED_NAMED:
+        remarks.append(notes.MoreMalformedAdvisories(len(malformed) - MOST_MALFORMED_NAMED))
+    remarks += [notes.OnePageOfAdvisories(file) for file in pages[:MOST_PAGES_NAMED]]
+    if len(pages) > MOST_PAGES_NAMED:
+        remarks.append(notes.MorePagesOfAdvisories(len(pages) - MOST_PAGES_NAMED))
     return remarks
 
 

@@ -32,6 +32,19 @@ class MalformedAdvisory(InfoNote):
 
 
 @dataclass(frozen=True)
+class MoreMalformedAdvisories(InfoNote):
+    """More files or records were malformed than got a note of their own."""
+
+    kind = "more_malformed_advisories"
+
+    count: int
+
+    def text(self) -> str:
+        others = counted(self.count, "more malformed file or record was", "more malformed files or records were")
+        return f"Besides those that are named, {others} left out."
+
+
+@dataclass(frozen=True)
 class OnePageOfAdvisories(WarningNote):
     """A file is one page of a longer reply from OSV's API."""
 
@@ -45,6 +58,19 @@ class OnePageOfAdvisories(WarningNote):
             f"{self.file} has a next_page_token, so it is only one page of OSV's reply and advisories are missing. "
             "Ask again with that token, and save each page in one folder."
         )
+
+
+@dataclass(frozen=True)
+class MorePagesOfAdvisories(WarningNote):
+    """More files are one page of a longer reply than got a warning of their own."""
+
+    kind = "more_pages_of_advisories"
+
+    count: int
+
+    def text(self) -> str:
+        others = counted(self.count, "more file has", "more files have")
+        return f"Besides those that are named, {others} a next_page_token, so more advisories may be missing."
 
 
 @dataclass(frozen=True)
