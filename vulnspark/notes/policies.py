@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from vulnspark.notes.note import InfoNote
+from vulnspark.notes.note import InfoNote, WarningNote
 
 _WHY_NO_BOUND = {
     "transmission": "There is no lower bound below a transmission of 1, for which the best list is chosen.",
@@ -16,6 +16,7 @@ _WHY_NO_BOUND = {
         "A lower bound needs every node as a start, which is too dear here for some budgets. --sample exact computes "
         "it anyway."
     ),
+    "failed_check": "A lower bound was computed, but it failed a check and is left out. A warning has the details.",
 }
 
 
@@ -82,7 +83,7 @@ class NoBound(InfoNote):
 
     kind = "no_bound"
 
-    reason: Literal["transmission", "sampled", "too_large_to_search", "too_large_to_bound"]
+    reason: Literal["transmission", "sampled", "too_large_to_search", "too_large_to_bound", "failed_check"]
 
     def text(self) -> str:
         return _WHY_NO_BOUND[self.reason]
@@ -106,3 +107,26 @@ class LooseBound(InfoNote):
         if self.relaxation_solved:
             return f"{start}, and more rounds would not close that: protecting nodes in part beats every list found."
         return f"{start}; its rounds ended before the relaxation was solved."
+
+
+@dataclass(frozen=True)
+class InvalidBound(WarningNote):
+    """A lower bound was above the risk that an actual list leaves, which only a bug can cause.
+
+    Both `bound` and `risk_left` are values of mean systemicness.
+    """
+
+    kind = "invalid_bound"
+    topic_fields = ("budget",)
+
+    budget: float
+    bound: float
+    risk_left: float
+
+    def text(self) -> str:
+        """Return the two values that contradict each other, and what follows for the results."""
+        return (
+            f"The lower bound for a budget of {self.budget:,g} is left out, because it is wrong: it came to a mean "
+            f"systemicness of {self.bound:.10g}, but the best list leaves only {self.risk_left:.10g}. That list can "
+            "still be used, though a better one may exist. This is a bug in vulnspark, so please report it."
+        )

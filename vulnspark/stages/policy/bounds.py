@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.notes.policies import LooseBound, NoBound
+from vulnspark.notes.policies import InvalidBound, LooseBound, NoBound
 from vulnspark.protection import best
 from vulnspark.protection.adjacency import Graph
 from vulnspark.protection.best import Found, Problem
@@ -18,6 +18,9 @@ from vulnspark.study import Results, Study
 # In scanned edges: of a pass of the relaxation, and of one task's share of that.
 PASS_WORK, SHARE_WORK = 1e9, 1.5e8
 _STALLED = 1.03
+
+_ROUNDING = 1e-9
+"""The relative difference that can arise when the same weights are summed in another order."""
 
 
 def prove(study: Study, results: Results, problem: Problem, found: list[Found]) -> list[Bound | None]:
@@ -39,10 +42,28 @@ def report(results: Results, lists: dict[float, Selection], packages: int) -> di
             _note_no_bound(results, NoBound("too_large_to_search"))
         elif listed.best and (bound := listed.best.bound):
             risk = listed.best.risk
-            least[budget] = min(bound.value, risk) / packages
+            checked = checked_bound(results, budget, bound.value / packages, risk / packages)
+            if checked is None:
+                continue
+            least[budget] = checked
             if risk > _STALLED * bound.value + 1e-9 * max(risk, 1):
                 results.notes.append(_why_apart(budget, bound, risk))
     return least
+
+
+def checked_bound(results: Results, budget: float, bound: float, risk_left: float) -> float | None:
+    """Return the bound to publish beside a list that leaves exactly `risk_left`, or None if that list disproves it.
+
+    Both values are mean systemicness. A bound that is above the list's risk by rounding alone is lowered to it. A
+    larger excess is a bug, and adds a warning to `results`.
+    """
+    if bound <= risk_left * (1 + _ROUNDING):
+        return min(bound, risk_left)
+    warning = InvalidBound(budget, bound, risk_left)
+    if warning not in results.notes:  # Two levels may have the same budget.
+        results.notes.append(warning)
+    _note_no_bound(results, NoBound("failed_check"))
+    return None
 
 
 def _bounds(study: Study, results: Results, problem: Problem, found: list[Found]) -> list[Bound | None]:

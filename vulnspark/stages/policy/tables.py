@@ -9,6 +9,7 @@ from vulnspark.model.diagnostics import mixing, poor_mixing, summarise, t_test
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.notes.policies import SampledPolicyCounts
+from vulnspark.stages.policy.bounds import checked_bound
 from vulnspark.study import Results
 from vulnspark.tasks.draws import OBSERVED
 from vulnspark.tasks.policies import Outcome, Scenario, Trial
@@ -35,8 +36,10 @@ def policy_table(results: Results, outcomes: Outcomes, trial: Trial, bounds: dic
                 errors = (0.0, 0.0) if trial.is_certain(network) else (mean.std_error, change.std_error)
                 row = (network, scenario.policy, float(scenario.level), k + 1, mean.value, errors[0], scenario.nodes)
                 bound = bounds.get(scenario, np.nan) if network == OBSERVED and k + 1 == trial.ranker.steps else np.nan
-                bound = min(bound, mean.value) if exact else bound  # sums in another order may differ in the last place
                 budget = np.nan if scenario.budget is None else float(scenario.budget)
+                if exact and not np.isnan(bound):
+                    checked = checked_bound(results, budget, bound, mean.value)
+                    bound = np.nan if checked is None else checked
                 rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact, bound, budget))
         if (found := mixing([chain.trace for chain in chains], draws)).well_mixed is False:
             results.notes.append(poor_mixing(network, "policy", cost, found, draws))
