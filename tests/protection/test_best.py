@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 import vulnspark
 from tests.support import graphs_with_parts, hub_network, literal_systemicness, seeds, weights_for
 from vulnspark.contagion.paths import Paths
-from vulnspark.protection import best, search
-from vulnspark.protection.adjacency import Graph
-from vulnspark.protection.exact import Protection
-from vulnspark.protection.returns import returns_of
+from vulnspark.protection import best, local_search
+from vulnspark.protection.losses import marginal_losses
+from vulnspark.protection.protected_set import ProtectedSet
+from vulnspark.protection.search_graph import SearchGraph
 from vulnspark.stages.policy import bounds as stage
 
 steps = st.integers(1, 4)
@@ -25,7 +25,7 @@ def left(parts, k, nodes, weights):
 @given(graphs_with_parts, steps, seeds)
 def test_gains_stay_exact_through_changes_and_undoing(parts, k, seed):
     weights, rng = weights_for(parts.size, seed), np.random.default_rng(seed)
-    state = Protection(Paths.traced(parts, weights), k, np.ones(parts.size), np.array([0]))
+    state = ProtectedSet(Paths.traced(parts, weights), k, np.ones(parts.size), np.array([0]))
     for node in rng.integers(parts.size, size=5).tolist():
         state.toggle(node)
     state.undo(3)
@@ -39,7 +39,10 @@ def test_gains_stay_exact_through_changes_and_undoing(parts, k, seed):
 @given(graphs_with_parts, steps, seeds)
 def test_one_pass_gives_what_returns_without_each_member(parts, k, seed):
     weights, protected = weights_for(parts.size, seed), np.random.default_rng(seed).random(parts.size) < 0.4
-    members, returns = set(np.flatnonzero(protected)), returns_of(Graph.of(Paths.traced(parts, weights)), protected, k)
+    members, returns = (
+        set(np.flatnonzero(protected)),
+        marginal_losses(SearchGraph.of(Paths.traced(parts, weights)), protected, k),
+    )
     for node in range(parts.size):
         assert returns[node] == left(parts, k, members - {node}, weights) - left(parts, k, members, weights)
 
@@ -52,7 +55,7 @@ def test_the_list_is_the_enumerated_optimum_and_no_bound_exceeds_it(parts, k, se
     lists = (list(some) for size in range(5) for some in itertools.combinations(range(parts.size), size))
     optimum = min(left(parts, k, nodes, weights) for nodes in lists if prices[nodes].sum() <= 2)
     problem = best.Problem(Paths.traced(parts, weights), k, prices, priced, seed)
-    found = best.search(problem, best.Opening(2, [np.zeros(0, int)]))
+    found = best.search(problem, best.StartingLists(2, [np.zeros(0, int)]))
     bound = best.prove(problem, found) if found.risk else None
     nodes, _, risk, _ = best.refine(problem, found._replace(bound=bound))
     assert prices[nodes].sum() <= 2
@@ -62,11 +65,11 @@ def test_the_list_is_the_enumerated_optimum_and_no_bound_exceeds_it(parts, k, se
 
 def test_a_fill_ends_with_its_work(monkeypatch):
     def filled():
-        state = Protection(Paths.collapsed(hub_network(400)), 5, np.ones(400), np.zeros(0, int))
-        return list(search.Search(state, 50, np.random.default_rng(0)).best)
+        state = ProtectedSet(Paths.collapsed(hub_network(400)), 5, np.ones(400), np.zeros(0, int))
+        return list(local_search.LocalSearch(state, 50, np.random.default_rng(0)).best)
 
     whole = filled()
-    monkeypatch.setattr(search, "FILL_WORK", 100_000)
+    monkeypatch.setattr(local_search, "FILL_WORK", 100_000)
     assert 0 < len(some := filled()) < len(whole) == 50
     assert some == whole[: len(some)]
 

@@ -16,8 +16,8 @@ from vulnspark.contagion.paths import Paths
 from vulnspark.notes.note import Level
 from vulnspark.notes.policies import InvalidBound, NoBound
 from vulnspark.protection import best
-from vulnspark.protection.adjacency import Graph
-from vulnspark.protection.tangents import tangent
+from vulnspark.protection.relaxation import cutting_plane
+from vulnspark.protection.search_graph import SearchGraph
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.rundir.reader import RunReader
 from vulnspark.stages.policy import bounds
@@ -42,8 +42,8 @@ def lists_of_up_to(length, size):
 def test_a_cutting_plane_is_below_the_risk_of_every_list(parts, steps, seed):
     weights = weights_for(parts.size, seed)
     fractions = np.random.default_rng(seed).choice([0, 0, 0.2, 0.499, 0.995, 1], parts.size)
-    graph = Graph.of(Paths.traced(parts, weights))
-    plane = tangent(graph, steps, fractions, 0.01, np.arange(parts.size))
+    graph = SearchGraph.of(Paths.traced(parts, weights))
+    plane = cutting_plane(graph, steps, fractions, 0.01, np.arange(parts.size))
     for nodes in lists_of_up_to(2, parts.size):
         risk = literal_systemicness(parts, steps, nodes, weights)[-1].sum()
         assert plane.mass - plane.loads[nodes].sum() <= risk + 1e-9
@@ -53,8 +53,8 @@ def test_a_cutting_plane_is_below_the_risk_of_every_list(parts, steps, seed):
 def test_a_cutting_plane_touches_the_risk_of_the_list_at_which_it_is_taken(parts, steps, seed):
     weights = weights_for(parts.size, seed)
     is_protected = np.random.default_rng(seed).random(parts.size) < 0.3
-    graph = Graph.of(Paths.traced(parts, weights))
-    plane = tangent(graph, steps, is_protected.astype(float), 0.01, np.arange(parts.size))
+    graph = SearchGraph.of(Paths.traced(parts, weights))
+    plane = cutting_plane(graph, steps, is_protected.astype(float), 0.01, np.arange(parts.size))
     risk = literal_systemicness(parts, steps, np.flatnonzero(is_protected), weights)[-1].sum()
     assert plane.mass == plane.left == risk
     assert not plane.loads[is_protected].any()
@@ -73,7 +73,7 @@ def test_no_bound_exceeds_the_enumerated_optimum(parts, steps, seed, has_prices)
     assume(unprotected_risk > 0)
 
     problem = best.Problem(Paths.traced(parts, weights), steps, prices, has_prices, seed)
-    bound = best.prove(problem, best.Found(2, np.zeros(0, int), unprotected_risk, 0.0, 0))
+    bound = best.prove(problem, best.LocalOptimum(2, np.zeros(0, int), unprotected_risk, 0.0, 0))
     assert bound.value <= min(risks)
     assert bound.value <= bound.relaxed + 1e-9
 

@@ -10,12 +10,12 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import generator
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
-from vulnspark.protection.adjacency import Graph
 from vulnspark.protection.bound import BAND, Bound, lower_bound
-from vulnspark.protection.exact import Protection
-from vulnspark.protection.returns import returns_of
-from vulnspark.protection.search import SHORT, Search
-from vulnspark.protection.tangents import Tangent, tangent
+from vulnspark.protection.local_search import SHORT, LocalSearch
+from vulnspark.protection.losses import marginal_losses
+from vulnspark.protection.protected_set import ProtectedSet
+from vulnspark.protection.relaxation import CuttingPlane, cutting_plane
+from vulnspark.protection.search_graph import SearchGraph
 
 # In scanned edges, of which a core does about 150 million a second.
 _DESCENT_WORK, _LONG_KICKS_WORK = 4e9, 1e8
@@ -36,14 +36,14 @@ class Problem:
     seed: int
 
 
-class Opening(NamedTuple):
+class StartingLists(NamedTuple):
     """The lists that the other policies have for a budget."""
 
     budget: float
     lists: list[Array]
 
 
-class Found(NamedTuple):
+class LocalOptimum(NamedTuple):
     """A list, the weight of the pairs that it leaves, and what a further unit of price would gain.
 
     `pass_work` is what a pass of the relaxation takes there.
@@ -57,7 +57,7 @@ class Found(NamedTuple):
     bound: Bound | None = None
 
 
-class Best(NamedTuple):
+class BestList(NamedTuple):
     """The nodes by falling `losses`: the weight of the pairs that would return without each."""
 
     nodes: Array
@@ -70,7 +70,7 @@ def can_search(paths: Paths, steps: int) -> bool:
     return bool(Reach(paths, steps).scanned[-1] * paths.size <= SEARCH_WORK)
 
 
-def search(problem: Problem, opening: Opening) -> Found:
+def search(problem: Problem, opening: StartingLists) -> LocalOptimum:
     searching = _searching(problem, opening.budget, opening.lists[0], "descent")
     state = searching.state
     for nodes in [*opening.lists[1:], *[opening.lists[0][:0]] * problem.priced]:
@@ -82,24 +82,24 @@ def search(problem: Problem, opening: Opening) -> Found:
     following = state.best(opening.budget)
     rate = max(0.0, state.gains[following] / problem.prices[following]) if following >= 0 else 0.0
     work = _tangent(state.graph, problem.steps, slice(None), state.chosen * (1 - BAND / 2)).work
-    return Found(opening.budget, searching.best, searching.least, rate, work)
+    return LocalOptimum(opening.budget, searching.best, searching.least, rate, work)
 
 
-def prove(problem: Problem, found: Found) -> Bound:
-    tangent_at = partial(_tangent, Graph.of(problem.paths), problem.steps, slice(None))
+def prove(problem: Problem, found: LocalOptimum) -> Bound:
+    tangent_at = partial(_tangent, SearchGraph.of(problem.paths), problem.steps, slice(None))
     return lower_bound(tangent_at, problem.prices, found.budget, found.nodes, found.risk, found.rate)
 
 
-def tangent_of_share(shared: tuple[Graph, int, Array], starts: slice) -> Tangent:
+def tangent_of_share(shared: tuple[SearchGraph, int, Array], starts: slice) -> CuttingPlane:
     graph, steps, shares = shared
     return _tangent(graph, steps, starts, shares)
 
 
-def _tangent(graph: Graph, steps: int, starts: slice, shares: Array) -> Tangent:
-    return tangent(graph, steps, shares, BAND, np.arange(len(shares))[starts])
+def _tangent(graph: SearchGraph, steps: int, starts: slice, shares: Array) -> CuttingPlane:
+    return cutting_plane(graph, steps, shares, BAND, np.arange(len(shares))[starts])
 
 
-def refine(problem: Problem, found: Found, restarts: bool = True) -> Best:
+def refine(problem: Problem, found: LocalOptimum, restarts: bool = True) -> BestList:
     searching = _searching(problem, found.budget, found.nodes, "kicks")
     state, short = searching.state, len(found.nodes) <= SHORT
     floor = (found.bound.value if found.bound else 0) * (1 if short else _NEAR_ENOUGH)
@@ -119,11 +119,11 @@ def refine(problem: Problem, found: Found, restarts: bool = True) -> Best:
             nodes, np.setdiff1d(np.flatnonzero(problem.prices == 1), nodes)[: int(found.budget) - len(nodes)]
         )
     state.start_from(nodes)
-    losses = returns_of(state.graph, state.chosen, problem.steps)[nodes]
+    losses = marginal_losses(state.graph, state.chosen, problem.steps)[nodes]
     order = np.argsort(-losses, kind="stable")
-    return Best(nodes[order], losses[order], state.risk, found.bound)
+    return BestList(nodes[order], losses[order], state.risk, found.bound)
 
 
-def _searching(problem: Problem, budget: float, nodes: Array, purpose: str) -> Search:
-    state = Protection(problem.paths, problem.steps, problem.prices, nodes)
-    return Search(state, budget, generator(problem.seed, "best", purpose, float(budget).hex()))
+def _searching(problem: Problem, budget: float, nodes: Array, purpose: str) -> LocalSearch:
+    state = ProtectedSet(problem.paths, problem.steps, problem.prices, nodes)
+    return LocalSearch(state, budget, generator(problem.seed, "best", purpose, float(budget).hex()))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.protection.tangents import Tangent
+from vulnspark.protection.relaxation import CuttingPlane
 
 BAND = 0.01
 _STEP, _ROUNDS, _ROUNDS_A_BLOCK, _FEWEST_ROUNDS = 0.2, 120, 10, 20
@@ -28,7 +28,7 @@ class Bound(NamedTuple):
 
 
 def lower_bound(
-    tangent_at: Callable[[Array], Tangent], prices: Array, budget: float, chosen: Array, risk: float, rate: float
+    tangent_at: Callable[[Array], CuttingPlane], prices: Array, budget: float, chosen: Array, risk: float, rate: float
 ) -> Bound:
     """It starts from a list that leaves `risk`, beyond which protection gains about `rate` for a unit of price."""
     nodes = np.flatnonzero(prices <= budget)

@@ -9,13 +9,13 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.contagion.samples import EXACT
-from vulnspark.protection.best import Best, Found, Opening, Problem, can_search, refine, search
+from vulnspark.protection.best import BestList, LocalOptimum, Problem, StartingLists, can_search, refine, search
 from vulnspark.protection.bound import Bound
 from vulnspark.protection.lists import BEST, SLACK, Choice, Ranker, Ranking, rank_observed, score_list
 from vulnspark.protection.rules import RULES
 
 
-class Selection(NamedTuple):
+class ChosenList(NamedTuple):
     """A policy's list for one budget: the first `length` nodes of a ranking.
 
     `rule` is set where greedy took that rule's nodes, and `best` where a search made the list.
@@ -24,7 +24,7 @@ class Selection(NamedTuple):
     ranking: Ranking
     length: int
     rule: str | None = None
-    best: Best | None = None
+    best: BestList | None = None
 
     @property
     def nodes(self) -> Array:
@@ -35,9 +35,9 @@ class Selection(NamedTuple):
         return float(self.ranking.risk_left[len(self.nodes)])
 
 
-Lists = dict[tuple[str, float], Selection]  # by policy and budget
+Lists = dict[tuple[str, float], ChosenList]  # by policy and budget
 Map = Callable[[str, Callable[[Any, Any], Any], Any, Sequence[Any], float], list[Any]]  # as `Cluster.map`
-Prove = Callable[[Problem, list[Found]], list[Bound | None]]
+Prove = Callable[[Problem, list[LocalOptimum]], list[Bound | None]]
 
 
 def _in_turn(
@@ -55,13 +55,13 @@ def choose(
     found = map_("policy: rankings", rank_observed, choice, ranked, 16.0 * choice.ranker.length * len(ranked))
     rankings = dict(zip(ranked, found, strict=True))
     if (prices := choice.ranker.candidates.prices) is None:
-        lists = {(p, budget): Selection(ranking, int(budget)) for p, ranking in rankings.items() for budget in budgets}
+        lists = {(p, budget): ChosenList(ranking, int(budget)) for p, ranking in rankings.items() for budget in budgets}
         if "greedy" in policies:
             _let_rules_win(choice, lists, budgets)
     else:
         bought = {(p, b): _affordable(ranking.order, prices, b) for p, ranking in rankings.items() for b in budgets}
         lists = {
-            key: Selection(ranking._replace(exact_order=rankings[key[0]].exact_order), len(ranking.order))
+            key: ChosenList(ranking._replace(exact_order=rankings[key[0]].exact_order), len(ranking.order))
             for key, ranking in zip(bought, _scored(choice, list(bought.values()), map_), strict=True)
         }
     if BEST in policies:
@@ -93,8 +93,8 @@ def _let_rules_win(choice: Choice, lists: Lists, budgets: Sequence[float]) -> No
             ranker = Ranker(candidates._replace(eligible=among), int(budget), choice.ranker.steps)
             ranking = rank_observed(replace(choice, ranker=ranker), "greedy")
             if budget == budgets[-1]:  # the shorter lists are its first entries
-                lists |= {("greedy", shorter): Selection(ranking, int(shorter)) for shorter in budgets}
-            lists["greedy", budget] = Selection(ranking, int(budget), rule)
+                lists |= {("greedy", shorter): ChosenList(ranking, int(shorter)) for shorter in budgets}
+            lists["greedy", budget] = ChosenList(ranking, int(budget), rule)
 
 
 def _best(choice: Choice, lists: Lists, budgets: Sequence[float], map_: Map, prove: Prove | None) -> Lists:
@@ -105,11 +105,11 @@ def _best(choice: Choice, lists: Lists, budgets: Sequence[float], map_: Map, pro
     openings = {budget: _opening(lists, budget, eligible) for budget in budgets}
     spent, size = [budget for budget in budgets if budget > 0], 16.0 * len(each) * len(budgets)
     chosen = {
-        budget: Selection(others[0].ranking.first(others[0].length), others[0].length)
+        budget: ChosenList(others[0].ranking.first(others[0].length), others[0].length)
         for budget, others in openings.items()
     }
     if spent and (choice.sampling == EXACT or can_search(problem.paths, problem.steps)):
-        tasks = [Opening(budget, [other.nodes for other in openings[budget]]) for budget in spent]
+        tasks = [StartingLists(budget, [other.nodes for other in openings[budget]]) for budget in spent]
         found = map_("policy: search", search, problem, tasks, size / 2)
         if prove:
             found = [one._replace(bound=bound) for one, bound in zip(found, prove(problem, found), strict=True)]
@@ -117,11 +117,11 @@ def _best(choice: Choice, lists: Lists, budgets: Sequence[float], map_: Map, pro
         for budget, best, ranking in zip(
             spent, refined, _scored(choice, [one.nodes for one in refined], map_), strict=True
         ):
-            chosen[budget] = Selection(ranking, len(best.nodes), best=best)
+            chosen[budget] = ChosenList(ranking, len(best.nodes), best=best)
     return {(BEST, budget): listed for budget, listed in chosen.items()}
 
 
-def _opening(lists: Lists, budget: float, eligible: Array) -> list[Selection]:
+def _opening(lists: Lists, budget: float, eligible: Array) -> list[ChosenList]:
     """The list that leaves least. A sample cannot tell which that is, so then all of them, the likeliest first."""
     allowed = [listed for (_, at), listed in lists.items() if at == budget and eligible[listed.nodes].all()]
     allowed.sort(key=lambda listed: listed.left)

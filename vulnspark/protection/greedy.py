@@ -9,9 +9,9 @@ from vulnspark.arrays.compiled import generator, hot_loop, kernel
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
-from vulnspark.protection.adjacency import Graph
-from vulnspark.protection.gains import credit, dependents_of, room_for, search
-from vulnspark.protection.leaders import Leaders, leading
+from vulnspark.protection.approximate_gains import credit, dependents_of, room_for, search
+from vulnspark.protection.block_maxima import BlockMaxima, leading
+from vulnspark.protection.search_graph import SearchGraph
 
 _BLOCK_BITS = 8
 _PASSES = 20  # about how many full searches an exact list costs, unless hubs are many and deep
@@ -30,8 +30,8 @@ def greedy_order(
     reach, budget = Reach(paths, steps), min(budget, int(eligible.sum()))
     order, eligible = np.zeros(0, np.int64), eligible.copy()
     if sampling.size(paths.size, _PASSES * reach.scanned[-1]) == paths.size:
-        leaders = Leaders.of(paths.size, _BLOCK_BITS)
-        order = _greedy(Graph.of(paths), paths.owner, leaders, steps, budget, ~eligible, sampling.work / 2)
+        leaders = BlockMaxima.of(paths.size, _BLOCK_BITS)
+        order = _greedy(SearchGraph.of(paths), paths.owner, leaders, steps, budget, ~eligible, sampling.work / 2)
         eligible[order] = False
     if len(order) == budget:
         return order, True
@@ -82,7 +82,13 @@ def _add_gains(
 
 @kernel
 def _greedy(
-    graph: Graph, owner: Array | None, leaders: Leaders, steps: int, budget: int, taken: Array, allowance: float
+    graph: SearchGraph,
+    owner: Array | None,
+    leaders: BlockMaxima,
+    steps: int,
+    budget: int,
+    taken: Array,
+    allowance: float,
 ) -> Array:
     """It stops early once its searches have met `allowance` entries."""
     dependencies, dependents, weights = (

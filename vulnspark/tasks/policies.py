@@ -31,7 +31,7 @@ class Scenario(NamedTuple):
 BASELINE = Scenario("none", 0.0, 0)
 
 
-class Outcome(NamedTuple):
+class Measurements(NamedTuple):
     """`means[draw, scenario, k - 1]`; for the paper's model also (potential, welfare) by draw, and summed utilities."""
 
     means: Array
@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
     trace: Array
 
 
-class View(NamedTuple):
+class ObservedGraph(NamedTuple):
     """The observed graph, traced or collapsed."""
 
     paths: Paths
@@ -59,7 +59,7 @@ class Trial:
     lists: dict[Scenario, Array]
     rank_in_draws: bool
     transmission: float
-    views: dict[str, View]
+    views: dict[str, ObservedGraph]
     drawn_sampling: Sampling
     weights: Array | None = None
 
@@ -76,11 +76,11 @@ class Share(NamedTuple):
 
 
 @or_runaway
-def run_scenarios(trial: Trial, share: Share) -> Outcome:
+def run_scenarios(trial: Trial, share: Share) -> Measurements:
     return measure_scenarios(trial, share.chain, share.scenarios)
 
 
-def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> Outcome:
+def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> Measurements:
     """The scenarios of one task share each draw, its transmitting edges and its sample, so they can be paired."""
     view = trial.views.get(chain.network)
     chain = chain._replace(network=OBSERVED) if view else chain  # the views pair too
@@ -109,7 +109,7 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
             means[draw, at], whole_count = mean_systemicness(reach, sampling, seed)
             exact[at] &= whole_count
     paid_to, trace = np.asarray(utilities, np.float32), np.array(sampler.trace)
-    return Outcome(means, exact, np.array(hubs), sampler.independent, np.array(welfare), paid_to, trace)
+    return Measurements(means, exact, np.array(hubs), sampler.independent, np.array(welfare), paid_to, trace)
 
 
 def _ranked_in(

@@ -8,11 +8,11 @@ import numpy as np
 from vulnspark.arrays import Array
 from vulnspark.notes.policies import InvalidBound, LooseBound, NoBound
 from vulnspark.protection import best
-from vulnspark.protection.adjacency import Graph
-from vulnspark.protection.best import Found, Problem
+from vulnspark.protection.best import LocalOptimum, Problem
 from vulnspark.protection.bound import Bound, lower_bound
-from vulnspark.protection.choosing import Selection
-from vulnspark.protection.tangents import Tangent
+from vulnspark.protection.choosing import ChosenList
+from vulnspark.protection.relaxation import CuttingPlane
+from vulnspark.protection.search_graph import SearchGraph
 from vulnspark.study import Results, Study
 
 # In scanned edges: of a pass of the relaxation, and of one task's share of that.
@@ -23,7 +23,7 @@ _ROUNDING = 1e-9
 """The relative difference that can arise when the same weights are summed in another order."""
 
 
-def prove(study: Study, results: Results, problem: Problem, found: list[Found]) -> list[Bound | None]:
+def prove(study: Study, results: Results, problem: Problem, found: list[LocalOptimum]) -> list[Bound | None]:
     settings = study.settings.policy
     if settings.transmission < 1:
         _note_no_bound(results, NoBound("transmission"))
@@ -34,7 +34,7 @@ def prove(study: Study, results: Results, problem: Problem, found: list[Found]) 
     return [None] * len(found)
 
 
-def report(results: Results, lists: dict[float, Selection], packages: int) -> dict[float, float]:
+def report(results: Results, lists: dict[float, ChosenList], packages: int) -> dict[float, float]:
     """The least mean that any list could leave, by budget. Notes say where it is missing or loose."""
     least = {}
     for budget, listed in lists.items():
@@ -66,7 +66,7 @@ def checked_bound(results: Results, budget: float, bound: float, risk_left: floa
     return None
 
 
-def _bounds(study: Study, results: Results, problem: Problem, found: list[Found]) -> list[Bound | None]:
+def _bounds(study: Study, results: Results, problem: Problem, found: list[LocalOptimum]) -> list[Bound | None]:
     """A cheap relaxation runs whole in one task, and a dear one takes a job for each pass."""
     bounds: dict[float, Bound] = {
         one.budget: Bound(0, 0, np.zeros(problem.paths.size)) for one in found if one.risk <= 0
@@ -79,7 +79,7 @@ def _bounds(study: Study, results: Results, problem: Problem, found: list[Found]
             _note_no_bound(results, NoBound("too_large_to_bound"))
             continue
         tangent_at = partial(
-            _by_starts, study, Graph.of(problem.paths), problem.steps, 2 * math.ceil(one.pass_work / SHARE_WORK)
+            _by_starts, study, SearchGraph.of(problem.paths), problem.steps, 2 * math.ceil(one.pass_work / SHARE_WORK)
         )
         bounds[one.budget] = lower_bound(tangent_at, problem.prices, one.budget, one.nodes, one.risk, one.rate)
     weights = problem.paths.weights
@@ -88,13 +88,13 @@ def _bounds(study: Study, results: Results, problem: Problem, found: list[Found]
     return [bounds.get(one.budget) for one in found]
 
 
-def _by_starts(study: Study, graph: Graph, steps: int, tasks: int, shares: Array) -> Tangent:
+def _by_starts(study: Study, graph: SearchGraph, steps: int, tasks: int, shares: Array) -> CuttingPlane:
     """The number of tasks follows from the graph alone, so the sums are the same on any cluster."""
     starts = [slice(task, None, tasks) for task in range(tasks)]
     found = study.cluster.map(
         "policy: bound", best.tangent_of_share, (graph, steps, shares), starts, 8.0 * len(shares) * tasks
     )
-    return Tangent._make(map(sum, zip(*found, strict=True)))
+    return CuttingPlane._make(map(sum, zip(*found, strict=True)))
 
 
 def _note_no_bound(results: Results, note: NoBound) -> None:

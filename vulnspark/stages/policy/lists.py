@@ -11,7 +11,7 @@ from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
 from vulnspark.notes.note import Note
 from vulnspark.notes.policies import LevelsProtectNothing, RuleBeatGreedy, SampledLists
-from vulnspark.protection.choosing import Lists, Selection, choose
+from vulnspark.protection.choosing import ChosenList, Lists, choose
 from vulnspark.protection.lists import BEST, OWN, Candidates, Choice, Ranker, levels_of, protecting
 from vulnspark.stages.policy import bounds
 from vulnspark.study import Results, Study, stored
@@ -67,7 +67,7 @@ def _notes(lists: Lists, levels: dict[float, float], size: int) -> Iterator[Note
         yield RuleBeatGreedy(level, str(listed.rule), name)
 
 
-def _taken_from_rules(lists: Lists, levels: dict[float, float]) -> Iterator[tuple[float, str, Selection]]:
+def _taken_from_rules(lists: Lists, levels: dict[float, float]) -> Iterator[tuple[float, str, ChosenList]]:
     """Greedy's lists that have a rule's nodes, with their levels and their names in the table."""
     for level, budget in reversed(levels.items()):
         if (listed := lists.get(("greedy", budget))) and listed.rule:
@@ -77,7 +77,7 @@ def _taken_from_rules(lists: Lists, levels: dict[float, float]) -> Iterator[tupl
 def _table(lists: Lists, levels: dict[float, float], names: Array, prices: Array | None, packages: int) -> pd.DataFrame:
     """A list without a `budget` serves any, by its first entries."""
 
-    def rows(name: str, budget: float, listed: Selection) -> pd.DataFrame:
+    def rows(name: str, budget: float, listed: ChosenList) -> pd.DataFrame:
         order, risk_left, _, exact = listed.ranking
         return pd.DataFrame(
             {

@@ -27,7 +27,7 @@ from vulnspark.tasks.draws import (
     share_out,
     usual_draws,
 )
-from vulnspark.tasks.policies import BASELINE, Share, Trial, View, measure_scenarios, run_scenarios
+from vulnspark.tasks.policies import BASELINE, ObservedGraph, Share, Trial, measure_scenarios, run_scenarios
 from vulnspark.tasks.risk import observed_starts
 
 USUAL_DRAWS = 32
@@ -81,11 +81,11 @@ def policy(study: Study, allow_none: bool = False) -> None:
     study.perform("policy", reads, compute, [sorted((given or {}).items()), named])
 
 
-def _view(settings: Policy, paths: Paths) -> View:
+def _view(settings: Policy, paths: Paths) -> ObservedGraph:
     """One sample size for every scenario and repeat, so that they pair."""
     work = Reach(paths, settings.steps).work_per_start
     starts = observed_starts(paths.size, work, OBSERVED_WORK, settings.sample, settings.transmission, settings.repeats)
-    return View(paths, EXACT if starts == paths.size else Sampling(starts=starts))
+    return ObservedGraph(paths, EXACT if starts == paths.size else Sampling(starts=starts))
 
 
 def _measure(study: Study, results: Results, trial: Trial, networks: list[str]) -> Outcomes:

@@ -12,9 +12,9 @@ from vulnspark.notes.policies import SampledPolicyCounts
 from vulnspark.stages.policy.bounds import checked_bound
 from vulnspark.study import Results
 from vulnspark.tasks.draws import OBSERVED
-from vulnspark.tasks.policies import Outcome, Scenario, Trial
+from vulnspark.tasks.policies import Measurements, Scenario, Trial
 
-Outcomes = dict[tuple[str, float], list[Outcome]]  # the chains of each network and cost rise
+Outcomes = dict[tuple[str, float], list[Measurements]]  # the chains of each network and cost rise
 
 _COLUMNS = [
     *("network", "policy", "level", "k", "mean", "std_error"),

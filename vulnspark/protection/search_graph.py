@@ -9,7 +9,7 @@ from vulnspark.arrays.network import group_by
 from vulnspark.contagion.paths import Paths
 
 
-class Graph(NamedTuple):
+class SearchGraph(NamedTuple):
     """Paths as the kernels take them. `weights` and `node_starts` are by node, and the others by entry."""
 
     starts: Array
@@ -22,7 +22,7 @@ class Graph(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, paths: Paths) -> "Graph":
+    def of(cls, paths: Paths) -> "SearchGraph":
         entries = np.arange(paths.links.size, dtype=np.int32)
         owner = entries if paths.owner is None else paths.owner.astype(np.int32)
         weights = np.ones(paths.size) if paths.weights is None else paths.weights

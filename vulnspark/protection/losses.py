@@ -4,13 +4,13 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop, kernel
-from vulnspark.protection.adjacency import Graph
+from vulnspark.protection.search_graph import SearchGraph
 
 _PLACE = 0xFFFFFFFF
 
 
 @kernel
-def returns_of(graph: Graph, protected: Array, steps: int) -> Array:
+def marginal_losses(graph: SearchGraph, protected: Array, steps: int) -> Array:
     """By node. A search from each start stops at the members, and then goes on from each that it met, alone."""
     size, entries = len(protected), len(graph.owner)
     returns, depth = np.zeros(size), np.full(entries, steps + 1, np.int8)
@@ -47,7 +47,14 @@ def returns_of(graph: Graph, protected: Array, steps: int) -> Array:
 
 @hot_loop
 def _up_to_members(
-    graph: Graph, protected: Array, start: int, steps: int, queue: Array, depth: Array, reached: Array, stops: Array
+    graph: SearchGraph,
+    protected: Array,
+    start: int,
+    steps: int,
+    queue: Array,
+    depth: Array,
+    reached: Array,
+    stops: Array,
 ) -> tuple[int, int]:
     """Returns how many entries it met, and how many are members': those are in `stops`, as `member << 32 | place`."""
     queue[0], depth[start], reached[start] = start, 0, start

@@ -3,18 +3,18 @@
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.protection.exact import Protection
 from vulnspark.protection.lists import SLACK
+from vulnspark.protection.protected_set import ProtectedSet
 
 SHORT = 40  # after a kick, every member of a list this short is tried again
 _MOST_DROPPED = 4
 FILL_WORK = 1e10  # with prices a fill may add thousands of nodes, each at up to two counts of the whole graph
 
 
-class Search:
+class LocalSearch:
     """It stops when its state has done `limit` work in all, and always holds a list within the `budget`."""
 
-    def __init__(self, state: Protection, budget: float, rng: np.random.Generator) -> None:
+    def __init__(self, state: ProtectedSet, budget: float, rng: np.random.Generator) -> None:
         self.state, self.budget, self.rng, self.limit = state, budget * SLACK, rng, np.inf
         self.tolerance = 1e-9 * max(state.risk, float(state.graph.weights.max()))
         self.best, self.least = np.zeros(0, np.int64), np.inf

@@ -8,7 +8,7 @@ from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop
 
 
-class Leaders(NamedTuple):
+class BlockMaxima(NamedTuple):
     """The best of each block of 2**`bits` nodes. Whoever changes a node's gain marks its block as `stale`."""
 
     nodes: Array
@@ -16,13 +16,13 @@ class Leaders(NamedTuple):
     bits: int
 
     @classmethod
-    def of(cls, size: int, bits: int) -> "Leaders":
+    def of(cls, size: int, bits: int) -> "BlockMaxima":
         blocks = (size >> bits) + 1
         return cls(np.empty(blocks, np.int64), np.ones(blocks, bool), bits)
 
 
 @hot_loop
-def leading(leaders: Leaders, gains: Array, prices: Array, taken: Array, room: float) -> tuple[int, int]:
+def leading(leaders: BlockMaxima, gains: Array, prices: Array, taken: Array, room: float) -> tuple[int, int]:
     """The first such node that is not `taken` and costs at most `room`, or -1; and how many were looked at."""
     nodes, stale, bits = leaders
     best, most, work = -1, -np.inf, len(nodes)

@@ -6,8 +6,8 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop
-from vulnspark.protection.adjacency import Graph
-from vulnspark.protection.gains import keep_shared
+from vulnspark.protection.approximate_gains import keep_shared
+from vulnspark.protection.search_graph import SearchGraph
 
 
 class Room(NamedTuple):
@@ -28,7 +28,7 @@ class Room(NamedTuple):
 
 
 @hot_loop
-def _search(graph: Graph, room: Room, start: int, steps: int) -> tuple[int, int]:
+def _search(graph: SearchGraph, room: Room, start: int, steps: int) -> tuple[int, int]:
     """A round for each step intersects the gates of an entry's walks. Returns the entries met and the edges scanned."""
     sizes, gates, met, changed, queued, frontier, offer_count, offers, _ = room
     changed[0], sizes[start], changes, found, work = start, 0, np.uint32(1), np.uint32(0), 0
@@ -79,7 +79,7 @@ def add_gain(gains: Array, node: int, amount: float, log: tuple[Array, Array, Ar
 
 @hot_loop
 def credit_walks(
-    graph: Graph,
+    graph: SearchGraph,
     room: Room,
     starts: Array,
     steps: int,

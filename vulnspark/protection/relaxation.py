@@ -11,10 +11,10 @@ import numpy as np
 
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import kernel
-from vulnspark.protection.adjacency import Graph
+from vulnspark.protection.search_graph import SearchGraph
 
 
-class Tangent(NamedTuple):
+class CuttingPlane(NamedTuple):
     """`left` is the relaxation's own value."""
 
     mass: float
@@ -23,16 +23,16 @@ class Tangent(NamedTuple):
     work: int
 
 
-def tangent(graph: Graph, steps: int, shares: Array, band: float, starts: Array) -> Tangent:
+def cutting_plane(graph: SearchGraph, steps: int, shares: Array, band: float, starts: Array) -> CuttingPlane:
     """A path's mass falls from 1 to 0 as its cost rises through the last `band` below 1."""
     loads = np.zeros(len(shares))
     mass, left, work = _pass(graph, shares[graph.owner], starts.astype(np.uint32), steps, band, loads)
-    return Tangent(mass, loads, left, work)
+    return CuttingPlane(mass, loads, left, work)
 
 
 @kernel
 def _pass(
-    graph: Graph, shares: Array, starts: Array, steps: int, band: float, loads: Array
+    graph: SearchGraph, shares: Array, starts: Array, steps: int, band: float, loads: Array
 ) -> tuple[float, float, int]:
     """A round of relaxation for each step. Each improvement is a record that points to the record it came from."""
     entries, room = len(shares), min(steps, 6) * len(shares) + 1

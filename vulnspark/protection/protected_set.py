@@ -9,9 +9,9 @@ import numpy as np
 from vulnspark.arrays import Array
 from vulnspark.arrays.compiled import hot_loop, kernel
 from vulnspark.contagion.paths import Paths
-from vulnspark.protection.adjacency import Graph
-from vulnspark.protection.leaders import Leaders, leading
-from vulnspark.protection.walks import Room, add_gain, credit_walks
+from vulnspark.protection.block_maxima import BlockMaxima, leading
+from vulnspark.protection.exact_gains import Room, add_gain, credit_walks
+from vulnspark.protection.search_graph import SearchGraph
 
 _BLOCK_BITS = 6
 _CALL_WORK = 3000  # what a call from Python costs, in scanned edges
@@ -24,12 +24,12 @@ class _Change(NamedTuple):
     gains: Array
 
 
-class Protection:
+class ProtectedSet:
     """`risk` is the weight of the pairs that are left. `work` counts the edges scanned so far."""
 
     def __init__(self, paths: Paths, steps: int, prices: Array, chosen: Array) -> None:
         """A node that may not be protected has an infinite price."""
-        self.graph, self.steps, self.prices = Graph.of(paths), steps, prices
+        self.graph, self.steps, self.prices = SearchGraph.of(paths), steps, prices
         entries, size = paths.links.size, paths.size
         lists, sets = np.empty((3, entries + 1), np.uint32), np.empty((2, entries, steps), np.uint32)
         counts, first = np.full((2, entries), -1, np.int8), np.full(size, -1, np.int32)
@@ -39,7 +39,7 @@ class Protection:
         self.chosen, self.gains, self.journal = np.zeros(size, bool), np.zeros(size), list[_Change]()
         self._affected, self._seen = np.empty(entries + 1, np.uint32), np.zeros(entries, bool)
         self._log = np.zeros(size, bool), np.empty(size, np.uint32), np.empty(size)
-        self._leaders = Leaders.of(size, _BLOCK_BITS)
+        self._leaders = BlockMaxima.of(size, _BLOCK_BITS)
         self.members: dict[int, None] = {}
         self.work = 0
         self.start_from(chosen)
@@ -96,14 +96,14 @@ class Protection:
 
 
 @hot_loop
-def _flip(graph: Graph, sizes: Array, node: int) -> None:
+def _flip(graph: SearchGraph, sizes: Array, node: int) -> None:
     for at in range(graph.node_starts[node], graph.node_starts[node + 1]):
         sizes[graph.entries[at]] = -3 - sizes[graph.entries[at]]
 
 
 @kernel
 def _toggle(
-    graph: Graph,
+    graph: SearchGraph,
     room: Room,
     queue: Array,
     seen: Array,
@@ -137,7 +137,9 @@ def _toggle(
 
 
 @hot_loop
-def _restore(graph: Graph, sizes: Array, node: int, touched: Array, values: Array, gains: Array, stale: Array) -> None:
+def _restore(
+    graph: SearchGraph, sizes: Array, node: int, touched: Array, values: Array, gains: Array, stale: Array
+) -> None:
     _flip(graph, sizes, node)
     for at in range(len(touched)):
         gains[touched[at]], stale[touched[at] >> _BLOCK_BITS] = values[at], True
