@@ -13,7 +13,7 @@ from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.sampler import PaperSampler
 from vulnspark.protection.lists import BEST, Ranker
-from vulnspark.tasks.draws import COLLAPSED, OBSERVED, Chain, Simulation, fresh_seed, or_runaway
+from vulnspark.tasks.draws import OBSERVED, Chain, Simulation, fresh_seed, or_runaway
 
 
 class Scenario(NamedTuple):
@@ -62,6 +62,7 @@ class Trial:
     views: dict[str, ObservedGraph]
     drawn_sampling: Sampling
     weights: Array | None = None
+    applications: int = 0
 
     def is_certain(self, network: str) -> bool:
         """Whether one count of a network says all there is to know."""
@@ -99,7 +100,8 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
             welfare.append((paid.potential, paid.welfare))
             utilities = utilities + paid.utilities
         if not (view and trial.transmission == 1 and draw):  # else only the sample is new
-            paths = view.paths if view else replace(trial.views[COLLAPSED].paths, links=whole)
+            drawn = replace(Paths.collapsed(whole, trial.weights), applications=trial.applications)
+            paths = view.paths if view else drawn
             paths = paths.without(ranker.candidates.protected)
             lists = _ranked_in(paths, ranker, scenarios, sampling, seed + 1) if trial.rank_in_draws and not view else {}
             paths, lists = paths.transmitting(trial.transmission, rng), trial.lists | lists

@@ -63,6 +63,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
             {OBSERVED: counted, COLLAPSED: _view(settings, views[COLLAPSED]) if differs else counted},
             sampling_of(settings.sample, DRAWN_WORK),
             views[COLLAPSED].weights,
+            views[COLLAPSED].applications,
         )
         networks = list(asked)
         # A model's figures compare with the collapsed ones, so they never stand beside traced ones alone.
