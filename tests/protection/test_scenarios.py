@@ -8,7 +8,7 @@ from vulnspark.contagion.samples import EXACT
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
-from vulnspark.protection.lists import Candidates, Ranker
+from vulnspark.protection.ranking import Candidates, Ranker
 from vulnspark.tasks.draws import Chain, Simulation
 from vulnspark.tasks.policies import BASELINE, Trial, measure_scenarios
 

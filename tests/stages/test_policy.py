@@ -4,8 +4,8 @@ import pytest
 import vulnspark
 from tests.support import igraph_systemicness, network_of
 from vulnspark.config.settings import Policy
-from vulnspark.protection import lists as choosing
-from vulnspark.protection.lists import levels_of
+from vulnspark.protection import ranking as choosing
+from vulnspark.protection.budgets import levels_of
 
 
 def observed_means(run, protected):

@@ -11,7 +11,9 @@ from vulnspark.arrays import Array
 from vulnspark.contagion.samples import EXACT
 from vulnspark.protection.best import BestList, LocalOptimum, Problem, StartingLists, can_search, refine, search
 from vulnspark.protection.bound import Bound
-from vulnspark.protection.lists import BEST, SLACK, Choice, Ranker, Ranking, rank_observed, score_list
+from vulnspark.protection.budgets import SLACK
+from vulnspark.protection.policies import BEST
+from vulnspark.protection.ranking import Choice, Ranker, Ranking, rank_observed, score_list
 from vulnspark.protection.rules import RULES
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vulnspark.arrays import Array
-from vulnspark.protection.lists import SLACK
+from vulnspark.protection.budgets import SLACK
 from vulnspark.protection.protected_set import ProtectedSet
 
 SHORT = 40  # after a kick, every member of a list this short is tried again

@@ -12,7 +12,8 @@ from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.sampler import PaperSampler
-from vulnspark.protection.lists import BEST, Ranker
+from vulnspark.protection.policies import BEST
+from vulnspark.protection.ranking import Ranker
 from vulnspark.tasks.draws import OBSERVED, Chain, Simulation, fresh_seed, or_runaway
 
 

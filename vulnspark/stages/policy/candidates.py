@@ -6,7 +6,7 @@ from vulnspark.errors import InputError
 from vulnspark.graph.fleet import applications_of
 from vulnspark.graph.names import NameIndex
 from vulnspark.graph.weights import prices_of
-from vulnspark.protection.lists import Candidates
+from vulnspark.protection.ranking import Candidates
 from vulnspark.sources.lists import read_names
 from vulnspark.study import Study
 

@@ -11,8 +11,10 @@ from vulnspark.arrays import Array
 from vulnspark.contagion.paths import Paths
 from vulnspark.notes.note import Note
 from vulnspark.notes.policies import LevelsProtectNothing, RuleBeatGreedy, SampledLists
+from vulnspark.protection.budgets import levels_of
 from vulnspark.protection.choosing import ChosenList, Lists, choose
-from vulnspark.protection.lists import BEST, OWN, Candidates, Choice, Ranker, levels_of, protecting
+from vulnspark.protection.policies import BEST, OWN, protecting
+from vulnspark.protection.ranking import Candidates, Choice, Ranker
 from vulnspark.stages.policy import bounds
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import OBSERVED_WORK, sampling_of
