@@ -43,10 +43,10 @@ def test_a_cutting_plane_is_below_the_risk_of_every_list(parts, steps, seed):
     weights = weights_for(parts.size, seed)
     fractions = np.random.default_rng(seed).choice([0, 0, 0.2, 0.499, 0.995, 1], parts.size)
     graph = SearchGraph.of(Paths.traced(parts, weights))
-    plane = cutting_plane(graph, steps, fractions, 0.01, np.arange(parts.size))
+    plane = cutting_plane(graph, steps, fractions)
     for nodes in lists_of_up_to(2, parts.size):
         risk = literal_systemicness(parts, steps, nodes, weights)[-1].sum()
-        assert plane.mass - plane.loads[nodes].sum() <= risk + 1e-9
+        assert plane.total_flow - plane.node_flows[nodes].sum() <= risk + 1e-9
 
 
 @given(graphs_with_parts, st.integers(1, 4), seeds)
@@ -54,10 +54,10 @@ def test_a_cutting_plane_touches_the_risk_of_the_list_at_which_it_is_taken(parts
     weights = weights_for(parts.size, seed)
     is_protected = np.random.default_rng(seed).random(parts.size) < 0.3
     graph = SearchGraph.of(Paths.traced(parts, weights))
-    plane = cutting_plane(graph, steps, is_protected.astype(float), 0.01, np.arange(parts.size))
+    plane = cutting_plane(graph, steps, is_protected.astype(float))
     risk = literal_systemicness(parts, steps, np.flatnonzero(is_protected), weights)[-1].sum()
-    assert plane.mass == plane.left == risk
-    assert not plane.loads[is_protected].any()
+    assert plane.total_flow == plane.relaxed_risk == risk
+    assert not plane.node_flows[is_protected].any()
 
 
 @settings(max_examples=60)
@@ -75,7 +75,7 @@ def test_no_bound_exceeds_the_enumerated_optimum(parts, steps, seed, has_prices)
     problem = best.Problem(Paths.traced(parts, weights), steps, prices, has_prices, seed)
     bound = best.prove(problem, best.LocalOptimum(2, np.zeros(0, int), unprotected_risk, 0.0, 0))
     assert bound.value <= min(risks)
-    assert bound.value <= bound.relaxed + 1e-9
+    assert bound.value <= bound.relaxed_risk + 1e-9
 
 
 @pytest.fixture(scope="module")
@@ -172,7 +172,7 @@ def test_a_bound_above_its_list_by_rounding_is_lowered_to_it(small, monkeypatch)
 
 def test_a_bound_is_also_checked_against_the_count_that_is_published_beside_it(small, monkeypatch):
     """The search and the bound could share a mistake. The table's mean is counted by other code."""
-    monkeypatch.setattr(bounds, "report", lambda results, lists, packages: {1: 100.0})
+    monkeypatch.setattr(bounds, "publishable_bounds", lambda results, lists, packages: {1: 100.0})
     run = vulnspark.policy(small, policies="best", protect=[], budget=1, steps=STEPS)
     assert np.isnan(rows_of_best(run)["lower_bound"][1])
     assert find_note(run, InvalidBound).bound == 100

@@ -1,3 +1,5 @@
+"""The rules, greedy and the risk that a list leaves, on graphs without parts, held to igraph."""
+
 import itertools
 
 import numpy as np
@@ -18,41 +20,59 @@ from tests.support import (
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
-from vulnspark.contagion.samples import Sampling
+from vulnspark.contagion.samples import EXACT, Sampling
+from vulnspark.protection.betweenness import betweenness
 from vulnspark.protection.greedy import greedy_order
 from vulnspark.protection.risk_left import risk_left
-from vulnspark.protection.rules import RULES, best_first, betweenness, scores
+from vulnspark.protection.rules import RULES, best_first, scores
 
 
 def risk(network, protected, steps=5):
+    """Return the mean systemicness with the given nodes protected, by igraph."""
     return igraph_systemicness(network, steps, protected)[-1].mean()
 
 
-def everyone(network):
+def all_nodes(network):
     return np.ones(network.size, bool)
+
+
+def greedy_list(network, length, steps=5, sampling=EXACT):
+    order, _ = greedy_order(Paths.collapsed(network), steps, length, all_nodes(network), sampling)
+    assert len(set(order)) == len(order) == min(length, network.size)
+    return order
+
+
+def risk_of_best_rule(network, length):
+    risks = []
+    for rule in RULES:
+        score, _ = scores(Paths.collapsed(network), rule)
+        risks.append(risk(network, best_first(score, all_nodes(network))[:length]))
+    return min(risks)
 
 
 @given(networks)
 def test_rules_equal_their_definitions(network):
-    matrix, central = matrix_of(network), np.array(as_igraph(network).betweenness())
+    paths = Paths.collapsed(network)
+    matrix = matrix_of(network)
     dependents = matrix.sum(axis=0)
+    centrality = np.array(as_igraph(network).betweenness())
     fatality = np.array(
         [sum(1 / dependents[j] for j in np.flatnonzero(column) if dependents[j]) for column in matrix.T]
     )
-    np.testing.assert_allclose(betweenness(Paths.collapsed(network))[0], central)
-    np.testing.assert_allclose(scores(Paths.collapsed(network), "fatality")[0], fatality)
-    np.testing.assert_allclose(
-        scores(Paths.collapsed(network), "mixed")[0], sum(s / (s.max() or 1) / 2 for s in (fatality, central))
-    )
+    mixed = (fatality / (fatality.max() or 1) + centrality / (centrality.max() or 1)) / 2
+    np.testing.assert_allclose(betweenness(paths)[0], centrality)
+    np.testing.assert_allclose(scores(paths, "fatality")[0], fatality)
+    np.testing.assert_allclose(scores(paths, "mixed")[0], mixed)
 
 
 def test_sampled_betweenness_is_seeded_and_unbiased():
-    network, sampling = random_network(60, 0.06, 0), Sampling(starts=20)
-    samples = np.array([betweenness(Paths.collapsed(network), sampling, seed)[0] for seed in range(400)])
-    assert (
-        np.abs(samples.mean(axis=0) - betweenness(Paths.collapsed(network))[0]) <= 4 * samples.std(axis=0) / 20
-    ).all()
-    assert np.array_equal(betweenness(Paths.collapsed(network), sampling, 3)[0], samples[3])
+    paths = Paths.collapsed(random_network(60, 0.06, 0))
+    sampling = Sampling(starts=20)
+    estimates = np.array([betweenness(paths, sampling, seed)[0] for seed in range(400)])
+    std_errors = estimates.std(axis=0) / np.sqrt(len(estimates))
+    assert std_errors.any()
+    assert (np.abs(estimates.mean(axis=0) - betweenness(paths)[0]) <= 4 * std_errors).all()
+    assert np.array_equal(betweenness(paths, sampling, 3)[0], estimates[3])
 
 
 def test_ties_go_by_name_despite_rounding():
@@ -60,7 +80,7 @@ def test_ties_go_by_name_despite_rounding():
 
 
 @given(networks, st.integers(1, 5), seeds)
-def test_the_risk_left_after_each_entry_equals_igraphs(network, steps, seed):
+def test_the_risk_left_after_each_node_equals_igraphs(network, steps, seed):
     order = np.random.default_rng(seed).permutation(network.size)[: 1 + seed % network.size]
     expected = [risk(network, order[:count], steps) for count in range(len(order) + 1)]
     assert risk_left(Paths.collapsed(network), steps, order)[0] == pytest.approx(expected)
@@ -69,73 +89,72 @@ def test_the_risk_left_after_each_entry_equals_igraphs(network, steps, seed):
 @given(networks, st.integers(1, 4))
 def test_each_greedy_pick_cuts_the_most_shortest_paths(network, steps):
     """A node's gain is the pairs within reach whose distance changes without it, its own pairs included."""
-    order, picked = greedy_order(Paths.collapsed(network), steps, 3, everyone(network))[0], []
 
     def distances(protected):
         return np.array(as_igraph(network.without(np.array(protected, int))).distances())
 
-    for pick in order:
+    picked = []
+    for pick in greedy_list(network, 3, steps):
         before = distances(picked)
-        gains = [
-            -1 if v in picked else ((before <= steps) & (distances([*picked, v]) != before)).sum()
-            for v in range(network.size)
-        ]
+        gains = np.array(
+            [((before <= steps) & (distances([*picked, node]) != before)).sum() for node in range(network.size)]
+        )
+        gains[picked] = -1
         assert pick == np.argmax(gains)
         picked.append(pick)
 
 
 def test_greedy_is_close_to_the_enumerated_optimum():
-    shares = []
+    shares_of_optimal_gain = []
     for seed in range(30):
         network = random_network(11, 0.18, seed) if seed % 2 else hub_network(11, seed)
-        best = min(risk(network, chosen) for chosen in itertools.combinations(range(11), 3))
-        found, before = (
-            risk(network, greedy_order(Paths.collapsed(network), 5, 3, everyone(network))[0]),
-            risk(network, []),
-        )
-        shares.append((before - found) / (before - best))
-    assert np.mean(shares) > 0.97
-    assert 0.85 < min(shares) <= max(shares) <= 1
+        unprotected = risk(network, [])
+        optimum = min(risk(network, nodes) for nodes in itertools.combinations(range(11), 3))
+        greedy = risk(network, greedy_list(network, 3))
+        shares_of_optimal_gain.append((unprotected - greedy) / (unprotected - optimum))
+    assert np.mean(shares_of_optimal_gain) > 0.97
+    assert min(shares_of_optimal_gain) > 0.85
+    assert max(shares_of_optimal_gain) == 1
 
 
 def test_greedy_skips_ineligible_nodes_and_does_nearly_as_well_from_a_sample():
     network = hub_network(3000)
+    paths = Paths.collapsed(network)
     eligible = np.arange(3000) > 2
-    whole, sampled = (greedy_order(Paths.collapsed(network), 5, 60, eligible, Sampling(starts=n)) for n in (3000, 600))
-    assert (whole[1], sampled[1]) == (True, False)
-    assert min(whole[0].min(), sampled[0].min()) > 2
-    assert risk(network, sampled[0]) < 1.1 * risk(network, whole[0])
+    whole, whole_is_exact = greedy_order(paths, 5, 60, eligible, Sampling(starts=3000))
+    sampled, sampled_is_exact = greedy_order(paths, 5, 60, eligible, Sampling(starts=600))
+    assert whole_is_exact
+    assert not sampled_is_exact
+    assert min(whole.min(), sampled.min()) > 2
+    assert risk(network, sampled) < 1.1 * risk(network, whole)
 
 
-def layers(width=400, depth=6, degree=3):
+def layered_network(width=400, depth=6, degree=3):
     """Each node depends on a few of the next layer, so that no hub stands out and every search is long."""
     source = np.repeat(np.arange(width * (depth - 1)), degree)
-    target = (source // width + 1) * width + (width * np.random.default_rng(0).random(len(source)) ** 2).astype(int)
-    return Network.of(width * depth, *np.unique([source, target], axis=1))
+    next_layer_start = (source // width + 1) * width
+    offset = (width * np.random.default_rng(0).random(len(source)) ** 2).astype(int)
+    return Network.of(width * depth, *np.unique([source, next_layer_start + offset], axis=1))
 
 
 def test_a_long_list_from_small_samples_protects_more_than_the_samples():
-    network = layers()
-    sampled = greedy_order(Paths.collapsed(network), 5, 240, everyone(network), Sampling(starts=200))[0]
-    rules = [
-        risk(network, best_first(scores(Paths.collapsed(network), rule)[0], everyone(network))[:240]) for rule in RULES
-    ]
-    assert len(set(sampled)) == 240
-    assert risk(network, sampled) < 0.85 * min(rules)
+    network = layered_network()
+    sampled = greedy_list(network, 240, sampling=Sampling(starts=200))
+    assert risk(network, sampled) < 0.85 * risk_of_best_rule(network, 240)
 
 
 def test_an_exact_list_that_runs_out_of_work_goes_on_in_rounds():
-    network = layers()
-    whole = greedy_order(Paths.collapsed(network), 5, 240, everyone(network))[0]
-    barely = Sampling(work=21 * network.size * Reach(Paths.collapsed(network), 5).scanned[-1])
-    order, exact = greedy_order(Paths.collapsed(network), 5, 240, everyone(network), barely)
-    assert (exact, len(set(order)), order[0]) == (False, 240, whole[0])
+    network = layered_network()
+    paths = Paths.collapsed(network)
+    whole = greedy_list(network, 240)
+    barely_enough_to_begin = Sampling(work=21 * network.size * Reach(paths, 5).scanned[-1])
+    order, is_exact = greedy_order(paths, 5, 240, all_nodes(network), barely_enough_to_begin)
+    assert not is_exact
+    assert len(set(order)) == 240
+    assert order[0] == whole[0]
     assert risk(network, order) < 1.1 * risk(network, whole)
 
 
 def test_greedy_beats_the_rules_on_cargo(real_data):
     network = real_network(real_data / "cargo")
-    rules = [
-        risk(network, best_first(scores(Paths.collapsed(network), rule)[0], everyone(network))[:64]) for rule in RULES
-    ]
-    assert risk(network, greedy_order(Paths.collapsed(network), 5, 64, everyone(network))[0]) < 0.8 * min(rules)
+    assert risk(network, greedy_list(network, 64)) < 0.8 * risk_of_best_rule(network, 64)

@@ -1,48 +1,78 @@
-"""The node that gains most for its price, found without a look at every node."""
+"""Find the node with the largest gain per unit of price, without looking at every node.
+
+Greedy and the local search ask for that node after every change to a list, and a change alters few gains. So the nodes
+are divided into blocks of consecutive numbers, the best node of each block is remembered, and a block is scanned again
+only when one of its gains has changed.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray, IntArray, Mask
 from vulnspark.arrays.compiled import hot_loop
+
+NO_NODE = -1
+"""What is returned when no node can be chosen."""
+
+_ANY_FINITE_PRICE = 1e300
+"""A limit on the price that excludes only the nodes that may not be protected, whose price is infinite."""
 
 
 class BlockMaxima(NamedTuple):
-    """The best of each block of 2**`bits` nodes. Whoever changes a node's gain marks its block as `stale`."""
+    """The best node of each block. Node i is in block `i >> bits`."""
 
-    nodes: Array
-    stale: Array
+    best_node: IntArray
+    """For each block, the node with the largest gain per unit of price, or NO_NODE."""
+    is_stale: Mask
+    """For each block, whether it must be scanned again. Set this when a node's gain changes or it is taken."""
     bits: int
 
     @classmethod
     def of(cls, size: int, bits: int) -> "BlockMaxima":
+        """Return the blocks, all stale, of a graph of `size` nodes. Each block has 2**`bits` nodes."""
         blocks = (size >> bits) + 1
         return cls(np.empty(blocks, np.int64), np.ones(blocks, bool), bits)
 
 
 @hot_loop
-def leading(leaders: BlockMaxima, gains: Array, prices: Array, taken: Array, room: float) -> tuple[int, int]:
-    """The first such node that is not `taken` and costs at most `room`, or -1; and how many were looked at."""
-    nodes, stale, bits = leaders
-    best, most, work = -1, -np.inf, len(nodes)
-    for block in range(len(nodes)):
-        first, last = block << bits, min(len(gains), (block + 1) << bits)
-        if stale[block]:
-            nodes[block], stale[block] = _leader(gains, prices, taken, 1e300, first, last), False
-            work += last - first
-        leader = nodes[block]
-        if leader >= 0 and prices[leader] > room and gains[leader] > most * prices[leader]:
-            leader, work = _leader(gains, prices, taken, room, first, last), work + last - first
-        if leader >= 0 and gains[leader] > most * prices[leader]:
-            best, most = leader, gains[leader] / prices[leader]
-    return best, work
+def best_affordable_node(
+    maxima: BlockMaxima, gains: FloatArray, prices: FloatArray, taken: Mask, max_price: float
+) -> tuple[int, int]:
+    """Return the node with the largest gain per unit of price, and the number of blocks and nodes that were looked at.
+
+    Only nodes that are not `taken` and cost at most `max_price` count. Of equal nodes the first wins, and without any
+    the result is NO_NODE. `gains`, `prices` and `taken` are by node.
+    """
+    best_node, is_stale, bits = maxima
+    best = NO_NODE
+    best_ratio = -np.inf
+    looked_at = len(best_node)
+    for block in range(len(best_node)):
+        first = block << bits
+        end = min(len(gains), (block + 1) << bits)
+        if is_stale[block]:
+            best_node[block] = _scan_block(gains, prices, taken, _ANY_FINITE_PRICE, first, end)
+            is_stale[block] = False
+            looked_at += end - first
+        node = best_node[block]
+        if node >= 0 and prices[node] > max_price and gains[node] > best_ratio * prices[node]:
+            # The block's best node costs too much, but a cheaper one in it may still win.
+            node = _scan_block(gains, prices, taken, max_price, first, end)
+            looked_at += end - first
+        if node >= 0 and gains[node] > best_ratio * prices[node]:
+            best = node
+            best_ratio = gains[node] / prices[node]
+    return best, looked_at
 
 
 @hot_loop
-def _leader(gains: Array, prices: Array, taken: Array, room: float, first: int, last: int) -> int:
-    leader, most = -1, -np.inf
-    for node in range(first, last):
-        if prices[node] <= room and gains[node] > most * prices[node] and not taken[node]:
-            leader, most = node, gains[node] / prices[node]
-    return leader
+def _scan_block(gains: FloatArray, prices: FloatArray, taken: Mask, max_price: float, first: int, end: int) -> int:
+    """Return the best affordable node in `range(first, end)` that is not taken, or NO_NODE."""
+    best = NO_NODE
+    best_ratio = -np.inf
+    for node in range(first, end):
+        if prices[node] <= max_price and gains[node] > best_ratio * prices[node] and not taken[node]:
+            best = node
+            best_ratio = gains[node] / prices[node]
+    return best

@@ -1,119 +1,221 @@
-"""Exact gains: a pair counts for each node that lies on all its walks of at most k steps."""
+"""Compute each node's exact marginal gain, for the local search of the policy `best`.
+
+To protect a node disconnects a pair exactly when the node is one of its two ends, or a *dominator*: a node between them
+that lies on all their paths of at most k steps. So a node's gain is the total weight of those pairs.
+
+The dominators of one start node's pairs are found in k rounds, as in Bellman-Ford. In each round, every vertex whose
+set has changed offers that set, with its own node added, to its dependencies. A vertex takes the first set that it is
+offered, and intersects it with every later one. See `search_graph.py` for how vertices relate to nodes.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray, IntArray, Mask
 from vulnspark.arrays.compiled import hot_loop
-from vulnspark.protection.approximate_gains import keep_shared
+from vulnspark.protection.dominators import intersect_sets
 from vulnspark.protection.search_graph import SearchGraph
 
+UNSEEN = -1
+"""In `Workspace.set_size`, an unprotected vertex that the current search has not reached."""
 
-class Room(NamedTuple):
-    """For one search. An entry's gates are the nodes between the start and it on every walk so far.
+PROTECTED = -2
+"""In `Workspace.set_size`, a vertex of a protected node, which no search enters."""
 
-    They are the first `sizes[entry]` of `gates[entry]`; the size is -1 until it is met, and -2 while it is protected.
+_NO_VERTEX = -1
+"""In `Workspace.first_vertex`, a node none of whose vertices has been seen."""
+
+_WORK_PER_EXPANSION = 4
+"""The work of offering a vertex's set, beside that of its edges, in scanned edges."""
+
+_WORK_PER_CREDIT = 2
+"""The work of crediting a vertex that was reached, in scanned edges."""
+
+
+class Workspace(NamedTuple):
+    """The arrays that every search reuses. Between searches they record only which vertices are protected."""
+
+    set_size: IntArray
+    """For each vertex, the number of its dominators, or UNSEEN or PROTECTED."""
+    sets: IntArray
+    """The dominators of vertex v are the nodes `sets[v, :set_size[v]]`."""
+    reached: IntArray
+    """The vertices that the search has reached, without the start."""
+    changed: IntArray
+    """The vertices whose sets have changed in this round."""
+    is_changed: Mask
+    """For each vertex, whether it is in `changed`."""
+    frontier: IntArray
+    """The vertices that offer their sets in this round."""
+    offer_size: IntArray
+    offers: IntArray
+    """The vertex `frontier[i]` offers the nodes `offers[i, :offer_size[i]]`."""
+    first_vertex: IntArray
+    """For each node, the first of its vertices that was reached."""
+
+    @classmethod
+    def of(cls, size: int, vertices: int, steps: int) -> "Workspace":
+        """Return the workspace for a graph of `size` nodes and that many `vertices`, with nothing protected."""
+        return cls(
+            set_size=np.full(vertices, UNSEEN, np.int8),
+            sets=np.empty((vertices, steps), np.uint32),
+            reached=np.empty(vertices + 1, np.uint32),
+            changed=np.empty(vertices + 1, np.uint32),
+            is_changed=np.zeros(vertices, bool),
+            frontier=np.empty(vertices + 1, np.uint32),
+            offer_size=np.full(vertices, UNSEEN, np.int8),
+            offers=np.empty((vertices, steps), np.uint32),
+            first_vertex=np.full(size, _NO_VERTEX, np.int32),
+        )
+
+
+class GainLog(NamedTuple):
+    """The nodes whose gains have changed, with their earlier gains, so that a change can be undone.
+
+    The number of nodes in the log is passed around beside it.
     """
 
-    sizes: Array
-    gates: Array
-    met: Array
-    changed: Array
-    queued: Array
-    frontier: Array
-    offer_count: Array
-    offers: Array
-    first: Array
+    is_logged: Mask
+    """For each node, whether it is in `nodes`."""
+    nodes: IntArray
+    old_gains: FloatArray
+    """For each of `nodes`, its gain before the first change."""
+
+    @classmethod
+    def of(cls, size: int) -> "GainLog":
+        """Return an empty log for a graph of `size` nodes."""
+        return cls(np.zeros(size, bool), np.empty(size, np.uint32), np.empty(size))
 
 
 @hot_loop
-def _search(graph: SearchGraph, room: Room, start: int, steps: int) -> tuple[int, int]:
-    """A round for each step intersects the gates of an entry's walks. Returns the entries met and the edges scanned."""
-    sizes, gates, met, changed, queued, frontier, offer_count, offers, _ = room
-    changed[0], sizes[start], changes, found, work = start, 0, np.uint32(1), np.uint32(0), 0
-    for step in range(steps):
-        width, changes, further = changes, np.uint32(0), step + 1 < steps
-        for at in range(width):  # what each offers is fixed first, so that no walk gains two steps in a round
-            entry = frontier[at] = changed[at]
-            node, size, fresh = graph.owner[entry], np.uint32(sizes[entry]), graph.owner[entry] != start
-            for gate in range(size):
-                offers[at, gate] = gates[entry, gate]
-                fresh &= gates[entry, gate] != node
-            offers[at, size], offer_count[at], queued[entry] = node, size + fresh, False
-        for at in range(width):
-            first, last, size = (
-                graph.starts[frontier[at]],
-                graph.starts[frontier[at] + np.uint32(1)],
-                np.uint32(offer_count[at]),
-            )
-            work += 4 + last - first
-            for link in range(first, last):
-                entry = graph.needs[link]
-                known = sizes[entry]
-                if known == -1:
-                    sizes[entry], met[found] = size, entry
-                    found = np.uint32(found + 1)
-                    for gate in range(size):
-                        gates[entry, gate] = offers[at, gate]
-                elif known <= 0 or not keep_shared(sizes, gates, entry, offers, at, size):
-                    continue
-                if further and not queued[entry]:
-                    changed[changes], queued[entry] = entry, True
-                    changes = np.uint32(changes + 1)
-        if changes == 0:
-            break
-    sizes[start] = -1
-    return int(found), work
-
-
-@hot_loop
-def add_gain(gains: Array, node: int, amount: float, log: tuple[Array, Array, Array], logged: int) -> int:
-    is_logged, nodes, values = log
+def add_gain(gains: FloatArray, node: int, amount: float, log: GainLog, log_length: int) -> int:
+    """Add `amount` to a node's gain, log its old gain if this is its first change, and return the log's new length."""
+    is_logged, nodes, old_gains = log
     if not is_logged[node]:
-        is_logged[node], nodes[logged], values[logged] = True, node, gains[node]
-        logged += 1
+        is_logged[node] = True
+        nodes[log_length] = node
+        old_gains[log_length] = gains[node]
+        log_length += 1
     gains[node] += amount
-    return logged
+    return log_length
 
 
 @hot_loop
-def credit_walks(
+def credit_starts(
     graph: SearchGraph,
-    room: Room,
-    starts: Array,
+    workspace: Workspace,
+    start_nodes: IntArray,
     steps: int,
     sign: float,
-    gains: Array,
-    log: tuple[Array, Array, Array],
-    logged: int,
+    gains: FloatArray,
+    log: GainLog,
+    log_length: int,
 ) -> tuple[float, int, int]:
-    """Add each pair to its ends and its gates. Returns the pairs' weight, the work, and the length of the log."""
-    sizes, gates, met, first = room.sizes, room.gates, room.met, room.first
-    risk, work, has_parts = 0.0, 0, len(sizes) > len(first)
-    for start in starts:
-        if graph.weights[start] == 0 or sizes[start] == -2:
+    """Add the weight of each pair of the `start_nodes` to the gains of its two ends and of its dominators.
+
+    With a `sign` of -1 in place of 1, the weights are subtracted. Returns the signed total weight of the pairs, the
+    work in scanned edges, and the new length of the log.
+    """
+    set_size = workspace.set_size
+    sets = workspace.sets
+    reached = workspace.reached
+    first_vertex = workspace.first_vertex
+    has_parts = len(set_size) > len(first_vertex)
+    risk = 0.0
+    work = 0
+    for start in start_nodes:
+        if graph.weights[start] == 0 or set_size[start] == PROTECTED:
             continue
-        found, scanned = _search(graph, room, start, steps)
-        weight, pairs = sign * graph.weights[start], 0
-        for at in range(np.uint32(found if has_parts else 0)):  # a node's first entry stands for all
-            entry = met[at]
-            if first[graph.owner[entry]] < 0:
-                first[graph.owner[entry]] = entry
-            else:
-                keep_shared(sizes, gates, np.uint32(first[graph.owner[entry]]), gates, entry, sizes[entry])
-        for at in range(np.uint32(found)):
-            entry = met[at]
-            node = graph.owner[entry]
-            if not has_parts or first[node] == entry:
+        reached_count, search_work = _find_dominators(graph, workspace, start, steps)
+
+        if has_parts:
+            # A node's first vertex stands for it, with the dominators that all of its vertices share.
+            for index in range(np.uint32(reached_count)):
+                vertex = reached[index]
+                node = graph.owner[vertex]
+                if first_vertex[node] < 0:
+                    first_vertex[node] = vertex
+                else:
+                    intersect_sets(set_size, sets, np.uint32(first_vertex[node]), sets, vertex, set_size[vertex])
+
+        weight = sign * graph.weights[start]
+        pairs = 0
+        for index in range(np.uint32(reached_count)):
+            vertex = reached[index]
+            node = graph.owner[vertex]
+            if not has_parts or first_vertex[node] == vertex:
                 if has_parts:
-                    first[node] = -1
+                    first_vertex[node] = _NO_VERTEX
                 if node != start:
-                    logged, pairs = add_gain(gains, node, weight, log, logged), pairs + 1
-                    for gate in range(np.uint32(sizes[entry])):
-                        if gates[entry, gate] != node:
-                            logged = add_gain(gains, gates[entry, gate], weight, log, logged)
-            sizes[entry] = -1
-        logged = add_gain(gains, start, weight * pairs, log, logged)
-        risk, work = risk + weight * pairs, work + scanned + 2 * found
-    return risk, work, logged
+                    pairs += 1
+                    log_length = add_gain(gains, node, weight, log, log_length)
+                    for slot in range(np.uint32(set_size[vertex])):
+                        if sets[vertex, slot] != node:
+                            log_length = add_gain(gains, sets[vertex, slot], weight, log, log_length)
+            set_size[vertex] = UNSEEN
+        log_length = add_gain(gains, start, weight * pairs, log, log_length)
+        risk += weight * pairs
+        work += search_work + _WORK_PER_CREDIT * reached_count
+    return risk, work, log_length
+
+
+@hot_loop
+def _find_dominators(graph: SearchGraph, workspace: Workspace, start: int, steps: int) -> tuple[int, int]:
+    """Fill the workspace with the vertices that `start` reaches and their dominators; return their number and the work.
+
+    The caller must set the `set_size` of those vertices back to UNSEEN.
+    """
+    set_size, sets, reached, changed, is_changed, frontier, offer_size, offers, _ = workspace
+    set_size[start] = 0
+    changed[0] = start
+    changed_count = np.uint32(1)
+    reached_count = np.uint32(0)
+    work = 0
+    for step in range(steps):
+        frontier_size = changed_count
+        changed_count = np.uint32(0)
+        has_next_round = step + 1 < steps
+
+        # All offers are fixed before any set changes, so that no path grows by two steps in one round.
+        for index in range(frontier_size):
+            vertex = changed[index]
+            frontier[index] = vertex
+            node = graph.owner[vertex]
+            size = np.uint32(set_size[vertex])
+            adds_own_node = node != start
+            for slot in range(size):
+                offers[index, slot] = sets[vertex, slot]
+                adds_own_node &= sets[vertex, slot] != node
+            offers[index, size] = node
+            offer_size[index] = size + adds_own_node
+            is_changed[vertex] = False
+
+        for index in range(frontier_size):
+            first_edge = graph.dependency_starts[frontier[index]]
+            end_edge = graph.dependency_starts[frontier[index] + np.uint32(1)]
+            size = np.uint32(offer_size[index])
+            work += _WORK_PER_EXPANSION + end_edge - first_edge
+            for edge in range(first_edge, end_edge):
+                neighbour = graph.dependencies[edge]
+                neighbour_size = set_size[neighbour]
+                if neighbour_size == UNSEEN:
+                    reached[reached_count] = neighbour
+                    reached_count = np.uint32(reached_count + 1)
+                    set_size[neighbour] = size
+                    for slot in range(size):
+                        sets[neighbour, slot] = offers[index, slot]
+                elif neighbour_size <= 0:
+                    continue  # It is protected, or its set is empty and cannot shrink.
+                else:
+                    has_shrunk = intersect_sets(set_size, sets, neighbour, offers, index, size)
+                    if not has_shrunk:
+                        continue
+                if has_next_round and not is_changed[neighbour]:
+                    changed[changed_count] = neighbour
+                    is_changed[neighbour] = True
+                    changed_count = np.uint32(changed_count + 1)
+        if changed_count == 0:
+            break
+    set_size[start] = UNSEEN
+    return int(reached_count), work

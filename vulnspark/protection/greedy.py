@@ -1,125 +1,197 @@
-"""Greedy protection: repeatedly protect the node whose removal lowers mean systemicness most."""
+"""The policy `greedy`: repeatedly protect the node with the largest marginal gain.
+
+The gains are those of `approximate_gains.py`. They are found in one of two ways:
+
+- From every start node. After each pick, only the starts that reached the picked node are searched again.
+- From samples, where that would take too much work. The list then grows in rounds, by several picks a round.
+
+A list that begins in the first way and runs out of work is finished in the second.
+"""
 
 from itertools import pairwise
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray, IntArray, Mask
 from vulnspark.arrays.compiled import generator, hot_loop, kernel
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
-from vulnspark.protection.approximate_gains import credit, dependents_of, room_for, search
-from vulnspark.protection.block_maxima import BlockMaxima, leading
+from vulnspark.protection.approximate_gains import credit_pairs, empty_tree, find_dominators, nodes_that_reach
+from vulnspark.protection.block_maxima import BlockMaxima, best_affordable_node
 from vulnspark.protection.search_graph import SearchGraph
 
 _BLOCK_BITS = 8
-_PASSES = 20  # about how many full searches an exact list costs, unless hubs are many and deep
-_GROWTH = 8  # a round on a sample lengthens the list by one part in this many
-_MEMORY = 0.8  # the weight that earlier rounds' gains keep: they are stale, but steady a small sample
-_FEWEST_STARTS = 128
+"""The largest gain is tracked in blocks of 2**8 nodes."""
+
+_SEARCHES_PER_START = 20
+"""About how often each start node is searched for a whole list, unless hubs are many and deep."""
+
+_GROWTH_DIVISOR = 8
+"""A round lengthens the list by its length divided by this, and by at least one node."""
+
+_GAIN_DECAY = 0.8
+"""The weight that the gains of earlier rounds keep. They are out of date, but they steady a small sample."""
+
+_MIN_SAMPLE_SIZE = 128
+"""The fewest start nodes in a round's sample, unless the user sets its size."""
 
 
 def greedy_order(
-    paths: Paths, steps: int, budget: int, eligible: Array, sampling: Sampling = EXACT, seed: int = 0
-) -> tuple[Array, bool]:
-    """Up to `budget` eligible nodes in the order of protection, and whether every start was searched.
-
-    After each pick only the starts that reached it are searched again.
-    """
-    reach, budget = Reach(paths, steps), min(budget, int(eligible.sum()))
-    order, eligible = np.zeros(0, np.int64), eligible.copy()
-    if sampling.size(paths.size, _PASSES * reach.scanned[-1]) == paths.size:
-        leaders = BlockMaxima.of(paths.size, _BLOCK_BITS)
-        order = _greedy(SearchGraph.of(paths), paths.owner, leaders, steps, budget, ~eligible, sampling.work / 2)
-        eligible[order] = False
-    if len(order) == budget:
+    paths: Paths, steps: int, budget: int, eligible: Mask, sampling: Sampling = EXACT, seed: int = 0
+) -> tuple[IntArray, bool]:
+    """Return up to `budget` eligible nodes in the order of their picks, and whether no sample was used."""
+    length = min(budget, int(eligible.sum()))
+    work_per_start = _SEARCHES_PER_START * Reach(paths, steps).scanned[-1]
+    order = np.zeros(0, np.int64)
+    if sampling.size(paths.size, work_per_start) == paths.size:
+        graph = SearchGraph.of(paths)
+        maxima = BlockMaxima.of(paths.size, _BLOCK_BITS)
+        order = _pick_from_all_starts(graph, paths.owner, maxima, steps, length, ~eligible, sampling.work / 2)
+    if len(order) == length:
         return order, True
-    return _in_rounds(paths.without(order), steps, order, budget, eligible, sampling, seed), False
-
-
-def _in_rounds(
-    paths: Paths, steps: int, order: Array, budget: int, eligible: Array, sampling: Sampling, seed: int
-) -> Array:
-    """Lengthen `order` by several picks a round, each round from a new sample: one sample would protect only itself."""
-    ends = [len(order)]
-    while ends[-1] < budget:
-        ends.append(min(budget, ends[-1] + max(1, ends[-1] // _GROWTH)))
-    seeds, gains = generator(seed, "greedy"), np.zeros(paths.size)
-    for first, last in pairwise(ends):
-        reach = Reach(paths, steps)
-        affordable = sampling.work / 4 / len(ends) / max(1, reach.scanned[-1])
-        count = min(paths.size, sampling.starts or max(_FEWEST_STARTS, int(affordable)))
-        starts = sample_starts(paths, count, int(seeds.integers(2**62)))
-        # A sample says nothing of most nodes, so their degrees stand in for what it misses.
-        share, own = count / paths.size, paths.direct.out_degree() * (1 if paths.weights is None else paths.weights)
-        gains = (1 - share) * (_MEMORY * gains + share * (paths.first_step() + own))
-        weights = starts.weights * (1 if paths.weights is None else share)
-        _add_gains(tuple(reach.dependencies), paths.owner, starts.nodes, weights, starts.certain, steps, gains)
-        gains[~eligible] = -1
-        contenders = np.flatnonzero(gains >= np.partition(gains, first - last)[first - last])
-        picks = contenders[np.argsort(-gains[contenders], kind="stable")[: last - first]]
-        paths, order, eligible[picks] = paths.without(picks), np.append(order, picks), False
-    return order
+    return _extend_from_samples(paths, steps, order, length, eligible, sampling, seed), False
 
 
 @kernel
-def _add_gains(
-    dependencies: tuple[Array, Array],
-    owner: Array | None,
-    starts: Array,
-    weights: Array,
-    own_reach: Array,
-    steps: int,
-    gains: Array,
-) -> None:
-    entries = len(dependencies[0]) - 1
-    work, protected = room_for(owner, entries, steps), np.zeros(entries, np.bool_)
-    for at, start in enumerate(starts):
-        met = search(dependencies, owner, np.int64(start), steps, protected, work)
-        credit(owner, work, met, weights[at], own_reach[at], gains)
-
-
-@kernel
-def _greedy(
+def _pick_from_all_starts(
     graph: SearchGraph,
-    owner: Array | None,
-    leaders: BlockMaxima,
+    owner: IntArray | None,
+    maxima: BlockMaxima,
     steps: int,
-    budget: int,
-    taken: Array,
+    length: int,
+    taken: Mask,
     allowance: float,
-) -> Array:
-    """It stops early once its searches have met `allowance` entries."""
-    dependencies, dependents, weights = (
-        (graph.starts, graph.needs),
-        (graph.dependent_starts, graph.dependents),
-        graph.weights,
-    )
-    size, entries = len(taken), len(graph.owner)
-    work, protected = room_for(owner, entries, steps), np.zeros(entries, np.bool_)
-    gains, prices = np.zeros(size), np.ones(size)
-    order, affected, own_reach = np.empty(budget, np.int64), np.arange(size), np.bool_(True)
-    for rank in range(budget):
+) -> IntArray:
+    """Return `length` picks, or fewer if the searches reach more than `allowance` vertices in all.
+
+    `taken` marks the nodes that cannot be picked, and the picks are added to it. `owner` is None without parts.
+    """
+    dependencies = (graph.dependency_starts, graph.dependencies)
+    dependents = (graph.dependent_starts, graph.dependents)
+    weights = graph.weights
+    size = len(taken)
+    tree = empty_tree(owner, len(graph.owner), steps)
+    protected = np.zeros(len(graph.owner), np.bool_)
+    gains = np.zeros(size)
+    prices = np.ones(size)
+    credit_start = np.bool_(True)  # A literal True would make numba compile `credit_pairs` once more.
+
+    order = np.empty(length, np.int64)
+    uncredited_starts = np.arange(size)
+    for rank in range(length):
         if allowance < 0:
             return order[:rank]
-        for start in affected:
+        for start in uncredited_starts:
             if not protected[start]:
-                met = search(dependencies, owner, start, steps, protected, work)
-                credit(owner, work, met, weights[start], own_reach, gains)
-                allowance -= 2 * met  # it is searched again to take this back
-        pick = order[rank] = leading(leaders, gains, prices, taken, 1.0)[0]
-        picked = graph.entries[graph.node_starts[pick] : graph.node_starts[pick + 1]]
-        affected = dependents_of(dependents, picked, size, steps, protected, work)
-        for start in affected:
-            met = search(dependencies, owner, start, steps, protected, work)
-            credit(owner, work, met, -weights[start], own_reach, gains)
-            _mark(owner, work.queue, met, leaders.stale)  # the next search from this start meets no other node
-        protected[picked], taken[pick] = True, True
+                reached = find_dominators(dependencies, owner, start, steps, protected, tree)
+                credit_pairs(owner, tree, reached, weights[start], credit_start, gains)
+                allowance -= 2 * reached  # The search will be repeated to take its credit back.
+
+        pick, _ = best_affordable_node(maxima, gains, prices, taken, 1.0)
+        order[rank] = pick
+
+        # Take back the credit of the starts that reach the pick. The next turn credits them anew.
+        picked_vertices = graph.vertices[graph.vertex_starts[pick] : graph.vertex_starts[pick + 1]]
+        uncredited_starts = nodes_that_reach(dependents, picked_vertices, size, steps, protected, tree)
+        for start in uncredited_starts:
+            reached = find_dominators(dependencies, owner, start, steps, protected, tree)
+            credit_pairs(owner, tree, reached, -weights[start], credit_start, gains)
+            _mark_stale(owner, tree.queue, reached, maxima.is_stale)  # Its next search can reach no other node.
+        protected[picked_vertices] = True
+        taken[pick] = True
     return order
 
 
 @hot_loop
-def _mark(owner: Array | None, queue: Array, met: int, stale: Array) -> None:
-    for at in range(met):
-        stale[(queue[at] if owner is None else owner[queue[at]]) >> _BLOCK_BITS] = True
+def _mark_stale(owner: IntArray | None, queue: IntArray, reached: int, is_stale: Mask) -> None:
+    """Mark the blocks of the nodes that own the first `reached` vertices of the queue."""
+    for position in range(reached):
+        node = queue[position] if owner is None else owner[queue[position]]
+        is_stale[node >> _BLOCK_BITS] = True
+
+
+def _extend_from_samples(
+    paths: Paths, steps: int, order: IntArray, length: int, eligible: Mask, sampling: Sampling, seed: int
+) -> IntArray:
+    """Return `order` extended to `length` nodes, in rounds of several picks.
+
+    Each round draws a new sample of start nodes, since a list that is fitted to one sample protects only that sample.
+    """
+    paths = paths.without(order)
+    available = eligible.copy()
+    available[order] = False
+    lengths = _lengths_by_round(len(order), length)
+    work_per_round = sampling.work / 4 / len(lengths)
+    rng = generator(seed, "greedy")
+    gains: FloatArray = np.zeros(paths.size)
+    for old_length, new_length in pairwise(lengths):
+        reach = Reach(paths, steps)
+        affordable_starts = work_per_round / max(1, reach.scanned[-1])
+        sample_size = min(paths.size, sampling.starts or max(_MIN_SAMPLE_SIZE, int(affordable_starts)))
+        gains = _updated_gains(paths, reach, steps, gains, sample_size, int(rng.integers(2**62)))
+        gains[~available] = -1
+        picks = _largest(gains, new_length - old_length)
+        order = np.append(order, picks)
+        paths = paths.without(picks)
+        available[picks] = False
+    return order
+
+
+def _lengths_by_round(initial: int, final: int) -> list[int]:
+    """Return the length of the list before the first round, and after each."""
+    lengths = [initial]
+    while lengths[-1] < final:
+        picks = max(1, lengths[-1] // _GROWTH_DIVISOR)
+        lengths.append(min(final, lengths[-1] + picks))
+    return lengths
+
+
+def _updated_gains(
+    paths: Paths, reach: Reach, steps: int, earlier_gains: FloatArray, sample_size: int, seed: int
+) -> FloatArray:
+    """Return each node's estimated gain from a new sample of start nodes, on the scale of that sample.
+
+    A sample says nothing about most nodes. So for the share of the starts that it misses, the earlier gains stand in,
+    together with each node's pairs at a distance of one step.
+    """
+    sample = sample_starts(paths, sample_size, seed)
+    sampled_share = sample_size / paths.size
+    pairs_as_dependent = paths.direct.out_degree()
+    start_weights = sample.weights
+    if paths.weights is not None:
+        pairs_as_dependent = pairs_as_dependent * paths.weights
+        start_weights = start_weights * sampled_share  # A weighted sample comes scaled up to the whole graph.
+    direct_pairs = paths.first_step() + pairs_as_dependent
+    gains = (1 - sampled_share) * (_GAIN_DECAY * earlier_gains + sampled_share * direct_pairs)
+    _add_gains(tuple(reach.dependencies), paths.owner, sample.nodes, start_weights, sample.certain, steps, gains)
+    return gains
+
+
+@kernel
+def _add_gains(
+    dependencies: tuple[IntArray, IntArray],
+    owner: IntArray | None,
+    start_nodes: IntArray,
+    weights: FloatArray,
+    credit_start: Mask,
+    steps: int,
+    gains: FloatArray,
+) -> None:
+    """Add the pairs of the given start nodes to `gains`. `weights` and `credit_start` have a value for each start.
+
+    A start should gain its own pairs only if every sample holds it, or it would be picked for having been sampled.
+    """
+    vertices = len(dependencies[0]) - 1
+    tree = empty_tree(owner, vertices, steps)
+    protected = np.zeros(vertices, np.bool_)
+    for index, start in enumerate(start_nodes):
+        reached = find_dominators(dependencies, owner, np.int64(start), steps, protected, tree)
+        credit_pairs(owner, tree, reached, weights[index], credit_start[index], gains)
+
+
+def _largest(gains: FloatArray, count: int) -> IntArray:
+    """Return the `count` nodes with the largest gains, in falling order. Of equal nodes the first wins."""
+    threshold = np.partition(gains, -count)[-count]
+    contenders = np.flatnonzero(gains >= threshold)
+    return contenders[np.argsort(-gains[contenders], kind="stable")[:count]]

@@ -1,96 +1,197 @@
-"""Improve a list by swaps and restarts, on exact gains."""
+"""Improve a list of protected nodes by iterated local search, on exact marginal gains.
+
+- To *fill* a list is to add the node with the largest gain per unit of price, while the budget allows.
+- A *swap* removes one member and fills the list again. It is undone unless the risk fell.
+- A *descent* tries swaps until none helps, and so ends at a local optimum.
+- A *perturbation* escapes from that optimum: it forces a few random nodes in, drops members to pay for them, and
+  descends again. It is undone if the risk rose.
+
+The search is limited by work, which is counted in scanned edges, so a seed gives the same list on any machine.
+"""
 
 import numpy as np
 
-from vulnspark.arrays import Array
-from vulnspark.protection.budgets import SLACK
+from vulnspark.arrays import FloatArray, IntArray
+from vulnspark.protection.block_maxima import NO_NODE
+from vulnspark.protection.budgets import BUDGET_SLACK
 from vulnspark.protection.protected_set import ProtectedSet
 
-SHORT = 40  # after a kick, every member of a list this short is tried again
-_MOST_DROPPED = 4
-FILL_WORK = 1e10  # with prices a fill may add thousands of nodes, each at up to two counts of the whole graph
+SHORT_LIST = 40
+"""The most nodes on a short list. After a perturbation all members of a short list are swapped, not just the new."""
+
+FILL_WORK = 1e10
+"""The work that one fill may take, in scanned edges.
+
+With prices a fill may add thousands of nodes, and each can cost up to two counts of the whole graph.
+"""
+
+_MAX_FORCED = 4
+"""The most nodes that one perturbation forces into the list."""
+
+_TOURNAMENT_SIZE = 3
+"""The number of random members that are compared to choose one to drop."""
+
+_RELATIVE_TOLERANCE = 1e-9
+"""Risks count as equal when they differ by less than this share of the initial risk, or of the largest weight."""
 
 
 class LocalSearch:
-    """It stops when its state has done `limit` work in all, and always holds a list within the `budget`."""
+    """Changes a set of protected nodes, and remembers the best list within the budget that it has seen.
+
+    Attributes:
+        state: The list that is being changed.
+        best_nodes: The best list so far.
+        best_risk: The risk that `best_nodes` leaves.
+        tolerance: The difference between two risks that is put down to rounding.
+    """
 
     def __init__(self, state: ProtectedSet, budget: float, rng: np.random.Generator) -> None:
-        self.state, self.budget, self.rng, self.limit = state, budget * SLACK, rng, np.inf
-        self.tolerance = 1e-9 * max(state.risk, float(state.graph.weights.max()))
-        self.best, self.least = np.zeros(0, np.int64), np.inf
-        self.fill()
-        self.keep()
+        """Fill the list in `state`, which must be within the budget, and take it as the best so far."""
+        self.state = state
+        self.best_nodes = np.zeros(0, np.int64)
+        self.best_risk = np.inf
+        self.tolerance = _RELATIVE_TOLERANCE * max(state.risk, float(state.graph.weights.max()))
+        self._budget = budget * BUDGET_SLACK
+        self._rng = rng
+        self._work_limit = np.inf
+        self._fill()
+        self._record_if_best()
 
-    @property
-    def is_spent(self) -> bool:
-        return self.state.work >= self.limit or self.least <= self.tolerance
+    def allow_work(self, work: float) -> None:
+        """Let descents and perturbations go on for this much more work, in scanned edges."""
+        self._work_limit = self.state.work + work
 
-    def keep(self) -> bool:
-        """Remember the list if it is the best yet."""
-        self.state.journal.clear()
-        if better := self.state.risk < self.least - self.tolerance:
-            self.best, self.least = np.array(list(self.state.members), np.int64), self.state.risk
-        return better
+    def has_reached(self, target_risk: float) -> bool:
+        """Return whether the best list leaves no more than `target_risk`, apart from rounding."""
+        return self.best_risk <= target_risk + self.tolerance
 
-    def fill(self, dropped: int = -1) -> list[int]:
-        """Add what gains most while the budget and `FILL_WORK` last; but nothing if that is first the node
-        `dropped`."""
-        state, added, limit = self.state, list[int](), self.state.work + FILL_WORK
-        while (node := state.best(self.budget - state.spent)) >= 0 and state.gains[node] > self.tolerance:
-            if (node == dropped and not added) or state.work > limit:
-                break
+    def try_list(self, nodes: IntArray) -> None:
+        """Go to another list within the budget, fill it, and remember it if it is the best so far."""
+        self.state.reset_to(nodes)
+        self._fill()
+        self._record_if_best()
+
+    def descend_from(self, order: IntArray) -> None:
+        """Go to the first nodes of `order` that fit the budget, fill that list, and descend to a local optimum."""
+        fits_budget = np.cumsum(self.state.prices[order]) <= self._budget
+        self.state.reset_to(order[fits_budget])
+        self._fill()
+        self._descend()
+        self._record_if_best()
+
+    def perturb_repeatedly(self, sampling_weights: FloatArray, patience: int, target_risk: float) -> None:
+        """Perturb the present list again and again, keeping each result that is no worse.
+
+        The nodes to force in are drawn in proportion to `sampling_weights`, which is by node. The search ends when it
+        reaches `target_risk`, when its work is used up, or after `patience` perturbations in a row without a new best.
+        """
+        cumulative_weights = np.cumsum(sampling_weights)
+        if not cumulative_weights[-1] > 0:
+            return
+        failures = 0
+        while failures < patience and not self._must_stop() and not self.has_reached(target_risk):
+            checkpoint = self.state.checkpoint()
+            risk_before = self.state.risk
+            self._perturb(cumulative_weights)
+            if self.state.risk > risk_before + self.tolerance:
+                self.state.undo_to(checkpoint)
+            is_new_best = self._record_if_best()
+            failures = 0 if is_new_best else failures + 1
+
+    def _must_stop(self) -> bool:
+        """Return whether the work is used up, or no risk is left to remove."""
+        return self.state.work >= self._work_limit or self.best_risk <= self.tolerance
+
+    def _record_if_best(self) -> bool:
+        """Commit to the present list, remember it if it is the best so far, and return whether it is."""
+        self.state.commit()
+        is_best = self.state.risk < self.best_risk - self.tolerance
+        if is_best:
+            self.best_nodes = np.array(list(self.state.members), np.int64)
+            self.best_risk = self.state.risk
+        return is_best
+
+    def _fill(self, just_removed: int = NO_NODE) -> list[int]:
+        """Add the best affordable nodes for as long as they gain anything, and return them.
+
+        If the first of them would be `just_removed`, nothing is added: the swap that removed it has failed.
+        """
+        state = self.state
+        work_limit = state.work + FILL_WORK
+        added: list[int] = []
+        while True:
+            node = state.best_addition(self._budget - state.spent)
+            if node == NO_NODE or state.gains[node] <= self.tolerance:
+                return added
+            if (node == just_removed and not added) or state.work > work_limit:
+                return added
             state.toggle(node)
             added.append(node)
-        return added
 
-    def swap(self, node: int) -> bool:
+    def _swap(self, member: int) -> bool:
+        """Replace a member by the best other nodes if that lowers the risk, and return whether it did."""
         state = self.state
-        mark, before = len(state.journal), state.risk
-        state.toggle(node)
-        self.fill(node)
-        if state.risk >= before - self.tolerance:
-            state.undo(mark)
-        return len(state.journal) > mark
+        checkpoint = state.checkpoint()
+        risk_before = state.risk
+        state.toggle(member)
+        self._fill(just_removed=member)
+        is_better = state.risk < risk_before - self.tolerance
+        if not is_better:
+            state.undo_to(checkpoint)
+        return is_better
 
-    def descend(self, nodes: list[int] | None = None) -> None:
-        """Swap until no swap helps: of any member, or of those given."""
+    def _swap_each(self, nodes: list[int]) -> bool:
+        """Try to swap each of the nodes that is a member, while work is left. Return whether any swap helped."""
+        any_helped = False
+        for node in nodes:
+            if self._must_stop():
+                break
+            if node in self.state.members and self._swap(node):
+                any_helped = True
+        return any_helped
+
+    def _descend(self) -> None:
+        """Try to swap every member, the newest first, until a whole round brings no improvement."""
         improved = True
         while improved:
-            improved = False
-            for node in list(reversed(self.state.members)) if nodes is None else nodes:
-                if self.is_spent:
-                    return
-                if node in self.state.members and self.swap(node):
-                    improved = nodes is None
+            improved = self._swap_each(list(reversed(self.state.members)))
 
-    def restart(self, order: Array) -> None:
-        """From those of `order` that fit the budget."""
-        self.state.start_from(order[np.cumsum(self.state.prices[order]) <= self.budget])
-        self.fill()
-        self.descend()
-        self.keep()
+    def _perturb(self, cumulative_weights: FloatArray) -> None:
+        """Force a few random nodes into the list, bring it back within the budget, and improve it by swaps."""
+        old_members = list(self.state.members)
+        new_nodes = [node for node in self._draw_nodes(cumulative_weights) if node not in self.state.members]
+        self._force_in(new_nodes)
+        while self.state.spent > self._budget:
+            self._drop_one_of(old_members)
+        new_nodes += self._fill()
+        if len(old_members) <= SHORT_LIST:
+            self._descend()
+        else:
+            self._swap_each(new_nodes)
 
-    def kicks(self, appeal: Array, patience: int, floor: float) -> None:
-        """Force in nodes by their `appeal`, drop members at random, and mend the list. Keep it unless it is worse.
+    def _draw_nodes(self, cumulative_weights: FloatArray) -> list[int]:
+        """Return between 1 and _MAX_FORCED distinct nodes, drawn in proportion to their weights."""
+        count = self._rng.integers(1, _MAX_FORCED + 1)
+        points = cumulative_weights[-1] * self._rng.random(count)
+        nodes = np.searchsorted(cumulative_weights, points, "right")
+        return list(dict.fromkeys(nodes.tolist()))
 
-        It ends at the `floor`, or after `patience` kicks without a better list.
-        """
-        state, idle = self.state, 0
-        odds = np.cumsum(appeal)
-        while idle < patience and not self.is_spent and self.least > floor + self.tolerance and odds[-1] > 0:
-            before, members = state.risk, list(state.members)
-            forced = np.searchsorted(odds, odds[-1] * self.rng.random(self.rng.integers(1, _MOST_DROPPED + 1)), "right")
-            added = [node for node in dict.fromkeys(forced.tolist()) if node not in state.members]
-            for node in added:
-                if state.prices[node] + state.prices[[n for n in added if n in state.members]].sum() <= self.budget:
-                    state.toggle(node)
-            while state.spent > self.budget:
-                some = [members.pop(self.rng.integers(len(members))) for _ in range(min(3, len(members)))]
-                some.sort(key=lambda node: state.loss(node) / state.prices[node])
-                state.toggle(some[0])
-                members += some[1:]
-            added += self.fill()
-            self.descend(None if len(members) <= SHORT else added)
-            if state.risk > before + self.tolerance:
-                state.undo(0)
-            idle = 0 if self.keep() else idle + 1
+    def _force_in(self, nodes: list[int]) -> None:
+        """Add the nodes whatever they gain, but skip any with which the added ones alone would exceed the budget."""
+        prices = self.state.prices
+        added: list[int] = []
+        for node in nodes:
+            if prices[node] + prices[added].sum() <= self._budget:
+                self.state.toggle(node)
+                added.append(node)
+
+    def _drop_one_of(self, members: list[int]) -> None:
+        """Draw a few of `members`, and drop the one that is worth least for its price, from the state and from them."""
+        state = self.state
+        contestants = []
+        for _ in range(min(_TOURNAMENT_SIZE, len(members))):
+            contestants.append(members.pop(self._rng.integers(len(members))))
+        contestants.sort(key=lambda node: state.marginal_loss(node) / state.prices[node])
+        weakest, *others = contestants
+        state.toggle(weakest)
+        members.extend(others)

@@ -1,145 +1,231 @@
-"""The risk that a list leaves, and exactly what protecting each other node would gain, kept up to date as it
-changes.
+"""A set of protected nodes whose risk and marginal gains stay exact as nodes are added and removed.
+
+This is the state that `local_search.py` changes. A change to one node affects only the start nodes that reach it. Their
+pairs are subtracted from the gains, the node is switched, and their pairs are added again. The earlier gains are kept,
+so that a move which did not help can be undone without any search.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray, IntArray, Mask
 from vulnspark.arrays.compiled import hot_loop, kernel
 from vulnspark.contagion.paths import Paths
-from vulnspark.protection.block_maxima import BlockMaxima, leading
-from vulnspark.protection.exact_gains import Room, add_gain, credit_walks
+from vulnspark.protection.block_maxima import BlockMaxima, best_affordable_node
+from vulnspark.protection.exact_gains import PROTECTED, UNSEEN, GainLog, Workspace, add_gain, credit_starts
 from vulnspark.protection.search_graph import SearchGraph
 
 _BLOCK_BITS = 6
-_CALL_WORK = 3000  # what a call from Python costs, in scanned edges
+"""The largest gain is tracked in blocks of 2**6 nodes."""
+
+_TOGGLE_CALL_WORK = 3000
+"""The overhead of one call of `toggle` from Python, in scanned edges."""
+
+_LOOKUP_CALL_WORK = 750
+"""The overhead of one call of `best_addition` from Python, in scanned edges."""
+
+_GAINS_READ_PER_WORK = 4
+"""How many gains can be compared in the time that it takes to scan one edge."""
 
 
-class _Change(NamedTuple):
+class _UndoRecord(NamedTuple):
+    """What is needed to undo the toggle of one node."""
+
     node: int
-    risk: float
-    touched: Array
-    gains: Array
+    old_risk: float
+    changed_nodes: IntArray
+    old_gains: FloatArray
 
 
 class ProtectedSet:
-    """`risk` is the weight of the pairs that are left. `work` counts the edges scanned so far."""
+    """A changing set of protected nodes, its members, with the risk that they leave and the gain of every other node.
 
-    def __init__(self, paths: Paths, steps: int, prices: Array, chosen: Array) -> None:
-        """A node that may not be protected has an infinite price."""
-        self.graph, self.steps, self.prices = SearchGraph.of(paths), steps, prices
-        entries, size = paths.links.size, paths.size
-        lists, sets = np.empty((3, entries + 1), np.uint32), np.empty((2, entries, steps), np.uint32)
-        counts, first = np.full((2, entries), -1, np.int8), np.full(size, -1, np.int32)
-        self._room = Room(
-            counts[0], sets[0], lists[0], lists[1], np.zeros(entries, bool), lists[2], counts[1], sets[1], first
-        )
-        self.chosen, self.gains, self.journal = np.zeros(size, bool), np.zeros(size), list[_Change]()
-        self._affected, self._seen = np.empty(entries + 1, np.uint32), np.zeros(entries, bool)
-        self._log = np.zeros(size, bool), np.empty(size, np.uint32), np.empty(size)
-        self._leaders = BlockMaxima.of(size, _BLOCK_BITS)
+    Attributes:
+        members: The protected nodes, as the keys of a dict, which keeps the order in which they were added.
+        is_member: For each node, whether it is protected.
+        risk: The total weight of the pairs that are still connected.
+        gains: For each node that is not a member, how much `risk` would fall if it were added.
+        spent: The total price of the members.
+        work: The work done so far, in scanned edges. The search uses it as its clock.
+    """
+
+    def __init__(self, paths: Paths, steps: int, prices: FloatArray, nodes: IntArray) -> None:
+        """Start with `nodes` as the members. `prices` is by node, and infinite where one may not be protected."""
+        size = paths.size
+        vertices = paths.links.size
+        self.graph = SearchGraph.of(paths)
+        self.steps = steps
+        self.prices = prices
         self.members: dict[int, None] = {}
+        self.is_member = np.zeros(size, bool)
+        self.risk = 0.0
+        self.gains = np.zeros(size)
+        self.spent = 0.0
         self.work = 0
-        self.start_from(chosen)
 
-    def start_from(self, nodes: Array) -> None:
-        self.chosen[:], self.gains[:], self._leaders.stale[:] = False, 0, True
-        self.chosen[nodes], self.members = True, dict.fromkeys(nodes.tolist())
-        self._room.sizes[:] = np.where(self.chosen[self.graph.owner], -2, -1)
-        starts = np.flatnonzero(~self.chosen).astype(np.uint32)
-        self.risk, work, _ = credit_walks(self.graph, self._room, starts, self.steps, 1.0, self.gains, self._log, 0)
-        self._log[0][:] = False
-        self.work += work + len(self.chosen)
+        self._history: list[_UndoRecord] = []
+        self._maxima = BlockMaxima.of(size, _BLOCK_BITS)
+        self._workspace = Workspace.of(size, vertices, steps)
+        self._log = GainLog.of(size)
+        self._queue = np.empty(vertices + 1, np.uint32)
+        self._seen = np.zeros(vertices, bool)
+        self.reset_to(nodes)
+
+    def reset_to(self, nodes: IntArray) -> None:
+        """Make `nodes` the members, and count everything afresh. This cannot be undone."""
+        self.members = dict.fromkeys(nodes.tolist())
+        self.is_member[:] = False
+        self.is_member[nodes] = True
         self.spent = float(self.prices[nodes].sum())
-        self.journal.clear()
+        self._workspace.set_size[:] = np.where(self.is_member[self.graph.owner], PROTECTED, UNSEEN)
+
+        self.gains[:] = 0
+        start_nodes = np.flatnonzero(~self.is_member).astype(np.uint32)
+        self.risk, work, _ = credit_starts(
+            self.graph, self._workspace, start_nodes, self.steps, 1.0, self.gains, self._log, 0
+        )
+        self.work += work + len(self.is_member)
+        self._log.is_logged[:] = False
+        self._maxima.is_stale[:] = True
+        self.commit()
 
     def toggle(self, node: int) -> None:
-        """Protect a node, or stop. Only the starts that reach it are searched again."""
-        room = self._room, self._affected, self._seen
-        change, work, touched, gains = _toggle(
-            self.graph, *room, node, self.steps, self.gains, self._log, self._leaders.stale
+        """Add a node that is not a member, or remove one that is."""
+        risk_change, work, changed_nodes, old_gains = _toggle(
+            self.graph,
+            self._workspace,
+            self._queue,
+            self._seen,
+            node,
+            self.steps,
+            self.gains,
+            self._log,
+            self._maxima.is_stale,
         )
-        self.journal.append(_Change(node, self.risk, touched, gains))
-        self.risk, self.work = self.risk + change, self.work + work + _CALL_WORK
-        self._flip(node)
+        self._history.append(_UndoRecord(node, self.risk, changed_nodes, old_gains))
+        self.risk += risk_change
+        self.work += work + _TOGGLE_CALL_WORK
+        self._switch_membership(node)
 
-    def undo(self, mark: int) -> None:
-        """Back to when the journal had that length."""
-        while len(self.journal) > mark:
-            node, self.risk, touched, gains = self.journal.pop()
-            _restore(self.graph, self._room.sizes, node, touched, gains, self.gains, self._leaders.stale)
-            self._flip(node)
+    def checkpoint(self) -> int:
+        """Return a mark of the present state, to which `undo_to` can return until the next commit."""
+        return len(self._history)
 
-    def _flip(self, node: int) -> None:
-        self.chosen[node] = now = node not in self.members
-        self.spent += self.prices[node] if now else -self.prices[node]
-        if now:
-            self.members[node] = None
-        else:
-            del self.members[node]
+    def undo_to(self, checkpoint: int) -> None:
+        """Undo every toggle since the checkpoint. The work that they took stays counted."""
+        while len(self._history) > checkpoint:
+            node, old_risk, changed_nodes, old_gains = self._history.pop()
+            set_size = self._workspace.set_size
+            _undo_toggle(self.graph, set_size, node, changed_nodes, old_gains, self.gains, self._maxima.is_stale)
+            self.risk = old_risk
+            self._switch_membership(node)
 
-    def best(self, room: float) -> int:
-        """The node that gains most for its price, of those that cost at most `room`; or -1."""
-        node, work = leading(self._leaders, self.gains, self.prices, self.chosen, room)
-        self.work += work // 4 + _CALL_WORK // 4
+    def commit(self) -> None:
+        """Forget how to undo the toggles so far, which frees their memory."""
+        self._history.clear()
+
+    def best_addition(self, max_price: float) -> int:
+        """Return the non-member with the largest gain per unit of price that costs at most `max_price`, or NO_NODE."""
+        node, looked_at = best_affordable_node(self._maxima, self.gains, self.prices, self.is_member, max_price)
+        self.work += looked_at // _GAINS_READ_PER_WORK + _LOOKUP_CALL_WORK
         return int(node)
 
-    def loss(self, node: int) -> float:
-        """The risk that would return if this member alone were dropped."""
-        mark, before = len(self.journal), self.risk
-        self.toggle(node)
-        lost = self.risk - before
-        self.undo(mark)
-        return lost
+    def marginal_loss(self, member: int) -> float:
+        """Return how much the risk would rise if this member alone were removed."""
+        checkpoint = self.checkpoint()
+        risk_before = self.risk
+        self.toggle(member)
+        loss = self.risk - risk_before
+        self.undo_to(checkpoint)
+        return loss
 
-
-@hot_loop
-def _flip(graph: SearchGraph, sizes: Array, node: int) -> None:
-    for at in range(graph.node_starts[node], graph.node_starts[node + 1]):
-        sizes[graph.entries[at]] = -3 - sizes[graph.entries[at]]
+    def _switch_membership(self, node: int) -> None:
+        """Update `members`, `is_member` and `spent` for a node that has been toggled."""
+        if node in self.members:
+            del self.members[node]
+            self.is_member[node] = False
+            self.spent -= self.prices[node]
+        else:
+            self.members[node] = None
+            self.is_member[node] = True
+            self.spent += self.prices[node]
 
 
 @kernel
 def _toggle(
     graph: SearchGraph,
-    room: Room,
-    queue: Array,
-    seen: Array,
+    workspace: Workspace,
+    queue: IntArray,
+    seen: Mask,
     node: int,
     steps: int,
-    gains: Array,
-    log: tuple[Array, Array, Array],
-    stale: Array,
-) -> tuple[float, int, Array, Array]:
-    """Returns the change of the risk, the work, and the nodes whose gains changed with what those were."""
-    own = graph.entries[graph.node_starts[node] : graph.node_starts[node + 1]]
-    head, tail, work = 0, len(own), 0
-    queue[:tail], seen[own] = own, True
+    gains: FloatArray,
+    log: GainLog,
+    is_stale: Mask,
+) -> tuple[float, int, IntArray, FloatArray]:
+    """Switch a node's protection, update `gains`, and mark the blocks in which they changed in `is_stale`.
+
+    Returns the change in risk, the work, the nodes whose gains changed, and their earlier gains. `queue` and `seen` are
+    working arrays over the vertices.
+    """
+    # Search backward from the node's vertices, for the start nodes that reach it.
+    own_vertices = graph.vertices[graph.vertex_starts[node] : graph.vertex_starts[node + 1]]
+    head = 0
+    tail = len(own_vertices)
+    work = 0
+    queue[:tail] = own_vertices
+    seen[own_vertices] = True
     for _ in range(steps):
-        head, ring = tail, queue[head:tail]
-        for entry in ring:
-            for dependent in graph.dependents[graph.dependent_starts[entry] : graph.dependent_starts[entry + 1]]:
-                queue[tail], work = dependent, work + 1
-                if not seen[dependent] and room.sizes[dependent] != -2:
-                    seen[dependent], tail = True, tail + 1
-    seen[queue[:tail]] = False
-    starts = queue[:tail][queue[:tail] < len(gains)]
-    taken, before, logged = credit_walks(
-        graph, room, starts, steps, -1.0, gains, log, add_gain(gains, node, 0.0, log, 0)
+        frontier = queue[head:tail]
+        head = tail
+        for vertex in frontier:
+            for dependent in graph.dependents[graph.dependent_starts[vertex] : graph.dependent_starts[vertex + 1]]:
+                work += 1
+                queue[tail] = dependent  # It stays only if the tail moves on, so the queue has one spare slot.
+                if not seen[dependent] and workspace.set_size[dependent] != PROTECTED:
+                    seen[dependent] = True
+                    tail += 1
+    reached = queue[:tail]
+    seen[reached] = False
+    start_nodes = reached[reached < len(gains)]  # Only the first vertices, one for each node, are starts.
+
+    # The node itself is always logged, because its block must be scanned again even if no gain changes.
+    log_length = add_gain(gains, node, 0.0, log, 0)
+    removed, removal_work, log_length = credit_starts(
+        graph, workspace, start_nodes, steps, -1.0, gains, log, log_length
     )
-    _flip(graph, room.sizes, node)
-    given, after, logged = credit_walks(graph, room, starts, steps, 1.0, gains, log, logged)
-    for touched in log[1][:logged]:
-        log[0][touched], stale[touched >> _BLOCK_BITS] = False, True
-    return taken + given, work + before + after, log[1][:logged].copy(), log[2][:logged].copy()
+    _switch_vertices(graph, workspace.set_size, node)
+    added, addition_work, log_length = credit_starts(graph, workspace, start_nodes, steps, 1.0, gains, log, log_length)
+
+    changed_nodes = log.nodes[:log_length].copy()
+    for changed_node in changed_nodes:
+        log.is_logged[changed_node] = False
+        is_stale[changed_node >> _BLOCK_BITS] = True
+    risk_change = removed + added  # `removed` is negative.
+    return risk_change, work + removal_work + addition_work, changed_nodes, log.old_gains[:log_length].copy()
 
 
 @hot_loop
-def _restore(
-    graph: SearchGraph, sizes: Array, node: int, touched: Array, values: Array, gains: Array, stale: Array
+def _undo_toggle(
+    graph: SearchGraph,
+    set_size: IntArray,
+    node: int,
+    changed_nodes: IntArray,
+    old_gains: FloatArray,
+    gains: FloatArray,
+    is_stale: Mask,
 ) -> None:
-    _flip(graph, sizes, node)
-    for at in range(len(touched)):
-        gains[touched[at]], stale[touched[at] >> _BLOCK_BITS] = values[at], True
+    """Switch a node's protection back, and restore the gains that `_toggle` changed."""
+    _switch_vertices(graph, set_size, node)
+    for index in range(len(changed_nodes)):
+        gains[changed_nodes[index]] = old_gains[index]
+        is_stale[changed_nodes[index] >> _BLOCK_BITS] = True
+
+
+@hot_loop
+def _switch_vertices(graph: SearchGraph, set_size: IntArray, node: int) -> None:
+    """Switch each vertex of a node from UNSEEN to PROTECTED, or back."""
+    for index in range(graph.vertex_starts[node], graph.vertex_starts[node + 1]):
+        vertex = graph.vertices[index]
+        set_size[vertex] = UNSEEN if set_size[vertex] == PROTECTED else PROTECTED

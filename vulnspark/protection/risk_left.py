@@ -1,86 +1,127 @@
-"""The risk that a list leaves after each of its entries, in one pass."""
+"""Measure the risk that is left after each node of a list, with one search from each start node.
+
+Suppose that the nodes are protected one at a time, in the order of the list. A node's *lifetime* is its position on the
+list, or the length of the list if it is not on it. A path's lifetime is the least of its nodes', and a pair's is the
+greatest of its paths' of at most k steps. That is a bottleneck path problem, which k rounds of Bellman-Ford solve. Once
+n nodes are protected, the pairs that are left are those with a lifetime of at least n.
+
+The search runs over the vertices of the search graph, and `owner` gives each vertex's node (see `search_graph.py`).
+"""
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray, IntArray, Mask
 from vulnspark.arrays.compiled import hot_loop, kernel
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, look_ahead
 from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
 
+_WORK_PER_EDGE = 2
+"""About how often an edge is scanned from one start, since a vertex is visited again when its lifetime improves."""
 
-def risk_left(paths: Paths, steps: int, order: Array, sampling: Sampling = EXACT, seed: int = 0) -> tuple[Array, bool]:
-    """Mean `steps`-step systemicness after protecting the first 0, 1, 2, ... nodes of `order`; and whether exact."""
+_UNSEEN = -1
+"""The lifetime of a vertex that the search has not reached."""
+
+
+def risk_left(
+    paths: Paths, steps: int, order: IntArray, sampling: Sampling = EXACT, seed: int = 0
+) -> tuple[FloatArray, bool]:
+    """Return the mean systemicness after protecting the first 0, 1, 2, ... nodes of `order`, and whether it is exact.
+
+    The array is one longer than `order`. If `sampling` calls for a sample of start nodes, it is an unbiased estimate.
+    """
     reach = Reach(paths, steps)
-    count = sampling.size(paths.size, 2 * reach.scanned[-1])
-    starts, rank = sample_starts(paths, count, seed), np.full(paths.size, len(order), np.int32)
-    rank[order] = np.arange(len(order))
-    rank = rank if paths.owner is None else rank[paths.owner]
-    ended = _pairs_ended(*reach.dependencies, paths.owner, starts.nodes, starts.weights, steps, rank, len(order))
-    return np.cumsum(ended[::-1])[::-1] * starts.scale / paths.packages, count == paths.size
+    sample_size = sampling.size(paths.size, _WORK_PER_EDGE * reach.scanned[-1])
+    sample = sample_starts(paths, sample_size, seed)
+
+    node_lifetime = np.full(paths.size, len(order), np.int32)
+    node_lifetime[order] = np.arange(len(order))
+    vertex_lifetime = node_lifetime if paths.owner is None else node_lifetime[paths.owner]
+    pairs = _pairs_by_lifetime(
+        *reach.dependencies, paths.owner, sample.nodes, sample.weights, steps, vertex_lifetime, len(order)
+    )
+    pairs_left = np.cumsum(pairs[::-1])[::-1]
+    return pairs_left * sample.scale / paths.packages, sample_size == paths.size
 
 
 @kernel
-def _pairs_ended(
-    starts: Array,
-    neighbours: Array,
-    owner: Array | None,
-    origins: Array,
-    weights: Array,
+def _pairs_by_lifetime(
+    edge_starts: IntArray,
+    neighbours: IntArray,
+    owner: IntArray | None,
+    start_nodes: IntArray,
+    weights: FloatArray,
     steps: int,
-    rank: Array,
-    never: int,
-) -> Array:
-    """The weight of the (dependent, origin) pairs that each pick disconnects.
+    vertex_lifetime: IntArray,
+    list_length: int,
+) -> FloatArray:
+    """Return the total weight of the pairs with each lifetime from 0 to `list_length`. `weights` is by start node."""
+    vertices = len(edge_starts) - 1
+    pairs = np.zeros(list_length + 1)
+    lifetime = np.full(vertices, _UNSEEN, np.int32)  # for each vertex, that of the best path from the start so far
+    reached = np.empty(vertices, np.uint32)
+    improved = np.empty(vertices, np.uint32)  # the vertices whose lifetime rose in this round
+    is_improved = np.zeros(vertices, np.bool_)
+    frontier = np.empty(vertices, np.uint32)
+    frontier_lifetime = np.empty(vertices, np.int32)
 
-    A path lasts until its first node is protected, and a pair as long as its longest-lived path of at most `steps`
-    edges: a bottleneck path, found by `steps` rounds of relaxation.
-    """
-    size = len(starts) - 1
-    ended = np.zeros(never + 1)
-    lasts, queued = np.full(size, -1, np.int32), np.zeros(size, np.bool_)
-    met, changed = np.empty(size, np.uint32), np.empty(size, np.uint32)
-    frontier, frontier_lasts = np.empty(size, np.uint32), np.empty(size, np.int32)
-    for number, start in enumerate(origins):
-        changed[0], lasts[start], changes, found = start, rank[start], 1, 0
+    for start_index, start in enumerate(start_nodes):
+        lifetime[start] = vertex_lifetime[start]
+        improved[0] = start
+        improved_count = 1
+        reached_count = 0
         for _ in range(steps):
-            width, changes = changes, 0
-            for at in range(width):
-                frontier[at], frontier_lasts[at], queued[changed[at]] = changed[at], lasts[changed[at]], False
-            for at in range(width):
-                look_ahead(starts, neighbours, frontier, at, width)
-                for neighbour in neighbours[starts[frontier[at]] : starts[frontier[at] + 1]]:
-                    offer = min(frontier_lasts[at], rank[neighbour])
-                    if offer > lasts[neighbour]:
-                        if lasts[neighbour] < 0:
-                            met[found] = neighbour
-                            found += 1
-                        if not queued[neighbour]:
-                            changed[changes], queued[neighbour] = neighbour, True
-                            changes += 1
-                        lasts[neighbour] = offer
+            # The frontier's lifetimes are copied first, so that no path grows by two steps in one round.
+            frontier_size = improved_count
+            improved_count = 0
+            for index in range(frontier_size):
+                vertex = improved[index]
+                frontier[index] = vertex
+                frontier_lifetime[index] = lifetime[vertex]
+                is_improved[vertex] = False
+            for index in range(frontier_size):
+                look_ahead(edge_starts, neighbours, frontier, index, frontier_size)
+                vertex = frontier[index]
+                for neighbour in neighbours[edge_starts[vertex] : edge_starts[vertex + 1]]:
+                    path_lifetime = min(frontier_lifetime[index], vertex_lifetime[neighbour])
+                    if path_lifetime > lifetime[neighbour]:
+                        if lifetime[neighbour] < 0:
+                            reached[reached_count] = neighbour
+                            reached_count += 1
+                        if not is_improved[neighbour]:
+                            improved[improved_count] = neighbour
+                            is_improved[neighbour] = True
+                            improved_count += 1
+                        lifetime[neighbour] = path_lifetime
+
         if owner is not None:
-            found = _by_node(owner, met, found, lasts, queued)
-        for node in met[:found]:
-            ended[lasts[node]] += weights[number]
-            lasts[node], queued[node] = -1, False
-        lasts[start] = -1
-    return ended
+            reached_count = _merge_into_nodes(owner, reached, reached_count, lifetime, is_improved)
+        for node in reached[:reached_count]:
+            pairs[lifetime[node]] += weights[start_index]
+            lifetime[node] = _UNSEEN
+            is_improved[node] = False
+        lifetime[start] = _UNSEEN
+    return pairs
 
 
 @hot_loop
-def _by_node(owner: Array, met: Array, found: int, lasts: Array, queued: Array) -> int:
-    """Fold each entry in `met` into its node's own, which lasts as long as any of them. Returns how many are left.
+def _merge_into_nodes(
+    owner: IntArray, reached: IntArray, reached_count: int, lifetime: IntArray, is_improved: Mask
+) -> int:
+    """Replace the vertices in `reached` by their nodes, each once, and return the number of those nodes.
 
-    The start's node is never listed, since its own entry already lasts and is not in `met`.
+    A node takes the greatest lifetime of its vertices. That is stored at the vertex with the node's own number, and
+    the others are reset. The start node is never listed: its own vertex has a lifetime, but is not in `reached`.
     """
-    nodes = 0
-    for at in range(found):
-        entry = met[at]
-        node = owner[entry]
-        if entry == node or lasts[node] < 0:
-            met[nodes] = node
-            nodes += 1
-        if entry != node:
-            lasts[node], lasts[entry], queued[entry] = max(lasts[node], lasts[entry]), -1, False
-    return nodes
+    node_count = 0
+    for index in range(reached_count):
+        vertex = reached[index]
+        node = owner[vertex]
+        if vertex == node or lifetime[node] < 0:
+            reached[node_count] = node
+            node_count += 1
+        if vertex != node:
+            lifetime[node] = max(lifetime[node], lifetime[vertex])
+            lifetime[vertex] = _UNSEEN
+            is_improved[vertex] = False
+    return node_count

@@ -1,54 +1,80 @@
-"""The bound that says how far from the optimum the policy `best` can be, or why there is none."""
+"""Compute the lower bounds of the policy `best` on the cluster, and check them before they are published.
+
+A bound says that no list within a budget leaves less risk, and so how far from the optimum the best list can be. The
+mathematics is in `vulnspark.protection.bound`. It needs up to 120 *passes*, each a search from every node.
+
+A bound is published as a proof. So one that an actual list disproves is left out with a warning, and never adjusted to
+fit. Notes say why a bound is missing, or far below its list.
+"""
 
 import math
 from functools import partial
 
 import numpy as np
 
-from vulnspark.arrays import Array
+from vulnspark.arrays import FloatArray
 from vulnspark.notes.policies import InvalidBound, LooseBound, NoBound
 from vulnspark.protection import best
 from vulnspark.protection.best import LocalOptimum, Problem
 from vulnspark.protection.bound import Bound, lower_bound
 from vulnspark.protection.choosing import ChosenList
-from vulnspark.protection.relaxation import CuttingPlane
+from vulnspark.protection.relaxation import CuttingPlane, PassInputs, partial_cutting_plane, sum_of_planes
 from vulnspark.protection.search_graph import SearchGraph
 from vulnspark.study import Results, Study
 
-# In scanned edges: of a pass of the relaxation, and of one task's share of that.
-PASS_WORK, SHARE_WORK = 1e9, 1.5e8
-_STALLED = 1.03
+MAX_PASS_WORK = 1e9
+"""The work of one pass, in scanned edges, above which no bound is computed without `--sample exact`."""
+
+MAX_TASK_WORK = 1.5e8
+"""The work of one pass, in scanned edges, above which it is shared among several tasks."""
+
+_LOOSE_RATIO = 1.03
+"""A bound gets a note when the best list leaves more than this many times as much."""
 
 _ROUNDING = 1e-9
 """The relative difference that can arise when the same weights are summed in another order."""
 
 
-def prove(study: Study, results: Results, problem: Problem, found: list[LocalOptimum]) -> list[Bound | None]:
+def prove(study: Study, results: Results, problem: Problem, optima: list[LocalOptimum]) -> list[Bound | None]:
+    """Return an unchecked lower bound for the budget of each local optimum, or None with a note that says why."""
     settings = study.settings.policy
     if settings.transmission < 1:
         _note_no_bound(results, NoBound("transmission"))
-    elif isinstance(settings.sample, int) and settings.sample < problem.paths.size:
+        return [None] * len(optima)
+    if isinstance(settings.sample, int) and settings.sample < problem.paths.size:
         _note_no_bound(results, NoBound("sampled"))
-    else:
-        return _bounds(study, results, problem, found)
-    return [None] * len(found)
+        return [None] * len(optima)
+
+    bounds = _compute_bounds(study, results, problem, optima)
+    weights = problem.paths.weights
+    if weights is None or (weights == weights.round()).all():
+        # Every list leaves a whole number, so a bound can be rounded up.
+        bounds = {budget: bound._replace(value=math.ceil(bound.value)) for budget, bound in bounds.items()}
+    return [bounds.get(optimum.budget) for optimum in optima]
 
 
-def report(results: Results, lists: dict[float, ChosenList], packages: int) -> dict[float, float]:
-    """The least mean that any list could leave, by budget. Notes say where it is missing or loose."""
-    least = {}
-    for budget, listed in lists.items():
-        if budget > 0 and not listed.best:
-            _note_no_bound(results, NoBound("too_large_to_search"))
-        elif listed.best and (bound := listed.best.bound):
-            risk = listed.best.risk
-            checked = checked_bound(results, budget, bound.value / packages, risk / packages)
-            if checked is None:
-                continue
-            least[budget] = checked
-            if risk > _STALLED * bound.value + 1e-9 * max(risk, 1):
-                results.notes.append(_why_apart(budget, bound, risk))
-    return least
+def publishable_bounds(results: Results, best_lists: dict[float, ChosenList], packages: int) -> dict[float, float]:
+    """Return the bounds that pass the check against their lists, as mean systemicness, by budget.
+
+    `packages` is the denominator of that mean. Notes are added to `results` for bounds that are missing or loose.
+    """
+    bounds = {}
+    for budget, chosen in best_lists.items():
+        if chosen.best is None:
+            if budget > 0:
+                _note_no_bound(results, NoBound("too_large_to_search"))
+            continue
+        bound = chosen.best.bound
+        if bound is None:
+            continue  # `prove` has noted why.
+        risk = chosen.best.risk
+        checked = checked_bound(results, budget, bound.value / packages, risk / packages)
+        if checked is None:
+            continue
+        bounds[budget] = checked
+        if risk > _LOOSE_RATIO * bound.value + _ROUNDING * max(risk, 1):
+            results.notes.append(_loose_bound_note(budget, bound, risk))
+    return bounds
 
 
 def checked_bound(results: Results, budget: float, bound: float, risk_left: float) -> float | None:
@@ -66,35 +92,50 @@ def checked_bound(results: Results, budget: float, bound: float, risk_left: floa
     return None
 
 
-def _bounds(study: Study, results: Results, problem: Problem, found: list[LocalOptimum]) -> list[Bound | None]:
-    """A cheap relaxation runs whole in one task, and a dear one takes a job for each pass."""
-    bounds: dict[float, Bound] = {
-        one.budget: Bound(0, 0, np.zeros(problem.paths.size)) for one in found if one.risk <= 0
-    }
-    cheap = [one for one in found if one.pass_work <= SHARE_WORK and one.budget not in bounds]
-    proofs = study.cluster.map("policy: bounds", best.prove, problem, cheap, 8.0 * problem.paths.size * len(cheap))
-    bounds |= {one.budget: bound for one, bound in zip(cheap, proofs, strict=True)}
-    for one in (one for one in found if one.budget not in bounds):
-        if one.pass_work > PASS_WORK and study.settings.policy.sample != "exact":
+def _compute_bounds(study: Study, results: Results, problem: Problem, optima: list[LocalOptimum]) -> dict[float, Bound]:
+    """Return the bounds that are not too expensive, by budget.
+
+    The cheap ones take one job in all, with a task for each. An expensive one takes a job for each of its passes.
+    """
+    size = problem.paths.size
+    bounds = {}
+    cheap = []
+    expensive = []
+    for optimum in optima:
+        if optimum.risk <= 0:
+            bounds[optimum.budget] = Bound(value=0, relaxed_risk=0, fractions=np.zeros(size))
+        elif optimum.pass_work <= MAX_TASK_WORK:
+            cheap.append(optimum)
+        else:
+            expensive.append(optimum)
+
+    cheap_bounds = study.cluster.map("policy: bounds", best.prove, problem, cheap, 8.0 * size * len(cheap))
+    for optimum, bound in zip(cheap, cheap_bounds, strict=True):
+        bounds[optimum.budget] = bound
+    for optimum in expensive:
+        if optimum.pass_work > MAX_PASS_WORK and study.settings.policy.sample != "exact":
             _note_no_bound(results, NoBound("too_large_to_bound"))
-            continue
-        tangent_at = partial(
-            _by_starts, study, SearchGraph.of(problem.paths), problem.steps, 2 * math.ceil(one.pass_work / SHARE_WORK)
-        )
-        bounds[one.budget] = lower_bound(tangent_at, problem.prices, one.budget, one.nodes, one.risk, one.rate)
-    weights = problem.paths.weights
-    if weights is None or (weights == weights.round()).all():  # then every list leaves a whole number
-        bounds = {budget: bound._replace(value=math.ceil(bound.value)) for budget, bound in bounds.items()}
-    return [bounds.get(one.budget) for one in found]
+        else:
+            bounds[optimum.budget] = _prove_with_shared_passes(study, problem, optimum)
+    return bounds
 
 
-def _by_starts(study: Study, graph: SearchGraph, steps: int, tasks: int, shares: Array) -> CuttingPlane:
-    """The number of tasks follows from the graph alone, so the sums are the same on any cluster."""
+def _prove_with_shared_passes(study: Study, problem: Problem, optimum: LocalOptimum) -> Bound:
+    """Return a bound whose descent runs on the driver, with a job for each pass."""
+    # The number of tasks follows from the graph alone, so the sums are the same on any cluster.
+    tasks = 2 * math.ceil(optimum.pass_work / MAX_TASK_WORK)
+    plane_at = partial(_cutting_plane_by_job, study, SearchGraph.of(problem.paths), problem.steps, tasks)
+    return lower_bound(plane_at, problem.prices, optimum.budget, optimum.nodes, optimum.risk, optimum.shadow_price)
+
+
+def _cutting_plane_by_job(
+    study: Study, graph: SearchGraph, steps: int, tasks: int, fractions: FloatArray
+) -> CuttingPlane:
+    """Return the cutting plane at `fractions`, from one job in which each task takes every `tasks`-th start node."""
     starts = [slice(task, None, tasks) for task in range(tasks)]
-    found = study.cluster.map(
-        "policy: bound", best.tangent_of_share, (graph, steps, shares), starts, 8.0 * len(shares) * tasks
-    )
-    return CuttingPlane._make(map(sum, zip(*found, strict=True)))
+    shared = PassInputs(graph, steps, fractions)
+    planes = study.cluster.map("policy: bound", partial_cutting_plane, shared, starts, 8.0 * len(fractions) * tasks)
+    return sum_of_planes(planes)
 
 
 def _note_no_bound(results: Results, note: NoBound) -> None:
@@ -103,6 +144,8 @@ def _note_no_bound(results: Results, note: NoBound) -> None:
     results.notes.append(note)
 
 
-def _why_apart(budget: float, bound: Bound, risk: float) -> LooseBound:
-    relaxation_solved = bound.relaxed - bound.value < (risk - bound.value) / 2
+def _loose_bound_note(budget: float, bound: Bound, risk: float) -> LooseBound:
+    """Return the note on a bound that is far below the `risk` of the best list."""
+    most_that_passes_could_add = bound.relaxed_risk - bound.value
+    relaxation_solved = most_that_passes_could_add < (risk - bound.value) / 2
     return LooseBound(budget, 1 - bound.value / risk, relaxation_solved)

@@ -1,64 +1,142 @@
-"""Measure the scenarios."""
+"""Measure every scenario on every network in one job, and warn of models whose results deserve no trust.
+
+A task measures a batch of scenarios on one chain of draws (see `vulnspark.tasks.policies`). A model's draws are split
+among the tasks by chain, and the observed graph's counts by scenario.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from vulnspark.notes.simulation import Runaway
-from vulnspark.stages.policy.tables import Outcomes
+from vulnspark.protection.policies import COST
 from vulnspark.study import Results, Study
 from vulnspark.tasks.checks import misfit
-from vulnspark.tasks.draws import (
-    Chain,
-    share_out,
-    usual_draws,
-)
-from vulnspark.tasks.policies import BASELINE, Share, Trial, measure_scenarios, run_scenarios
+from vulnspark.tasks.draws import Chain, share_out, usual_draws
+from vulnspark.tasks.policies import BASELINE, Measurements, Share, Trial, measure_scenarios, run_scenarios
 
 USUAL_DRAWS = 32
+"""The number of networks that are drawn from each model at each cost, unless the graph is large or --draws is set."""
+
+_EDGES_PER_TASK = 500_000
+"""The observed graph's scenarios get one more task for each time that its edges, times the repeats, reach this."""
 
 
-def _measure(study: Study, results: Results, trial: Trial, networks: list[str]) -> Outcomes:
-    """One job for every network, scenario and chain, with the longest tasks first."""
-    settings, graph, scenarios = study.settings.policy, trial.simulation.observed, list(trial.lists)
-    draws = settings.draws or usual_draws(USUAL_DRAWS, graph.edges)
-    drawn, views = [n for n in networks if n not in trial.views], [n for n in networks if n in trial.views]
-    tasks = [Share(chain, scenarios) for name in drawn for chain in share_out(name, 0, draws, settings.chains)]
-    for view in views:
-        # Every scenario of a repeat has the same seed, so each can be a task of its own and still be paired.
-        repeats = 1 if trial.is_certain(view) else settings.repeats
-        shares = np.array_split(np.arange(len(scenarios)), min(len(scenarios), 1 + repeats * graph.edges // 500_000))
-        tasks += [Share(Chain(view, 0, 0, repeats), [scenarios[at] for at in share]) for share in shares]
-    for cost in settings.cost if "cost" in settings.policies else ():
-        tasks += [Share(chain, [BASELINE]) for name in drawn for chain in share_out(name, cost, draws, settings.chains)]
-    size = 4.0 * graph.size * sum(chain.network == "paper" for chain, _ in tasks)
-    size += 8.0 * settings.steps * sum(chain.draws * len(some) for chain, some in tasks)
-    found = study.cluster.map("policy: scenarios", run_scenarios, trial, tasks, size)
+class Condition(NamedTuple):
+    """A network, by its name in the table `policy`, and the percentage by which the cost of a dependency is raised."""
 
-    outcomes: Outcomes = {(name, 0): [] for name in networks}
+    network: str
+    cost_rise: float = 0
+
+
+ChainsByCondition = dict[Condition, list[Measurements]]
+"""The measurements of each chain. Without a cost rise they cover all scenarios, and with one only the baseline."""
+
+
+def measure_networks(study: Study, results: Results, trial: Trial, networks: list[str]) -> ChainsByCondition:
+    """Return the measurements of the named networks, in their order and then by rising cost.
+
+    A condition in which a chain runs away is left out with a warning. If that happens without a cost rise, the whole
+    model is left out.
+    """
+    batches = _plan_batches(study, trial, networks)
+    returned = study.cluster.map("policy: scenarios", run_scenarios, trial, batches, _result_bytes(trial, batches))
+
+    measured: ChainsByCondition = {Condition(network): [] for network in networks}
     failed = set()
-    for (chain, _), outcome in zip(tasks, found, strict=True):
-        if not isinstance(outcome, str):
-            outcomes.setdefault((chain.network, chain.cost), []).append(outcome)
-        elif (chain.network, 0) not in failed:
-            failed.add((chain.network, chain.cost))
-            results.notes.append(Runaway(chain.network, chain.cost, "policy_results", outcome))
-    for view in views:
-        parts = outcomes[view, 0]
-        means, exact = np.concatenate([p.means for p in parts], axis=1), np.concatenate([p.exact for p in parts])
-        outcomes[view, 0] = [parts[0]._replace(means=means, exact=exact)]
-    kept = [key for key in outcomes if not {key, (key[0], 0)} & failed]
-    return {key: outcomes[key] for key in sorted(kept, key=lambda key: (networks.index(key[0]), key[1]))}
+    for batch, result in zip(batches, returned, strict=True):
+        condition = Condition(batch.chain.network, batch.chain.cost)
+        if not isinstance(result, str):
+            measured.setdefault(condition, []).append(result)
+        elif Condition(condition.network) not in failed:
+            failed.add(condition)
+            results.notes.append(Runaway(condition.network, condition.cost_rise, "policy_results", result))
+
+    for network in networks:
+        if network in trial.observed_graphs:
+            measured[Condition(network)] = [_join_batches(measured[Condition(network)])]
+
+    kept = [condition for condition in measured if failed.isdisjoint([condition, Condition(condition.network)])]
+    kept.sort(key=lambda condition: (networks.index(condition.network), condition.cost_rise))
+    return {condition: measured[condition] for condition in kept}
 
 
-def _judge(results: Results, outcomes: Outcomes, trial: Trial, view: str, has_parts: bool) -> None:
-    """Warn of a model whose networks, with no policy, are far from the node graph, which is `view`."""
-    drawn = {network: chains for (network, cost), chains in outcomes.items() if network not in trial.views and not cost}
-    if not drawn:
+def _plan_batches(study: Study, trial: Trial, networks: list[str]) -> list[Share]:
+    """Return the tasks of the job, the longest first: models' scenarios, observed graphs' scenarios, cost rises."""
+    settings = study.settings.policy
+    draws = settings.draws or usual_draws(USUAL_DRAWS, trial.simulation.observed.edges)
+    models = [network for network in networks if network not in trial.observed_graphs]
+    scenarios = list(trial.lists)
+
+    batches = []
+    for model in models:
+        batches += [Share(chain, scenarios) for chain in share_out(model, 0, draws, settings.chains)]
+    for network in networks:
+        if network in trial.observed_graphs:
+            repeats = 1 if trial.is_certain(network) else settings.repeats
+            batches += _observed_batches(trial, network, repeats)
+    if COST in settings.policies:
+        for cost_rise in settings.cost:
+            for model in models:
+                batches += [Share(chain, [BASELINE]) for chain in share_out(model, cost_rise, draws, settings.chains)]
+    return batches
+
+
+def _observed_batches(trial: Trial, network: str, repeats: int) -> list[Share]:
+    """Return the tasks that count an observed graph `repeats` times, each under some of the scenarios.
+
+    They all have the same chain, and so the same random numbers. Scenarios in different tasks are thus still paired.
+    """
+    scenarios = list(trial.lists)
+    chain = Chain(network, 0, 0, repeats)
+    task_count = min(len(scenarios), 1 + repeats * trial.simulation.observed.edges // _EDGES_PER_TASK)
+    groups = np.array_split(np.arange(len(scenarios)), task_count)
+    return [Share(chain, [scenarios[index] for index in group]) for group in groups]
+
+
+def _result_bytes(trial: Trial, batches: list[Share]) -> float:
+    """Return about how large the results are: the nodes' utilities from each chain of the paper's model, and means."""
+    paper_chains = sum(batch.chain.network == "paper" for batch in batches)
+    counts = sum(batch.chain.draws * len(batch.scenarios) for batch in batches)
+    return 4.0 * trial.simulation.observed.size * paper_chains + 8.0 * trial.ranker.steps * counts
+
+
+def _join_batches(batches: list[Measurements]) -> Measurements:
+    """Return the measurements of all scenarios on one chain, from those of its consecutive batches."""
+    means = np.concatenate([batch.means for batch in batches], axis=1)
+    exact = np.concatenate([batch.exact for batch in batches])
+    return batches[0]._replace(means=means, exact=exact)
+
+
+def warn_of_misfits(
+    results: Results, measured: ChainsByCondition, trial: Trial, node_graph: str, has_parts: bool
+) -> None:
+    """Warn of each model whose draws, with no policy, are far from the observed graph in risk or in their largest hub.
+
+    The models describe the collapsed graph, so `node_graph` is the name under which the trial has that graph.
+    """
+    chains_by_model = {
+        condition.network: chains
+        for condition, chains in measured.items()
+        if condition.network not in trial.observed_graphs and not condition.cost_rise
+    }
+    if not chains_by_model:
         return
-    [baseline] = outcomes.get((view, 0)) or [measure_scenarios(trial, Chain(view, 0, 0, 1), [BASELINE])]
-    seen, seen_hub = float(baseline.means[:, 0, -1].mean()), baseline.largest_in_degree[0]
-    for network, chains in drawn.items():
-        risk = float(np.concatenate([chain.means[:, 0, -1] for chain in chains]).mean())
-        hub = float(np.concatenate([chain.largest_in_degree for chain in chains]).mean())
-        weighted = trial.weights is not None
-        if warning := misfit(network, trial.ranker.steps, (risk, seen), (hub, seen_hub), has_parts, weighted):
+    if Condition(node_graph) in measured:
+        [observed] = measured[Condition(node_graph)]
+    else:
+        observed = measure_scenarios(trial, Chain(node_graph, 0, 0, 1), [BASELINE])
+
+    is_weighted = trial.weights is not None
+    for model, chains in chains_by_model.items():
+        risks = (_baseline_risk(chains), _baseline_risk([observed]))
+        drawn_in_degree = float(np.concatenate([chain.largest_in_degree for chain in chains]).mean())
+        in_degrees = (drawn_in_degree, observed.largest_in_degree[0])
+        warning = misfit(model, trial.ranker.steps, risks, in_degrees, has_parts, is_weighted)
+        if warning is not None:
             results.notes.append(warning)
+
+
+def _baseline_risk(chains: list[Measurements]) -> float:
+    """Return the mean systemicness with no policy, at the largest k, averaged over all draws."""
+    return float(np.concatenate([chain.means[:, 0, -1] for chain in chains]).mean())

@@ -1,4 +1,4 @@
-"""`policy`: what protection and costlier dependencies achieve, on the observed graph and on each model's draws."""
+"""Run the stage `policy`: what protection and cost rises achieve, on the observed graph and on each model's draws."""
 
 from vulnspark.config.settings import Policy
 from vulnspark.contagion.paths import Paths
@@ -6,77 +6,117 @@ from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT, Sampling
 from vulnspark.errors import InputError, RunawayError
 from vulnspark.graph.weights import weights_of
+from vulnspark.model.paper.economics import payoffs
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.notes.simulation import Runaway
-from vulnspark.protection.policies import check_policies
+from vulnspark.protection.policies import COST, check_policies
 from vulnspark.stages.policy.candidates import candidates_of, named_nodes
 from vulnspark.stages.policy.lists import choose_lists
-from vulnspark.stages.policy.scenarios import _judge, _measure
-from vulnspark.stages.policy.tables import economics, policy_table
+from vulnspark.stages.policy.scenarios import measure_networks, warn_of_misfits
+from vulnspark.stages.policy.tables import policy_table, utility_table, welfare_table
 from vulnspark.study import Results, Study, observed, stored
-from vulnspark.tasks.draws import (
-    COLLAPSED,
-    DRAWN_WORK,
-    OBSERVED,
-    OBSERVED_WORK,
-    Simulation,
-    sampling_of,
-)
+from vulnspark.tasks.draws import COLLAPSED, DRAWN_WORK, OBSERVED, OBSERVED_WORK, Simulation, sampling_of
 from vulnspark.tasks.policies import ObservedGraph, Trial
 from vulnspark.tasks.risk import observed_starts
 
 
 def policy(study: Study, allow_none: bool = False) -> None:
-    """A model whose chain runs away is left out with a warning. Nothing left is an error unless `allow_none`."""
-    run, settings = study.run, study.settings.policy
+    """Choose the lists to protect, measure them and the cost rises, and store the tables, unless they are up to date.
+
+    A model whose chain runs away is left out with a warning. If that leaves no network at all, a RunawayError is
+    raised, unless `allow_none` is set.
+    """
+    run = study.run
+    settings = study.settings.policy
     run.require("ingest")
     check_policies(settings.policies)
-    asked: list[str] = [*settings.networks] or [OBSERVED, *stored.fitted_models(run)]
-    drawn = [name for name in asked if name not in (OBSERVED, COLLAPSED)]
-    stored.require_models(run, [*drawn, *["paper"] * (settings.estimates is not None)])
-    if settings.policies == ["cost"] and not drawn:
-        raise InputError(
-            "A cost rise changes a model, and the observed graph has none. Run vulnspark fit, or widen --networks."
-        )
-    given, named = stored.given_coefficients(study, settings), named_nodes(study)
-    weights, candidates = weights_of(run, settings.weights), candidates_of(study, named)
+    requested: list[str] = list(settings.networks) or [OBSERVED, *stored.fitted_models(run)]
+    model_names = [network for network in requested if network not in (OBSERVED, COLLAPSED)]
+    _check_models(study, model_names)
+    given_coefficients = stored.given_coefficients(study, settings)
+    named = named_nodes(study)
+    weights = weights_of(run, settings.weights)
+    candidates = candidates_of(study, named)
 
     def compute(results: Results) -> None:
-        views = observed.views_of(study, results, "policy", settings, weights)
-        network, models = views[COLLAPSED].links, stored.load_models(run, stored.cells_of(run), drawn, given)
-        ranker, lists, bounds = choose_lists(study, results, views[OBSERVED], candidates)
-        differs = views[OBSERVED] is not views[COLLAPSED]
-        counted = _view(settings, views[OBSERVED])
+        paths = observed.views_of(study, results, "policy", settings, weights)
+        collapsed = paths[COLLAPSED]
+        tracing_matters = paths[OBSERVED] is not collapsed
+        models = stored.load_models(run, stored.cells_of(run), model_names, given_coefficients)
+        lists = choose_lists(study, results, paths[OBSERVED], candidates)
         trial = Trial(
-            Simulation(network, models, stored.chain_plan(settings), study.seed),
-            ranker,
-            lists,
-            settings.rank_in == "draw",
-            settings.transmission,
-            {OBSERVED: counted, COLLAPSED: _view(settings, views[COLLAPSED]) if differs else counted},
-            sampling_of(settings.sample, DRAWN_WORK),
-            views[COLLAPSED].weights,
-            views[COLLAPSED].applications,
+            simulation=Simulation(collapsed.links, models, stored.chain_plan(settings), study.seed),
+            ranker=lists.ranker,
+            lists=lists.nodes,
+            rank_in_draws=settings.rank_in == "draw",
+            transmission=settings.transmission,
+            observed_graphs=_observed_graphs(settings, paths[OBSERVED], collapsed),
+            drawn_sampling=sampling_of(settings.sample, DRAWN_WORK),
+            weights=collapsed.weights,
+            applications=collapsed.applications,
         )
-        networks = list(asked)
-        # A model's figures compare with the collapsed ones, so they never stand beside traced ones alone.
-        beside = OBSERVED in asked and COLLAPSED not in asked and (drawn or not settings.networks)
-        if beside and differs:
-            networks.insert(networks.index(OBSERVED) + 1, COLLAPSED)
-        outcomes = _measure(study, results, trial, networks)
-        if not outcomes and not allow_none:
-            raise RunawayError(next(note for note in results.notes if note.is_a(Runaway)).text())
-        results.tables["policy"] = policy_table(results, outcomes, trial, bounds)
-        _judge(results, outcomes, trial, COLLAPSED if differs else OBSERVED, run.has_parts)
-        if isinstance(paper := models.get("paper"), PaperModel):
-            results.tables |= economics(stored.names_of(run), paper, network, outcomes)
 
-    reads = [*observed.TABLES, *(stored.MODEL_TABLES if drawn else [])]
-    study.perform("policy", reads, compute, [sorted((given or {}).items()), named])
+        networks = requested
+        if tracing_matters and (model_names or not settings.networks):
+            networks = _with_collapsed(requested)
+        measured = measure_networks(study, results, trial, networks)
+        if not measured and not allow_none:
+            first_runaway = next(note for note in results.notes if note.is_a(Runaway))
+            raise RunawayError(first_runaway.text())
+
+        results.tables["policy"] = policy_table(results, measured, trial, lists.lower_bounds)
+        warn_of_misfits(results, measured, trial, COLLAPSED if tracing_matters else OBSERVED, run.has_parts)
+        paper_model = models.get("paper")
+        if isinstance(paper_model, PaperModel):
+            observed_payoffs = payoffs(paper_model, collapsed.links)
+            results.tables["welfare"] = welfare_table(observed_payoffs, measured)
+            results.tables["utility"] = utility_table(stored.names_of(run), observed_payoffs, measured)
+
+    tables_read = list(observed.TABLES)
+    if model_names:
+        tables_read += stored.MODEL_TABLES
+    # These may have been read from files, whose contents can change while the settings stay the same.
+    other_inputs = [sorted((given_coefficients or {}).items()), named._asdict()]
+    study.perform("policy", tables_read, compute, other_inputs)
 
 
-def _view(settings: Policy, paths: Paths) -> ObservedGraph:
-    """One sample size for every scenario and repeat, so that they pair."""
-    work = Reach(paths, settings.steps).work_per_start
-    starts = observed_starts(paths.size, work, OBSERVED_WORK, settings.sample, settings.transmission, settings.repeats)
+def _check_models(study: Study, model_names: list[str]) -> None:
+    """Raise an InputError if the settings need a model that has not been fitted, or that is not among those named."""
+    settings = study.settings.policy
+    required = list(model_names)
+    if settings.estimates is not None:
+        required.append("paper")
+    stored.require_models(study.run, required)
+    if settings.policies == [COST] and not model_names:
+        raise InputError(
+            "A cost rise changes a model, and the observed graph has none. Run vulnspark fit, or name a model in "
+            "--networks."
+        )
+
+
+def _with_collapsed(networks: list[str]) -> list[str]:
+    """Return the networks with the collapsed graph after the observed one, if only the observed one is among them.
+
+    A model's figures compare with collapsed counts, so they should not stand beside traced counts alone.
+    """
+    if OBSERVED not in networks or COLLAPSED in networks:
+        return networks
+    position = networks.index(OBSERVED) + 1
+    return [*networks[:position], COLLAPSED, *networks[position:]]
+
+
+def _observed_graphs(settings: Policy, as_requested: Paths, collapsed: Paths) -> dict[str, ObservedGraph]:
+    """Return the graph as `--paths` asks for it and the collapsed graph, by name. The two may be the same object."""
+    graph = _with_sampling(settings, as_requested)
+    if collapsed is as_requested:
+        return {OBSERVED: graph, COLLAPSED: graph}
+    return {OBSERVED: graph, COLLAPSED: _with_sampling(settings, collapsed)}
+
+
+def _with_sampling(settings: Policy, paths: Paths) -> ObservedGraph:
+    """Return a graph with one sample size for all of its scenarios and repeats, so that they are paired."""
+    work_per_start = Reach(paths, settings.steps).work_per_start
+    starts = observed_starts(
+        paths.size, work_per_start, OBSERVED_WORK, settings.sample, settings.transmission, settings.repeats
+    )
     return ObservedGraph(paths, EXACT if starts == paths.size else Sampling(starts=starts))

@@ -1,64 +1,157 @@
-"""The last part of `policy`: from each chain's outcomes to means, tests and welfare."""
+"""Summarise the measurements of the stage `policy` as the tables `policy`, `welfare` and `utility`."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from vulnspark.arrays import Array
-from vulnspark.arrays.network import Network
+from vulnspark.arrays import Array, NameArray
 from vulnspark.model.diagnostics import mixing, poor_mixing, summarise, t_test
-from vulnspark.model.paper.economics import payoffs
-from vulnspark.model.paper.terms import PaperModel
+from vulnspark.model.paper.economics import Payoffs
 from vulnspark.notes.policies import SampledPolicyCounts
+from vulnspark.protection.policies import COST
 from vulnspark.stages.policy.bounds import checked_bound
+from vulnspark.stages.policy.scenarios import ChainsByCondition, Condition
 from vulnspark.study import Results
 from vulnspark.tasks.draws import OBSERVED
 from vulnspark.tasks.policies import Measurements, Scenario, Trial
 
-Outcomes = dict[tuple[str, float], list[Measurements]]  # the chains of each network and cost rise
 
-_COLUMNS = [
-    *("network", "policy", "level", "k", "mean", "std_error"),
-    *("protected", "change", "change_std_error", "p_value", "draws", "ess", "exact", "lower_bound"),
-    "budget",
-]
+class _PolicyRow(NamedTuple):
+    """A row of the table `policy`, whose columns are described in `vulnspark.tables`."""
 
-
-def policy_table(results: Results, outcomes: Outcomes, trial: Trial, bounds: dict[Scenario, float]) -> pd.DataFrame:
-    rows, scenarios = [], list(trial.lists)
-    for (network, cost), chains in outcomes.items():
-        baseline, independent, draws = outcomes[network, 0], chains[0].independent, sum(len(c.means) for c in chains)
-        for at, scenario in enumerate([Scenario("cost", cost, 0)] if cost else scenarios):
-            exact = all(chain.exact[at] for chain in chains)
-            for k in range(chains[0].means.shape[2]):
-                series = [chain.means[:, at, k] for chain in chains]
-                mean = summarise(series, independent)
-                change, p_value = t_test(series, [c.means[:, 0, k] for c in baseline], not cost, independent)
-                errors = (0.0, 0.0) if trial.is_certain(network) else (mean.std_error, change.std_error)
-                row = (network, scenario.policy, float(scenario.level), k + 1, mean.value, errors[0], scenario.nodes)
-                bound = bounds.get(scenario, np.nan) if network == OBSERVED and k + 1 == trial.ranker.steps else np.nan
-                budget = np.nan if scenario.budget is None else float(scenario.budget)
-                if exact and not np.isnan(bound):
-                    checked = checked_bound(results, budget, bound, mean.value)
-                    bound = np.nan if checked is None else checked
-                rows.append((*row, change.value, errors[1], p_value, draws, float(mean.ess), exact, bound, budget))
-        if (found := mixing([chain.trace for chain in chains], draws)).well_mixed is False:
-            results.notes.append(poor_mixing(network, "policy", cost, found, draws))
-    table = pd.DataFrame(rows, columns=_COLUMNS)
-    if sampled := list(table.loc[~table["exact"].astype(bool), "network"].unique()):
-        results.notes.append(SampledPolicyCounts(sampled))
-    return table
+    network: str
+    policy: str
+    level: float
+    k: int
+    mean: float
+    std_error: float
+    protected: int
+    change: float
+    change_std_error: float
+    p_value: float
+    draws: int
+    ess: float
+    exact: bool
+    lower_bound: float
+    budget: float
 
 
-def economics(names: Array, model: PaperModel, observed: Network, outcomes: Outcomes) -> dict[str, pd.DataFrame]:
-    """The potential, welfare and each node's utility: in the observed graph, and at each cost's equilibrium."""
-    paid = payoffs(model, observed)
-    utility = {"name": names, "observed": paid.utilities}
-    rows = [(OBSERVED, 0.0, paid.potential, 0.0, paid.welfare, 0.0)]
-    for (network, cost), chains in outcomes.items():
-        if network == "paper":
-            means = [summarise([chain.welfare[:, side] for chain in chains], chains[0].independent) for side in (0, 1)]
-            rows.append((network, float(cost), *means[0][:2], *means[1][:2]))
-            draws = sum(len(chain.means) for chain in chains)
-            utility[f"cost_{cost:g}"] = np.sum([chain.utilities for chain in chains], axis=0, dtype=float) / draws
-    columns = ["network", "level", "potential", "potential_std_error", "welfare", "welfare_std_error"]
-    return {"welfare": pd.DataFrame(rows, columns=columns), "utility": pd.DataFrame(utility)}
+class _WelfareRow(NamedTuple):
+    """A row of the table `welfare`."""
+
+    network: str
+    level: float
+    potential: float
+    potential_std_error: float
+    welfare: float
+    welfare_std_error: float
+
+
+def policy_table(
+    results: Results, measured: ChainsByCondition, trial: Trial, lower_bounds: dict[Scenario, float]
+) -> pd.DataFrame:
+    """Return the table `policy`: mean systemicness for each network, scenario and k, with its change from no policy.
+
+    Notes are added to `results` on chains that mixed poorly, on counts from samples, and on bounds that are disproved.
+    """
+    rows = []
+    for condition, chains in measured.items():
+        scenarios = [Scenario(COST, condition.cost_rise, 0)] if condition.cost_rise else list(trial.lists)
+        for index, scenario in enumerate(scenarios):
+            scenario_rows = list(_rows_by_k(measured, trial, condition, scenario, index))
+            if condition.network == OBSERVED and scenario in lower_bounds:
+                # A bound holds for the k for which the list was chosen, which is the largest.
+                scenario_rows[-1] = _with_lower_bound(results, scenario_rows[-1], lower_bounds[scenario])
+            rows += scenario_rows
+        _warn_of_poor_mixing(results, condition, chains)
+
+    sampled_networks = [row.network for row in rows if not row.exact]
+    if sampled_networks:
+        results.notes.append(SampledPolicyCounts(list(dict.fromkeys(sampled_networks))))
+    return pd.DataFrame(rows, columns=list(_PolicyRow._fields))
+
+
+def _rows_by_k(
+    measured: ChainsByCondition, trial: Trial, condition: Condition, scenario: Scenario, index: int
+) -> Iterator[_PolicyRow]:
+    """Yield one scenario's row for each k, without a bound. `index` is its position in the condition's measurements."""
+    chains = measured[condition]
+    baseline_chains = measured[Condition(condition.network)]
+    independent = chains[0].independent
+    is_paired = not condition.cost_rise  # A cost rise changes the model, so it has draws of its own.
+    is_certain = trial.is_certain(condition.network)
+    for k in range(1, trial.ranker.steps + 1):
+        series = [chain.means[:, index, k - 1] for chain in chains]
+        baseline_series = [chain.means[:, 0, k - 1] for chain in baseline_chains]
+        mean = summarise(series, independent)
+        change, p_value = t_test(series, baseline_series, is_paired, independent)
+        yield _PolicyRow(
+            network=condition.network,
+            policy=scenario.policy,
+            level=float(scenario.level),
+            k=k,
+            mean=mean.value,
+            std_error=0.0 if is_certain else mean.std_error,
+            protected=scenario.length,
+            change=change.value,
+            change_std_error=0.0 if is_certain else change.std_error,
+            p_value=p_value,
+            draws=_total_draws(chains),
+            ess=float(mean.ess),
+            exact=all(chain.exact[index] for chain in chains),
+            lower_bound=np.nan,
+            budget=np.nan if scenario.budget is None else float(scenario.budget),
+        )
+
+
+def _with_lower_bound(results: Results, row: _PolicyRow, bound: float) -> _PolicyRow:
+    """Return the row with its lower bound, unless its own mean disproves that.
+
+    The bound has already been checked against the search's count of the list. The row's mean was counted by other code,
+    so it is a second check. An estimate from a sample can fall below a true bound by chance, and is no check.
+    """
+    checked = checked_bound(results, row.budget, bound, row.mean) if row.exact else bound
+    return row if checked is None else row._replace(lower_bound=checked)
+
+
+def _warn_of_poor_mixing(results: Results, condition: Condition, chains: list[Measurements]) -> None:
+    """Add a warning to `results` if the chains are long enough to be judged, and have not mixed well."""
+    draws = _total_draws(chains)
+    diagnosis = mixing([chain.trace for chain in chains], draws)
+    if diagnosis.well_mixed is False:
+        results.notes.append(poor_mixing(condition.network, "policy", condition.cost_rise, diagnosis, draws))
+
+
+def welfare_table(observed: Payoffs, measured: ChainsByCondition) -> pd.DataFrame:
+    """Return the table `welfare`: the paper model's potential and welfare, as observed and at each cost rise."""
+    rows = [_WelfareRow(OBSERVED, 0.0, observed.potential, 0.0, observed.welfare, 0.0)]
+    for cost_rise, chains in _paper_chains_by_cost(measured).items():
+        independent = chains[0].independent
+        potential = summarise([chain.potentials for chain in chains], independent)
+        welfare = summarise([chain.welfares for chain in chains], independent)
+        rows.append(
+            _WelfareRow(
+                "paper", float(cost_rise), potential.value, potential.std_error, welfare.value, welfare.std_error
+            )
+        )
+    return pd.DataFrame(rows, columns=list(_WelfareRow._fields))
+
+
+def utility_table(names: NameArray, observed: Payoffs, measured: ChainsByCondition) -> pd.DataFrame:
+    """Return the table `utility`: each node's utility in the paper's model, as observed and at each cost rise."""
+    columns: dict[str, Array] = {"name": names, "observed": observed.utilities}
+    for cost_rise, chains in _paper_chains_by_cost(measured).items():
+        total = np.sum([chain.utilities for chain in chains], axis=0, dtype=float)
+        columns[f"cost_{cost_rise:g}"] = total / _total_draws(chains)
+    return pd.DataFrame(columns)
+
+
+def _paper_chains_by_cost(measured: ChainsByCondition) -> dict[float, list[Measurements]]:
+    """Return the chains of the paper's model, by cost rise."""
+    return {condition.cost_rise: chains for condition, chains in measured.items() if condition.network == "paper"}
+
+
+def _total_draws(chains: list[Measurements]) -> int:
+    return sum(len(chain.means) for chain in chains)
