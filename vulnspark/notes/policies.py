@@ -1,4 +1,4 @@
-"""Notes on the lists of nodes to protect, and on what is proven of the best one."""
+"""Notes on the lists of nodes to protect, and on the lower bound that shows how good the best list is."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -6,18 +6,22 @@ from typing import Literal
 from vulnspark.notes.note import InfoNote, WarningNote
 
 _WHY_NO_BOUND = {
-    "transmission": "There is no lower bound below a transmission of 1, for which the best list is chosen.",
-    "sampled": "There is no lower bound with --sample N, since a bound needs every node as a start.",
+    "transmission": (
+        "There is no lower bound when --transmission is below 1, because the best list is chosen as if every "
+        "dependency passed a flaw on."
+    ),
+    "sampled": "There is no lower bound with --sample N, because a bound needs a search from every node.",
     "too_large_to_search": (
-        "This graph is too large to search exactly, so the best list is the best of the other policies' and has no "
-        "lower bound. --sample exact searches it anyway."
+        "This graph is too large to search exactly, so the best list is the best of the other policies' lists and has "
+        "no lower bound. Pass --sample exact to search it anyway."
     ),
     "too_large_to_bound": (
-        "A lower bound needs every node as a start, which is too dear here for some budgets. --sample exact computes "
-        "it anyway."
+        "Some budgets have no lower bound, because it needs many searches from every node, which is too expensive on "
+        "this graph. Pass --sample exact to compute it anyway."
     ),
     "failed_check": "A lower bound was computed, but it failed a check and is left out. A warning has the details.",
 }
+"""The text of a `NoBound` note for each reason."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,11 @@ class SampledLists(InfoNote):
     policies: list[str]
 
     def text(self) -> str:
-        return f"The lists of {', '.join(self.policies)} come from a sample of nodes; --sample exact uses all."
+        """Return which policies used a sample, and how to avoid that."""
+        return (
+            f"The lists of {', '.join(self.policies)} were chosen from a sample of nodes. Pass --sample exact to use "
+            "every node."
+        )
 
 
 @dataclass(frozen=True)
@@ -41,14 +49,16 @@ class SampledPolicyCounts(InfoNote):
     networks: list[str]
 
     def text(self) -> str:
+        """Return which networks were counted from samples."""
         return (
-            f"Some counts on {', '.join(self.networks)} come from samples of nodes; the standard errors include that."
+            f"Some counts on these networks were estimated from samples of nodes: {', '.join(self.networks)}. The "
+            "standard errors allow for that."
         )
 
 
 @dataclass(frozen=True)
 class LevelsProtectNothing(InfoNote):
-    """Some percentages are less than one node."""
+    """Some of the percentages to protect come to less than one of the graph's `nodes`."""
 
     kind = "levels_protect_nothing"
 
@@ -56,13 +66,20 @@ class LevelsProtectNothing(InfoNote):
     nodes: int
 
     def text(self) -> str:
+        """Return which percentages protect nothing, and what to pass instead."""
         levels = " or ".join(f"{percentage:g}%" for percentage in self.percentages)
-        return f"In a graph of {self.nodes:,} nodes, protecting {levels} protects none. See --budget."
+        return (
+            f"In a graph of {self.nodes:,} nodes, {levels} is less than one node, so nothing is protected at that "
+            "level. Use --budget to give a number of nodes."
+        )
 
 
 @dataclass(frozen=True)
 class RuleBeatGreedy(InfoNote):
-    """A simple rule did better than the greedy search, whose list was replaced by the rule's."""
+    """A simple rule did better than the greedy search, whose list was replaced by the rule's.
+
+    `list_name` is the name of the new list in the table `protect`.
+    """
 
     kind = "rule_beat_greedy"
 
@@ -71,9 +88,10 @@ class RuleBeatGreedy(InfoNote):
     list_name: str
 
     def text(self) -> str:
+        """Return which rule won at which level."""
         return (
-            f"At {self.percentage:g}% the {self.rule} rule beat the greedy search, so the list {self.list_name} has "
-            "its nodes."
+            f"With {self.percentage:g}% of the nodes protected, the {self.rule} rule beat the greedy search, so the "
+            f"list {self.list_name} has that rule's nodes."
         )
 
 
@@ -86,6 +104,7 @@ class NoBound(InfoNote):
     reason: Literal["transmission", "sampled", "too_large_to_search", "too_large_to_bound", "failed_check"]
 
     def text(self) -> str:
+        """Return why the bound is missing."""
         return _WHY_NO_BOUND[self.reason]
 
 
@@ -103,10 +122,14 @@ class LooseBound(InfoNote):
     relaxation_solved: bool
 
     def text(self) -> str:
-        start = f"At a budget of {self.budget:,g} the bound is {self.gap:.0%} below the best list"
+        """Return the size of the gap, and whether more computation could close it."""
+        gap = f"At a budget of {self.budget:,g}, the lower bound is {self.gap:.0%} below the risk of the best list."
         if self.relaxation_solved:
-            return f"{start}, and more rounds would not close that: protecting nodes in part beats every list found."
-        return f"{start}; its rounds ended before the relaxation was solved."
+            return (
+                f"{gap} More computation would not close that gap: the bound allows nodes to be partly protected, "
+                "which does better here than any list that was found."
+            )
+        return f"{gap} The computation of the bound reached its limit, so the list may be closer to optimal than that."
 
 
 @dataclass(frozen=True)
