@@ -1,4 +1,8 @@
-"""Classic Spark: a JVM that is started here, or the caller's."""
+"""The engine for classic Spark, where Python drives a JVM through py4j.
+
+The JVM is the caller's, or spark-submit's, or else one that `embedded` starts. A process can have only one Spark
+context, which may belong to the caller. So whatever this module changes on the context, it puts back afterwards.
+"""
 
 import os
 import pickle
@@ -14,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 from zipimport import zipimporter
 
 from vulnspark.cluster.engines import embedded
-from vulnspark.cluster.engines.engine import SQL_SETTINGS, Channel, Engine
+from vulnspark.cluster.engines.engine import PICKLE_PROTOCOL, SQL_SETTINGS, Channel, Engine, JobProgress
 from vulnspark.config.settings import Common
 from vulnspark.errors import InputError
 from vulnspark.rundir.hadoop_location import HadoopLocation
@@ -25,142 +29,169 @@ if TYPE_CHECKING:
     from pyspark import Broadcast
     from pyspark.sql import DataFrame, SparkSession
 
-_JOB_TAGS = ("spark.jobGroup.id", "spark.job.description", "spark.job.interruptOnCancel")
+# Spark cannot otherwise read a Parquet file that has timestamps in nanoseconds, as pandas writes them.
+_CLASSIC_SETTINGS = {"spark.sql.legacy.parquet.nanosAsLong": "true"}
+# The properties of a thread that `setJobGroup` overwrites.
+_JOB_GROUP_PROPERTIES = ("spark.jobGroup.id", "spark.job.description", "spark.job.interruptOnCancel")
+# How often a running job's progress is read, in seconds.
+_POLL_SECONDS = 0.3
+# A lookup table is broadcast only if the driver has this many bytes of heap for each of its rows.
+_HEAP_BYTES_PER_BROADCAST_ROW = 1500
 
 
 def is_running() -> bool:
-    """In a notebook, say, or under spark-submit."""
-    context = getattr(sys.modules.get("pyspark"), "SparkContext", None)
-    return bool(context and context._active_spark_context) or "PYSPARK_GATEWAY_PORT" in os.environ
+    """Return whether this process already has a classic Spark to use, as in a notebook or under spark-submit."""
+    context_class = getattr(sys.modules.get("pyspark"), "SparkContext", None)
+    has_context = bool(context_class and context_class._active_spark_context)
+    return has_context or "PYSPARK_GATEWAY_PORT" in os.environ
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """For a thread that only watches: if the JVM dies, the job itself reports that."""
-    with suppress(Exception):
-        yield
+class _BroadcastChannel(Channel):
+    """Sends the shared value as a Spark broadcast. Each result comes back pickled, in the job's DataFrame."""
 
-
-class _Broadcast(Channel):
     def __init__(self, broadcast: "Broadcast") -> None:
         self.broadcast = broadcast
 
     def shared(self) -> object:
+        """Return the broadcast value."""
         return self.broadcast.value
 
     def send(self, result: object) -> bytes:
-        return pickle.dumps(result, 5)
+        """Return the pickled result."""
+        return pickle.dumps(result, PICKLE_PROTOCOL)
 
     def receive(self, sent: bytes) -> object:
+        """Return the unpickled result."""
         return pickle.loads(sent)
 
 
 class Classic(Engine):
-    """A session of our own, so that its SQL settings touch nobody else's, on the one Spark context of this process.
+    """Classic Spark. It makes a session of its own, so that its SQL settings affect no other session.
 
-    `brief` says that a JVM started now will have little data to handle.
+    Args:
+        settings: Say how to start a JVM, if none is running.
+        borrowed: The caller's session, whose Spark context and file system settings are used.
+        short_lived: Whether a JVM that is started now will end soon, having handled little data.
     """
 
     name = "spark"
 
-    def __init__(self, settings: Common, borrowed: "SparkSession | None", brief: bool) -> None:
+    def __init__(self, settings: Common, borrowed: "SparkSession | None", short_lived: bool) -> None:
         from pyspark import SparkContext
         from pyspark.sql import SparkSession
 
-        self._started_here = borrowed is None and SparkContext._active_spark_context is None
-        parent = borrowed or (SparkSession.builder.getOrCreate() if is_running() else embedded.start(settings, brief))
+        self._owns_context = borrowed is None and SparkContext._active_spark_context is None
+        if borrowed is not None:
+            parent = borrowed
+        elif is_running():
+            parent = SparkSession.builder.getOrCreate()
+        else:
+            parent = embedded.start(settings, short_lived)
         self.spark = parent.newSession()
         self._context: Any = self.spark.sparkContext
-        for key, value in (
-            _file_system_settings(parent) | SQL_SETTINGS | {"spark.sql.legacy.parquet.nanosAsLong": "true"}
-        ).items():
+        session_settings = _file_system_settings(parent) | SQL_SETTINGS | _CLASSIC_SETTINGS
+        for key, value in session_settings.items():
             self.spark.conf.set(key, value)
 
     @property
     def cores(self) -> int:  # type: ignore[override]
+        """How many tasks run at once. On a cluster, this changes as executors come and go."""
         return int(self._context.defaultParallelism)
-
-    def close(self, for_good: bool) -> None:
-        if for_good and self._started_here:
-            self.spark.stop()
-
-    @contextmanager
-    def channel(
-        self, label: str, shared: object, folder: Location | None, progress: Callable[[int, int], None]
-    ) -> Iterator[Channel]:
-        """The job is named in Spark's UI."""
-        context, group, done = self._context, uuid.uuid4().hex, threading.Event()
-        tracker, earlier = context.statusTracker(), {tag: context.getLocalProperty(tag) for tag in _JOB_TAGS}
-
-        @_quietly()
-        def watch() -> None:
-            while not done.wait(0.3):
-                jobs = [job for number in tracker.getJobIdsForGroup(group) if (job := tracker.getJobInfo(number))]
-                stages = [stage for job in jobs for number in job.stageIds if (stage := tracker.getStageInfo(number))]
-                if stages:
-                    progress(sum(s.numCompletedTasks for s in stages), sum(s.numTasks for s in stages))
-
-        broadcast, watcher = context.broadcast(shared), threading.Thread(target=watch, daemon=True)
-        context.setJobGroup(group, label)
-        watcher.start()
-        try:
-            yield _Broadcast(broadcast)
-        finally:
-            done.set()
-            watcher.join()
-            broadcast.destroy()
-            for tag, value in earlier.items():
-                context.setLocalProperty(tag, value)
-
-    def locate(self, uri: str) -> Location:
-        return HadoopLocation.of(uri, self.spark)
 
     @property
     def has_own_disk(self) -> bool:  # type: ignore[override]
+        """Whether the driver runs where it was submitted, and not in a container of the cluster."""
         return bool(self._context.getConf().get("spark.submit.deployMode", "client") != "cluster")
 
+    def close(self, for_good: bool) -> None:
+        """Stop Spark if `for_good`, unless its context was there before this engine."""
+        if for_good and self._owns_context:
+            self.spark.stop()
+
+    @contextmanager
+    def channel(self, label: str, shared: object, folder: Location | None, progress: JobProgress) -> Iterator[Channel]:
+        """Broadcast the shared value, name the job in Spark's UI, and report its progress from a second thread."""
+        context = self._context
+        earlier_properties = {key: context.getLocalProperty(key) for key in _JOB_GROUP_PROPERTIES}
+        job_group = uuid.uuid4().hex
+        finished = threading.Event()
+        watcher = threading.Thread(
+            target=_watch_progress, args=(context.statusTracker(), job_group, progress, finished), daemon=True
+        )
+        broadcast = context.broadcast(shared)
+        context.setJobGroup(job_group, label)
+        watcher.start()
+        try:
+            yield _BroadcastChannel(broadcast)
+        finally:
+            finished.set()
+            watcher.join()
+            broadcast.destroy()
+            for key, value in earlier_properties.items():
+                context.setLocalProperty(key, value)
+
+    def locate(self, uri: str) -> Location:
+        """Return a location that is reached through Hadoop's file systems, with this session's settings."""
+        return HadoopLocation.of(uri, self.spark)
+
     def check_reach(self, folder: Location) -> None:
+        """Raise an `InputError` if the folder is on this machine's disk, and an executor cannot see a file in it."""
         if not isinstance(folder, LocalLocation) or re.fullmatch(r"local(\[.*)?", self._context.master):
             return
-        (probe := folder / f"probe-{uuid.uuid4().hex}").write(b"")
-        path, tasks = str(probe.path.absolute()), 2 * max(self.cores, 2)
-        hosts = self._context.parallelize(range(tasks), tasks).map(
-            lambda _: "" if os.path.exists(path) else socket.gethostname()
-        )
-        if blind := sorted(set(hosts.collect()) - {""}):
+        probe = folder / f"probe-{uuid.uuid4().hex}"
+        probe.write(b"")
+        probe_path = str(probe.path.absolute())
+
+        # A nested function is sent to the executors by value, so it runs even on those that lack vulnspark.
+        def host_if_missing(_: int) -> str:
+            return "" if os.path.exists(probe_path) else socket.gethostname()
+
+        task_count = 2 * max(self.cores, 2)  # More than there are cores, so that every executor is likely to get one.
+        answers = self._context.parallelize(range(task_count), task_count).map(host_if_missing).collect()
+        failing_hosts = sorted(host for host in answers if host)
+        if failing_hosts:
             raise InputError(
-                f"The executor on {blind[0]} cannot see {folder.path.parent}, which is on this machine's disk. Put the "
-                "run where all reach it: a URI such as hdfs:// or s3a://, or a shared mount."
+                f"The executor on {failing_hosts[0]} cannot see {folder.path.parent}, which is on this machine's disk. "
+                "Put the run where every machine can reach it: a URI such as hdfs:// or s3a://, or a shared mount."
             )
 
     @contextmanager
     def checkpoints_in(self, folder: Location) -> Iterator[None]:
-        """The folder is one for the whole context, which may be the caller's."""
-        context = self._context._jsc.sc()
-        earlier = context.getCheckpointDir()
+        """Set the Spark context's checkpoint folder during a `with` block, and then put the earlier one back."""
+        scala_context = self._context._jsc.sc()
+        earlier_folder = scala_context.getCheckpointDir()
         try:
-            context.setCheckpointDir(folder.uri)
+            scala_context.setCheckpointDir(folder.uri)
             yield
         finally:
-            getattr(context, "checkpointDir_$eq")(earlier)
+            # This is Scala's setter for the field. `setCheckpointDir` would make a new subfolder instead.
+            getattr(scala_context, "checkpointDir_$eq")(earlier_folder)
 
     def transform(self, frame: "DataFrame", function: Callable, schema: str) -> "DataFrame":
-        """A borrowed local session would start whichever `python3` is first on the PATH."""
-        original = self._context.pythonExec
+        """Return the frame with each partition passed through `function`, from Arrow batches to batches of `schema`.
+
+        A borrowed local session would start whichever `python3` is first on the PATH, which may lack vulnspark. So its
+        workers are told to use this process's Python.
+        """
+        earlier_python = self._context.pythonExec
         if str(self._context.master).startswith("local") and "PYSPARK_PYTHON" not in os.environ:
             self._context.pythonExec = sys.executable
         try:
-            return frame.mapInArrow(partial(_in_worker, function), schema)
+            return frame.mapInArrow(partial(_run_and_forget_archives, function), schema)
         finally:
-            self._context.pythonExec = original
+            self._context.pythonExec = earlier_python
 
     def result_limit(self) -> int:
+        """Return spark.driver.maxResultSize in bytes."""
         return int(self._context._jsc.sc().conf().getSizeAsBytes("spark.driver.maxResultSize", "1g"))
 
     def fits_broadcast(self, rows: int) -> bool:
-        return bool(rows * 1500 < self._context._jvm.java.lang.Runtime.getRuntime().maxMemory())
+        """Return whether the driver's heap has room to broadcast a lookup table of this many short rows."""
+        heap_bytes = self._context._jvm.java.lang.Runtime.getRuntime().maxMemory()
+        return bool(rows * _HEAP_BYTES_PER_BROADCAST_ROW < heap_bytes)
 
     def require_graphframes(self) -> None:
+        """Raise an `InputError` unless the JVM has the GraphFrames jar."""
         loader = self._context._jvm.java.lang.Thread.currentThread().getContextClassLoader()
         try:
             loader.loadClass("org.graphframes.GraphFrame")
@@ -172,16 +203,45 @@ class Classic(Engine):
             ) from None
 
 
+def _watch_progress(tracker: Any, job_group: str, progress: JobProgress, finished: threading.Event) -> None:
+    """Report how many tasks of a job group are done, until `finished` is set. `tracker` is Spark's `StatusTracker`."""
+    with suppress(Exception):  # If the JVM dies, the job's own thread reports that.
+        while not finished.wait(_POLL_SECONDS):
+            stages = _known_stages(tracker, job_group)
+            if stages:
+                done = sum(stage.numCompletedTasks for stage in stages)
+                total = sum(stage.numTasks for stage in stages)
+                progress(done, total)
+
+
+def _known_stages(tracker: Any, job_group: str) -> list[Any]:
+    """Return the status of each Spark stage of a job group, leaving out those for which Spark has none."""
+    jobs = [tracker.getJobInfo(job_id) for job_id in tracker.getJobIdsForGroup(job_group)]
+    stage_ids = [stage_id for job in jobs if job for stage_id in job.stageIds]
+    stages = [tracker.getStageInfo(stage_id) for stage_id in stage_ids]
+    return [stage for stage in stages if stage]
+
+
 def _file_system_settings(session: "SparkSession") -> dict[str, str]:
-    """A new session has the context's settings alone. Those set on another, such as its S3 keys, reach Hadoop too."""
-    held: Any = session._jsparkSession.sessionState().conf()
-    keys = held.getAllConfs().keys().mkString("\n").split("\n")
-    wanted = (key for key in keys if key and (not key.startswith("spark.") or re.search("[cC]ommit", key)))
-    return {key: held.getConfString(key) for key in wanted}
+    """Return the settings of a session that concern file systems, such as its S3 keys and its output committer.
+
+    A new session inherits only the context's settings, so those that the caller set on a session must be copied.
+    """
+    sql_conf: Any = session._jsparkSession.sessionState().conf()
+    keys = sql_conf.getAllConfs().keys().mkString("\n").split("\n")  # One call to the JVM, and not one for each key.
+    settings = {}
+    for key in keys:
+        is_hadoop_key = key != "" and not key.startswith("spark.")
+        if is_hadoop_key or re.search("[cC]ommit", key):
+            settings[key] = sql_conf.getConfString(key)
+    return settings
 
 
-def _in_worker(function: Callable, batches: Iterator["RecordBatch"]) -> Iterator["RecordBatch"]:
-    """Before each task Spark has every cached importer reread its zip or jar, which takes a third of a second."""
+def _run_and_forget_archives(function: Callable, batches: Iterator["RecordBatch"]) -> Iterator["RecordBatch"]:
+    """Run `function` in a Python worker, then drop the worker's cached importers of zip files and jars.
+
+    Before each task, Spark makes every cached importer read its archive again, which takes a third of a second.
+    """
     yield from function(batches)
     for path, importer in list(sys.path_importer_cache.items()):
         if isinstance(importer, zipimporter):

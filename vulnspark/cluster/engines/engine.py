@@ -1,4 +1,8 @@
-"""All that differs between the engines. The rest of vulnspark is one DataFrame program."""
+"""The interface of an engine, which holds all that differs between Sail, classic Spark and Spark Connect.
+
+The rest of vulnspark is one DataFrame program, and never asks which engine it is on. Most methods here have a default,
+which an engine overrides where it needs to.
+"""
 
 import pickle
 from abc import ABC, abstractmethod
@@ -24,32 +28,48 @@ SQL_SETTINGS = {
     "spark.sql.files.ignoreCorruptFiles": "false",
     "spark.sql.files.ignoreMissingFiles": "false",
 }
+"""The session settings that results depend on. They are set whatever the cluster's own defaults are."""
+
+PICKLE_PROTOCOL = 5
+"""The protocol for values that pass between the driver and tasks. It writes NumPy arrays without an extra copy."""
+
+JobProgress = Callable[[int, int], None]
+"""A function that is called as one job goes on, with the tasks done and the tasks in all, or 0 if that is unknown."""
 
 
 class NeedsClassicError(VulnsparkError):
-    """Classic Spark may do what this engine could not. Under --engine auto, Sail's command starts again there."""
+    """This engine failed where classic Spark may succeed. Under --engine auto, a command on Sail starts again there."""
 
 
 class UnsupportedError(NeedsClassicError, InputError):
-    """Something was asked of an engine that only classic Spark has."""
+    """The command asked this engine for something that only classic Spark has."""
 
 
 class Channel(ABC):
-    """How one job's tasks get their shared value, and how their results come back. It travels to each task."""
+    """Carries one job's shared value out to its tasks, and their results back to the driver.
+
+    The channel itself is pickled and sent to each task, so it must be small.
+    """
 
     @abstractmethod
-    def shared(self) -> object: ...
+    def shared(self) -> object:
+        """Return the value that all the job's tasks share. A task calls this."""
 
     @abstractmethod
     def send(self, result: object) -> bytes:
-        """In a task: what stands for the result in the job's DataFrame."""
+        """Hand over a task's result, and return the bytes that stand for it in the job's DataFrame."""
 
     @abstractmethod
-    def receive(self, sent: bytes) -> object: ...
+    def receive(self, sent: bytes) -> object:
+        """Return the result for which `send` returned these bytes. The driver calls this."""
 
     @contextmanager
     def turn(self, value: object) -> Iterator[object]:
-        """Around the work on one row: a task's number, or a held value. Cores go by task, so BLAS gets one."""
+        """Wrap the work on one row of the job's DataFrame, and yield what the row's value stands for.
+
+        That is a task's number, or one of the objects that `Engine.holding` keeps. Each task has one core, so BLAS is
+        held to one thread meanwhile.
+        """
         from threadpoolctl import threadpool_limits
 
         with threadpool_limits(1):
@@ -57,82 +77,102 @@ class Channel(ABC):
 
 
 class Engine(ABC):
-    """`name` is what the run records. `cores` is how many tasks run at once, as far as that is known."""
+    """A running engine. Creating one starts it, and `close` ends it.
+
+    Attributes:
+        name: The name that the run's manifest records.
+        spark: The session on which DataFrames are made.
+        cores: How many tasks run at once, as far as that is known.
+        has_own_disk: False if the driver runs in a container of the cluster, whose disk vanishes with it.
+    """
 
     name: str
     spark: "SparkSession"
     cores: int
-    has_own_disk = True  # False where the driver runs in a container of the cluster, whose disk goes with it
+    has_own_disk = True
 
     @abstractmethod
     def close(self, for_good: bool) -> None:
-        """Leave the process as it was found. A JVM takes long to start, so it stays unless `for_good`."""
+        """Undo what starting the engine did to this process. A JVM is slow to start, so it stays unless `for_good`."""
 
     @abstractmethod
     def channel(
-        self, label: str, shared: object, folder: Location | None, progress: Callable[[int, int], None]
+        self, label: str, shared: object, folder: Location | None, progress: JobProgress
     ) -> AbstractContextManager[Channel]:
-        """Open for the length of one job. `progress` hears how many tasks are done, and of how many or 0."""
+        """Open the channel of one job, which lasts as long as the `with` block.
+
+        `label` names the job, and `shared` is the value for all its tasks. The channel may keep files in `folder`.
+        """
 
     @abstractmethod
     def locate(self, uri: str) -> Location:
-        """A place that is not on the local disk."""
+        """Return the location for a URI of another file system, such as hdfs:// or s3a://."""
 
     def versions(self) -> dict[str, str]:
+        """Return the versions of the engine's own software, by name, for the run's manifest."""
         return {}
 
     @property
     def read(self) -> "DataFrameReader":
-        """No wildcards: Hadoop cannot match even an escaped one in a path that has a colon."""
+        """A reader that takes paths literally, without expanding wildcards.
+
+        Escaping them would not do: Hadoop cannot match even an escaped wildcard in a path that has a colon.
+        """
         return self.spark.read.option("__globPaths__", "false")
 
     def uri(self, location: Location) -> str:
-        """How a writer is told the place."""
+        """Return the location as a DataFrame writer of this engine must be given it."""
         return location.uri
 
     def to_read(self, location: Location) -> str:
-        """How a reader is told the place."""
+        """Return the location as a DataFrame reader of this engine must be given it."""
         return self.uri(location)
 
     def check_reach(self, folder: Location) -> None:  # noqa: B027
-        """Refuse a folder that the tasks cannot see."""
+        """Raise an `InputError` if the engine's tasks cannot see the folder."""
 
     def transform(self, frame: "DataFrame", function: Callable, schema: str) -> "DataFrame":
+        """Return the frame with each partition passed through `function`, from Arrow batches to batches of `schema`."""
         return frame.mapInArrow(function, schema)
 
     def unlocked(self, function: Callable) -> Callable:
-        """For a task to call in place of a function that is long and all Python, so that tasks do not wait on each
-        other.
+        """Return a form of `function` that tasks can call at once without waiting for Python's global lock.
+
+        Use it for long work in pure Python. Where tasks are separate processes, it is the function itself.
         """
         return function
 
     def partitions_for(self, pieces: int) -> int:
-        """Among how many tasks to share pieces that stream their rows out."""
+        """Return how many tasks should share the parsing of this many pieces of files."""
         return pieces
 
     @contextmanager
     def holding(self, frame: "DataFrame", column: str, tasks: int) -> Iterator["DataFrame"]:
-        """A column of a few large pickles, kept near the tasks for many jobs. `Channel.turn` hands each one out."""
+        """Keep a column of a few large pickled objects in the workers' memory, so that many jobs can use them.
+
+        Yields a frame to pass to `Cluster.over_rows`, with a row for each object, spread over `tasks` partitions.
+        """
         held = frame.select(column).repartition(tasks).persist()
         try:
-            held.count()
+            held.count()  # Fills the cache.
             yield held
         finally:
             held.unpersist()
 
     def result_limit(self) -> int:
-        """The most bytes that a job may return, or 0."""
+        """Return the most bytes that a job may return to the driver, or 0 if there is no limit."""
         return 0
 
     def fits_broadcast(self, rows: int) -> bool:
-        """Whether to ask that a lookup table of short rows be joined by broadcast."""
+        """Return whether a lookup table of this many short rows should be joined by broadcasting it."""
         return False
 
     def checkpoints_in(self, folder: Location) -> AbstractContextManager[None]:
-        """For GraphFrames' rounds, so that they outlive an executor."""
+        """Have GraphFrames write its checkpoints to `folder` during a `with` block, so they survive lost executors."""
         return nullcontext()
 
     def require_graphframes(self) -> None:
+        """Raise an `InputError` unless this engine can run GraphFrames."""
         raise UnsupportedError(
             f"This graph needs GraphFrames, which runs on classic Spark and not on {self.name}. Pass --engine spark "
             "--graphframes always, or raise --driver-edges to do without."

@@ -1,4 +1,4 @@
-"""Find a Java that the installed Spark runs on."""
+"""Finds a Java that the installed Spark runs on, for when the machine's default one is too old or too new."""
 
 import glob
 import logging
@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import subprocess
+from collections.abc import Iterator
 from pathlib import Path
 
 from vulnspark.errors import VulnsparkError
@@ -17,34 +18,59 @@ PLACES = (
     "/usr/local/opt/openjdk*",
     "~/.sdkman/candidates/java/*",
 )
+"""Patterns for the folders in which Linux, macOS, Homebrew and SDKMAN install Java, in the order of the search."""
+
 REMEDY = "Install it (Debian or Ubuntu: sudo apt install openjdk-17-jre-headless; macOS: brew install openjdk@17)"
+"""The advice for a machine that has no suitable Java."""
 
 log = logging.getLogger(__name__)
 
 
-def supported(spark_version: str) -> range:
-    """Past these, Hadoop's login fails on Spark 4, and Arrow on 3.5. Spark 3.5 runs on 8 too, but we read with 11's
-    calls."""
-    return range(11, 18) if spark_version.startswith("3.") else range(17, 22)
+def supported_versions(spark_version: str) -> range:
+    """Return the major versions of Java on which vulnspark works with this version of Spark.
+
+    On a later Java, Hadoop's login fails under Spark 4, and Arrow fails under Spark 3.5. Spark 3.5 itself runs on
+    Java 8 too, but vulnspark reads Hadoop's files with methods that Java 8 lacks.
+    """
+    if spark_version.startswith("3."):
+        return range(11, 18)
+    return range(17, 22)
 
 
 def fitting_home(spark_version: str) -> str | None:
-    """The JAVA_HOME to start Spark with, or None if the present one will do."""
-    home, versions = os.environ.get("JAVA_HOME"), supported(spark_version)
-    if (found := _version(home)) in versions:
+    """Return the JAVA_HOME with which to start Spark, or None if the default Java will do.
+
+    Raises a `VulnsparkError` if the machine has no suitable Java.
+    """
+    supported = supported_versions(spark_version)
+    default_home = os.environ.get("JAVA_HOME")
+    default_version = _major_version(default_home)
+    if default_version in supported:
         return None
-    needs = f"Spark needs Java {versions[0]} to {versions[-1]}"
-    where = "JAVA_HOME" if home else "the PATH"
-    if found or not home:  # a JAVA_HOME without any Java is a mistake to report
-        for other in (other for place in PLACES for other in sorted(glob.glob(os.path.expanduser(place)))):
-            if _version(other) in versions:
-                log.info("%s, and %s has %s. Using %s.", needs, where, found or "none", other)
-                return other
-    raise VulnsparkError(f"{needs}, and {where} has {found or 'none'}. {REMEDY}, or point JAVA_HOME at it.")
+
+    origin = "JAVA_HOME" if default_home else "the PATH"
+    problem = f"Spark needs Java {supported[0]} to {supported[-1]}, and {origin} has {default_version or 'none'}."
+    # A JAVA_HOME that holds no Java at all is a mistake to report, and not one to work around.
+    home_is_broken = bool(default_home) and not default_version
+    if not home_is_broken:
+        for home in _installed_homes():
+            if _major_version(home) in supported:
+                log.info("%s Using %s.", problem, home)
+                return home
+    raise VulnsparkError(f"{problem} {REMEDY}, or point JAVA_HOME at it.")
 
 
-def _version(home: str | None) -> int | None:
-    java = shutil.which("java", path=str(Path(home, "bin")) if home else None)
-    said = subprocess.run([java, "-version"], capture_output=True, text=True).stderr if java else ""
-    found = re.search(r'version "(?:1\.)?(\d+)', said)
-    return int(found[1]) if found else None
+def _installed_homes() -> Iterator[str]:
+    """Yield each folder of this machine that matches one of `PLACES`."""
+    for pattern in PLACES:
+        yield from sorted(glob.glob(os.path.expanduser(pattern)))
+
+
+def _major_version(home: str | None) -> int | None:
+    """Return the major version of the Java in `home`, or else of that on the PATH. Return None if there is no Java."""
+    program = shutil.which("java", path=str(Path(home, "bin")) if home else None)
+    if program is None:
+        return None
+    output = subprocess.run([program, "-version"], capture_output=True, text=True).stderr
+    match = re.search(r'version "(?:1\.)?(\d+)', output)  # Java 8 calls itself 1.8.
+    return int(match[1]) if match else None

@@ -1,4 +1,9 @@
-"""Sail, which serves Spark Connect from inside this process. Its tasks are threads, so nothing is copied to them."""
+"""The engine for Sail, a Spark Connect server written in Rust that runs inside this process and needs no Java.
+
+Sail runs Python tasks as threads of this process, so nothing has to be copied to them. But it still pickles the
+function that a task calls. So large values stay in this module's dictionaries, and only their keys, which are called
+tickets here, pass through Sail.
+"""
 
 import ctypes
 import gc
@@ -23,179 +28,262 @@ from threadpoolctl import threadpool_limits
 
 from vulnspark.cluster.engines import machine
 from vulnspark.cluster.engines.connect import connect_mode, own_session
-from vulnspark.cluster.engines.engine import Channel, Engine, UnsupportedError
+from vulnspark.cluster.engines.engine import Channel, Engine, JobProgress, UnsupportedError
 from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.rundir.location import Location
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-_IDLE_SECONDS, _ALLOCATIONS = 5, 1_000_000
+# The only address on which the server listens.
 _LOOPBACK = "127.0.0.1"
+# How long Sail keeps a session that sends no queries, in seconds. The driver may compute by itself for a long time.
+_SESSION_TIMEOUT_SECONDS = 7 * 24 * 3600
+# How long a worker process of `Sail.unlocked` waits for more work before it ends, in seconds.
+_WORKER_IDLE_SECONDS = 5
+# How many objects such a worker allocates between garbage collections. Python's default makes parsing slow.
+_WORKER_GC_THRESHOLD = 1_000_000
 
 
 def why_unavailable() -> str | None:
+    """Return the reason why Sail cannot run in this Python environment, or None if it can."""
     import pyspark
 
     if "pysail" not in sys.modules and find_spec("pysail") is None:
         return "pysail is not installed, and has no wheel for some platforms"
-    return f"it needs pyspark 4, and this is {pyspark.__version__}" if pyspark.__version__.startswith("3.") else None
+    if pyspark.__version__.startswith("3."):
+        return f"it needs pyspark 4, and this is {pyspark.__version__}"
+    return None
 
 
 @dataclass
 class _Job:
+    """The state of a running job, which its tasks share.
+
+    Attributes:
+        shared: The value that every task gets.
+        progress: Is called each time that a task finishes.
+        free_cores: Limits how many tasks work at once.
+        task_numbers: Gives out the numbers of the tasks in order.
+        results: The results so far, by ticket.
+        working_threads: The identifiers of the threads that are inside a task.
+    """
+
     shared: object
-    progress: Callable[[int, int], None]
-    slots: threading.Semaphore
-    numbers: Iterator[int] = field(default_factory=count)
+    progress: JobProgress
+    free_cores: threading.Semaphore
+    task_numbers: Iterator[int] = field(default_factory=count)
     results: dict[bytes, object] = field(default_factory=dict)
-    working: set[int] = field(default_factory=set)
+    working_threads: set[int] = field(default_factory=set)
 
 
+# By ticket: the running jobs, the objects that `Sail.holding` keeps, and the process pools of `Sail.unlocked`.
 _jobs: dict[str, _Job] = {}
-_held: dict[str, object] = {}
-_pools: dict[str, Any] = {}
-_turns = threading.Lock()
+_held_objects: dict[str, object] = {}
+_process_pools: dict[str, Any] = {}
+# Guards every job's `working_threads`, so that no thread is interrupted after it has left its task.
+_threads_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
-class _InProcess(Channel):
-    job: str
+class _InProcessChannel(Channel):
+    """Passes the shared value and the results by reference, through the job's entry in `_jobs`."""
+
+    job_ticket: str
 
     def shared(self) -> object:
-        return _jobs[self.job].shared
+        """Return the shared value itself, and not a copy."""
+        return _jobs[self.job_ticket].shared
 
     def send(self, result: object) -> bytes:
-        job, ticket = _jobs[self.job], uuid.uuid4().bytes
+        """Keep the result, report the job's progress, and return the result's ticket."""
+        job = _jobs[self.job_ticket]
+        ticket = uuid.uuid4().bytes
         job.results[ticket] = result
         job.progress(len(job.results), 0)
         return ticket
 
     def receive(self, sent: bytes) -> object:
-        return _jobs[self.job].results[sent]
+        """Return the result that has this ticket."""
+        return _jobs[self.job_ticket].results[sent]
 
     @contextmanager
     def turn(self, value: object) -> Iterator[object]:
-        """Sail starts all tasks at once. They wait here for a core, and take their numbers in order as they get one."""
-        job, thread = _jobs[self.job], threading.get_ident()
-        with job.slots:
-            with _turns:
-                _jobs[self.job].working.add(thread)  # a job that was given up is no longer there
+        """Wait for a free core. Then yield the held object whose ticket is `value`, or else the next task number.
+
+        Sail starts all the tasks at once, and they get a core in any order. So a row's own number is ignored, and
+        numbers are given out here: the tasks that the caller listed first then start first.
+        """
+        job = _jobs[self.job_ticket]
+        thread = threading.get_ident()
+        with job.free_cores:
+            with _threads_lock:
+                # The job is looked up again on purpose. If it has ended meanwhile, the KeyError ends this task.
+                _jobs[self.job_ticket].working_threads.add(thread)
             try:
-                yield _held[value] if isinstance(value, str) else next(job.numbers)
+                if isinstance(value, str):
+                    yield _held_objects[value]
+                else:
+                    yield next(job.task_numbers)
             finally:
-                with _turns:
-                    job.working.discard(thread)
+                with _threads_lock:
+                    job.working_threads.discard(thread)
 
 
 class Sail(Engine):
-    """Anyone on this machine can reach its port, so it listens only while a command runs."""
+    """A Sail server inside this process, and a session on it.
+
+    Any user of this machine can reach the server's port, so it listens only while a command runs.
+    """
 
     name = "sail"
 
     def __init__(self) -> None:
-        if why := why_unavailable():
-            raise InputError(f"Sail cannot run here: {why}. Use --engine spark.")
+        if reason := why_unavailable():
+            raise InputError(f"Sail cannot run here: {reason}. Use --engine spark.")
         from pysail.spark import SparkConnectServer
         from pyspark.sql.connect.client import DefaultChannelBuilder
 
         self.cores = machine.cores()
-        yours = {  # Sail's own variables beat these
-            "RUST_LOG": "info" if os.environ.get("VULNSPARK_SPARK_LOG") else "off",
-            "SAIL_RUNTIME__MEMORY_POOL__TYPE": "greedy",
-            "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": str(machine.memory() // 2),
-            "SAIL_EXECUTION__DEFAULT_PARALLELISM": str(self.cores),
-            "SAIL_PARQUET__COMPRESSION": "snappy",
-        }
-        fixed = {
-            "SAIL_MODE": "local",
-            "SAIL_PARQUET__SKIP_ARROW_METADATA": "true",  # else Arrow reads text back as string views
-            "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(7 * 86400),  # the driver may work alone for long
-        }
-        with ExitStack() as stack:
-            stack.enter_context(connect_mode())
+        variables = _server_variables(self.cores)
+        with ExitStack() as cleanup:
+            cleanup.enter_context(connect_mode())
             try:
-                with machine.environment({key: os.environ.get(key, value) for key, value in yours.items()} | fixed):
-                    self.server = SparkConnectServer(_LOOPBACK, 0)
+                with machine.environment(variables):
+                    self.server = SparkConnectServer(_LOOPBACK, 0)  # Port 0 asks for any free port.
                     self.server.start()
             except Exception as error:
                 raise VulnsparkError(f"Sail did not start: {error}. Try --engine spark.") from None
-            stack.callback(lambda: self.server.running and self.server.stop())
+            cleanup.callback(self._stop_server)
+
             assert self.server.listening_address is not None
-            address = f"sc://{_LOOPBACK}:{self.server.listening_address[1]}"
-            connection = DefaultChannelBuilder(address, [("grpc.enable_http_proxy", 0)])
-            self.spark = stack.enter_context(own_session(connection, retries=1))
+            _, port = self.server.listening_address
+            connection = DefaultChannelBuilder(f"sc://{_LOOPBACK}:{port}", [("grpc.enable_http_proxy", 0)])
+            self.spark = cleanup.enter_context(own_session(connection, retries=1))
             self.spark.conf.set("spark.sql.session.timeZone", "UTC")
-            self._open = stack.pop_all()
+            self._cleanup = cleanup.pop_all()  # Nothing failed, so the cleaning up is left to `close`.
+
+    def _stop_server(self) -> None:
+        if self.server.running:
+            self.server.stop()
 
     def close(self, for_good: bool) -> None:
-        self._open.close()
+        """Stop the server and any worker processes. Sail starts quickly, so it is never kept for the next command."""
+        self._cleanup.close()
 
     def versions(self) -> dict[str, str]:
+        """Return the version of pysail."""
         import pysail
 
         return {"pysail": pysail.__version__}
 
     @contextmanager
-    def channel(
-        self, label: str, shared: object, folder: Location | None, progress: Callable[[int, int], None]
-    ) -> Iterator[Channel]:
-        name = uuid.uuid4().hex
-        _jobs[name] = _Job(shared, progress, threading.Semaphore(self.cores))
+    def channel(self, label: str, shared: object, folder: Location | None, progress: JobProgress) -> Iterator[Channel]:
+        """Register a job for the length of a `with` block, and interrupt any of its tasks that outlast the block.
+
+        Tasks are still working after a failure or Ctrl-C, and Sail would wait for them to finish.
+        """
+        ticket = uuid.uuid4().hex
+        _jobs[ticket] = _Job(shared, progress, threading.Semaphore(self.cores))
         try:
-            with threadpool_limits(1):  # BLAS has one setting for the whole process
-                yield _InProcess(name)
+            with threadpool_limits(1):  # BLAS has one setting for the whole process, so tasks cannot each set it.
+                yield _InProcessChannel(ticket)
         finally:
-            with _turns:  # after a failure or Ctrl-C, Sail would wait for its tasks: end each when its kernel returns
-                for thread in _jobs.pop(name).working:
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                        ctypes.c_ulong(thread), ctypes.py_object(InterruptedError)
-                    )
+            with _threads_lock:
+                for thread in _jobs.pop(ticket).working_threads:
+                    _interrupt(thread)
 
     def locate(self, uri: str) -> Location:
+        """Refuse the URI, since only local paths are read on Sail."""
         raise UnsupportedError(f"Sail reads local paths alone, and {uri} is not one. Use --engine spark.")
 
     def uri(self, location: Location) -> str:
-        return "file://" + quote("/" + location.uri.removeprefix("file:").lstrip("/"))
+        """Return the location as a percent-encoded file:/// URL."""
+        path = "/" + location.uri.removeprefix("file:").lstrip("/")
+        return "file://" + quote(path)
 
     def to_read(self, location: Location) -> str:
+        """Return the location's URL, with the closing slash by which Sail recognises a folder."""
         status = location.status()
-        return self.uri(location) + "/" * bool(status and status.is_folder)
+        if status and status.is_folder:
+            return self.uri(location) + "/"
+        return self.uri(location)
 
     def unlocked(self, function: Callable) -> Callable:
-        """Tasks are threads here. Unlike multiprocessing's, loky's workers do not run the user's script again."""
+        """Return a function that calls `function` in a worker process, since tasks here share Python's global lock.
+
+        The workers are loky's. Unlike those of multiprocessing, they do not run the user's script again.
+        """
         from loky import ProcessPoolExecutor
 
-        if (pool := str(id(self))) not in _pools:
-            _pools[pool] = ProcessPoolExecutor(
-                self.cores, timeout=_IDLE_SECONDS, initializer=gc.set_threshold, initargs=(_ALLOCATIONS,)
+        ticket = str(id(self))
+        if ticket not in _process_pools:
+            _process_pools[ticket] = ProcessPoolExecutor(
+                self.cores, timeout=_WORKER_IDLE_SECONDS, initializer=gc.set_threshold, initargs=(_WORKER_GC_THRESHOLD,)
             )
-            self._open.callback(lambda: _pools.pop(pool).shutdown(kill_workers=True))
-        return partial(_in_worker, pool, function)
+            self._cleanup.callback(_shut_down_pool, ticket)
+        return partial(_call_in_pool, ticket, function)
 
     def partitions_for(self, pieces: int) -> int:
+        """Return at most one task for each core, since Sail starts all the tasks of a job at once."""
         return min(pieces, self.cores)
 
     @contextmanager
     def holding(self, frame: "DataFrame", column: str, tasks: int) -> Iterator["DataFrame"]:
-        """Sail caches nothing, so the values stay in this process, and the frame has their tickets."""
-        tickets = [row[0] for row in frame.mapInArrow(partial(_hold, column), f"{column} string").collect()]
+        """Unpickle a column's objects into this process, and yield a frame of their tickets, one in each partition.
+
+        Sail has no cache of its own, so it would read the objects again for every job.
+        """
+        ticket_rows = frame.mapInArrow(partial(_hold_objects, column), f"{column} string").collect()
+        tickets = [row[0] for row in ticket_rows]
         try:
-            numbers = self.spark.range(0, len(tickets), 1, len(tickets))
-            yield numbers.select(F.get(F.array(*map(F.lit, tickets)), F.col("id").cast("int")).alias(column))
+            positions = self.spark.range(0, len(tickets), 1, len(tickets))
+            all_tickets = F.array(*[F.lit(ticket) for ticket in tickets])
+            yield positions.select(F.get(all_tickets, F.col("id").cast("int")).alias(column))
         finally:
             for ticket in tickets:
-                del _held[ticket]
+                del _held_objects[ticket]
 
 
-def _in_worker(pool: str, function: Callable, *arguments: object) -> object:
+def _server_variables(cores: int) -> dict[str, str]:
+    """Return the environment variables that configure Sail. The user's own values override the defaults among them."""
+    defaults = {
+        "RUST_LOG": "info" if os.environ.get("VULNSPARK_SPARK_LOG") else "off",
+        "SAIL_RUNTIME__MEMORY_POOL__TYPE": "greedy",
+        "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": str(machine.memory() // 2),
+        "SAIL_EXECUTION__DEFAULT_PARALLELISM": str(cores),
+        "SAIL_PARQUET__COMPRESSION": "snappy",
+    }
+    required = {
+        "SAIL_MODE": "local",
+        "SAIL_PARQUET__SKIP_ARROW_METADATA": "true",  # Otherwise Arrow reads text back as string views.
+        "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(_SESSION_TIMEOUT_SECONDS),
+    }
+    return {name: os.environ.get(name, value) for name, value in defaults.items()} | required
+
+
+def _interrupt(thread: int) -> None:
+    """Raise `InterruptedError` in another thread. One that is in a compiled kernel gets it when the kernel returns."""
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(InterruptedError))
+
+
+def _call_in_pool(ticket: str, function: Callable, *arguments: object) -> object:
+    """Return `function(*arguments)`, computed by a worker of the process pool that has this ticket."""
     try:
-        return _pools[pool].submit(function, *arguments).result()
+        return _process_pools[ticket].submit(function, *arguments).result()
     except BrokenExecutor:
-        raise MemoryError("a worker was killed") from None
+        # The usual reason why the system kills a worker is a lack of memory.
+        raise MemoryError("A worker process was killed.") from None
 
 
-def _hold(column: str, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    for value in (value for batch in batches for value in batch.column(column)):
-        _held[ticket := uuid.uuid4().hex] = pickle.loads(value.as_buffer())
-        yield pa.record_batch({column: [ticket]})
+def _shut_down_pool(ticket: str) -> None:
+    _process_pools.pop(ticket).shutdown(kill_workers=True)
+
+
+def _hold_objects(column: str, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Unpickle each value of a column into `_held_objects`, and yield a row with its ticket."""
+    for batch in batches:
+        for pickled in batch.column(column):
+            ticket = uuid.uuid4().hex
+            _held_objects[ticket] = pickle.loads(pickled.as_buffer())
+            yield pa.record_batch({column: [ticket]})
