@@ -1,10 +1,14 @@
-"""Run a Python function over many inputs in one job."""
+"""Runs a Python function over many tasks as one job, on whichever engine the command uses.
+
+A job is a DataFrame with a row for each task, mapped through the function. The value that all tasks share, and the
+results, can be large. So they do not travel in the DataFrame, but through the engine's `Channel`.
+"""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, cast
 
 from vulnspark.cluster import engines
 from vulnspark.cluster.engines.engine import Channel, Engine
@@ -21,46 +25,64 @@ if TYPE_CHECKING:
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
 Progress = Callable[[str, int, int], None]
+"""A function that is called as a job goes on, with the job's label, the tasks done and the tasks in all."""
+
 MAX_BROADCAST = 4 << 30
+"""The most bytes that a job may send to each of its tasks."""
 
 
 class Cluster:
-    """An engine, chosen and started on first use. `progress` hears (label, done, total) as work goes on.
+    """The engine of one command, and the way to run jobs on it.
 
-    Set before then, `demands` inform the choice. Jobs may keep files in `folder`.
+    The engine is chosen and started on first use, so a command that needs none never pays for one.
+
+    Attributes:
+        settings: The options that choose and configure the engine.
+        borrowed: The caller's own Spark session, if one was passed in.
+        progress: Is told how far each job has come.
+        demands: What is known of the command's work. Set it before the first use, since it guides the choice.
+        folder: The run's scratch folder, in which jobs may keep files. It is None while no run is being written.
+        started: The engine, or None if it is not running.
     """
 
     def __init__(
         self, settings: Common, borrowed: "SparkSession | None" = None, progress: Progress | None = None
     ) -> None:
-        self.settings, self.borrowed = settings, borrowed
-        self.progress: Progress = progress or (lambda label, done, total: None)
+        self.settings = settings
+        self.borrowed = borrowed
+        self.progress: Progress = progress or _ignore_progress
         self.demands = engines.Demands()
         self.folder: Location | None = None
         self.started: Engine | None = None
-        self._reached: Location | None = None
+        self._checked_folder: Location | None = None
 
     @property
     def engine(self) -> Engine:
+        """The engine, which is started if need be. Each new `folder` is checked once, to see that tasks reach it."""
         if self.started is None:
             self.started = engines.start(self.settings, self.borrowed, self.demands)
-        if self.folder is not None and self._reached is not self.folder:
+        if self.folder is not None and self.folder is not self._checked_folder:
             self.started.check_reach(self.folder)
-            self._reached = self.folder
+            self._checked_folder = self.folder
         return self.started
 
     @property
     def spark(self) -> "SparkSession":
+        """The engine's Spark session."""
         return self.engine.spark
 
     def close(self, for_good: bool = True) -> None:
-        engine, self.started = self.started, None
+        """Close the engine, if it was started. Unless `for_good`, a JVM stays running for the next command."""
+        engine = self.started
+        self.started = None
         if engine is not None:
-            with suppress(Exception):  # it may be the failure that is being reported
+            with suppress(Exception):  # A dead engine may be the very failure that is being reported.
                 engine.close(for_good)
 
     def locate(self, place: Path) -> Location:
+        """Return the location of a local path or a URI. A URI starts the engine, whose file systems it needs."""
         if not is_uri(place):
             return LocalLocation(local_path(place))
         self.demands.classic = True
@@ -68,14 +90,15 @@ class Cluster:
             return self.engine.locate(os.fspath(place))
 
     def check_lasting(self, place: Path) -> None:
-        """Refuse to write where the results would vanish. A `file:` URI says that the path is a shared mount."""
-        submitted = "PYSPARK_GATEWAY_PORT" in os.environ
-        if (
-            submitted
-            and not is_uri(place)
-            and not os.fspath(place).startswith("file:/")
-            and not self.engine.has_own_disk
-        ):
+        """Refuse to write to a place that would vanish when the command ends.
+
+        That is a local path in spark-submit's cluster mode. With a `file:` URI, the user says that it is a shared
+        mount.
+        """
+        under_spark_submit = "PYSPARK_GATEWAY_PORT" in os.environ
+        if not under_spark_submit or is_uri(place) or os.fspath(place).startswith("file:/"):
+            return
+        if not self.engine.has_own_disk:
             raise InputError(
                 f"In cluster deploy mode {place} is on the disk of the driver's container, and would vanish with it. "
                 "Give a URI such as hdfs:// or s3a://, or file:///PATH for a mount that every machine shares."
@@ -89,32 +112,48 @@ class Cluster:
         tasks: Sequence[Task],
         result_bytes: float = 0,
     ) -> list[Result]:
-        """`function(shared, task)` for each task, in order. `result_bytes` bounds the size of all results together."""
+        """Return `function(shared, task)` for each task, in the order of the tasks, computed in one job.
+
+        Args:
+            label: The job's name, in the progress display and in Spark's UI.
+            function: A function that can be pickled. It must not change `shared`, since tasks may be threads.
+            shared: The value that every task gets.
+            tasks: What differs between the tasks. Keep these small, since each worker receives all of them.
+            result_bytes: An upper bound on the size of all the results together. The job is refused before it starts
+                if the driver would not accept that much.
+        """
         if not tasks:
             return []
         self.check_collect(label, result_bytes)
-        numbers = self.spark.range(0, len(tasks), 1, len(tasks))
-        rows = self.over_rows(label, numbers, _run_task, (function, shared, list(tasks)), len(tasks))
-        return [result for _, result in sorted(rows, key=lambda row: row[0])]
+        task_numbers = self.spark.range(0, len(tasks), 1, len(tasks))  # One row in each partition.
+        job = _MapJob(function, shared, list(tasks))
+        result_of_task = dict(self.over_rows(label, task_numbers, _run_numbered_task, job, len(tasks)))
+        return [result_of_task[number] for number in sorted(result_of_task)]
 
     def over_rows(
         self, label: str, frame: "DataFrame", function: Callable[[Shared, Task], Result], shared: Shared, rows: int
     ) -> list[Result]:
-        """`function(shared, value)` for each of the `rows` values that `Engine.holding` keeps, in any order."""
+        """Return `function(shared, value)` for the value of each row of `frame`, in any order, computed in one job.
 
-        def progress(done: int, total: int) -> None:
+        `frame` has one column and `rows` rows. It holds task numbers, or it comes from `Engine.holding`.
+        """
+
+        def report_progress(done: int, total: int) -> None:
             self.progress(label, done, total or rows)
 
-        with self.engine.channel(label, shared, self.folder, progress) as channel:
-            sent = self.engine.transform(frame, partial(_work, channel, function), "result binary").collect()
-            results = [channel.receive(bytes(row[0])) for row in sent]
+        with self.engine.channel(label, shared, self.folder, report_progress) as channel:
+            work = partial(_run_partition, channel, function)
+            result_rows = self.engine.transform(frame, work, "result binary").collect()
+            results = [channel.receive(bytes(row[0])) for row in result_rows]
         for result in results:
             if isinstance(result, VulnsparkError):
                 raise result
         return cast(list[Result], results)
 
     def check_collect(self, what: str, size: float) -> None:
-        if 0 < (limit := self.engine.result_limit()) < size:
+        """Refuse work whose results, of `size` bytes, are more than the driver accepts. `what` names the work."""
+        limit = self.engine.result_limit()
+        if 0 < limit < size:
             raise InputError(
                 f"{what} would return {size / 2**20:,.0f} MB to the driver, and spark.driver.maxResultSize allows "
                 f"{limit / 2**20:,.0f} MB. Pass spark-submit "
@@ -122,6 +161,7 @@ class Cluster:
             )
 
     def check_broadcast(self, what: str, size: float, remedy: str) -> None:
+        """Refuse work whose shared value, of `size` bytes, is too large to send to each task. `what` names the work."""
         if size > MAX_BROADCAST:
             raise InputError(
                 f"{what} would send {size / 2**30:.1f} GB to each task, and the limit is "
@@ -129,18 +169,33 @@ class Cluster:
             )
 
 
-def _work(channel: Channel, function: Callable, batches: Iterable["RecordBatch"]) -> Iterator["RecordBatch"]:
+class _MapJob(NamedTuple, Generic[Shared, Task, Result]):
+    """The arguments of `Cluster.map`, as they are sent to every task."""
+
+    function: Callable[[Shared, Task], Result]
+    shared: Shared
+    tasks: list[Task]
+
+
+def _run_numbered_task(job: _MapJob[Shared, Task, Result], number: int) -> tuple[int, Result]:
+    """Run one task of a job. Return its number with its result, so that the driver can put the results in order."""
+    return number, job.function(job.shared, job.tasks[number])
+
+
+def _run_partition(channel: Channel, function: Callable, batches: Iterable["RecordBatch"]) -> Iterator["RecordBatch"]:
+    """Call the function for each row of one partition, and yield a row for each result. This runs in a worker."""
     import pyarrow as pa
 
-    for row in (row for batch in batches for row in batch.column(0)):
-        with channel.turn(row.as_py()) as value:
-            try:
-                result = function(channel.shared(), value)
-            except VulnsparkError as error:
-                result = error  # raised on the driver, with its message whole and no retry
-        yield pa.record_batch({"result": pa.array([channel.send(result)], pa.binary())})
+    for batch in batches:
+        for cell in batch.column(0):
+            with channel.turn(cell.as_py()) as value:
+                try:
+                    result = function(channel.shared(), value)
+                except VulnsparkError as error:
+                    # The driver raises it. If it were raised here, Spark would retry the task and bury the message.
+                    result = error
+            yield pa.record_batch({"result": pa.array([channel.send(result)], pa.binary())})
 
 
-def _run_task(job: tuple[Callable[[Shared, Task], Result], Shared, list[Task]], number: int) -> tuple[int, Result]:
-    function, shared, tasks = job
-    return number, function(shared, tasks[number])
+def _ignore_progress(label: str, done: int, total: int) -> None:
+    """Do nothing. This is the `Progress` of a command that shows none."""

@@ -1,9 +1,14 @@
-"""Working files inside the run directory, where the driver and every executor can reach them."""
+"""Working tables in the run's scratch folder, and a few helpers for DataFrames.
+
+The scratch folder is inside the run directory, so the driver and every executor can reach it. Tables pass between
+them as Parquet files there, which works the same way on every engine.
+"""
 
 import hashlib
 import uuid
 from dataclasses import dataclass
 from functools import reduce
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -17,84 +22,141 @@ from vulnspark.rundir.location import Location
 from vulnspark.rundir.reader import read_parquet
 from vulnspark.rundir.writer import write_parquet
 
+# How many rows `Saved.present` reads at a time.
+_ROWS_PER_BATCH = 1 << 20
+# How many rows an uploaded file has in each Parquet row group, which is the least that one task can read.
+_ROWS_PER_GROUP = 1 << 18
+
 
 def column(name: str) -> Column:
-    """A column by its exact name, whatever dots or backticks that holds."""
+    """Return the column with exactly this name. `F.col` would read dots and backticks in it as syntax."""
     return F.col("`" + name.replace("`", "``") + "`")
 
 
 def stacked(frames: list[DataFrame]) -> DataFrame:
+    """Return the rows of all the frames as one frame. Columns are matched by name."""
     return reduce(lambda upper, lower: upper.unionByName(lower), frames)
 
 
 @dataclass(frozen=True)
 class Saved:
-    """A computed table. Unlike a cached one, it outlives an executor, and the driver reads it without a job."""
+    """A table that has been computed and written as Parquet files in `folder`. `frame` reads those files.
+
+    Unlike a cached DataFrame, it survives the loss of an executor, and the driver can read it without a job.
+    """
 
     frame: DataFrame
     folder: Location
 
     def arrow(self, columns: list[str] | None = None, coded: list[str] | None = None) -> pa.Table:
-        """The columns in `coded` come as dictionaries."""
+        """Read the table, or only `columns`, into the driver. The columns named in `coded` are dictionary-encoded."""
         return read_parquet(self.folder.files(), columns, coded)
 
     def present(self, name: str) -> list[bytes]:
-        """The few values of a column of bytes that are not null."""
+        """Return the values that are not null in a binary column.
+
+        This is for a column that is nearly all null. It is read in batches, so the nulls are never all in memory.
+        """
         values: list[bytes] = []
         for file in self.folder.files():
-            with file.open() as raw, pq.ParquetFile(raw) as stored:
-                for batch in stored.iter_batches(1 << 20, columns=[name], use_threads=False):
+            with file.open() as stream, pq.ParquetFile(stream) as parquet:
+                for batch in parquet.iter_batches(_ROWS_PER_BATCH, columns=[name], use_threads=False):
                     values += batch[0].drop_null().to_pylist()
         return values
 
 
-def fingerprints(frames: dict[str, DataFrame]) -> dict[str, tuple[int, str]]:
-    """Each table's row count and a digest that no order or partitioning of its rows changes, in one query."""
-    hashed = [
-        frame.select(
-            F.lit(name).alias("table"),
-            F.xxhash64(*[part for c in frame.columns for part in (column(c), column(c).isNull())]).alias("hash"),
-        )
-        for name, frame in frames.items()
-    ]
-    halves = F.sum(F.shiftright("hash", 32)), F.sum(F.col("hash").bitwiseAND(0xFFFFFFFF))
-    totals = {row[0]: tuple(row[1:]) for row in stacked(hashed).groupBy("table").agg(F.count("*"), *halves).collect()}
-    return {
-        name: (totals.get(name, (0,))[0], hashlib.sha256(repr((f.columns, totals.get(name))).encode()).hexdigest()[:16])
-        for name, f in frames.items()
-    }
+class Fingerprint(NamedTuple):
+    """A table's number of rows, and a digest of its column names and its rows."""
+
+    rows: int
+    digest: str
+
+
+def fingerprints(frames: dict[str, DataFrame]) -> dict[str, Fingerprint]:
+    """Return the fingerprint of each named table, all computed in one query.
+
+    The digest is made from the sum of the rows' hashes, so neither the order nor the partitioning of the rows changes
+    it.
+    """
+    hashes = stacked([_hash_rows(name, frame) for name, frame in frames.items()])
+    # The two halves of the 64-bit hashes are summed separately, so that the sums cannot overflow.
+    upper_sum = F.sum(F.shiftright("hash", 32))
+    lower_sum = F.sum(F.col("hash").bitwiseAND(0xFFFFFFFF))
+    total_rows = hashes.groupBy("table").agg(F.count("*"), upper_sum, lower_sum).collect()
+    totals_of_table = {row[0]: tuple(row[1:]) for row in total_rows}
+
+    fingerprint_of_table = {}
+    for name, frame in frames.items():
+        totals = totals_of_table.get(name)  # An empty table has none.
+        row_count = totals[0] if totals else 0
+        digest = hashlib.sha256(repr((frame.columns, totals)).encode()).hexdigest()[:16]
+        fingerprint_of_table[name] = Fingerprint(row_count, digest)
+    return fingerprint_of_table
+
+
+def _hash_rows(table_name: str, frame: DataFrame) -> DataFrame:
+    """Return a frame that has, for each row, the table's name in `table` and a 64-bit hash of the row in `hash`."""
+    hashed_values = []
+    for name in frame.columns:
+        # xxhash64 skips nulls, so by itself it would give (null, 1) and (1, null) the same hash.
+        hashed_values += [column(name), column(name).isNull()]
+    return frame.select(F.lit(table_name).alias("table"), F.xxhash64(*hashed_values).alias("hash"))
 
 
 class Scratch:
+    """Saves working tables under the folder `root`, and passes tables between the driver and the engine."""
+
     def __init__(self, engine: Engine, root: Location) -> None:
-        self.engine, self.spark, self.root = engine, engine.spark, root
+        self.engine = engine
+        self.spark = engine.spark
+        self.root = root
 
     def place(self, suffix: str = "") -> Location:
+        """Return an unused location in the scratch folder, whose name ends with `suffix`. Nothing is created."""
         return self.root / f"s{uuid.uuid4().hex[:12]}{suffix}"
 
     def save(self, frame: DataFrame, folder: Location | None = None) -> Saved:
-        folder, schema = folder or self.place(), StructType([StructField(f.name, f.dataType) for f in frame.schema])
+        """Compute a frame and write it to `folder`, or else to a new folder in scratch. Return the saved table."""
+        folder = folder or self.place()
+        nullable_schema = StructType([StructField(field.name, field.dataType) for field in frame.schema])
         frame.write.parquet(self.engine.uri(folder))
-        if not any(entry.name.endswith(".parquet") for entry in folder.entries()):  # not every engine writes no rows
-            write_parquet(folder / "part-0.parquet", to_arrow_schema(schema).empty_table())
-        return Saved(self.engine.read.schema(schema).parquet(self.engine.to_read(folder)), folder)
+        if not any(entry.name.endswith(".parquet") for entry in folder.entries()):
+            # Some engines write no file for a frame without rows, but a reader needs one to learn the columns.
+            write_parquet(folder / "part-0.parquet", to_arrow_schema(nullable_schema).empty_table())
+        return Saved(self._read(folder, nullable_schema), folder)
 
     def least(self, frame: DataFrame, key: str, *order: Column | str) -> DataFrame:
-        """Of the rows that share a `key`, the first in that order.
+        """Return one row for each value of the column `key`: the row that comes first when sorted by `order`.
 
-        Only those that do share one are sorted. The least of a struct would be shorter, and on Sail far slower.
+        Only the rows whose key is repeated are sorted. Taking the minimum of a struct would be shorter to write, but
+        it is far slower on Sail.
         """
-        shared = self.save(frame.groupBy(key).count().where(F.col("count") > 1).select(key)).frame
-        if shared.isEmpty():
+        repeated_keys = self.save(frame.groupBy(key).count().where(F.col("count") > 1).select(key)).frame
+        if repeated_keys.isEmpty():
             return frame
-        place = F.row_number().over(Window.partitionBy(key).orderBy(*order))
-        first = frame.join(shared, key, "semi").withColumn("_place", place).where(F.col("_place") == 1).drop("_place")
-        return frame.join(shared, key, "anti").unionByName(first)
+        rank = F.row_number().over(Window.partitionBy(key).orderBy(*order))
+        ranked_rows = frame.join(repeated_keys, key, "semi").withColumn("_rank", rank)
+        first_rows = ranked_rows.where(F.col("_rank") == 1).drop("_rank")
+        unique_rows = frame.join(repeated_keys, key, "anti")
+        return unique_rows.unionByName(first_rows)
 
     def upload(self, table: pa.Table) -> DataFrame:
-        """The driver's table, for the engine to read."""
+        """Write a table of the driver's to scratch, and return a frame that reads it."""
         file = self.place(".parquet")
-        plain = [pa.field(f.name, f.type.value_type) if pa.types.is_dictionary(f.type) else f for f in table.schema]
         with file.creating() as path:
-            pq.write_table(table, path, 1 << 18, compression="snappy", store_schema=False, coerce_timestamps="us")
-        return self.engine.read.schema(from_arrow_schema(pa.schema(plain))).parquet(self.engine.to_read(file))
+            pq.write_table(
+                table, path, _ROWS_PER_GROUP, compression="snappy", store_schema=False, coerce_timestamps="us"
+            )
+        decoded_schema = pa.schema([_without_dictionary(field) for field in table.schema])
+        return self._read(file, from_arrow_schema(decoded_schema))
+
+    def _read(self, location: Location, schema: StructType) -> DataFrame:
+        """Return a frame that reads Parquet files. Giving the schema saves the job that would infer it."""
+        return self.engine.read.schema(schema).parquet(self.engine.to_read(location))
+
+
+def _without_dictionary(field: pa.Field) -> pa.Field:
+    """Return the field as an engine reads it: a dictionary-encoded column has the type of its values."""
+    if pa.types.is_dictionary(field.type):
+        return pa.field(field.name, field.type.value_type)
+    return field
