@@ -1,3 +1,5 @@
+"""The options and fixtures that all the tests share."""
+
 import os
 import shutil
 from pathlib import Path
@@ -20,20 +22,24 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def has_java():
+    """Return whether there is a Java in JAVA_HOME, or on the PATH if that is not set."""
+    home = os.environ.get("JAVA_HOME")
+    return shutil.which("java", path=os.path.join(home, "bin") if home else None) is not None
+
+
 def pytest_addoption(parser):
     parser.addoption("--engine", choices=["auto", "spark"], default="auto", help="spark runs every test on one JVM")
 
 
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("jvm") and not shutil.which(
-        "java", path=os.path.join(home, "bin") if (home := os.environ.get("JAVA_HOME")) else None
-    ):
+    if item.get_closest_marker("jvm") and not has_java():
         pytest.skip("this needs Java, which is not installed")
 
 
 @pytest.fixture(scope="session", autouse=True)
 def _engine(request):
-    """A classic session that is running is the one that every command takes."""
+    """Start classic Spark if it is asked for, or if Sail cannot run here. Every command then finds it and uses it."""
     cluster = Cluster(Common(master="local[2]"))
     cluster.demands.one_off = True
     if request.config.getoption("--engine") == "spark" or (why_unavailable() and shutil.which("java")):
@@ -44,6 +50,7 @@ def _engine(request):
 
 @pytest.fixture
 def cluster(tmp_path):
+    """A `Cluster` with an empty scratch folder."""
     cluster = Cluster(Common())
     cluster.folder = LocalLocation(tmp_path / "scratch")
     yield cluster
@@ -52,6 +59,7 @@ def cluster(tmp_path):
 
 @pytest.fixture
 def ledger(cluster, tmp_path):
+    """An empty `Ledger` to pass to a reader, which lets it meet malformed rows."""
     from vulnspark.cluster.scratch import Scratch
     from vulnspark.graph.ledger import Ledger
 
@@ -60,6 +68,7 @@ def ledger(cluster, tmp_path):
 
 @pytest.fixture(scope="session")
 def real_data():
+    """The folder of real data sets. A test that asks for it is skipped where there is none."""
     folder = os.environ.get("VULNSPARK_REAL_DATA")
     if not folder or not Path(folder).is_dir():
         pytest.skip("set VULNSPARK_REAL_DATA to the folder of real data sets")
@@ -77,12 +86,13 @@ def finished(tmp_path_factory):
 
 @pytest.fixture
 def copied(finished, tmp_path):
+    """A copy of `finished` that the test may change."""
     return vulnspark.Run(shutil.copytree(finished.path, tmp_path / "run"))
 
 
 @pytest.fixture
 def cli(capsys):
-    """Run the command line in this process: (exit status, standard output, standard error)."""
+    """A function that runs the command line in this process, and returns (exit status, output, error output)."""
 
     def call(*arguments):
         with pytest.raises(SystemExit) as ended:
@@ -99,5 +109,4 @@ def oddly_named(tmp_path_factory):
     edges = pd.DataFrame([(ODD_NAMES[i], ODD_NAMES[j]) for i, j in links], columns=["source", "target"])
     nodes = pd.DataFrame({"name": ODD_NAMES, ODD_NAMES[1]: [0, 1] * 5, ODD_NAMES[2]: list("aaaaabbbbb")})
     options = {"covariates": ODD_NAMES[1:3], "types": 2, "draws": 4, "chains": 1, "protect": 20, "cost": 10}
-    run = vulnspark.run(edges, tmp_path_factory.mktemp("odd") / "run", nodes=nodes, **options)
-    return run
+    return vulnspark.run(edges, tmp_path_factory.mktemp("odd") / "run", nodes=nodes, **options)

@@ -1,3 +1,5 @@
+"""The choice of an engine, and how Sail behaves. tests/integration has the tests that need a JVM."""
+
 import os
 import socket
 import time
@@ -20,14 +22,18 @@ from vulnspark.rundir.location import LocalLocation
 from vulnspark.rundir.reader import RunReader
 from vulnspark.stages import risk
 
+# An object that passes for a Spark Connect session, by the name of its module.
 CONNECT_SESSION = type("SparkSession", (), {"__module__": "pyspark.sql.connect.session"})()
 EDGES = pd.DataFrame({"source": ["a", "b"], "target": ["b", "c"]})
 
 
 @pytest.fixture
 def on_sail():
-    if why := sail.why_unavailable() or (classic.is_running() and "the tests are on classic Spark"):
-        pytest.skip(why)
+    """Skip the test unless commands run on Sail."""
+    if reason := sail.why_unavailable():
+        pytest.skip(reason)
+    if classic.is_running():
+        pytest.skip("the tests are on classic Spark")
 
 
 @pytest.mark.parametrize(
@@ -99,25 +105,35 @@ def test_a_server_that_does_not_answer_is_named_without_its_token(on_sail, monke
     assert "secret" not in str(raised.value)
 
 
-def listening():
-    return {c.laddr.ip for c in psutil.Process().net_connections() if c.status == psutil.CONN_LISTEN}
+def listening_addresses():
+    """Return the IP addresses on which this process listens."""
+    connections = psutil.Process().net_connections()
+    return {connection.laddr.ip for connection in connections if connection.status == psutil.CONN_LISTEN}
 
 
 def test_sail_listens_on_loopback_while_it_works_and_leaves_the_process_as_it_was(on_sail, tmp_path):
-    before, cluster = dict(os.environ), Cluster(Common())
-    assert (cluster.engine.name, listening()) == ("sail", {"127.0.0.1"})
+    earlier_environment = dict(os.environ)
+    cluster = Cluster(Common())
+    assert cluster.engine.name == "sail"
+    assert listening_addresses() == {"127.0.0.1"}
     with pytest.raises(NeedsClassicError):
         cluster.engine.require_graphframes()
     cluster.close()
     run = vulnspark.ingest(EDGES, tmp_path / "run")
-    assert (dict(os.environ), listening(), connect.running_session()) == (before, set(), None)
+    assert dict(os.environ) == earlier_environment
+    assert listening_addresses() == set()
+    assert connect.running_session() is None
     record = RunReader(LocalLocation(tmp_path / "run")).require("ingest")
-    assert (record.engine, "pysail" in record.versions, len(run.table("rejected"))) == ("sail", True, 0)
+    assert record.engine == "sail"
+    assert "pysail" in record.versions
+    assert run.table("rejected").empty
 
 
 def busy(shared, task):
+    """A short task that records in `shared.most` how many tasks have run at once."""
     shared.running += 1
-    shared.most, _ = max(shared.most, shared.running), time.sleep(0.01)
+    shared.most = max(shared.most, shared.running)
+    time.sleep(0.01)
     shared.running -= 1
     return task
 
@@ -129,6 +145,7 @@ def test_sail_runs_no_more_tasks_at_once_than_it_has_cores(on_sail, cluster):
 
 
 def endless(shared, task):
+    """Task 0 runs until it is released. Task 1 waits for it to start, and then fails."""
     while task == 0 and not shared.released:
         shared.started = True
         time.sleep(0.01)
@@ -146,7 +163,8 @@ def test_a_job_that_fails_or_is_interrupted_ends_its_other_tasks(on_sail, cluste
         cluster.map("endless", endless, shared, [0, 1])
     shared.released = True
     cluster.close()
-    assert (shared.started, shared.finished) == (True, False)
+    assert shared.started
+    assert not shared.finished
 
 
 def test_sail_out_of_memory_is_named_and_leaves_the_run_as_it_was(on_sail, finished, copied, monkeypatch):
@@ -174,12 +192,17 @@ def test_a_study_on_a_file_system_that_only_arrow_reaches(on_sail, finished, mon
     server = Cluster(Common(engine="sail"))
     remote = f"sc://127.0.0.1:{server.engine.server.listening_address[1]}"
     system = fs.SubTreeFileSystem("/", fs.LocalFileSystem())
-    monkeypatch.setattr(connect.Connect, "locate", lambda _, uri: ArrowLocation(f"file://{uri[6:]}", system, uri[7:]))
+
+    def locate(_, uri):
+        path = uri.removeprefix("store:/")
+        return ArrowLocation(f"file:///{path}", system, path)
+
+    monkeypatch.setattr(connect.Connect, "locate", locate)
     monkeypatch.setattr(connect.Connect, "to_read", lambda _, place: place.uri)
     try:
         finished.table("edges").to_csv(tmp_path / "edges.csv", index=False)
-        for stage, *inputs in ((vulnspark.ingest, f"store:{tmp_path}/edges.csv"), (vulnspark.risk,)):
-            run = stage(*inputs, f"store:{tmp_path}/run", remote=remote)
+        vulnspark.ingest(f"store:{tmp_path}/edges.csv", f"store:{tmp_path}/run", remote=remote)
+        run = vulnspark.risk(f"store:{tmp_path}/run", remote=remote)
         pd.testing.assert_frame_equal(run.table("risk"), finished.table("risk"))
     finally:
         server.close()
