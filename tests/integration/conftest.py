@@ -1,3 +1,5 @@
+"""The order of the integration tests, and the small study that several of them share."""
+
 import pandas as pd
 import pytest
 
@@ -5,10 +7,33 @@ import vulnspark
 from tests.integration.programs import STUDY
 from tests.support import REFERENCE
 
+# Each worker takes a whole file at a time. The long files start first, so that no worker ends up with one alone.
+LONGEST_FILES = [
+    "test_cluster.py",
+    "test_hadoop.py",
+    "test_engines.py",
+    "test_airflow.py",
+    "test_classic_spark.py",
+    "test_registry.py",
+    "test_real_data.py",
+    "test_lowest_versions.py",
+    "test_graphframes.py",
+    "test_pages.py",
+]
+
+
+def pytest_collection_modifyitems(items):
+    def position(item):
+        if item.get_closest_marker("integration") and item.path.name in LONGEST_FILES:
+            return LONGEST_FILES.index(item.path.name)
+        return len(LONGEST_FILES)
+
+    items.sort(key=position)
+
 
 @pytest.fixture(scope="session")
 def study(tmp_path_factory):
-    """The arguments of a small study whose input rows are shuffled."""
+    """The command-line arguments of a small study whose input rows are shuffled: edges, --nodes and --config."""
     folder = tmp_path_factory.mktemp("study")
     (folder / "study.toml").write_text(STUDY)
     for name in ("edges.csv", "nodes.csv"):
@@ -18,6 +43,7 @@ def study(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def embedded(study, tmp_path_factory):
-    """That study from the rows in their first order, in this process."""
-    folder, out = REFERENCE / "synth300", tmp_path_factory.mktemp("embedded") / "run"
+    """The finished run of that study, made in this process from the rows in their original order."""
+    folder = REFERENCE / "synth300"
+    out = tmp_path_factory.mktemp("embedded") / "run"
     return vulnspark.run(folder / "edges.csv", out, nodes=folder / "nodes.csv", config=study[-1])

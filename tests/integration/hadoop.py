@@ -1,8 +1,10 @@
-"""HDFS and YARN on 127.0.0.1: Hadoop's own mini clusters, in one JVM."""
+"""Starts HDFS and YARN on 127.0.0.1. They are Hadoop's own mini clusters, in one JVM that py4j drives."""
 
 import os
+import shlex
 from contextlib import contextmanager
-from types import SimpleNamespace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import psutil
 from py4j.java_gateway import GatewayParameters, JavaGateway, launch_gateway
@@ -22,59 +24,101 @@ SETTINGS = {
     "dfs.replication": "1",
     "dfs.client.block.write.locateFollowingBlock.initial.delay.ms": "10",
 }
-CLIENT = ("fs.defaultFS", "yarn.resourcemanager.address", "yarn.resourcemanager.scheduler.address", "dfs.replication")
+# The settings that a client needs, to find the clusters and to write to them.
+CLIENT_KEYS = (
+    "fs.defaultFS",
+    "yarn.resourcemanager.address",
+    "yarn.resourcemanager.scheduler.address",
+    "dfs.replication",
+    "dfs.client.block.write.locateFollowingBlock.initial.delay.ms",
+)
+
+
+class MiniClusters(NamedTuple):
+    """The running clusters."""
+
+    conf: Path  # The folder for HADOOP_CONF_DIR.
+    uri: str  # The name node's address.
+    files: Any  # Java's FileSystem for HDFS.
+    yarn: Any  # Java's MiniYARNCluster.
+    package: Any  # The Java package org.apache.hadoop.
+
+    def path(self, name):
+        """Return Hadoop's Path for a name on HDFS, or for a URI."""
+        return self.package.fs.Path(name)
+
+    def upload(self, local_folder, name):
+        """Copy a local folder to HDFS."""
+        self.files.copyFromLocalFile(self.path(local_folder.as_uri()), self.path(name))
+
+    def download(self, name, local_folder):
+        """Copy a folder from HDFS, without checksum files, and return the copy."""
+        self.files.copyToLocalFile(False, self.path(name), self.path(local_folder.as_uri()), True)
+        return local_folder
+
+    def attempts(self):
+        """Return how many attempts YARN has made at each application so far, oldest first."""
+        applications = self.yarn.getResourceManager().getRMContext().getRMApps()
+        return [applications[key].getAppAttempts().size() for key in sorted(applications, key=str)]
 
 
 @contextmanager
 def mini_clusters(folder):
-    """Yields `conf`, the folder for HADOOP_CONF_DIR; the name node's `uri`; and the JVM's `hdfs`, `yarn` and `path`."""
-    jars = [ROOT / ".jars/hadoop/*", SPARK_HOME / "jars/*"]
-    assert jars[0].parent.is_dir(), "run `make .jars/hadoop`"
+    """Yield `MiniClusters` that keep their data and their log in `folder`, and then kill them."""
+    hadoop_jars = ROOT / ".jars/hadoop"
+    assert hadoop_jars.is_dir(), "Run `make .jars/hadoop`."
     with (folder / "hadoop.log").open("w") as log:
         port, process = launch_gateway(
-            classpath=os.pathsep.join(map(str, jars)),
+            classpath=os.pathsep.join([f"{hadoop_jars}/*", f"{SPARK_HOME}/jars/*"]),
             javaopts=["-Xmx1g", "--add-opens=java.base/java.lang=ALL-UNNAMED", f"-Dtest.build.data={folder}"],
             die_on_exit=True,
             redirect_stdout=log,
             redirect_stderr=log,
             cwd=folder,
             return_proc=True,
-            java_path=str(launcher(folder)),
+            java_path=str(_write_launcher(folder)),
         )
         gateway = JavaGateway(gateway_parameters=GatewayParameters("127.0.0.1", port))
         try:
-            yield _started(gateway.jvm.org.apache.hadoop, folder)
+            yield _start_clusters(gateway.jvm.org.apache.hadoop, folder)
         finally:
             kill_tree(psutil.Process(process.pid))
             process.wait()
             gateway.close()
 
 
-def launcher(folder):
-    """Containers get their environment from this JVM."""
+def _write_launcher(folder):
+    """Return a script that starts Java with the variables that YARN's containers must inherit from it."""
+    variables = environment()
+    lines = [
+        "#!/bin/sh",
+        *(f"export {name}={shlex.quote(variables[name])}" for name in ("SPARK_LOCAL_IP", "JAVA_TOOL_OPTIONS")),
+        'export JAVA_HOME="${JAVA_HOME:-$(dirname "$(dirname "$(readlink -f "$(command -v java)")")")}"',
+        'exec "$JAVA_HOME/bin/java" "$@"',
+    ]
     script = folder / "java"
-    wanted = {key: environment()[key] for key in ("SPARK_LOCAL_IP", "JAVA_TOOL_OPTIONS")}
-    lines = [f"export {key}={value}" for key, value in wanted.items()]
-    home = 'export JAVA_HOME="${JAVA_HOME:-$(dirname "$(dirname "$(readlink -f "$(command -v java)")")")}"'
-    script.write_text("\n".join(["#!/bin/sh", *lines, home, 'exec "$JAVA_HOME/bin/java" "$@"', ""]))
+    script.write_text("\n".join(lines) + "\n")
     script.chmod(0o755)
     return script
 
 
-def _started(hadoop, folder):
-    settings = hadoop.yarn.conf.YarnConfiguration()
+def _start_clusters(package, folder):
+    """Start HDFS and then YARN, and write the settings for their clients."""
+    settings = package.yarn.conf.YarnConfiguration()
     for key, value in SETTINGS.items():
         settings.set(key, value)
-    hdfs = hadoop.hdfs.MiniDFSCluster.Builder(settings).build()
+    hdfs = package.hdfs.MiniDFSCluster.Builder(settings).build()
     hdfs.waitActive()
-    yarn = hadoop.yarn.server.MiniYARNCluster("vulnspark", 1, 1, 1)
+    yarn = package.yarn.server.MiniYARNCluster("vulnspark", 1, 1, 1)
     yarn.init(settings)
     yarn.start()
     assert yarn.waitForNodeManagersToConnect(60_000)
-    listed = "".join(f"<property><name>{k}</name><value>{yarn.getConfig().get(k)}</value></property>" for k in CLIENT)
-    (conf := folder / "conf").mkdir()
-    for site in ("core", "hdfs", "yarn"):  # each is read after its own defaults
-        (conf / f"{site}-site.xml").write_text(f"<configuration>{listed}</configuration>")
-    return SimpleNamespace(
-        conf=conf, uri=settings.get("fs.defaultFS"), hdfs=hdfs, yarn=yarn, path=hadoop.fs.Path, jvm=hadoop
+
+    properties = "".join(
+        f"<property><name>{key}</name><value>{yarn.getConfig().get(key)}</value></property>" for key in CLIENT_KEYS
     )
+    conf = folder / "conf"
+    conf.mkdir()
+    for site in ("core", "hdfs", "yarn"):  # Hadoop reads each after its own defaults, so each must have them all.
+        (conf / f"{site}-site.xml").write_text(f"<configuration>{properties}</configuration>")
+    return MiniClusters(conf, settings.get("fs.defaultFS"), hdfs.getFileSystem(), yarn, package)

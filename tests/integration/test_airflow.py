@@ -1,40 +1,49 @@
+"""The Airflow DAG, submitting to a local Spark. test_hadoop.py has it submit to YARN."""
+
 import json
 import sys
 
 import pytest
 
 import vulnspark
-from tests.integration.programs import BIN, SPARK_HOME, STUDY, call
+from tests.integration.dag import Airflow
+from tests.integration.programs import SPARK_HOME, STUDY
 from tests.support import ROOT
 
 pytestmark = [pytest.mark.integration, pytest.mark.jvm]
 
 
 def test_the_dag_submits_every_stage_into_a_dated_run(cli, tmp_path):
-    assert (
-        cli("synth", "dump", "--out", tmp_path / "a dump", "--dependencies", 20_000, "--platform", "Pypi,NPM")[0] == 0
+    status, _, _ = cli(
+        "synth", "dump", "--out", tmp_path / "a dump", "--dependencies", 20_000, "--platform", "Pypi,NPM"
     )
+    assert status == 0
     (tmp_path / "study.toml").write_text(STUDY)
-    places = {"input": "a dump", "output": "runs", "config": "study.toml"}
-    parameters = {key: str(tmp_path / name) for key, name in places.items()}
-    parameters |= {"platforms": ["npm"], "connection": "laptop", "properties": str(ROOT / "conf/laptop.properties")}
-    settings = {
-        "AIRFLOW_HOME": tmp_path / "airflow",
-        "AIRFLOW__CORE__DAGS_FOLDER": ROOT / "jobs",
-        "AIRFLOW__CORE__LOAD_EXAMPLES": "False",
-        "AIRFLOW_CONN_LAPTOP": json.dumps({"conn_type": "spark", "host": "local[2]"}),
-        "SPARK_HOME": SPARK_HOME,
-        "PYSPARK_PYTHON": sys.executable,
+    airflow = Airflow(
+        tmp_path / "airflow",
+        AIRFLOW_CONN_LAPTOP=json.dumps({"conn_type": "spark", "host": "local[2]"}),
+        SPARK_HOME=SPARK_HOME,
+        PYSPARK_PYTHON=sys.executable,
+    )
+    common = {
+        "output": str(tmp_path / "runs"),
+        "connection": "laptop",
+        "properties": str(ROOT / "conf/laptop.properties"),
     }
-    airflow = BIN.parents[1] / ".venv-airflow/bin/airflow"
-    call(airflow, "db", "migrate", **settings)
-    call(airflow, "dags", "test", "vulnspark", "2026-03-01", "--conf", json.dumps(parameters), **settings)
+
+    dump = {"input": str(tmp_path / "a dump"), "config": str(tmp_path / "study.toml"), "platforms": ["npm"]}
+    airflow.run_dag("2026-03-01", common | dump)
     run = vulnspark.Run(tmp_path / "runs/2026-03-01/npm")
     assert set(run.table("nodes")["platform"]) == {"npm"}
     assert set(run.table("policy")["network"]) >= {"observed", "layered"}
     assert (tmp_path / "runs/2026-03-01/npm/report.html").exists()
 
-    fleet = {"input": str(ROOT / "examples/fleet/sboms"), "advisories": str(ROOT / "examples/fleet/advisories")}
-    parameters |= fleet | {"platforms": ["all"], "models": False, "config": None}
-    call(airflow, "dags", "test", "vulnspark", "2026-04-01", "--conf", json.dumps(parameters), **settings)
+    fleet = {
+        "input": str(ROOT / "examples/fleet/sboms"),
+        "advisories": str(ROOT / "examples/fleet/advisories"),
+        "platforms": ["all"],
+        "models": False,
+        "config": None,
+    }
+    airflow.run_dag("2026-04-01", common | fleet)
     assert len(vulnspark.Run(tmp_path / "runs/2026-04-01/all").table("advisories")) == 2

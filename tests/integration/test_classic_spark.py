@@ -1,3 +1,7 @@
+"""Runs some of the quick tests again on classic Spark, in the newest version and in the oldest that is supported."""
+
+import re
+
 import pytest
 
 from tests.integration.programs import call
@@ -5,22 +9,31 @@ from tests.support import ROOT
 
 pytestmark = [pytest.mark.integration, pytest.mark.jvm]
 
+FOLDERS = ["tests/parsing", "tests/sources", "tests/stages"]
+# Words from the names of the tests to run. Spark 4 needs few, since test_engines.py runs whole studies on it.
+TESTS_FOR_SPARK_4 = ["splits"]
+TESTS_FOR_SPARK_35 = [
+    "splits",
+    "malformed",
+    "every_way",
+    "rules_of",
+    "several_platforms",
+    "known_types",
+    "every_node",
+    "dates_before_1900",
+]
+
 
 @pytest.mark.parametrize(
-    ("environment", "version", "chosen"),
-    [
-        (".venv", "4.", "splits"),
-        (
-            ".venv-spark35",
-            "3.5.",
-            "splits or malformed or every_way or rules_of or several_platforms or known_types or every_node or "
-            "dates_before_1900",
-        ),
-    ],
+    ("environment", "version", "keywords"),
+    [(".venv-spark35", "3.5.", TESTS_FOR_SPARK_35), (".venv", "4.", TESTS_FOR_SPARK_4)],
+    ids=["spark-3.5", "spark-4"],
 )
-def test_the_readers_and_every_stage_work_on_classic_spark(environment, version, chosen):
-    python, folders = ROOT / environment / "bin/python", ["tests/parsing", "tests/sources", "tests/stages"]
+def test_the_readers_and_every_stage_work_on_classic_spark(environment, version, keywords):
+    python = ROOT / environment / "bin/python"
     assert call(python, "-c", "import pyspark; print(pyspark.__version__)").stdout.startswith(version)
-    done = call(python, "-m", "pytest", "-q", *folders, "--engine", "spark", "-k", chosen, cwd=ROOT)
-    assert " passed" in done.stdout.splitlines()[-1]
+    done = call(python, "-m", "pytest", "-q", "-rp", *FOLDERS, "--engine=spark", "-k", " or ".join(keywords), cwd=ROOT)
+    passed = re.findall(r"(?m)^PASSED (.*)", done.stdout)
+    for keyword in keywords:
+        assert any(keyword in test for test in passed), f"No test has {keyword} in its name. Was one renamed?"
     assert "skipped" not in done.stdout.splitlines()[-1]

@@ -1,3 +1,5 @@
+"""The report in a real browser, and the notebooks."""
+
 import shutil
 import sys
 from pathlib import Path
@@ -16,31 +18,37 @@ pytestmark = pytest.mark.integration
 
 @pytest.fixture
 def opened():
-    """Opens a run's report on a phone in dark mode. Nothing may fail there, or be fetched."""
+    """A function that opens a run's report as a phone in dark mode would. The page must not log, fail or fetch."""
     from playwright.sync_api import sync_playwright
 
     faults = []
+
+    def note_if_remote(request):
+        if not request.url.startswith(("file:", "data:")):
+            faults.append(request.url)
+
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
         )
 
-        def open_(run, fragment=""):
+        def open_report(run, fragment=""):
             page = browser.new_page(viewport={"width": 390, "height": 800}, color_scheme="dark")
             page.on("console", lambda message: faults.append(message.text))
             page.on("pageerror", faults.append)
-            page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
+            page.on("request", note_if_remote)
             page.goto(Path(run.path, "report.html").as_uri() + fragment)
             page.wait_for_selector("body[data-ready]")
             assert page.evaluate("document.documentElement.scrollWidth") <= 390
             assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
             return page
 
-        yield open_
+        yield open_report
     assert faults == []
 
 
 def view(page, name):
+    """Close any open dialog, and open that of the named package."""
     page.keyboard.press("Escape")
     page.wait_for_url(lambda url: "#" not in url)
     page.fill("#find input", name)
@@ -49,6 +57,7 @@ def view(page, name):
 
 
 def chain(page, dependent):
+    """Ask the open dialog for the chain from a dependent. Return its steps as a list, or the text in their place."""
     page.fill("dialog input", dependent)
     page.keyboard.press("Enter")
     return page.locator("#chain li").all_text_contents() or page.inner_text("#chain")
@@ -90,20 +99,22 @@ def test_a_link_opens_any_name_and_the_download_keeps_it_as_text(oddly_named, op
 def test_every_chain_is_as_short_as_impacts_or_is_said_to_be_missing(opened, tmp_path, monkeypatch, most):
     monkeypatch.setattr("vulnspark.reporting.page.held.MOST_NODES", most)
     run = vulnspark.ingest(write_index(tmp_path / "index", random_registry(2, 12)), tmp_path / "run")
-    page, table = opened(vulnspark.report(vulnspark.history(vulnspark.risk(run), budget=2))), run.table("systemicness")
+    page = opened(vulnspark.report(vulnspark.history(vulnspark.risk(run), budget=2)))
+    table = run.table("systemicness")
     assert "hindsight" in page.inner_text("#history")
     answers = []
     for row in table[:3].itertuples():
         view(page, row.name)
         assert page.locator("dialog td:nth-child(2)").all_text_contents() == [str(n) for n in row[3:8]]
         for dependent in sorted(set(table["name"]) - {row.name}):
-            answers.append(ours := chain(page, dependent))
-            theirs = vulnspark.impact(run, row.name, to=dependent)["chain"]
-            if isinstance(ours, list):
-                assert f"of {theirs['steps_away'][0]} step" in page.inner_text("#chain")
-                assert (ours[0].split("@")[0], ours[-1].split("@")[0]) == (dependent, row.name)
+            shown = chain(page, dependent)
+            answers.append(shown)
+            expected = vulnspark.impact(run, row.name, to=dependent)["chain"]
+            if isinstance(shown, list):
+                assert f"of {expected['steps_away'][0]} step" in page.inner_text("#chain")
+                assert (shown[0].split("@")[0], shown[-1].split("@")[0]) == (dependent, row.name)
             else:
-                assert "does not hold" in ours or ("does not depend" in ours and theirs.empty)
+                assert "does not hold" in shown or ("does not depend" in shown and expected.empty)
     assert any(isinstance(answer, list) for answer in answers)
     assert any("does not hold" in answer for answer in answers) == (most == 5)
 
@@ -112,11 +123,13 @@ def test_a_fleet_shows_each_applications_findings_and_prints_light(opened, tmp_p
     run = vulnspark.run(ROOT / "examples/fleet/sboms", tmp_path / "run", advisories=ROOT / "examples/fleet/advisories")
     page = opened(run)
     assert "What should be upgraded first?" in page.inner_text("#findings")
+    assert not run.table("exposed").empty
     for name, rows in run.table("exposed").groupby("name"):
         view(page, name)
         assert page.locator("dialog td:nth-child(3)").all_text_contents() == list(rows["chain"])
-    view(page, (first := run.table("advisories").iloc[0])["name"])
-    assert first["id"] in page.inner_text("dialog")
+    first_advisory = run.table("advisories").iloc[0]
+    view(page, first_advisory["name"])
+    assert first_advisory["id"] in page.inner_text("dialog")
     background = "getComputedStyle(document.body).backgroundColor"
     assert page.evaluate(background) == "rgb(20, 23, 27)"
     page.emulate_media(media="print")

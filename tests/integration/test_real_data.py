@@ -1,3 +1,5 @@
+"""Known answers on other people's real data. These tests are skipped unless VULNSPARK_REAL_DATA names it."""
+
 import csv
 import gzip
 import json
@@ -18,17 +20,19 @@ BRIEF = {"draws": 2, "chains": 1, "cost": 10, "protect": 1}
 
 @pytest.fixture(scope="module")
 def dumps(real_data, tmp_path_factory):
-    source, folder = real_data / "librariesio-cargo", tmp_path_factory.mktemp("dumps")
+    """The libraries.io dump of Cargo in each of its forms: a folder of CSV files, an archive, and Parquet."""
+    source = real_data / "librariesio-cargo"
+    folder = tmp_path_factory.mktemp("dumps")
     (folder / "parquet").mkdir()
     with tarfile.open(folder / "dump.tar.gz", "w:gz", compresslevel=1) as archive:
         for packed in source.glob("*.csv.gz"):
-            (plain := folder / packed.stem).write_bytes(gzip.decompress(packed.read_bytes()))
+            plain = folder / packed.stem
+            plain.write_bytes(gzip.decompress(packed.read_bytes()))
             archive.add(plain, f"libraries-1.6.0-2020-01-12/{plain.name}")
             with plain.open(newline="", encoding="utf-8") as file:
                 header, *rows = csv.reader(file)
-            frame = pd.DataFrame(
-                [row[: len(header)] for row in rows], columns=[n.lower().replace(" ", "_") for n in header]
-            )
+            columns = [name.lower().replace(" ", "_") for name in header]
+            frame = pd.DataFrame([row[: len(header)] for row in rows], columns=columns)
             frame.to_parquet(folder / "parquet" / f"{plain.name.partition('-')[0]}.parquet")
     return {"folder": source, "archive": folder / "dump.tar.gz", "parquet": folder / "parquet"}
 
@@ -37,16 +41,15 @@ def dumps(real_data, tmp_path_factory):
 @pytest.mark.parametrize("form", ["folder", "archive", "parquet"])
 def test_the_cargo_dump_gives_its_known_graphs(cli, dumps, tmp_path, form, case):
     expected = json.loads((dumps["folder"] / "expected.json").read_text())[case]
-    whole = ["run", "--draws", 2, "--chains", 1] if (form, case) == ("folder", 0) else ["ingest"]
-    assert cli(*whole, dumps[form], "--out", tmp_path / "run", *expected.pop("options").split())[0] == 0
+    # One whole study is enough, since the later stages see only the graph.
+    command = ["run", "--draws", 2, "--chains", 1] if (form, case) == ("folder", 0) else ["ingest"]
+    assert cli(*command, dumps[form], "--out", tmp_path / "run", *expected.pop("options").split())[0] == 0
     run = vulnspark.Run(tmp_path / "run")
-    assert mean_systemicness(Reach(Paths.collapsed(network_of(run)), 5))[0] == pytest.approx(
-        expected.pop("mean_systemicness"), abs=1e-6
-    )
-    assert (
-        dict(run.table("summary")[:5].to_numpy()) | {"max_in_degree": run.table("top_nodes")["in_degree"][0]}
-        == expected
-    )
+    means = mean_systemicness(Reach(Paths.collapsed(network_of(run)), 5))[0]
+    assert means == pytest.approx(expected.pop("mean_systemicness"), abs=1e-6)
+    statistics = dict(run.table("summary")[:5].to_numpy())
+    statistics["max_in_degree"] = run.table("top_nodes")["in_degree"][0]
+    assert statistics == expected
 
 
 def test_the_study_completes_on_cargo(real_data, tmp_path):
@@ -70,6 +73,7 @@ def test_pypi_ranks_its_advisories_and_leaves_those_for_go(real_data, tmp_path):
 
 def test_best_reaches_the_published_optima(real_data, tmp_path):
     table = solved(real_data / "critical-nodes", tmp_path, ["dolphins", "lesmis", "power", "LindenStrasse"])
+    assert table["graph"].nunique() == 4
     assert (table["best"] == table["optimum"]).all()
     assert (table["bound"] <= table["optimum"]).all()
 

@@ -1,3 +1,5 @@
+"""A study on an S3 server that runs on 127.0.0.1. `make test-s3` runs these tests."""
+
 import re
 
 import pytest
@@ -7,6 +9,8 @@ from tests.integration.programs import BIN, call, running, wait_for
 from tests.support import ROOT, assert_same_tables
 
 pytestmark = [pytest.mark.s3, pytest.mark.jvm]
+
+# A program for spark-submit that copies a folder from one URI to another.
 COPY = """
 import sys
 from pyspark.sql import SparkSession
@@ -19,8 +23,10 @@ hadoop.FileUtil.copy(source.getFileSystem(settings), source, target.getFileSyste
 
 @pytest.fixture(scope="module")
 def s3(tmp_path_factory):
-    """spark-submit for that server alone, and its log. The provider and region are fixed, so nothing looks
-    elsewhere."""
+    """A function that runs spark-submit against the server, and the server's log of requests.
+
+    The credentials provider and the region are fixed, so that the AWS SDK asks no other host for them.
+    """
     log = tmp_path_factory.mktemp("s3") / "log"
     with running(ROOT / ".venv-moto/bin/python", ROOT / "tests/integration/s3_server.py", log=log) as server:
         settings = {
@@ -42,7 +48,8 @@ def s3(tmp_path_factory):
 
 def test_a_study_on_s3_equals_a_local_one_and_its_rerun_is_cheap(s3, study, embedded, tmp_path):
     submit, log = s3
-    (copy := tmp_path / "copying.py").write_text(COPY)
+    copy = tmp_path / "copying.py"
+    copy.write_text(COPY)
     submit(copy, study[0].parent.as_uri(), "s3a://study/in")
     command = [ROOT / "jobs/run.py", "run", "s3a://study/in/edges.csv", "--nodes=s3a://study/in/nodes.csv"]
     command += ["--config=s3a://study/in/study.toml", "--out=s3a://study/run"]
@@ -57,6 +64,7 @@ def test_a_study_on_s3_equals_a_local_one_and_its_rerun_is_cheap(s3, study, embe
 
 
 def test_a_missing_bucket_is_one_line(s3, study):
-    done = s3[0](ROOT / "jobs/run.py", "ingest", study[0], "--out=s3a://other/run", status=2)
+    submit, _ = s3
+    done = submit(ROOT / "jobs/run.py", "ingest", study[0], "--out=s3a://other/run", status=2)
     assert "error: The bucket of s3a://other" in done.stdout
     assert "\tat " not in done.stdout + done.stderr
