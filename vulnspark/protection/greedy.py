@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from vulnspark.arrays import FloatArray, IntArray, Mask
+from vulnspark.arrays import FloatArray, IntArray, Mask, NumberArray
 from vulnspark.arrays.compiled import generator, hot_loop, kernel
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
@@ -157,7 +157,7 @@ def _updated_gains(
     """
     sample = sample_starts(paths, sample_size, seed)
     sampled_share = sample_size / paths.size
-    pairs_as_dependent = paths.direct.out_degree()
+    pairs_as_dependent: NumberArray = paths.direct.out_degree()
     start_weights = sample.weights
     if paths.weights is not None:
         pairs_as_dependent = pairs_as_dependent * paths.weights
