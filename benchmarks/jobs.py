@@ -19,12 +19,12 @@ from vulnspark.cluster.jobs import Cluster
 from vulnspark.config.settings import Common
 from vulnspark.contagion.samples import EXACT
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
-from vulnspark.protection.lists import Candidates, Ranker
+from vulnspark.protection.ranking import Candidates, Ranker
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.rundir.reader import RunReader
 from vulnspark.study import stored
 from vulnspark.tasks.draws import Simulation, share_out
-from vulnspark.tasks.policies import BASELINE, Share, Trial, run_scenarios
+from vulnspark.tasks.policies import BASELINE, Experiment, ScenarioBatch, run_scenarios
 
 DRAWS = 1000
 _IGRAPH_DRAWS = 3
@@ -68,10 +68,14 @@ def against_joins(folder: Path) -> Iterator[Row]:
     cluster, model = Cluster(Common(engine="spark")), published_model(8)
     observed, none = PaperSampler(model, ChainPlan(), generator(0)).draw(), np.zeros(0, int)
     simulation, chains = Simulation(observed, {"paper": model}, ChainPlan(), 0), share_out("paper", 0, 100, 2)
-    trial = Trial(simulation, Ranker(Candidates.all_of(observed.size), 0, 5), {BASELINE: none}, False, 1, {}, EXACT)
+    experiment = Experiment(
+        simulation, Ranker(Candidates.all_of(observed.size), 0, 5), {BASELINE: none}, False, 1, {}, EXACT
+    )
 
     def ours() -> np.ndarray:
-        outcomes = cluster.map("counts", run_scenarios, trial, [Share(chain, [BASELINE]) for chain in chains])
+        outcomes = cluster.map(
+            "counts", run_scenarios, experiment, [ScenarioBatch(chain, [BASELINE]) for chain in chains]
+        )
         return np.concatenate([outcome.means[:, 0, -1] for outcome in outcomes])
 
     drawn = []

@@ -15,7 +15,8 @@ from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.parsing.fields import find_records, gather
 from vulnspark.protection.choosing import choose
-from vulnspark.protection.lists import BEST, Candidates, Choice, Ranker
+from vulnspark.protection.policies import BEST
+from vulnspark.protection.ranking import Candidates, ListInputs, Ranker
 from vulnspark.tasks.draws import Chain, Simulation
 from vulnspark.tasks.fitting import Scoring, Start, TypeSearch, fit_in_task, simulated_scores
 from vulnspark.tasks.grouping import Partitioned, fit_groupings
@@ -41,7 +42,7 @@ def _contagion() -> None:
     for paths in (Paths.collapsed(_NETWORK), Paths.traced(parts)):
         for depth in (1, 3):
             Reach(paths, 3).counts(queue_depth=depth)
-        choose(Choice(Ranker(Candidates.all_of(paths.size), 2, 3), paths, EXACT, 0), [BEST], [2])
+        choose(ListInputs(Ranker(Candidates.all_of(paths.size), 2, 3), paths, EXACT, 0), [BEST], [2])
 
 
 if __name__ == "__main__":

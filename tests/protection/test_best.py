@@ -17,7 +17,7 @@ from vulnspark.protection import best, local_search
 from vulnspark.protection.choosing import choose
 from vulnspark.protection.losses import marginal_losses
 from vulnspark.protection.protected_set import ProtectedSet
-from vulnspark.protection.ranking import Candidates, Choice, Ranker
+from vulnspark.protection.ranking import Candidates, ListInputs, Ranker
 from vulnspark.protection.search_graph import SearchGraph
 from vulnspark.stages.policy import bounds
 
@@ -94,7 +94,7 @@ def test_best_finds_a_list_that_every_other_policy_misses():
     out_of_links = itertools.product([11, 12], range(1, 7))
     paths = Paths.collapsed(Network.of(33, *np.array([*star, *into_links, *out_of_links]).T))
     others = ["in_degree", "fatality", "mixed", "greedy"]
-    lists = choose(Choice(Ranker(Candidates.all_of(33), 2, 2), paths, EXACT, 0), [*others, "best"], [2])
+    lists = choose(ListInputs(Ranker(Candidates.all_of(33), 2, 2), paths, EXACT, 0), [*others, "best"], [2])
     assert set(lists["best", 2].nodes) == {11, 12}
     assert lists["best", 2].risk_left < min(lists[policy, 2].risk_left for policy in others)
 

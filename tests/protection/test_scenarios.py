@@ -10,7 +10,7 @@ from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.protection.ranking import Candidates, Ranker
 from vulnspark.tasks.draws import Chain, Simulation
-from vulnspark.tasks.policies import BASELINE, Trial, measure_scenarios
+from vulnspark.tasks.policies import BASELINE, Experiment, measure_scenarios
 
 
 @pytest.mark.parametrize("applications", [0, 2])
@@ -21,10 +21,10 @@ def test_a_models_draws_are_measured_without_any_observed_graph(applications):
     model = PaperModel(Cells(("size",), nodes[:, None] % 2), nodes % 3, coefficients)
     simulation = Simulation(hub_network(size), {"paper": model}, ChainPlan(), 0)
     ranker = Ranker(Candidates.all_of(size), 0, steps)
-    trial = Trial(simulation, ranker, {BASELINE: NOTHING}, False, 1, {}, EXACT, applications=applications)
+    experiment = Experiment(simulation, ranker, {BASELINE: NOTHING}, False, 1, {}, EXACT, applications=applications)
     chain = Chain("paper", 0, 0, 1)
 
-    measured = measure_scenarios(trial, chain, [BASELINE])
+    measured = measure_scenarios(experiment, chain, [BASELINE])
 
     sampler = simulation.sampler(chain)
     sampler.watch(chain.draws)

@@ -7,7 +7,7 @@ import vulnspark
 from tests.support import igraph_systemicness, network_of
 from vulnspark.config.settings import Policy
 from vulnspark.protection import ranking
-from vulnspark.protection.budgets import levels_of
+from vulnspark.protection.budgets import budgets_by_level
 
 
 def observed_means(run, protected):
@@ -120,5 +120,5 @@ def test_risk_and_policy_agree_within_their_errors_when_counts_are_not_exact(fin
 
 
 def test_a_level_protects_the_floor_of_its_share():
-    assert levels_of(Policy(protect=[0.29, 1, 57]), 10_000, 0) == {0.29: 29, 1: 100, 57: 5700}
-    assert levels_of(Policy(), 199, 0) == {1: 1, 5: 9, 10: 19}
+    assert budgets_by_level(Policy(protect=[0.29, 1, 57]), 10_000, 0) == {0.29: 29, 1: 100, 57: 5700}
+    assert budgets_by_level(Policy(), 199, 0) == {1: 1, 5: 9, 10: 19}

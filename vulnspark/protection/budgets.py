@@ -14,7 +14,9 @@ BUDGET_SLACK = 1 + 1e-12
 """The factor by which a budget is stretched, so that prices which add up to it fit however their sum is rounded."""
 
 
-def levels_of(settings: Policy, size: int, own_budget: float, total_price: float | None = None) -> dict[float, float]:
+def budgets_by_level(
+    settings: Policy, size: int, own_budget: float, total_price: float | None = None
+) -> dict[float, float]:
     """Return the budget of each level of protection, in rising order of level.
 
     `size` is the number of nodes. `own_budget` is what the user's own list takes, or 0 without one; it is a level too,

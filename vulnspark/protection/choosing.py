@@ -18,7 +18,7 @@ from vulnspark.protection.best import BestList, LocalOptimum, Problem, StartingL
 from vulnspark.protection.bound import Bound
 from vulnspark.protection.budgets import BUDGET_SLACK
 from vulnspark.protection.policies import BEST, GREEDY
-from vulnspark.protection.ranking import Choice, Ranker, Ranking, measure_order, rank_by_policy
+from vulnspark.protection.ranking import ListInputs, Ranker, Ranking, measure_order, rank_by_policy
 from vulnspark.protection.rules import RULES
 
 _BYTES_PER_NODE = 16.0
@@ -64,7 +64,7 @@ def _map_in_process(
 
 
 def choose(
-    inputs: Choice,
+    inputs: ListInputs,
     policies: list[str],
     budgets: Sequence[float],
     map_tasks: MapTasks = _map_in_process,
@@ -87,7 +87,7 @@ def choose(
     return {(policy, budget): lists[policy, budget] for policy in policies for budget in budgets}
 
 
-def _rank(inputs: Choice, policies: list[str], map_tasks: MapTasks) -> dict[str, Ranking]:
+def _rank(inputs: ListInputs, policies: list[str], map_tasks: MapTasks) -> dict[str, Ranking]:
     """Return the rankings of the policies that have one, and of those that `greedy` and `best` must not fall behind."""
     needed = policies
     if GREEDY in policies or BEST in policies:
@@ -106,7 +106,7 @@ def _lists_by_length(rankings: dict[str, Ranking], budgets: Sequence[float]) -> 
 
 
 def _lists_by_price(
-    inputs: Choice, rankings: dict[str, Ranking], prices: FloatArray, budgets: Sequence[float], map_tasks: MapTasks
+    inputs: ListInputs, rankings: dict[str, Ranking], prices: FloatArray, budgets: Sequence[float], map_tasks: MapTasks
 ) -> ChosenLists:
     """Return the lists for budgets that are total prices. Such a list may skip nodes, so each is measured anew."""
     keys = [(policy, budget) for policy in rankings for budget in budgets]
@@ -129,13 +129,13 @@ def _affordable_nodes(order: IntArray, prices: FloatArray, budget: float) -> Int
     return np.array(bought, np.int64)
 
 
-def _measure_orders(inputs: Choice, orders: list[IntArray], map_tasks: MapTasks) -> list[Ranking]:
+def _measure_orders(inputs: ListInputs, orders: list[IntArray], map_tasks: MapTasks) -> list[Ranking]:
     """Return each list of nodes with the risk that is left along it, by one task for each."""
     result_bytes = _BYTES_PER_NODE * sum(len(order) for order in orders)
     return map_tasks("policy: lists", measure_order, inputs, orders, result_bytes)
 
 
-def _replace_greedy_where_beaten(inputs: Choice, lists: ChosenLists, budgets: Sequence[float]) -> None:
+def _replace_greedy_where_beaten(inputs: ListInputs, lists: ChosenLists, budgets: Sequence[float]) -> None:
     """Give `greedy` the nodes of the best rule, at each budget where that rule leaves less risk.
 
     This can happen because greedy's gains are approximate, and because the true gains are not submodular.
@@ -151,7 +151,7 @@ def _replace_greedy_where_beaten(inputs: Choice, lists: ChosenLists, budgets: Se
             lists[GREEDY, budget] = ChosenList(ranking, int(budget), rule=best_rule)
 
 
-def _in_greedy_order(inputs: Choice, nodes: IntArray, length: int) -> Ranking:
+def _in_greedy_order(inputs: ListInputs, nodes: IntArray, length: int) -> Ranking:
     """Return the ranking that greedy makes when it may pick only the given nodes."""
     candidates = inputs.ranker.candidates
     eligible = np.zeros(len(candidates.eligible), bool)
@@ -161,7 +161,7 @@ def _in_greedy_order(inputs: Choice, nodes: IntArray, length: int) -> Ranking:
 
 
 def _best_lists(
-    inputs: Choice, lists: ChosenLists, budgets: Sequence[float], map_tasks: MapTasks, prove: Prove | None
+    inputs: ListInputs, lists: ChosenLists, budgets: Sequence[float], map_tasks: MapTasks, prove: Prove | None
 ) -> ChosenLists:
     """Return the lists of `best`. On a graph that is too large to search, each is the best of the other `lists`."""
     eligible = inputs.ranker.candidates.eligible
@@ -194,7 +194,7 @@ def _rival_lists(lists: ChosenLists, budget: float, eligible: Mask) -> list[Chos
     return rivals[:1] if rivals[0].ranking.exact_risk else rivals
 
 
-def _problem_of(inputs: Choice) -> Problem:
+def _problem_of(inputs: ListInputs) -> Problem:
     """Return the inputs as the search takes them, with an infinite price on each node that may not be chosen."""
     candidates = inputs.ranker.candidates
     given_prices = 1 if candidates.prices is None else candidates.prices

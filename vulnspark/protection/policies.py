@@ -30,6 +30,6 @@ def check_policies(policies: list[str]) -> None:
             raise InputError(f"--policies cannot be {policy!r}. {suggest(policy, known)}")
 
 
-def protecting(policies: list[str]) -> list[str]:
+def policies_with_lists(policies: list[str]) -> list[str]:
     """Return those of the policies that give a list of nodes to protect."""
     return [policy for policy in policies if policy not in (NONE, COST)]

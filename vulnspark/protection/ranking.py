@@ -87,7 +87,7 @@ class Ranker:
 
 
 @dataclass(frozen=True)
-class Choice:
+class ListInputs:
     """The inputs from which every policy's list on one graph is chosen."""
 
     ranker: Ranker
@@ -98,13 +98,13 @@ class Choice:
     seed: int
 
 
-def rank_by_policy(inputs: Choice, policy: str) -> Ranking:
+def rank_by_policy(inputs: ListInputs, policy: str) -> Ranking:
     """Return a policy's order of the nodes, with the risk that is left along it."""
     order, exact_order = inputs.ranker.order(inputs.exposed, policy, inputs.sampling, inputs.seed)
     return measure_order(inputs, order)._replace(exact_order=exact_order)
 
 
-def measure_order(inputs: Choice, order: IntArray) -> Ranking:
+def measure_order(inputs: ListInputs, order: IntArray) -> Ranking:
     """Return the given nodes as a ranking, with the risk that is left after each."""
     # The sample that chose a list would flatter it, so the list is measured on another.
     other_seed = inputs.seed + 1

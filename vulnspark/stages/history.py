@@ -17,7 +17,7 @@ from vulnspark.config.settings import History
 from vulnspark.errors import InputError
 from vulnspark.notes.note import Note
 from vulnspark.notes.registries import DatesAfterLastRelease, HistoryIgnoresComponent, UndatedReleases, UndatedYanks
-from vulnspark.protection.lists import check_policies, protecting
+from vulnspark.protection.policies import check_policies, policies_with_lists
 from vulnspark.registry.catalogue import UNDATED, Catalogue
 from vulnspark.registry.storage import CATALOGUE_TABLES, read_catalogue
 from vulnspark.study import Results, Study
@@ -62,7 +62,7 @@ def history(study: Study) -> None:
             catalogue=catalogue,
             traced=settings.paths == "traced",
             steps=settings.steps,
-            policies=protecting(settings.policies),
+            policies=policies_with_lists(settings.policies),
             budgets=sorted(int(budget) for budget in settings.budget or [_DEFAULT_BUDGET]),
             sampling=sampling_of(settings.sample, OBSERVED_WORK),
             seed=study.seed,

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from vulnspark.config.settings import Settings
 from vulnspark.graph.weights import NodeColumns, read_weights, weights_of
-from vulnspark.protection.lists import check_policies, levels_of
+from vulnspark.protection.budgets import budgets_by_level
+from vulnspark.protection.policies import check_policies
 from vulnspark.rundir.kind import RunKind
 from vulnspark.stages.fit.stage import check_fit, fit
 from vulnspark.stages.impact.stage import keep_advisories
@@ -81,7 +82,7 @@ def _check_settings_suit_graph(study: Study, graph: "BuiltGraph") -> None:
 
     # The total effort is not known yet. Any total will do to say that budgets are not numbers of nodes.
     total_effort = 1.0 if settings.policy.effort else None
-    levels_of(settings.policy, graph.shape.nodes, 0, total_effort)
+    budgets_by_level(settings.policy, graph.shape.nodes, 0, total_effort)
     if settings.policy.effort:
         input_columns = [name for name in nodes.columns if name not in ("node", "name")]
         find_column(settings.policy.effort, input_columns, "--effort", "The nodes table")

@@ -17,7 +17,7 @@ from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import Sampling
 from vulnspark.protection.choosing import choose
-from vulnspark.protection.lists import Candidates, Choice, Ranker
+from vulnspark.protection.ranking import Candidates, ListInputs, Ranker
 from vulnspark.registry.catalogue import NOTHING, Catalogue
 from vulnspark.registry.install import install
 
@@ -145,7 +145,7 @@ def _choose_lists(inputs: HistoryInputs, graph: _DayGraph) -> PackageLists:
     lengths = sorted(set(length_for_budget.values()))
 
     ranker = Ranker.of(Candidates.all_of(nodes), max(lengths), inputs.steps)
-    selections = choose(Choice(ranker, graph.paths, inputs.sampling, inputs.seed), inputs.policies, lengths)
+    selections = choose(ListInputs(ranker, graph.paths, inputs.sampling, inputs.seed), inputs.policies, lengths)
     return {
         (policy, budget): graph.package_of_node[selections[policy, length].nodes]
         for policy in inputs.policies

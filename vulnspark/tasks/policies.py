@@ -47,7 +47,7 @@ class ObservedGraph(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Trial:
+class Experiment:
     """The design of the experiment, which all tasks of the job share."""
 
     simulation: Simulation
@@ -74,7 +74,7 @@ class Trial:
         return observed is not None and observed.sampling == EXACT and self.transmission == 1
 
 
-class Share(NamedTuple):
+class ScenarioBatch(NamedTuple):
     """The work of one task: a batch of scenarios, to be measured on each draw of a chain."""
 
     chain: Chain
@@ -103,25 +103,25 @@ class Measurements(NamedTuple):
 
 
 @or_runaway
-def run_scenarios(trial: Trial, batch: Share) -> Measurements:
+def run_scenarios(experiment: Experiment, batch: ScenarioBatch) -> Measurements:
     """Measure one batch of scenarios as a task. If its chain runs away, the result is the reason, as text."""
-    return measure_scenarios(trial, batch.chain, batch.scenarios)
+    return measure_scenarios(experiment, batch.chain, batch.scenarios)
 
 
-def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> Measurements:
+def measure_scenarios(experiment: Experiment, chain: Chain, scenarios: list[Scenario]) -> Measurements:
     """Return the mean systemicness under each of the scenarios, on each draw of the chain."""
-    observed = trial.observed_graphs.get(chain.network)
+    observed = experiment.observed_graphs.get(chain.network)
     if observed is None:
-        sampling = trial.drawn_sampling
+        sampling = experiment.drawn_sampling
     else:
         sampling = observed.sampling
         chain = chain._replace(network=OBSERVED)  # Traced and collapsed counts get the same random numbers.
-    only_sample_varies = observed is not None and trial.transmission == 1
-    rng = trial.simulation.stream(chain, "counts")
-    sampler = trial.simulation.sampler(chain)
-    sampler.watch(chain.draws, lengthen=not chain.cost or trial.simulation.plan.burn_in is not None)
+    only_sample_varies = observed is not None and experiment.transmission == 1
+    rng = experiment.simulation.stream(chain, "counts")
+    sampler = experiment.simulation.sampler(chain)
+    sampler.watch(chain.draws, lengthen=not chain.cost or experiment.simulation.plan.burn_in is not None)
 
-    means = np.empty((chain.draws, len(scenarios), trial.ranker.steps))
+    means = np.empty((chain.draws, len(scenarios), experiment.ranker.steps))
     exact = np.ones(len(scenarios), bool)
     largest_in_degree: list[int] = []
     potentials = []
@@ -143,7 +143,7 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
             utilities = utilities + payoff.utilities
 
         if draw == 0 or not only_sample_varies:
-            reaches = _prepare_counts(trial, observed, network, scenarios, seed, rng)
+            reaches = _prepare_counts(experiment, observed, network, scenarios, seed, rng)
             if only_sample_varies and chain.draws > 1:
                 reaches = list(reaches)  # They are kept for the later draws.
         for index, reach in enumerate(reaches):
@@ -163,7 +163,7 @@ def measure_scenarios(trial: Trial, chain: Chain, scenarios: list[Scenario]) -> 
 
 
 def _prepare_counts(
-    trial: Trial,
+    experiment: Experiment,
     observed: ObservedGraph | None,
     network: Network,
     scenarios: list[Scenario],
@@ -175,17 +175,17 @@ def _prepare_counts(
     The graphs are built one at a time as they are asked for, to save memory.
     """
     if observed is None:
-        paths = replace(Paths.collapsed(network, trial.weights), applications=trial.applications)
+        paths = replace(Paths.collapsed(network, experiment.weights), applications=experiment.applications)
     else:
         paths = observed.paths
-    paths = paths.without(trial.ranker.candidates.protected)
+    paths = paths.without(experiment.ranker.candidates.protected)
 
-    lists = trial.lists
-    if trial.rank_in_draws and observed is None:
+    lists = experiment.lists
+    if experiment.rank_in_draws and observed is None:
         # The lists are chosen from another sample than the one that measures them, which they would fit too well.
-        lists = lists | _rank_in_draw(paths, trial.ranker, scenarios, trial.drawn_sampling, seed + 1)
-    transmitting = paths.transmitting(trial.transmission, rng)
-    return (Reach(transmitting.without(lists[scenario]), trial.ranker.steps) for scenario in scenarios)
+        lists = lists | _rank_in_draw(paths, experiment.ranker, scenarios, experiment.drawn_sampling, seed + 1)
+    transmitting = paths.transmitting(experiment.transmission, rng)
+    return (Reach(transmitting.without(lists[scenario]), experiment.ranker.steps) for scenario in scenarios)
 
 
 def _rank_in_draw(

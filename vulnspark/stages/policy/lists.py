@@ -12,10 +12,10 @@ from vulnspark.config.settings import Policy
 from vulnspark.contagion.paths import Paths
 from vulnspark.notes.note import Note
 from vulnspark.notes.policies import LevelsProtectNothing, RuleBeatGreedy, SampledLists
-from vulnspark.protection.budgets import levels_of
+from vulnspark.protection.budgets import budgets_by_level
 from vulnspark.protection.choosing import ChosenList, ChosenLists, choose
-from vulnspark.protection.policies import BEST, GREEDY, OWN, protecting
-from vulnspark.protection.ranking import Candidates, Choice, Ranker
+from vulnspark.protection.policies import BEST, GREEDY, OWN, policies_with_lists
+from vulnspark.protection.ranking import Candidates, ListInputs, Ranker
 from vulnspark.stages.policy import bounds
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.draws import OBSERVED_WORK, sampling_of
@@ -71,7 +71,7 @@ def choose_lists(study: Study, results: Results, paths: Paths, candidates: Candi
 
     ranker = Ranker.of(candidates, max(budgets, default=0), settings.steps)
     sampling = sampling_of(settings.sample, OBSERVED_WORK)
-    inputs = Choice(ranker, paths.without(candidates.protected), sampling, study.seed)
+    inputs = ListInputs(ranker, paths.without(candidates.protected), sampling, study.seed)
     lists = choose(inputs, policies, budgets, study.cluster.map, partial(bounds.prove, study, results))
     results.notes += _notes_on_lists(lists, budget_by_level, paths.size)
 
@@ -97,15 +97,15 @@ def choose_lists(study: Study, results: Results, paths: Paths, candidates: Candi
 def _budget_by_level(settings: Policy, size: int, candidates: Candidates) -> dict[float, float]:
     """Return the budget of each level: a number of nodes, or a total price if the candidates have prices."""
     if candidates.prices is None:
-        return levels_of(settings, size, len(candidates.own))
+        return budgets_by_level(settings, size, len(candidates.own))
     own_price = float(candidates.prices[candidates.own].sum())
     total_price = float(candidates.prices[candidates.eligible].sum())
-    return levels_of(settings, size, own_price, total_price)
+    return budgets_by_level(settings, size, own_price, total_price)
 
 
 def _policies_with_lists(settings: Policy, candidates: Candidates) -> list[str]:
     """Return the requested policies that protect nodes, followed by the user's own list if there is one."""
-    policies = protecting(settings.policies)
+    policies = policies_with_lists(settings.policies)
     if len(candidates.own) > 0:
         policies.append(OWN)
     return policies

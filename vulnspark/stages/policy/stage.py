@@ -16,7 +16,7 @@ from vulnspark.stages.policy.scenarios import measure_networks, warn_of_misfits
 from vulnspark.stages.policy.tables import policy_table, utility_table, welfare_table
 from vulnspark.study import Results, Study, observed, stored
 from vulnspark.tasks.draws import COLLAPSED, DRAWN_WORK, OBSERVED, OBSERVED_WORK, Simulation, sampling_of
-from vulnspark.tasks.policies import ObservedGraph, Trial
+from vulnspark.tasks.policies import Experiment, ObservedGraph
 from vulnspark.tasks.risk import observed_starts
 
 
@@ -44,7 +44,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
         tracing_matters = paths[OBSERVED] is not collapsed
         models = stored.load_models(run, stored.cells_of(run), model_names, given_coefficients)
         lists = choose_lists(study, results, paths[OBSERVED], candidates)
-        trial = Trial(
+        experiment = Experiment(
             simulation=Simulation(collapsed.links, models, stored.chain_plan(settings), study.seed),
             ranker=lists.ranker,
             lists=lists.nodes,
@@ -59,13 +59,13 @@ def policy(study: Study, allow_none: bool = False) -> None:
         networks = requested
         if tracing_matters and (model_names or not settings.networks):
             networks = _with_collapsed(requested)
-        measured = measure_networks(study, results, trial, networks)
+        measured = measure_networks(study, results, experiment, networks)
         if not measured and not allow_none:
             first_runaway = next(note for note in results.notes if note.is_a(Runaway))
             raise RunawayError(first_runaway.text())
 
-        results.tables["policy"] = policy_table(results, measured, trial, lists.lower_bounds)
-        warn_of_misfits(results, measured, trial, COLLAPSED if tracing_matters else OBSERVED, run.has_parts)
+        results.tables["policy"] = policy_table(results, measured, experiment, lists.lower_bounds)
+        warn_of_misfits(results, measured, experiment, COLLAPSED if tracing_matters else OBSERVED, run.has_parts)
         paper_model = models.get("paper")
         if isinstance(paper_model, PaperModel):
             observed_payoffs = payoffs(paper_model, collapsed.links)

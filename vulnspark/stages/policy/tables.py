@@ -15,7 +15,7 @@ from vulnspark.stages.policy.bounds import checked_bound
 from vulnspark.stages.policy.scenarios import ChainsByCondition, Condition
 from vulnspark.study import Results
 from vulnspark.tasks.draws import OBSERVED
-from vulnspark.tasks.policies import Measurements, Scenario, Trial
+from vulnspark.tasks.policies import Experiment, Measurements, Scenario
 
 
 class _PolicyRow(NamedTuple):
@@ -50,7 +50,7 @@ class _WelfareRow(NamedTuple):
 
 
 def policy_table(
-    results: Results, measured: ChainsByCondition, trial: Trial, lower_bounds: dict[Scenario, float]
+    results: Results, measured: ChainsByCondition, experiment: Experiment, lower_bounds: dict[Scenario, float]
 ) -> pd.DataFrame:
     """Return the table `policy`: mean systemicness for each network, scenario and k, with its change from no policy.
 
@@ -58,9 +58,9 @@ def policy_table(
     """
     rows = []
     for condition, chains in measured.items():
-        scenarios = [Scenario(COST, condition.cost_rise, 0)] if condition.cost_rise else list(trial.lists)
+        scenarios = [Scenario(COST, condition.cost_rise, 0)] if condition.cost_rise else list(experiment.lists)
         for index, scenario in enumerate(scenarios):
-            scenario_rows = list(_rows_by_k(measured, trial, condition, scenario, index))
+            scenario_rows = list(_rows_by_k(measured, experiment, condition, scenario, index))
             if condition.network == OBSERVED and scenario in lower_bounds:
                 # A bound holds for the k for which the list was chosen, which is the largest.
                 scenario_rows[-1] = _with_lower_bound(results, scenario_rows[-1], lower_bounds[scenario])
@@ -74,15 +74,15 @@ def policy_table(
 
 
 def _rows_by_k(
-    measured: ChainsByCondition, trial: Trial, condition: Condition, scenario: Scenario, index: int
+    measured: ChainsByCondition, experiment: Experiment, condition: Condition, scenario: Scenario, index: int
 ) -> Iterator[_PolicyRow]:
     """Yield one scenario's row for each k, without a bound. `index` is its position in the condition's measurements."""
     chains = measured[condition]
     baseline_chains = measured[Condition(condition.network)]
     independent = chains[0].independent
     is_paired = not condition.cost_rise  # A cost rise changes the model, so it has draws of its own.
-    is_certain = trial.is_certain(condition.network)
-    for k in range(1, trial.ranker.steps + 1):
+    is_certain = experiment.is_certain(condition.network)
+    for k in range(1, experiment.ranker.steps + 1):
         series = [chain.means[:, index, k - 1] for chain in chains]
         baseline_series = [chain.means[:, 0, k - 1] for chain in baseline_chains]
         mean = summarise(series, independent)
