@@ -97,7 +97,7 @@ def _traced(parts: Parts) -> Row:
     paths = Paths.traced(parts)
     ours, theirs = (
         lambda: Reach(paths, 5).counts()[-1],
-        partial(traced_by_igraph, as_igraph(paths.links), paths.owner, paths.size),
+        partial(traced_by_igraph, as_igraph(paths.graph), paths.owner, paths.size),
     )
     assert np.array_equal(ours(), theirs())
     return Row("Traced systemicness, Debian", "igraph's `neighborhood`, at k = 5 alone", *race(ours, theirs, 3), 3)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from vulnspark.arrays.labels import by_size
+from vulnspark.arrays.labels import renumber_by_size
 from vulnspark.arrays.network import Network
 from vulnspark.arrays.parts import Parts
 from vulnspark.model.cells import Cells
@@ -24,7 +24,7 @@ def reference(name):
     """A reference network, its covariates and its planted types."""
     edges, nodes = (pd.read_csv(next((REFERENCE / name).glob(f"{table}.csv*"))) for table in ("edges", "nodes"))
     network = Network.of(len(nodes), edges["src"] - 1, edges["dst"] - 1)
-    return network, Cells(COVARIATES, nodes[list(COVARIATES)].to_numpy()), by_size(nodes["block"].to_numpy())
+    return network, Cells(COVARIATES, nodes[list(COVARIATES)].to_numpy()), renumber_by_size(nodes["block"].to_numpy())
 
 
 def real_network(folder):
@@ -74,7 +74,9 @@ def igraph_systemicness(network, steps, protected=()):
 
 
 def adjusted_rand(one, other):
-    return igraph.compare_communities(list(by_size(np.asarray(one))), list(by_size(np.asarray(other))), "adjusted_rand")
+    return igraph.compare_communities(
+        list(renumber_by_size(np.asarray(one))), list(renumber_by_size(np.asarray(other))), "adjusted_rand"
+    )
 
 
 seeds = st.integers(0, 2**32)
@@ -86,7 +88,7 @@ def typed_networks(draw):
     """A small network with up to three covariates of up to five levels, and up to four types."""
     network, rng, count = draw(networks), np.random.default_rng(draw(seeds)), draw(st.integers(0, 3))
     cells = Cells(COVARIATES[:count], rng.integers(draw(st.integers(1, 5)), size=(network.size, count)))
-    return network, cells, by_size(rng.integers(draw(st.integers(1, 4)), size=network.size))
+    return network, cells, renumber_by_size(rng.integers(draw(st.integers(1, 4)), size=network.size))
 
 
 def pairs(size):

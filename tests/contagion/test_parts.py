@@ -52,7 +52,7 @@ def test_with_one_part_a_node_the_search_walks_the_node_graph():
     order = np.random.default_rng(0).permutation(50)
     paths = Paths.traced(Parts(50, np.argsort(order), np.ones(50, bool), order[network.source], order[network.target]))
     assert paths.owner is None
-    assert np.array_equal([paths.links.source, paths.links.target], [network.source, network.target])
+    assert np.array_equal([paths.graph.source, paths.graph.target], [network.source, network.target])
 
 
 def test_parts_that_would_take_too_many_edges_are_refused():
@@ -62,7 +62,7 @@ def test_parts_that_would_take_too_many_edges_are_refused():
     parts = Parts(81, np.maximum(np.arange(120) - 39, 0), np.ones(120, bool), source, target)
     assert np.array_equal(Reach(Paths.traced(parts), 2).counts(), literal_systemicness(parts, 2))
     with pytest.raises(InputError, match=r"over 500 edges.*--paths collapsed"):
-        Paths.traced(parts, most_links=500)
+        Paths.traced(parts, max_edges=500)
 
 
 @pytest.mark.parametrize("weighted", [False, True])

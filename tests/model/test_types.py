@@ -21,7 +21,7 @@ from tests.support import (
     typed_networks,
 )
 from vulnspark.arrays.compiled import generator
-from vulnspark.arrays.labels import by_size
+from vulnspark.arrays.labels import renumber_by_size
 from vulnspark.errors import InputError
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.memberships import exponentials
@@ -148,7 +148,7 @@ def test_a_capped_fit_says_so_and_resumes_to_the_same_end():
 
 
 def test_a_start_keeps_the_largest_communities():
-    memberships = soften(by_size(np.array([7, 3, 3, 3, 5, 5])), 2)
+    memberships = soften(renumber_by_size(np.array([7, 3, 3, 3, 5, 5])), 2)
     assert list(memberships[1:].argmax(axis=1)) == [0, 0, 0, 1, 1]
     assert list(memberships[0]) == [0.5, 0.5]
 

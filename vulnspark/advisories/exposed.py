@@ -112,7 +112,7 @@ def _rows_with_chains(graph: PackageGraph, trace: Trace) -> pa.Table:
 
 def _direct_dependencies(graph: PackageGraph, trace: Trace) -> pa.Array:
     """Return, for each of the trace's nodes, the names of its direct dependencies that lead to the flaw."""
-    dependents, dependencies = graph.spread.through(trace)
+    dependents, dependencies = graph.spread.direct_dependencies_to_flaw(trace)
     distinct_dependents = distinct(dependents)
     texts = _join_groups(graph.finder.names.take(dependencies), dependents, distinct_dependents, " ")
     return texts.take(np.searchsorted(distinct_dependents, trace.nodes))

@@ -27,7 +27,7 @@ class Upgrades:
             return
         spread = self._graph.spread
         lacks_path = self._graph.lacks_path(match.origins)
-        applications, dependencies = spread.through(spread.trace(match.origins[~lacks_path]))
+        applications, dependencies = spread.direct_dependencies_to_flaw(spread.trace(match.origins[~lacks_path]))
         has_one_way = np.bincount(applications, minlength=spread.parts.size)[applications] == 1
         # A flawed component without a path is a further way in, and nobody knows which upgrade would remove it.
         has_unknown_way = np.isin(applications, spread.trace(match.origins[lacks_path]).nodes)

@@ -69,13 +69,13 @@ def scramble(counter: np.uint64) -> np.uint64:
 
 
 @inline
-def unit(bits: np.uint64) -> float:
+def uniform_float(bits: np.uint64) -> float:
     """Return a uniform number strictly between 0 and 1, made from the upper 52 of 64 random bits."""
     return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
 
 
 @intrinsic
-def below(_: Any, bits: Any, limit: Any) -> Any:
+def uniform_below(_: Any, bits: Any, limit: Any) -> Any:
     """Return a uniform integer from 0 to `limit - 1`, made from 64 random bits.
 
     It is `bits * limit // 2**64`, the upper half of a 128-bit product, which is cheaper than a remainder.

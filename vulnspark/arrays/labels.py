@@ -8,7 +8,7 @@ _TABLE_SLOTS_PER_VALUE = 4
 """Up to this many slots for each value, a table with a slot for every possible value is cheaper than a sort."""
 
 
-def by_size(labels: Array) -> IntArray:
+def renumber_by_size(labels: Array) -> IntArray:
     """Return the label of each node, renumbered so that 0 is the most frequent label, 1 the next, and so on.
 
     Of two labels that are equally frequent, the one that occurs first gets the lower number.

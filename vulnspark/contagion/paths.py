@@ -36,7 +36,7 @@ class Paths:
     size: int
     """The number of nodes. The first so many vertices are their start vertices."""
 
-    links: Network
+    graph: Network
     """The edges between the vertices."""
 
     owner: IntArray | None = None
@@ -59,19 +59,19 @@ class Paths:
         return cls(network.size, network, None, weights)
 
     @classmethod
-    def traced(cls, parts: Parts, weights: FloatArray | None = None, most_links: int = 2**31 - 1) -> "Paths":
+    def traced(cls, parts: Parts, weights: FloatArray | None = None, max_edges: int = 2**31 - 1) -> "Paths":
         """Return the search graph that follows only the chains that exist between parts.
 
-        A part that no root part reaches gets no vertex. Raise InputError if there are more than `most_links` edges.
+        A part that no root part reaches gets no vertex. Raise InputError if there are more than `max_edges` edges.
         """
         owner = parts.owner.astype(np.int32)
         roots = np.flatnonzero(parts.root).astype(np.int32)
         roots_by_node = group_by(parts.size, owner[roots], roots)
         dependencies = Network(len(owner), parts.source.astype(np.int32), parts.target.astype(np.int32)).dependencies()
-        node_of_vertex, packed_edges = _build_search_graph(owner, *roots_by_node, *dependencies, most_links)
-        if len(packed_edges) > most_links:
+        node_of_vertex, packed_edges = _build_search_graph(owner, *roots_by_node, *dependencies, max_edges)
+        if len(packed_edges) > max_edges:
             raise InputError(
-                f"Tracing this graph's parts takes over {most_links:,} edges, the limit of --driver-edges. Raise "
+                f"Tracing this graph's parts takes over {max_edges:,} edges, the limit of --driver-edges. Raise "
                 "that, or pass --paths collapsed."
             )
         vertices = len(node_of_vertex)
@@ -82,8 +82,8 @@ class Paths:
     def direct(self) -> Network:
         """Return the network of nodes that has an edge wherever one node depends on another within one step."""
         if self.owner is None:
-            return self.links
-        leaves_start_vertex = self.links.source < self.size
+            return self.graph
+        leaves_start_vertex = self.graph.source < self.size
         packed_edges = distinct(self._collapsed_edges()[leaves_start_vertex])
         return Network(self.size, *unpack_pairs(packed_edges))
 
@@ -98,7 +98,7 @@ class Paths:
         if len(protected) == 0:
             return self
         vertices = protected if self.owner is None else np.flatnonzero(np.isin(self.owner, protected))
-        return replace(self, links=self.links.without(vertices))
+        return replace(self, graph=self.graph.without(vertices))
 
     def transmitting(self, transmission: float, rng: np.random.Generator) -> "Paths":
         """Return the search graph with only the edges that pass a flaw on, each with probability `transmission` (λ).
@@ -108,11 +108,11 @@ class Paths:
         if transmission == 1:
             return self
         if self.owner is None:
-            transmits = rng.random(self.links.edges) < transmission
+            transmits = rng.random(self.graph.edges) < transmission
         else:
             tosses, toss_of_edge = self._coin_tosses
             transmits = (rng.random(tosses) < transmission)[toss_of_edge]
-        return replace(self, links=self.links.where(transmits))
+        return replace(self, graph=self.graph.where(transmits))
 
     @cached_property
     def _coin_tosses(self) -> tuple[int, IntArray]:
@@ -123,7 +123,7 @@ class Paths:
     def _collapsed_edges(self) -> IntArray:
         """Return, for each edge, the nodes of its two vertices as a packed pair."""
         assert self.owner is not None
-        return pack_pairs(self.owner[self.links.source], self.owner[self.links.target])
+        return pack_pairs(self.owner[self.graph.source], self.owner[self.graph.target])
 
 
 @kernel

@@ -16,7 +16,6 @@ from vulnspark.arrays.bitrows import BITS, empty_rows
 from vulnspark.contagion.bit_sweep import SweepPlan, count_by_sweeps, plan_sweeps
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.queue_search import count_by_queue, pilot_scan
-from vulnspark.contagion.queue_search import look_ahead as look_ahead
 from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
 
 # The unit of work is one edge that a queue scans. In that unit, these are the costs of an edge and of a vertex in a
@@ -39,7 +38,7 @@ class Reach:
         """Build the adjacency lists, and estimate the work of counting from a few pilot searches."""
         self.paths = paths
         self.steps = steps
-        self.dependencies = paths.links.dependencies()
+        self.dependencies = paths.graph.dependencies()
         self.scanned: FloatArray = pilot_scan(*self.dependencies, paths.size, steps)
         self._work_by_queue_depth = self._estimate_work()
         # These are not cached properties, because before Python 3.12 all instances of a class share such a property's
@@ -84,7 +83,7 @@ class Reach:
 
     def _estimate_work(self) -> FloatArray:
         """Return the work for one start if a queue takes the first 1, 2, ... `steps` steps and sweeps take the rest."""
-        graph = self.paths.links
+        graph = self.paths.graph
         work_per_sweep = (_SWEPT_EDGE_WORK * graph.edges + _SWEPT_VERTEX_WORK * graph.size) / BITS
         queue_depths = np.arange(1, self.steps + 1)
         sweeps = self.steps + 0.5 - queue_depths  # Half a sweep is added as overhead.
@@ -102,7 +101,7 @@ class Reach:
 
     def _count_by_sweeps(self, origins: IntArray, queue_depth: int) -> IntArray:
         """Return the table of `counts`, with sweeps taking the steps after `queue_depth`."""
-        graph = self.paths.links
+        graph = self.paths.graph
         owner = self.paths.owner
         if self._sweep_plan is None:
             self._sweep_plan = SweepPlan(*plan_sweeps(graph.size, graph.source, graph.target, owner))

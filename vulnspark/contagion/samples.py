@@ -41,7 +41,7 @@ EXACT = Sampling()
 """Never use a sample."""
 
 
-class Starts(NamedTuple):
+class Sample(NamedTuple):
     """A sample of `nodes` to start from, in ascending order.
 
     A sum over these nodes, each multiplied by its element of `weights` and by `scale`, is an unbiased estimate of the
@@ -54,7 +54,7 @@ class Starts(NamedTuple):
     certain: Mask
 
 
-def sample_starts(paths: Paths, count: int, seed: int) -> Starts:
+def sample_starts(paths: Paths, count: int, seed: int) -> Sample:
     """Draw up to `count` distinct nodes.
 
     With the same seed, a smaller sample lies inside a larger one, so scenarios that are compared share their starts.
@@ -65,14 +65,14 @@ def sample_starts(paths: Paths, count: int, seed: int) -> Starts:
     return _priority_sample(paths.weights, count, rng)
 
 
-def _uniform_sample(size: int, count: int, rng: np.random.Generator) -> Starts:
+def _uniform_sample(size: int, count: int, rng: np.random.Generator) -> Sample:
     """Draw `count` of `size` nodes, each with the same chance."""
     takes_all = count >= size
     nodes = np.arange(size) if takes_all else np.sort(rng.permutation(size)[:count])
-    return Starts(nodes, weights=np.ones(len(nodes)), scale=size / len(nodes), certain=np.full(len(nodes), takes_all))
+    return Sample(nodes, weights=np.ones(len(nodes)), scale=size / len(nodes), certain=np.full(len(nodes), takes_all))
 
 
-def _priority_sample(weights: FloatArray, count: int, rng: np.random.Generator) -> Starts:
+def _priority_sample(weights: FloatArray, count: int, rng: np.random.Generator) -> Sample:
     """Draw Duffield, Lund and Thorup's priority sample, which always holds the heaviest nodes.
 
     Weights such as downloads are so uneven that a uniform sample would miss most of their sum. A node's priority is its
@@ -82,4 +82,4 @@ def _priority_sample(weights: FloatArray, count: int, rng: np.random.Generator) 
     priority = weights / (1 - rng.random(len(weights)))
     threshold = np.partition(priority, -count - 1)[-count - 1] if count < len(weights) else 0.0
     nodes = np.flatnonzero(priority > threshold)
-    return Starts(nodes, weights=np.maximum(weights[nodes], threshold), scale=1.0, certain=weights[nodes] > threshold)
+    return Sample(nodes, weights=np.maximum(weights[nodes], threshold), scale=1.0, certain=weights[nodes] > threshold)

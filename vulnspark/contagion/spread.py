@@ -132,7 +132,7 @@ class Spread:
         totals = [self.total(trace.nodes[trace.steps <= k]) for k in range(1, steps + 1)]
         return [*totals, self.total(trace.nodes)]
 
-    def through(self, trace: Trace) -> tuple[IntArray, IntArray]:
+    def direct_dependencies_to_flaw(self, trace: Trace) -> tuple[IntArray, IntArray]:
         """Return the direct dependencies through which nodes depend on the flaw.
 
         The first array has the dependent nodes, and the second the nodes that they depend on. The pairs are distinct

@@ -8,7 +8,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from vulnspark.arrays import IntArray, NumberArray
-from vulnspark.arrays.labels import by_size, number_rows
+from vulnspark.arrays.labels import number_rows, renumber_by_size
 from vulnspark.arrays.network import Network
 from vulnspark.cluster import frames
 from vulnspark.cluster.scratch import Scratch
@@ -134,7 +134,7 @@ def _structure(raw: RawGraph, size: int, common: Common, scratch: Scratch) -> _S
         network = Network.of(size, ends["source"].to_numpy(), ends["target"].to_numpy())
         if common.graphframes == "auto":
             return _Structure(network, weak_components(network), network.out_degree())
-    component = by_size(frames.components(scratch, size, raw.edges.frame))
+    component = renumber_by_size(frames.components(scratch, size, raw.edges.frame))
     degrees = scratch.save(raw.edges.frame.groupBy("source").count()).arrow()
     out_degree = np.bincount(degrees["source"].to_numpy(), degrees["count"].to_numpy(), size)
     return _Structure(network, component, out_degree)

@@ -6,7 +6,7 @@ import numpy as np
 
 from vulnspark.arrays import IntArray, Mask, NumberArray
 from vulnspark.arrays.compiled import kernel
-from vulnspark.arrays.labels import by_size
+from vulnspark.arrays.labels import renumber_by_size
 from vulnspark.arrays.network import Network
 
 
@@ -26,7 +26,7 @@ def weak_components(network: Network) -> IntArray:
     SciPy has this too, but importing it would take longer than a whole small ingest.
     """
     own_parents = np.arange(network.size, dtype=np.int32)
-    return by_size(_union_find(own_parents, network.source, network.target))
+    return renumber_by_size(_union_find(own_parents, network.source, network.target))
 
 
 def induced(network: Network, is_kept: Mask) -> Network:

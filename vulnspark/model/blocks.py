@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vulnspark.arrays import FloatArray, IntArray
-from vulnspark.arrays.compiled import STRIDE, counter_from, kernel, scramble, unit
+from vulnspark.arrays.compiled import STRIDE, counter_from, kernel, scramble, uniform_float
 from vulnspark.arrays.network import Network
 from vulnspark.errors import InputError
 from vulnspark.model.cells import Cells, pattern_of
@@ -176,7 +176,7 @@ def _draw_links(
     source = np.empty(capacity, np.int32)
     target = np.empty(capacity, np.int32)
     edges = 0
-    clock = -np.log(unit(scramble(counter)))
+    clock = -np.log(uniform_float(scramble(counter)))
     for rectangle in range(len(spans)):
         width = spans[rectangle, TARGET_COUNT]
         hazard = hazards[rectangle]
@@ -197,6 +197,6 @@ def _draw_links(
             )
             position += 1
             counter += STRIDE
-            clock = -np.log(unit(scramble(counter)))
+            clock = -np.log(uniform_float(scramble(counter)))
         clock -= hazard * (area - position)
     return source[:edges], target[:edges]

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vulnspark.arrays import IntArray
-from vulnspark.arrays.labels import by_size
+from vulnspark.arrays.labels import renumber_by_size
 from vulnspark.arrays.network import Network
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def communities(network: Network, method: str, rng: np.random.Generator, wanted:
             clustering = graph.community_infomap(trials=1)
         else:
             clustering = graph.community_label_propagation()
-    return by_size(np.array(clustering.membership))
+    return renumber_by_size(np.array(clustering.membership))
 
 
 def neighbourhoods(network: Network, rng: np.random.Generator) -> IntArray:
@@ -60,7 +60,7 @@ def neighbourhoods(network: Network, rng: np.random.Generator) -> IntArray:
     with _seeded_igraph(undirected, rng) as graph:
         weights = network.in_degree()[undirected.target] ** -0.5
         clustering = graph.community_leiden("modularity", weights, resolution=_NEIGHBOURHOOD_RESOLUTION, n_iterations=2)
-    community = by_size(np.array(clustering.membership))
+    community = renumber_by_size(np.array(clustering.membership))
     edge_counts = np.bincount(community[network.source], minlength=community.max() + 1)
     by_falling_edges = np.argsort(-edge_counts, kind="stable")
     new_number = np.argsort(by_falling_edges).astype(np.int32)

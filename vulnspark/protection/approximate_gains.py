@@ -16,7 +16,7 @@ import numpy as np
 
 from vulnspark.arrays import FloatArray, IntArray, Mask
 from vulnspark.arrays.compiled import hot_loop, inline, kernel
-from vulnspark.contagion.reach import look_ahead
+from vulnspark.contagion.queue_search import look_ahead
 from vulnspark.protection.dominators import intersect_sets
 
 _UNSEEN = -1

@@ -53,7 +53,7 @@ class ProtectedSet:
     def __init__(self, paths: Paths, steps: int, prices: FloatArray, nodes: IntArray) -> None:
         """Start with `nodes` as the members. `prices` is by node, and infinite where one may not be protected."""
         size = paths.size
-        vertices = paths.links.size
+        vertices = paths.graph.size
         self.graph = SearchGraph.of(paths)
         self.steps = steps
         self.prices = prices

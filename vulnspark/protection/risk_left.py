@@ -13,7 +13,8 @@ import numpy as np
 from vulnspark.arrays import FloatArray, IntArray, Mask
 from vulnspark.arrays.compiled import hot_loop, kernel
 from vulnspark.contagion.paths import Paths
-from vulnspark.contagion.reach import Reach, look_ahead
+from vulnspark.contagion.queue_search import look_ahead
+from vulnspark.contagion.reach import Reach
 from vulnspark.contagion.samples import EXACT, Sampling, sample_starts
 
 _WORK_PER_EDGE = 2

@@ -39,11 +39,11 @@ class SearchGraph(NamedTuple):
     @classmethod
     def of(cls, paths: Paths) -> "SearchGraph":
         """Return the arrays of a graph. Owners and weights are filled in where `paths` has none."""
-        vertices = np.arange(paths.links.size, dtype=np.int32)
+        vertices = np.arange(paths.graph.size, dtype=np.int32)
         owner = vertices if paths.owner is None else paths.owner.astype(np.int32)
         weights = np.ones(paths.size) if paths.weights is None else paths.weights
-        dependency_starts, dependencies = paths.links.dependencies()
-        dependent_starts, dependents = paths.links.dependents()
+        dependency_starts, dependencies = paths.graph.dependencies()
+        dependent_starts, dependents = paths.graph.dependents()
         vertex_starts, vertices_by_node = group_by(paths.size, owner, vertices)
         return cls(
             dependency_starts=dependency_starts,

@@ -74,7 +74,7 @@ def risk(study: Study) -> None:
         count = plans[OBSERVED].count
         if count.starts < count.paths.size:
             results.notes.append(SampledRisk(settings.repeats, count.starts))
-        in_degree = views[COLLAPSED].links.in_degree()
+        in_degree = views[COLLAPSED].graph.in_degree()
         results.tables["systemicness"] = _systemicness_table(study.run, in_degree, asked, collapsed)
         results.tables["risk"] = pd.DataFrame(
             {

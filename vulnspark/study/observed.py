@@ -35,7 +35,7 @@ def views_of(
     results.facts["traced"] = parts.is_traced(run, measure)
     if results.facts["traced"]:
         traced = Paths.traced(parts.parts_of(run, measure), weights, study.settings.common.driver_edges)
-        size = sum(stored.bytes_in_task(paths.links.size, paths.links.edges) for paths in (traced, collapsed))
+        size = sum(stored.bytes_in_task(paths.graph.size, paths.graph.edges) for paths in (traced, collapsed))
         study.cluster.check_broadcast(purpose, size, "Pass --paths collapsed.")
         if not _is_node_graph(traced, collapsed):
             observed = replace(traced, applications=collapsed.applications)
@@ -53,6 +53,6 @@ def _is_node_graph(traced: Paths, collapsed: Paths) -> bool:
     """Return whether tracing has changed nothing, as when every node has a single part."""
     return (
         traced.owner is None
-        and np.array_equal(traced.links.source, collapsed.links.source)
-        and np.array_equal(traced.links.target, collapsed.links.target)
+        and np.array_equal(traced.graph.source, collapsed.graph.source)
+        and np.array_equal(traced.graph.target, collapsed.graph.target)
     )

@@ -87,7 +87,7 @@ def take_snapshot(inputs: HistoryInputs, day: date) -> Snapshot:
     """Return the size, the risk and each policy's lists for the releases that were published before a day."""
     graph = _graph_on(inputs, day)
     nodes = len(graph.package_of_node)
-    edges = graph.collapsed_paths.links.edges
+    edges = graph.collapsed_paths.graph.edges
     if edges == 0:
         return Snapshot(nodes, edges, np.zeros(inputs.steps), np.zeros(inputs.steps), exact=True, lists={})
 

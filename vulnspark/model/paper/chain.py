@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vulnspark.arrays import FloatArray, IntArray
-from vulnspark.arrays.compiled import STRIDE, below, hot_loop, kernel, scramble, unit
+from vulnspark.arrays.compiled import STRIDE, hot_loop, kernel, scramble, uniform_below, uniform_float
 from vulnspark.model.cells import pattern_of
 from vulnspark.model.paper.links import (
     BOTH_WAYS,
@@ -85,7 +85,7 @@ def metropolis(
             edge = batch[np.uint32(left_in_batch)]
         elif edges > 0:
             counter += STRIDE
-            position = below(scramble(counter), edges)
+            position = uniform_below(scramble(counter), edges)
             edge = edge_list[position]
         else:
             adding = True
@@ -104,7 +104,7 @@ def metropolis(
 
         # Make the change, or refuse it and turn round.
         counter += STRIDE
-        uniform = unit(scramble(counter))
+        uniform = uniform_float(scramble(counter))
         if adding:
             is_linked = (table[slot] & flag) != 0
             if (i == j) | is_linked | (uniform * (edges + 1) >= weight):
@@ -151,14 +151,14 @@ def formation(
 
         # Pick i, and then j by rejection sampling.
         counter += STRIDE
-        i = np.uint32(below(scramble(counter), len(types)))
+        i = np.uint32(uniform_below(scramble(counter), len(types)))
         has_met = False
         while not has_met:
             counter += STRIDE
-            j = np.uint32(below(scramble(counter), len(types)))
+            j = np.uint32(uniform_below(scramble(counter), len(types)))
             pattern = pattern_of(levels, cell_of_node[i], cell_of_node[j])
             counter += STRIDE
-            has_met = unit(scramble(counter)) < meeting_weights[pattern]
+            has_met = uniform_float(scramble(counter)) < meeting_weights[pattern]
         node_type = types[i]
         if i == j or types[j] != node_type:
             continue
@@ -169,7 +169,7 @@ def formation(
         two_paths = in_degree[i] + out_degree[j] - 2 * ((table[slot] & (BOTH_WAYS - flag)) != 0)
         counter += STRIDE
         odds_against = np.exp(-utility[node_type, pattern] - externality * two_paths)
-        wants_link = unit(scramble(counter)) * (1 + odds_against) < 1
+        wants_link = uniform_float(scramble(counter)) * (1 + odds_against) < 1
         is_linked = (table[slot] & flag) != 0
 
         change = int(wants_link) - int(is_linked)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from vulnspark.arrays import FloatArray, IntArray
-from vulnspark.arrays.compiled import STRIDE, below, hot_loop, kernel, scramble, unit
+from vulnspark.arrays.compiled import STRIDE, hot_loop, kernel, scramble, uniform_below, uniform_float
 from vulnspark.model.blocks import SOURCE_COUNT, SOURCE_START, TARGET_COUNT, TARGET_START, PatternBlocks
 
 BASE = 1 << 14
@@ -121,15 +121,15 @@ def refill_batch(proposals: Proposals, counter: np.uint64) -> np.uint64:
     batch = proposals.batch
     for position in range(len(batch)):
         # The whole part of one random number picks a rectangle, and its fraction chooses between that and its alias.
-        point = unit(scramble(counter + STRIDE)) * len(alias)
+        point = uniform_float(scramble(counter + STRIDE)) * len(alias)
         picked = np.uint32(point)
         takes_alias = point - picked >= threshold[picked]
         rectangle = np.uint32(picked + (alias[picked] - picked) * takes_alias)  # a branch would be mispredicted
 
-        row = below(scramble(counter + STRIDE + STRIDE), spans[rectangle, SOURCE_COUNT])
+        row = uniform_below(scramble(counter + STRIDE + STRIDE), spans[rectangle, SOURCE_COUNT])
         i = nodes[np.uint32(spans[rectangle, SOURCE_START] + row)]
         counter += STRIDE + STRIDE + STRIDE
-        column = below(scramble(counter), spans[rectangle, TARGET_COUNT])
+        column = uniform_below(scramble(counter), spans[rectangle, TARGET_COUNT])
         j = nodes[np.uint32(spans[rectangle, TARGET_START] + column)]
         batch[position] = (np.int64(i) << 32) | j
     return counter

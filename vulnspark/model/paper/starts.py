@@ -6,7 +6,7 @@ That search only climbs to the nearest maximum, so a good start matters. Most st
 import numpy as np
 
 from vulnspark.arrays import IntArray
-from vulnspark.arrays.labels import by_size
+from vulnspark.arrays.labels import renumber_by_size
 from vulnspark.arrays.network import Network
 from vulnspark.errors import InputError
 from vulnspark.model.communities import communities
@@ -47,9 +47,9 @@ def start_labels(network: Network, method: str, types: int, rng: np.random.Gener
     that are wanted, and the labels below `types` are then the largest communities.
     """
     if method == "random":
-        return by_size(rng.integers(types, size=network.size))
+        return renumber_by_size(rng.integers(types, size=network.size))
     if method == "spectral":
-        return by_size(_spectral_clusters(network, types, rng))
+        return renumber_by_size(_spectral_clusters(network, types, rng))
     return communities(network, method, rng, types)
 
 

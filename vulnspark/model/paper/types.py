@@ -23,7 +23,7 @@ from scipy.special import betaln, gammaln
 from vulnspark.arrays import FloatArray, IntArray
 from vulnspark.arrays.compiled import kernel
 from vulnspark.arrays.floatrows import add_row
-from vulnspark.arrays.labels import by_size
+from vulnspark.arrays.labels import renumber_by_size
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.memberships import BestMemberships, best_memberships, minorizer_peak
 
@@ -203,7 +203,7 @@ class Blockmodel:
             if after_update is not None and not converged:
                 after_update(state.memberships, bounds)
         # Types that the data cannot tell apart have equal memberships but for rounding, which must not pick one.
-        types = by_size(state.memberships.round(9).argmax(axis=1))
+        types = renumber_by_size(state.memberships.round(9).argmax(axis=1))
         return TypeFit(types, bounds, converged, self.icl(types))
 
     def icl(self, types: IntArray) -> float:

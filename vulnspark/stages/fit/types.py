@@ -7,7 +7,7 @@ stay spread over the engine, and the module `distributed` runs the starts one af
 import pandas as pd
 
 from vulnspark.arrays import IntArray
-from vulnspark.arrays.labels import by_size
+from vulnspark.arrays.labels import renumber_by_size
 from vulnspark.arrays.network import Network
 from vulnspark.config.settings import Common, Fit
 from vulnspark.errors import InputError
@@ -101,7 +101,7 @@ def column_labels(study: Study, name: str) -> tuple[IntArray, pd.Series]:
     column = find_column(name, study.run.columns("nodes"), "types", "The nodes table")
     values = study.run.arrow("nodes", [column])[column].to_pandas()
     codes, _ = pd.factorize(values, use_na_sentinel=False)
-    return by_size(codes), values.astype("string")
+    return renumber_by_size(codes), values.astype("string")
 
 
 def needs_network(starts: list[Start], common: Common, edges: int) -> bool:
@@ -142,7 +142,9 @@ def _labels_known_beforehand(study: Study, starts: list[Start], nodes: int, edge
     if any(_runs_on_graphframes(start, study.settings.common, edges) for start in starts):
         from vulnspark.cluster.frames import propagated_labels
 
-        labels["label_propagation"] = by_size(propagated_labels(study.scratch, nodes, study.spark_table("edges")))
+        labels["label_propagation"] = renumber_by_size(
+            propagated_labels(study.scratch, nodes, study.spark_table("edges"))
+        )
 
     # On a large graph Leiden takes minutes, and `ingest` has already run it. Several starts must differ, though.
     if study.settings.fit.starts == 1 and study.run.require("ingest").facts.get("communities") == "leiden":

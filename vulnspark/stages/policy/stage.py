@@ -45,7 +45,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
         models = stored.load_models(run, stored.cells_of(run), model_names, given_coefficients)
         lists = choose_lists(study, results, paths[OBSERVED], candidates)
         experiment = Experiment(
-            simulation=Simulation(collapsed.links, models, stored.chain_plan(settings), study.seed),
+            simulation=Simulation(collapsed.graph, models, stored.chain_plan(settings), study.seed),
             ranker=lists.ranker,
             lists=lists.nodes,
             rank_in_draws=settings.rank_in == "draw",
@@ -68,7 +68,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
         warn_of_misfits(results, measured, experiment, COLLAPSED if tracing_matters else OBSERVED, run.has_parts)
         paper_model = models.get("paper")
         if isinstance(paper_model, PaperModel):
-            observed_payoffs = payoffs(paper_model, collapsed.links)
+            observed_payoffs = payoffs(paper_model, collapsed.graph)
             results.tables["welfare"] = welfare_table(observed_payoffs, measured)
             results.tables["utility"] = utility_table(stored.names_of(run), observed_payoffs, measured)
 
