@@ -170,7 +170,7 @@ class LiteralRegistry:
     def _resolve(self, name, requirement):
         """Return the highest release of a crate that meets a requirement, or None."""
         if (name, requirement) not in self._resolved:
-            accepts = CARGO_RULES.asked(requirement).matches
+            accepts = CARGO_RULES.read_requirement(requirement).matches
             matching = [line for line in self.installable if line["name"] == name and accepts(_version_of(line))]
             self._resolved[name, requirement] = max(matching, key=_version_of, default=None)
         return self._resolved[name, requirement]

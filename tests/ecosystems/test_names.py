@@ -3,7 +3,7 @@ import json
 import pytest
 
 from vulnspark import ecosystems
-from vulnspark.ecosystems.purl import parse_purl, without_version
+from vulnspark.ecosystems.purl import parse_purl, split_version
 
 
 @pytest.mark.parametrize(
@@ -20,7 +20,7 @@ from vulnspark.ecosystems.purl import parse_purl, without_version
 def test_each_rule_for_names_and_no_looser(spelling, same, other):
     rules = ecosystems.named(spelling)
     assert rules in ecosystems.KNOWN
-    assert rules.key(same) == rules.key("a-b-c") != rules.key(other)
+    assert rules.normal_name(same) == rules.normal_name("a-b-c") != rules.normal_name(other)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +36,7 @@ def test_each_rule_for_names_and_no_looser(spelling, same, other):
     ],
 )
 def test_names_that_carry_a_version(text, name, version):
-    package = without_version(text)
+    package = split_version(text)
     assert (package.name, package.version) == (name, version)
 
 

@@ -37,7 +37,9 @@ def test_what_a_fresh_install_takes(name):
     prerelease = [rules(name).is_prerelease(key) for key in keys]
     assert prerelease == ["rc" in version for version in RELEASES]
     for requirement, version in TAKEN[name].items():
-        choices = [RELEASES[position] for position in rules(name).asked(requirement).choices(keys, prerelease)]
+        choices = [
+            RELEASES[position] for position in rules(name).read_requirement(requirement).choices(keys, prerelease)
+        ]
         assert next(iter(choices), None) == version
 
 
@@ -46,7 +48,7 @@ def test_what_a_fresh_install_takes(name):
     [("cargo", "^0.51-oldsyn"), ("npm", "github:a/b"), ("npm", "next"), ("maven", "${v}"), ("packagist", "dev-main")],
 )
 def test_an_unreadable_requirement(name, text):
-    assert rules(name).asked(text) is None
+    assert rules(name).read_requirement(text) is None
 
 
 @pytest.mark.parametrize("name", TAKEN)
@@ -60,7 +62,7 @@ def test_any_requirement_is_unreadable_or_chooses_among_its_matches(name, seed):
             key = rules(name).key(text)
             if key is not None:
                 assert (key < keys[0]) + (key == keys[0]) + (key > keys[0]) == 1
-            requirement = rules(name).asked(text)
+            requirement = rules(name).read_requirement(text)
             if requirement is not None:
                 chosen = set(requirement.choices(keys, prerelease))
                 matching = {position for position, key in enumerate(keys) if requirement.matches(key)}
@@ -107,7 +109,7 @@ def test_the_real_ranges(real_data, name):
     assert rows
     wrong = []
     for row in rows:
-        requirement = rules(name).asked(row["requirement"])
+        requirement = rules(name).read_requirement(row["requirement"])
         key = rules(name).key(row["version"])
         matches = requirement is not None and key is not None and requirement.matches(key)
         if matches != row["matches"]:
@@ -117,23 +119,23 @@ def test_the_real_ranges(real_data, name):
 
 def test_osvs_ranges_in_any_order():
     events = (("fixed", "1.2.0"), ("introduced", "2.0.0"), ("introduced", "1.0.0"), ("last_affected", "2.0.0"))
-    is_affected = Affected("npm", "a", versions=("v0.9.0",), ranges=(events,)).verdicts()
+    is_affected = Affected("npm", "a", versions=("v0.9.0",), ranges=(events,)).version_test()
     assert [is_affected(version) for version in RELEASES] == [True, True, False, False, False, True, False]
     assert is_affected("what") is None
     assert is_affected(None) is None
 
 
 def test_a_limit_cuts_a_range_off():
-    is_affected = Affected("npm", "a", ranges=((("introduced", "0"), ("limit", "1.0.0")),)).verdicts()
+    is_affected = Affected("npm", "a", ranges=((("introduced", "0"), ("limit", "1.0.0")),)).version_test()
     assert is_affected("0.9.0") is True
     assert is_affected("1.0.0") is False
 
 
 def test_an_advisory_that_gives_no_versions_cannot_be_judged():
-    assert Affected("npm", "a").verdicts()("1.0.0") is None
+    assert Affected("npm", "a").version_test()("1.0.0") is None
 
 
 def test_alpines_ranges_compare_numbers_by_value():
-    is_affected = Affected("Alpine:v3.17", "a", ranges=((("introduced", "0"), ("fixed", "1.9.0-r0")),)).verdicts()
+    is_affected = Affected("Alpine:v3.17", "a", ranges=((("introduced", "0"), ("fixed", "1.9.0-r0")),)).version_test()
     assert is_affected("1.8.10-r1") is True
     assert is_affected("1.10.0-r0") is False

@@ -24,7 +24,7 @@ from vulnspark.ecosystems.purl import parse_purl
 for ecosystem in ecosystems.KNOWN:
     rules = ecosystem.versions
     assert rules.key("1.9.0") < rules.key("1.10.0"), ecosystem.platform
-    assert rules.asked("1.9.0").matches(rules.key("1.9.0")), ecosystem.platform
+    assert rules.read_requirement("1.9.0").matches(rules.key("1.9.0")), ecosystem.platform
 assert parse_purl("pkg:npm/@types/node@20.1.0").name == "@types/node"
 """
 

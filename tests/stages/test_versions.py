@@ -150,7 +150,9 @@ def test_random_registries_against_a_literal_recount(tmp_path, seed, options):
         fixed = [line["vers"] for line in registry.installable if line["name"] == package and line["vers"] >= "1"]
         assert fixed
         for requirement in blocker.requirement.split(" and "):
-            assert not any(CARGO_RULES.asked(requirement).matches(CARGO_RULES.key(version)) for version in fixed)
+            assert not any(
+                CARGO_RULES.read_requirement(requirement).matches(CARGO_RULES.key(version)) for version in fixed
+            )
 
 
 def test_tables_of_releases(tmp_path):

@@ -18,7 +18,7 @@ from vulnspark.advisories.verdicts import Verdict, VersionRule, judge_version
 from vulnspark.arrays import IntArray, Mask, NameArray, NumberArray
 from vulnspark.contagion.spread import SEVERAL, Spread, Trace
 from vulnspark.ecosystems import key_of, requirement_of
-from vulnspark.ecosystems.versions import Key
+from vulnspark.ecosystems.keys import Key
 from vulnspark.exposure.package_graph import PackageGraph
 
 
@@ -224,7 +224,9 @@ def _accepts_any(platform: str, text: str, versions: list[Key]) -> bool:
     requirement = requirement_of(platform, text)
     if not requirement:
         return False
-    within_bounds = (versions[position] for span in requirement.spans for position in span.stretch(versions))
+    within_bounds = (
+        versions[position] for span in requirement.spans for position in span.candidate_positions(versions)
+    )
     return any(map(requirement.matches, within_bounds))
 
 

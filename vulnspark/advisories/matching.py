@@ -60,7 +60,7 @@ def match_advisories(graph: PackageGraph, advisories: list[Advisory], ecosystem:
     wanted = present
     notes: list[Note] = []
     if ecosystem:
-        wanted = {spelling for spelling in present if ecosystems.in_release(spelling, ecosystem)}
+        wanted = {spelling for spelling in present if ecosystems.is_selected_by(spelling, ecosystem)}
         if present and not wanted:
             _check_is_known(ecosystem, present)
             notes.append(NoAdvisoryForEcosystem(ecosystem, sorted(present)))

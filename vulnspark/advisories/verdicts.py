@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from vulnspark.arrays import Array, IntArray
-from vulnspark.ecosystems import covers
+from vulnspark.ecosystems import covers_distro
 from vulnspark.ecosystems.osv import Affected
 from vulnspark.exposure.package_graph import PackageGraph
 
@@ -33,7 +33,7 @@ class VersionRule:
 
     def __init__(self, affected: Affected) -> None:
         self.affected = affected
-        self._is_affected = affected.verdicts()
+        self._is_affected = affected.version_test()
 
     def judge(self, version: str | None) -> Verdict:
         """Return the verdict on a version. A Debian index may give several with spaces between, and any may count."""
@@ -61,7 +61,7 @@ def judge_parts(graph: PackageGraph, rules: list[VersionRule], parts: IntArray) 
         ecosystem = rule.affected.ecosystem
         if graph.is_fleet and names_a_release(ecosystem):
             distros = _Distinct(graph.details.distros.take(parts))
-            applies = distros.map(partial(covers, ecosystem), bool)
+            applies = distros.map(partial(covers_distro, ecosystem), bool)
             by_rule[~applies] = Verdict.NOT_AFFECTED
         verdicts = np.maximum(verdicts, by_rule)
     return verdicts

@@ -74,7 +74,7 @@ def named(spelling: str) -> Ecosystem:
     return Ecosystem(platform=name, purl=name)
 
 
-def in_release(spelling: str, asked: str) -> bool:
+def is_selected_by(spelling: str, asked: str) -> bool:
     """Return whether an advisory's ecosystem is the one that the user asked for, down to the distribution's release.
 
     For example, `Ubuntu:Pro:22.04:LTS` is selected by `Ubuntu:22.04`, but not by `Ubuntu:20.04`. A spelling that names
@@ -92,7 +92,7 @@ def _release_words(spelling: str) -> set[str]:
     return set(fields[1:])
 
 
-def covers(spelling: str, distro: str | None) -> bool:
+def covers_distro(spelling: str, distro: str | None) -> bool:
     """Return whether an advisory's ecosystem covers the release of a distribution that a package URL names.
 
     For example, `Alpine:v3.17` covers the `distro` `alpine-3.17.1`, and `Debian:12` covers `bookworm`. Only the
@@ -115,4 +115,4 @@ def key_of(platform: str, version: str | None) -> Key:
 @lru_cache(_CACHE_SIZE)
 def requirement_of(platform: str, text: str) -> Requirement | None:
     """Return a requirement as its ecosystem reads it, or None if it cannot be read."""
-    return named(platform).versions.asked(text)
+    return named(platform).versions.read_requirement(text)

@@ -100,7 +100,7 @@ ECOSYSTEM = Ecosystem(
     platform="cargo",
     purl="cargo",
     spellings=("crates.io", "crates", "rust"),
-    cased=False,
+    case_sensitive=False,
     separators="_",
     literal=True,
     versions=Versioning(semver.order, semver.is_prerelease, _requirement, listed=semver.STRICT),

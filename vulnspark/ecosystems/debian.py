@@ -52,5 +52,5 @@ ECOSYSTEM = Ecosystem(
     versions=Versioning(_order, never_prerelease),
 )
 
-UBUNTU = replace(ECOSYSTEM, platform="ubuntu", index="debian")
+UBUNTU = replace(ECOSYSTEM, platform="ubuntu", index_platform="debian")
 """Ubuntu has Debian's rules, but packages and advisories of its own."""

@@ -26,7 +26,7 @@ class Ecosystem:
     purl_name: Callable[[str], str] = str
     """Turns the `namespace/name` of a package URL into the package's name. By default that is the name."""
 
-    cased: bool = True
+    case_sensitive: bool = True
     """Whether names that differ only in case are different packages."""
 
     separators: str | None = None
@@ -39,20 +39,20 @@ class Ecosystem:
     """Whether the installer finds a package only by the registry's own spelling, whatever the rules above say."""
 
     lowered_in_purls: bool = False
-    """Whether some tools write its names in lower case in package URLs, although the names are `cased`."""
+    """Whether some tools write its names in lower case in package URLs, although the names are `case_sensitive`."""
 
-    index: str | None = None
+    index_platform: str | None = None
     """The platform whose format of package index this ecosystem borrows, as Ubuntu borrows Debian's."""
 
     versions: Versioning = field(default_factory=Versioning)
     """Its order of versions and its syntax of requirements. `Versioning` states the contract that these must keep."""
 
-    def key(self, name: str, from_purl: bool = False) -> str:
+    def normal_name(self, name: str, from_purl: bool = False) -> str:
         """Return a package's name in a normal form, which is the same for all spellings of that package.
 
         `from_purl` says that the name, or one that it will be compared with, comes from a package URL.
         """
-        if not self.cased or (from_purl and self.lowered_in_purls):
+        if not self.case_sensitive or (from_purl and self.lowered_in_purls):
             name = name.lower()
         if self.separators:
             name = re.sub(self.separators, "-", name)

@@ -89,6 +89,6 @@ ECOSYSTEM = Ecosystem(
     platform="nuget",
     purl="nuget",
     spellings=(".net", "dotnet"),
-    cased=False,
+    case_sensitive=False,
     versions=Versioning(_order, semver.is_prerelease, _requirement),
 )

@@ -38,7 +38,7 @@ class Affected(NamedTuple):
         """Return our name for the package's ecosystem, and the package's name."""
         return named(self.ecosystem).platform, self.name
 
-    def verdicts(self) -> Callable[[str | None], bool | None]:
+    def version_test(self) -> Callable[[str | None], bool | None]:
         """Return a function that says whether a version is affected, and remembers its answers.
 
         It answers None where that cannot be told: the version cannot be read, the advisory gives no versions at all,

@@ -102,6 +102,6 @@ ECOSYSTEM = Ecosystem(
     platform="packagist",
     purl="composer",
     spellings=("php",),
-    cased=False,
+    case_sensitive=False,
     versions=Versioning(_order, _is_prerelease, _requirement),
 )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from vulnspark.ecosystems import Ecosystem, named
 
 VERSIONED = r"^pkg:|.(?:@|==| v?)v?\d|^[\w.-]+:[\w.-]+:"
-"""A regular expression that finds the names from which `without_version` may be able to take a version."""
+"""A regular expression that finds the names from which `split_version` may be able to take a version."""
 
 _NAME_AND_VERSION = re.compile(r"(?P<name>.+?)(?:@|==| )(?P<version>v?\d\S*)(?: \(.*\))?")
 
@@ -65,7 +65,7 @@ def _with_epoch(version: str | None, epoch: str) -> str | None:
     return f"{epoch}:{version}"
 
 
-def without_version(name: str) -> Package:
+def split_version(name: str) -> Package:
     """Split a name from the version that is written with it, if there is one.
 
     The forms are `a@1.2`, `a==1.2`, `a v1.2`, Maven's `group:artifact:jar:1.2`, and a package URL. Only the last

@@ -48,7 +48,7 @@ class Span(NamedTuple):
                 return False
         return self.condition is None or self.condition(key)
 
-    def stretch(self, keys: Sequence[Key]) -> range:
+    def candidate_positions(self, keys: Sequence[Key]) -> range:
         """Return the positions in the sorted `keys` outside which no version is in the span."""
         start, stop = 0, len(keys)
         for bound in self.bounds:
@@ -85,10 +85,10 @@ class Requirement(NamedTuple):
         """
         positions: Sequence[int]
         if len(self.spans) == 1:  # The usual case, which needs no merging.
-            positions = self.spans[0].stretch(keys)
+            positions = self.spans[0].candidate_positions(keys)
             contains = self.spans[0].contains
         else:
-            positions = sorted({position for span in self.spans for position in span.stretch(keys)})
+            positions = sorted({position for span in self.spans for position in span.candidate_positions(keys)})
             contains = self._in_any_span
         if not self.takes_lowest:
             positions = positions[::-1]

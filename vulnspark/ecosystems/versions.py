@@ -11,7 +11,7 @@ from vulnspark.ecosystems.requirements import LATEST, Requirement
 _WORD, _END, _NUMBER = range(3)
 
 
-def natural(text: str) -> Key:
+def natural_key(text: str) -> Key:
     """Return a key for a version of any syntax. This is the order of an ecosystem that gives none of its own.
 
     The text is split into numbers, which compare by value, and words. Punctuation is ignored. A word is below the end
@@ -43,7 +43,7 @@ class Versioning:
     That holds because every key is a tuple, and `key` refuses anything else.
     """
 
-    order: Callable[[str], Key] = natural
+    order: Callable[[str], Key] = natural_key
     """Returns the key of a version, or raises ValueError if it cannot be read. The text is stripped and not empty.
 
     The key must be a tuple of integers, strings and further such tuples, such as `(1, 2, 0)`. A number must never meet
@@ -81,7 +81,7 @@ class Versioning:
             return None
         return self.key(version)
 
-    def asked(self, requirement: str | None) -> Requirement | None:
+    def read_requirement(self, requirement: str | None) -> Requirement | None:
         """Read the text of a requirement. Return None if it cannot be read."""
         if self.requirement is None:
             return LATEST

@@ -204,7 +204,7 @@ class NameFinder:
         nodes = self._nodes.filter(pc.match_substring_regex(self.names, purl.VERSIONED))
         candidates = []
         for name, node in zip(nodes["spelling"].to_pylist(), nodes["node"].to_pylist(), strict=True):
-            package = purl.without_version(name)
+            package = purl.split_version(name)
             platform = package.ecosystem.platform if package.ecosystem else None
             candidates.append(_Candidate(package.name, platform, node, part=None, is_source=False))
         return candidates
@@ -216,12 +216,12 @@ class NameFinder:
         ecosystem = ecosystems.named(platform)
         platforms = {None, ecosystem.platform}
         if not self._is_fleet:  # An index does not say whether it is Debian's or Ubuntu's, but a package URL does.
-            platforms.add(ecosystem.index)
-        key = ecosystem.key(name, self._is_fleet)
+            platforms.add(ecosystem.index_platform)
+        key = ecosystem.normal_name(name, self._is_fleet)
         same = [
             candidate
             for candidate in candidates
-            if candidate.platform in platforms and ecosystem.key(candidate.spelling, self._is_fleet) == key
+            if candidate.platform in platforms and ecosystem.normal_name(candidate.spelling, self._is_fleet) == key
         ]
         if self._is_fleet:  # Only some SBOMs name a component's source, so both kinds of name count.
             return _selections(same)

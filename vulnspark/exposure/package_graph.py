@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 from vulnspark.arrays import IntArray, Mask
 from vulnspark.contagion.spread import Spread
 from vulnspark.ecosystems import key_of
-from vulnspark.ecosystems.purl import without_version
+from vulnspark.ecosystems.purl import split_version
 from vulnspark.errors import InputError
 from vulnspark.exposure.names import NameFinder, Selection
 
@@ -145,7 +145,7 @@ class PackageGraph:
         Collapsed counts know no parts, so there a package stands for its whole node.
         """
         selection = self.finder.find(text)
-        version = without_version(text.strip()).version
+        version = split_version(text.strip()).version
         if self.is_versioned and version and text != self.finder.name(selection.node):
             return self._select_release(selection.node, version)
         return selection if self.is_traced else Selection(selection.node)

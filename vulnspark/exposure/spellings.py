@@ -67,8 +67,8 @@ def _as_purl(text: str) -> list[Reading]:
     if package.source == package.name:  # A source package is a node, and not one of its binary packages.
         return [Reading(None, package.name)]
     readings = [Reading(package.ecosystem.platform, package.name)]
-    if package.ecosystem.index:  # An Ubuntu index, for example, is read as the platform debian.
-        readings.append(Reading(package.ecosystem.index, package.name))
+    if package.ecosystem.index_platform:  # An Ubuntu index, for example, is read as the platform debian.
+        readings.append(Reading(package.ecosystem.index_platform, package.name))
     return readings
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from vulnspark.ecosystems import key_of, requirement_of
-from vulnspark.ecosystems.versions import Key, Requirement
+from vulnspark.ecosystems.keys import Key
+from vulnspark.ecosystems.requirements import Requirement
 from vulnspark.registry.catalogue import NOTHING
 
 RESULT_SCHEMA = pa.schema(

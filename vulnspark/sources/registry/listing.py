@@ -52,7 +52,7 @@ def parse_platform(column_name: str) -> Column:
     known_platforms = [
         F.when(spelling.isin(ecosystem.purl, *ecosystem.spellings), ecosystem.platform)
         for ecosystem in ecosystems.KNOWN
-        if not ecosystem.index
+        if not ecosystem.index_platform
     ]
     return F.coalesce(*known_platforms, spelling)
 
@@ -68,7 +68,7 @@ def installer_key(column_name: str) -> Column:
             F.regexp_replace(F.lower(column_name), ecosystem.separators or "-", "-"),
         )
         for ecosystem in ecosystems.KNOWN
-        if not ecosystem.cased and not ecosystem.literal
+        if not ecosystem.case_sensitive and not ecosystem.literal
     ]
     return F.coalesce(*normalised_names, F.col(column_name))
 

@@ -15,7 +15,8 @@ from pyspark.sql import functions as F
 
 from vulnspark import ecosystems
 from vulnspark.arrays import IntArray, Mask
-from vulnspark.ecosystems.versions import Key, natural
+from vulnspark.ecosystems.keys import Key
+from vulnspark.ecosystems.versions import natural_key
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger
 from vulnspark.notes.registries import UnreadableDates
@@ -146,7 +147,7 @@ def _rank_versions(versions: list[str], platform: str) -> _VersionRanks:
     def tie_break(position: int) -> tuple:
         """Order versions that the ecosystem takes as equal, such as 1.0.0 and 1.0.0+build, by their text."""
         version = versions[position]
-        return "+" in version, natural(version), version
+        return "+" in version, natural_key(version), version
 
     order = [position for position, key in enumerate(keys) if key is not None]
     order.sort(key=tie_break)

@@ -56,7 +56,7 @@ def identify(component: Component) -> Identity:
         return Identity(UNKNOWN_PLATFORM, key=name, package=name, version=version)
     return Identity(
         package.ecosystem.platform,
-        key=package.ecosystem.key(package.name, from_purl=True),
+        key=package.ecosystem.normal_name(package.name, from_purl=True),
         package=package.name,
         version=version,
         source=package.source or stated_source,
