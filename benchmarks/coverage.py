@@ -21,7 +21,7 @@ from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel, all_terms, within_terms
 from vulnspark.stages.fit.mle import maximise_likelihood
 from vulnspark.tasks.draws import Chain, Simulation
-from vulnspark.tasks.fitting import Scoring, simulated_scores, simulated_statistics
+from vulnspark.tasks.fitting import ScoreSimulation, simulated_scores, simulated_statistics
 
 NETWORKS = 200
 """The number of networks that are drawn and fitted."""
@@ -75,7 +75,7 @@ def fit_network(network: Network, cells: Cells, types: IntArray, seed: int) -> F
     naive_errors = np.array([term.std_error for term in estimates])
 
     names = within_terms(cells.names)
-    scoring = Scoring(Simulation(network, {"fit": model}, ChainPlan(), seed), names)
+    scoring = ScoreSimulation(Simulation(network, {"fit": model}, ChainPlan(), seed), names)
     scores = simulated_scores(scoring, Chain("fit", cost=0, number=0, draws=GODAMBE_DRAWS))
     maximum = maximise_likelihood(model, [("within", name) for name in names], network, seed, run_short_chains, [])
 

@@ -23,7 +23,7 @@ from vulnspark.protection.ranking import Candidates, Ranker
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.rundir.reader import RunReader
 from vulnspark.study import stored
-from vulnspark.tasks.draws import Simulation, share_out
+from vulnspark.tasks.draws import Simulation, divide_among_chains
 from vulnspark.tasks.policies import BASELINE, Experiment, ScenarioBatch, run_scenarios
 
 DRAWS = 1000
@@ -67,7 +67,7 @@ def against_joins(folder: Path) -> Iterator[Row]:
     """Ours draws the networks as well as measuring them; the joins are handed them."""
     cluster, model = Cluster(Common(engine="spark")), published_model(8)
     observed, none = PaperSampler(model, ChainPlan(), generator(0)).draw(), np.zeros(0, int)
-    simulation, chains = Simulation(observed, {"paper": model}, ChainPlan(), 0), share_out("paper", 0, 100, 2)
+    simulation, chains = Simulation(observed, {"paper": model}, ChainPlan(), 0), divide_among_chains("paper", 0, 100, 2)
     experiment = Experiment(
         simulation, Ranker(Candidates.all_of(observed.size), 0, 5), {BASELINE: none}, False, 1, {}, EXACT
     )
@@ -80,7 +80,7 @@ def against_joins(folder: Path) -> Iterator[Row]:
 
     drawn = []
     for chain in chains:
-        (sampler := simulation.sampler(chain)).watch(chain.draws)  # as the job does, or the draws would differ
+        (sampler := simulation.sampler(chain)).start_trace(chain.draws)  # as the job does, or the draws would differ
         drawn += [sampler.draw() for _ in range(chain.draws)]
     edges = pd.concat(pd.DataFrame({"network": n, "source": g.source, "target": g.target}) for n, g in enumerate(drawn))
     edges.to_parquet(folder / "networks.parquet", index=False)

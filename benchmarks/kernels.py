@@ -25,7 +25,7 @@ from vulnspark.model.paper.estimates import estimate
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.shard import EdgeShard
 from vulnspark.model.paper.terms import PaperModel, Term
-from vulnspark.model.paper.types import Blockmodel, soften
+from vulnspark.model.paper.types import Blockmodel, memberships_from_labels
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.sources.lists import read_coefficients
 from vulnspark.stages.synth import PAPER_SIZES, paper_estimates
@@ -71,7 +71,7 @@ def rows(debian: Network, parts: Parts) -> Iterator[Row]:
 
     network, cells, types = reference("paper-size")
     model = Blockmodel(EdgeShard.of(network, cells), cells)
-    state = model.state(soften(types, 10))
+    state = model.state(memberships_from_labels(types, 10))
     assert model.update(state, "fast")[0].bound > state.bound
     yield against_t("One type update", lambda: model.update(state, "fast"), 60)
     if folder := real_data("cargo"):
@@ -109,7 +109,7 @@ def _against_mm(folder: Path) -> Row:
     cells = Cells(names, np.column_stack([cut(name, interpret(nodes[name], name).values)[0] for name in names]))
     model, start = (
         Blockmodel(EdgeShard.of(network, cells), cells),
-        soften(communities(network, "leiden", generator(0)), 10),
+        memberships_from_labels(communities(network, "leiden", generator(0)), 10),
     )
     model.fit(start, "mm", 1, 0)
     theirs, slow = timed(lambda: model.fit(start, "mm", 300, 0))

@@ -18,8 +18,8 @@ from vulnspark.protection.choosing import choose
 from vulnspark.protection.policies import BEST
 from vulnspark.protection.ranking import Candidates, ListInputs, Ranker
 from vulnspark.tasks.draws import Chain, Simulation
-from vulnspark.tasks.fitting import Scoring, Start, TypeSearch, fit_in_task, simulated_scores
-from vulnspark.tasks.grouping import Partitioned, fit_groupings
+from vulnspark.tasks.fitting import ScoreSimulation, Start, TypeSearch, search_from_start, simulated_scores
+from vulnspark.tasks.grouping import GraphWithCommunities, fit_groupings
 
 _NODES = np.arange(12, dtype=np.int32)
 _NETWORK = Network.of(12, _NODES[1:], _NODES[1:] // 2)
@@ -27,12 +27,12 @@ _NETWORK = Network.of(12, _NODES[1:], _NODES[1:] // 2)
 
 def _models() -> None:
     cells = Cells(("size",), _NODES[:, None] % 2)
-    fit_in_task(TypeSearch(_NETWORK, cells, {}, "fast", 2, 0, 0), Start(2, 1, "random"))
+    search_from_start(TypeSearch(_NETWORK, cells, {}, "fast", 2, 0, 0), Start(2, 1, "random"))
     model = PaperModel(cells, _NODES % 3, {("within", "edges"): -1, ("within", "twopath"): -0.1})
     simulated_scores(
-        Scoring(Simulation(_NETWORK, {"paper": model}, ChainPlan(), 0), ["edges"]), Chain("paper", 0, 0, 1)
+        ScoreSimulation(Simulation(_NETWORK, {"paper": model}, ChainPlan(), 0), ["edges"]), Chain("paper", 0, 0, 1)
     )
-    fit_groupings(Partitioned(_NETWORK, _NODES % 2), 0)
+    fit_groupings(GraphWithCommunities(_NETWORK, _NODES % 2), 0)
 
 
 def _contagion() -> None:

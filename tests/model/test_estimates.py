@@ -15,7 +15,7 @@ from vulnspark.model.paper.estimates import estimate, godambe_errors
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel
 from vulnspark.tasks.draws import Chain, Simulation
-from vulnspark.tasks.fitting import Scoring, simulated_scores
+from vulnspark.tasks.fitting import ScoreSimulation, simulated_scores
 
 
 def estimates(network, cells, types, **options):
@@ -153,7 +153,7 @@ def test_estimates_centre_on_the_truth_and_godambe_errors_match_their_spread():
     assert ((values.mean() - pd.Series(truth)).abs() < 0.3 * values.std()).all()
 
     terms = [term for part, term in truth if part == "within"]
-    scoring = Scoring(Simulation(network, {"paper": model}, ChainPlan(), 0), terms)
+    scoring = ScoreSimulation(Simulation(network, {"paper": model}, ChainPlan(), 0), terms)
     errors = godambe_errors(*simulated_scores(scoring, Chain("paper", cost=0, number=0, draws=200)))
     np.testing.assert_allclose(errors, values["within"][terms].std(), rtol=0.2)
     naive_error = np.mean([fit["within", "twopath"].std_error for fit in fits])

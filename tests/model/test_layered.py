@@ -13,7 +13,7 @@ from vulnspark.model.communities import communities
 from vulnspark.model.layered import fitting
 from vulnspark.model.layered.fitting import fit_layered
 from vulnspark.model.layered.layers import layers
-from vulnspark.tasks.grouping import Partitioned, fit_groupings
+from vulnspark.tasks.grouping import GraphWithCommunities, fit_groupings
 
 
 def probabilities(model):
@@ -77,7 +77,7 @@ def test_a_table_past_its_limit_shares_parameters_among_close_degrees(monkeypatc
 
 @given(networks.filter(lambda network: network.edges))
 def test_any_small_graph_has_a_layered_model(network):
-    model = fit_groupings(Partitioned(network, np.zeros(network.size, np.int32)), 0).model
+    model = fit_groupings(GraphWithCommunities(network, np.zeros(network.size, np.int32)), 0).model
     assert probabilities(model).sum() == pytest.approx(network.edges, rel=0.02)
 
 
@@ -86,7 +86,7 @@ def test_any_small_graph_has_a_layered_model(network):
 )
 def test_real_systemicness_comes_back_without_copying(real_data, name, factor):
     network = real_network(real_data / name)
-    model = fit_groupings(Partitioned(network, communities(network, "leiden", generator(0))), 0).model
+    model = fit_groupings(GraphWithCommunities(network, communities(network, "leiden", generator(0))), 0).model
     rng = generator(5)
     draws = [model.links.draw(rng) for _ in range(5)]
     ratios = np.mean([mean_counts(draw) for draw in draws], axis=0) / mean_counts(network)

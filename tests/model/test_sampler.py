@@ -143,7 +143,7 @@ def test_the_trace_ends_at_the_statistics_of_the_draw():
     _, cells, types = reference("synth300")
     model = PaperModel(cells, types, {("within", "edges"): -2, TWOPATH: -0.01})
     sampler = PaperSampler(model, ChainPlan(), np.random.default_rng(0))
-    sampler.watch(2)
+    sampler.start_trace(2)
     network = sampler.draw_within()
     assert network.mutual().any()
     assert len(sampler.trace) == 48

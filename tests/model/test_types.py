@@ -27,7 +27,7 @@ from vulnspark.model.cells import Cells
 from vulnspark.model.paper.memberships import exponentials
 from vulnspark.model.paper.shard import EdgeShard
 from vulnspark.model.paper.starts import check_size, start_labels
-from vulnspark.model.paper.types import Blockmodel, soften
+from vulnspark.model.paper.types import Blockmodel, memberships_from_labels
 
 
 def blockmodel(network, cells, **floors):
@@ -36,7 +36,7 @@ def blockmodel(network, cells, **floors):
 
 def fitted(network, cells, types, method="leiden"):
     """Return the result of the search for `types` types, from a start by the given method."""
-    start = soften(start_labels(network, method, types, generator(0)), types)
+    start = memberships_from_labels(start_labels(network, method, types, generator(0)), types)
     return blockmodel(network, cells).fit(start, "fast", iterations=200, tolerance=1e-6)
 
 
@@ -102,7 +102,7 @@ def test_the_mm_trace_equals_bigergms(name):
     network, cells, _ = reference(name)
     trace = json.loads((REFERENCE / name / "mm_trace.json").read_text())
     model = blockmodel(network, cells, rate_floor=1e-4, membership_floor=1e-4)
-    state = model.state(soften(np.array(trace["init_block"]) - 1, max(trace["init_block"])))
+    state = model.state(memberships_from_labels(np.array(trace["init_block"]) - 1, max(trace["init_block"])))
     for bound in trace["lower_bound"]:
         assert state.bound == pytest.approx(bound, abs=1e-8)
         state, _ = model.update(state, "mm")
@@ -135,7 +135,7 @@ def test_ten_types_of_two_cliques_use_two():
 def test_a_capped_fit_says_so_and_resumes_to_the_same_end():
     network, cells, _ = reference("synth300")
     model = blockmodel(network, cells)
-    start = soften(start_labels(network, "random", 5, generator(0)), 5)
+    start = memberships_from_labels(start_labels(network, "random", 5, generator(0)), 5)
     saved = []
     capped = model.fit(start, "fast", 3, 1e-6, after_update=lambda xi, bounds: saved.append((xi, list(bounds))))
     assert not capped.converged
@@ -148,7 +148,7 @@ def test_a_capped_fit_says_so_and_resumes_to_the_same_end():
 
 
 def test_a_start_keeps_the_largest_communities():
-    memberships = soften(renumber_by_size(np.array([7, 3, 3, 3, 5, 5])), 2)
+    memberships = memberships_from_labels(renumber_by_size(np.array([7, 3, 3, 3, 5, 5])), 2)
     assert list(memberships[1:].argmax(axis=1)) == [0, 0, 0, 1, 1]
     assert list(memberships[0]) == [0.5, 0.5]
 
@@ -167,7 +167,7 @@ def test_exponentials_equal_numpys_to_13_digits():
 def test_a_full_fast_step_is_scipys_softmax_across_chunks_of_rows():
     network, cells, types = reference("synth300")
     model = blockmodel(network, cells)
-    state = model.state(soften(types, 5))
+    state = model.state(memberships_from_labels(types, 5))
     goal = softmax(model.node_likelihoods(state) + np.log(state.shares), axis=1)
     moved, gain = model.update(state, "fast")
     np.testing.assert_allclose(moved.memberships, goal, rtol=1e-9, atol=1e-40)

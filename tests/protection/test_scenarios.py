@@ -27,7 +27,7 @@ def test_a_models_draws_are_measured_without_any_observed_graph(applications):
     measured = measure_scenarios(experiment, chain, [BASELINE])
 
     sampler = simulation.sampler(chain)
-    sampler.watch(chain.draws)
+    sampler.start_trace(chain.draws)
     pairs = igraph_systemicness(sampler.draw(), steps).sum(axis=1)
     assert pairs[0] > 0
     assert measured.means[0, 0] == pytest.approx(pairs / (size - applications))

@@ -59,7 +59,7 @@ def test_a_distributed_fit_takes_two_jobs_an_update_resumes_and_equals_the_task(
     jobs = []
     jobs_before_each_update = []
     real_over_rows = Cluster.over_rows
-    real_add_pull = DistributedEdges.add_pull
+    real_add_pull = DistributedEdges.add_edge_terms
 
     def counting_jobs(self, label, *arguments):
         jobs.append(label)
@@ -72,7 +72,7 @@ def test_a_distributed_fit_takes_two_jobs_an_update_resumes_and_equals_the_task(
         real_add_pull(self, *arguments)
 
     monkeypatch.setattr(Cluster, "over_rows", counting_jobs)
-    monkeypatch.setattr(DistributedEdges, "add_pull", interrupting_the_third_update)
+    monkeypatch.setattr(DistributedEdges, "add_edge_terms", interrupting_the_third_update)
     monkeypatch.setattr(distributed, "CHECKPOINT_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
         vulnspark.fit(copied, schedule="distributed", **options)

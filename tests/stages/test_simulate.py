@@ -5,7 +5,7 @@ import pytest
 
 import vulnspark
 from tests.support import as_igraph, igraph_systemicness, matrix_of, network_of
-from vulnspark.tasks.checks import FAR, PROTECTED, SHARED, Comparison, misfit, untuned_misfit
+from vulnspark.tasks.checks import FAR, PROTECTED, SHARED, Comparison, misfit_warning, untuned_misfit
 
 RUNAWAY_ESTIMATES = "part,term,estimate\nwithin,edges,-3\nwithin,twopath,0.5\nbetween,edges,-5\n"
 
@@ -47,9 +47,9 @@ def test_a_runaway_costs_only_the_results_that_need_that_model(copied, tmp_path,
 
 
 def test_a_bad_miss_is_put_in_plain_words():
-    assert misfit("paper", 5, (56, 49), (900, 991)) is None
-    assert "overstates it 20.8 times" in misfit("paper", 5, (1019, 49), (900, 991)).text()
-    assert "no hubs" in misfit("paper", 5, (49, 49), (14, 991)).text()
+    assert misfit_warning("paper", 5, (56, 49), (900, 991)) is None
+    assert "overstates it 20.8 times" in misfit_warning("paper", 5, (1019, 49), (900, 991)).text()
+    assert "no hubs" in misfit_warning("paper", 5, (49, 49), (14, 991)).text()
 
 
 def test_the_verdict_on_the_chains_does_not_depend_on_how_few_networks_are_kept(copied):

@@ -75,7 +75,7 @@ class DistributedEdges:
         # A fixed order keeps the rounding of the sum the same, whichever task finishes first.
         return np.sum([links_of_shard[number] for number in sorted(links_of_shard)], axis=0)
 
-    def add_pull(self, memberships: FloatArray, log_odds: FloatArray, into: FloatArray) -> None:
+    def add_edge_terms(self, memberships: FloatArray, log_odds: FloatArray, into: FloatArray) -> None:
         """Add to `into` the edges' term of the field Ω: how strongly each node's neighbours draw it to each type.
 
         `memberships` and `into` are indexed [node, type]. `log_odds` has the log-odds of an edge, indexed
@@ -95,7 +95,7 @@ class _NumberedShard(NamedTuple):
 
 
 class _PullJob(NamedTuple):
-    """What every task of `DistributedEdges.add_pull` is sent."""
+    """What every task of `DistributedEdges.add_edge_terms` is sent."""
 
     memberships: FloatArray
     log_odds: FloatArray
@@ -137,7 +137,7 @@ def _shard_links(memberships: FloatArray, shard: _NumberedShard) -> tuple[int, F
 
 
 def _shard_pull(job: _PullJob, shard: _NumberedShard) -> tuple[int, FloatArray]:
-    """Return a shard's number, and the rows that `DistributedEdges.add_pull` adds for the nodes of that shard."""
+    """Return a shard's number, and the rows that `DistributedEdges.add_edge_terms` adds for the nodes of that shard."""
     pull = np.zeros(job.memberships[shard.number :: job.shard_count].shape)
-    shard.ends.add_pull(job.memberships, job.log_odds, pull, job.shard_count)
+    shard.ends.add_edge_terms(job.memberships, job.log_odds, pull, job.shard_count)
     return shard.number, pull

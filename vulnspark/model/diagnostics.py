@@ -125,7 +125,7 @@ def mixing(traces: list[FloatArray], draws: int) -> Mixing:
     return Mixing(worst_r_hat, min(ess, draws), well_mixed)
 
 
-def poor_mixing(
+def poor_mixing_warning(
     model: str, stage: Literal["simulate", "policy"], cost_rise: float, verdict: Mixing, draws: int
 ) -> PoorMixing:
     """Return the warning for chains that are not well mixed."""

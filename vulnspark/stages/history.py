@@ -21,7 +21,7 @@ from vulnspark.protection.policies import check_policies, policies_with_lists
 from vulnspark.registry.catalogue import UNDATED, Catalogue
 from vulnspark.registry.storage import CATALOGUE_TABLES, read_catalogue
 from vulnspark.study import Results, Study
-from vulnspark.tasks.draws import OBSERVED_WORK, sampling_of
+from vulnspark.tasks.draws import OBSERVED_WORK, sampling_from_setting
 from vulnspark.tasks.history import Backtest, HistoryInputs, Snapshot, shares_removed, take_snapshot
 
 MOST_DATES = 240
@@ -64,7 +64,7 @@ def history(study: Study) -> None:
             steps=settings.steps,
             policies=policies_with_lists(settings.policies),
             budgets=sorted(int(budget) for budget in settings.budget or [_DEFAULT_BUDGET]),
-            sampling=sampling_of(settings.sample, OBSERVED_WORK),
+            sampling=sampling_from_setting(settings.sample, OBSERVED_WORK),
             seed=study.seed,
         )
         snapshots = _take_snapshots(study, inputs, days)

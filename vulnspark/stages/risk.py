@@ -15,7 +15,7 @@ from vulnspark.notes.counts import SampledRisk
 from vulnspark.rundir.reader import RunReader
 from vulnspark.study import Results, Study, observed, stored
 from vulnspark.tasks.draws import COLLAPSED, OBSERVED, OBSERVED_WORK
-from vulnspark.tasks.risk import Batch, Count, Sums, count_batch, observed_starts
+from vulnspark.tasks.risk import Batch, Count, Sums, count_batch, observed_start_count
 
 EXACT_WORK = 10 * OBSERVED_WORK
 """Under --sample auto, counts are exact if they scan at most this many edges."""
@@ -94,7 +94,7 @@ def _plan_count(study: Study, paths: Paths) -> _Plan:
     """Decide whether to count exactly or from samples, and into how many tasks to split the work."""
     settings = study.settings.risk
     work_per_start = Reach(paths, settings.steps).work_per_start
-    starts = observed_starts(
+    starts = observed_start_count(
         paths.size, work_per_start, EXACT_WORK, settings.sample, settings.transmission, settings.repeats
     )
     count = Count(paths, settings.steps, settings.transmission, starts, study.seed)

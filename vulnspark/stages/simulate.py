@@ -13,7 +13,7 @@ import pandas as pd
 from vulnspark.arrays import FloatArray
 from vulnspark.errors import RunawayError
 from vulnspark.model.cells import Cells
-from vulnspark.model.diagnostics import Mixing, mixing, poor_mixing, summarise
+from vulnspark.model.diagnostics import Mixing, mixing, poor_mixing_warning, summarise
 from vulnspark.model.paper.terms import PaperModel, Term
 from vulnspark.notes.note import Note
 from vulnspark.notes.simulation import ChainsTooShort, Runaway
@@ -27,7 +27,7 @@ from vulnspark.tasks.checks import (
     MeasuredChain,
     check_chain,
     is_tuned,
-    misfit,
+    misfit_warning,
     untuned_misfit,
 )
 from vulnspark.tasks.draws import (
@@ -35,10 +35,10 @@ from vulnspark.tasks.draws import (
     OBSERVED_WORK,
     Model,
     Simulation,
+    default_draws,
+    divide_among_chains,
     raise_if_runaway,
-    sampling_of,
-    share_out,
-    usual_draws,
+    sampling_from_setting,
 )
 
 USUAL_DRAWS = 100
@@ -90,7 +90,7 @@ def simulate(study: Study, allow_none: bool = False) -> None:
         checks = _read_checks(study, names, given_coefficients)
         results_by_model = _run_chains(study, checks, names)
         network = checks.simulation.observed
-        observed = checks.measure(names[0], network, sampling_of(settings.sample, OBSERVED_WORK), study.seed)
+        observed = checks.measure(names[0], network, sampling_from_setting(settings.sample, OBSERVED_WORK), study.seed)
 
         tables = _Tables(settings.steps, study.run.has_parts)
         runaways = []
@@ -136,7 +136,7 @@ def _read_checks(study: Study, names: list[str], given_coefficients: dict[Term, 
         Simulation(network, models, stored.chain_plan(settings), study.seed),
         _statistic_models(study, cells, models),
         settings.steps,
-        sampling_of(settings.sample, DRAWN_WORK),
+        sampling_from_setting(settings.sample, DRAWN_WORK),
     )
 
 
@@ -155,8 +155,8 @@ def _statistic_models(study: Study, cells: Cells, models: dict[str, Model]) -> d
 def _run_chains(study: Study, checks: Checks, names: list[str]) -> dict[str, list[MeasuredChain | str]]:
     """Run the chains of all models in one job, and return the results of `check_chain` by model."""
     settings = study.settings.simulate
-    draws = settings.draws or usual_draws(USUAL_DRAWS, checks.simulation.observed.edges)
-    chains = [chain for name in names for chain in share_out(name, 0, draws, settings.chains)]
+    draws = settings.draws or default_draws(USUAL_DRAWS, checks.simulation.observed.edges)
+    chains = [chain for name in names for chain in divide_among_chains(name, 0, draws, settings.chains)]
     chain_results = study.cluster.map("simulate", check_chain, checks, chains, _BYTES_PER_DRAW * draws * len(names))
     by_model: dict[str, list[MeasuredChain | str]] = {name: [] for name in names}
     for chain, result in zip(chains, chain_results, strict=True):
@@ -250,7 +250,9 @@ class _Tables:
         """Return the more serious of the two warnings on a model's fit, or None if neither applies."""
         risk = comparisons["systemicness", f"k{self._steps}"]
         hub = comparisons[LARGEST_IN_DEGREE]
-        warning = misfit(name, self._steps, (risk.mean, risk.observed), (hub.mean, hub.observed), self._has_parts)
+        warning = misfit_warning(
+            name, self._steps, (risk.mean, risk.observed), (hub.mean, hub.observed), self._has_parts
+        )
         return warning or untuned_misfit(name, comparisons)
 
 
@@ -259,5 +261,5 @@ def _mixing_note(model: _ModelDraws, verdict: Mixing) -> Note | None:
     if verdict.well_mixed is None:
         return ChainsTooShort(model.name)
     if not verdict.well_mixed:
-        return poor_mixing(model.name, "simulate", 0, verdict, len(model.values))
+        return poor_mixing_warning(model.name, "simulate", 0, verdict, len(model.values))
     return None

@@ -136,9 +136,9 @@ class Checks:
 @or_runaway
 def check_chain(checks: Checks, chain: Chain) -> MeasuredChain:
     """Draw a chain's networks and measure each. This is one task of `simulate`."""
-    rng = checks.simulation.stream(chain, "counts")
+    rng = checks.simulation.rng_for(chain, "counts")
     sampler = checks.simulation.sampler(chain)
-    sampler.watch(chain.draws)
+    sampler.start_trace(chain.draws)
     rows = []
     for _ in range(chain.draws):
         measures = checks.measure(chain.network, sampler.draw(), checks.sampling, fresh_seed(rng))
@@ -198,7 +198,7 @@ def is_tuned(model: str, measure: Measure) -> bool:
     return check in STATISTIC_CHECKS
 
 
-def misfit(
+def misfit_warning(
     model: str,
     steps: int,
     risks: tuple[float, float],

@@ -51,18 +51,18 @@ class Chain(NamedTuple):
 
     Attributes:
         network: The name of the model, or `OBSERVED`.
-        cost: The rise in the cost of a dependency, in percent.
+        cost_rise: The rise in the cost of a dependency, in percent.
         number: Which of the chains of that model and cost this is, from 0.
         draws: The number of networks to draw.
     """
 
     network: str
-    cost: float
+    cost_rise: float
     number: int
     draws: int
 
 
-class Independent:
+class IndependentSampler:
     """A sampler that needs no Markov chain: it draws from the layered model, or returns one fixed network each time.
 
     It has the attributes of `PaperSampler` that tasks read, so that they can use either.
@@ -77,7 +77,7 @@ class Independent:
         self.rng = rng
         self.trace: list[FloatArray] = []
 
-    def watch(self, draws: int, lengthen: bool = True) -> None:
+    def start_trace(self, draws: int, lengthen: bool = True) -> None:
         """Do nothing, since there is no chain whose mixing could be judged."""
 
     def draw(self) -> Network:
@@ -106,21 +106,21 @@ class Simulation:
     def model(self, chain: Chain) -> Model:
         """Return the model that a chain draws from, with the chain's cost rise applied."""
         model = self.models[chain.network]
-        return model.costlier(chain.cost) if chain.cost else model
+        return model.costlier(chain.cost_rise) if chain.cost_rise else model
 
-    def sampler(self, chain: Chain) -> PaperSampler | Independent:
+    def sampler(self, chain: Chain) -> PaperSampler | IndependentSampler:
         """Return a chain's sampler, ready to draw. Burning it in may raise a `RunawayError`."""
-        rng = self.stream(chain, "draws")
+        rng = self.rng_for(chain, "draws")
         if chain.network == OBSERVED:
-            return Independent(self.observed, rng)
+            return IndependentSampler(self.observed, rng)
         model = self.model(chain)
         if isinstance(model, PaperModel):
             return PaperSampler(model, self.plan, rng, self.observed)
-        return Independent(model, rng)
+        return IndependentSampler(model, rng)
 
-    def stream(self, chain: Chain, purpose: str) -> np.random.Generator:
+    def rng_for(self, chain: Chain, purpose: str) -> np.random.Generator:
         """Return the random numbers of one chain for one purpose. They are the same wherever the task runs."""
-        return generator(self.seed, chain.network, float(chain.cost).hex(), chain.number, purpose)
+        return generator(self.seed, chain.network, float(chain.cost_rise).hex(), chain.number, purpose)
 
 
 def or_runaway(task: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result | str]:
@@ -149,19 +149,19 @@ def raise_if_runaway(results: Sequence[_Result | str]) -> list[_Result]:
     return finished
 
 
-def share_out(network: str, cost: float, draws: int, chains: int) -> list[Chain]:
+def divide_among_chains(network: str, cost_rise: float, draws: int, chains: int) -> list[Chain]:
     """Divide a model's draws as evenly as possible among `chains` chains, or fewer if there are fewer draws."""
     shares = np.array_split(np.arange(draws), min(chains, draws))
-    return [Chain(network, cost, number, len(share)) for number, share in enumerate(shares)]
+    return [Chain(network, cost_rise, number, len(share)) for number, share in enumerate(shares)]
 
 
-def usual_draws(usual: int, edges: int) -> int:
+def default_draws(usual: int, edges: int) -> int:
     """Return the default number of draws: `usual`, or fewer for a large graph, whose draws differ little."""
     in_proportion = usual * _EDGES_FOR_ALL_DRAWS // edges
     return max(_FEWEST_DRAWS, min(usual, in_proportion))
 
 
-def sampling_of(sample: str | int, work: float) -> Sampling:
+def sampling_from_setting(sample: str | int, work: float) -> Sampling:
     """Return what the setting `sample` asks for: a number of start nodes, "exact", or "auto".
 
     Under "auto", a count is exact if it takes at most `work` edge visits.

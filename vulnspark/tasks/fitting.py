@@ -1,6 +1,6 @@
 """The tasks that fit the paper's model.
 
-`fit_in_task` searches for the types from one start, and `design_in_task` prepares the regressions for one set of
+`search_from_start` searches for the types from one start, and `design_in_task` prepares the regressions for one set of
 types. Two more tasks run chains at given coefficients: `simulated_scores` for Godambe's standard errors, and
 `simulated_statistics` for maximum likelihood.
 """
@@ -19,7 +19,7 @@ from vulnspark.model.paper.estimates import score_and_information
 from vulnspark.model.paper.sampler import PaperSampler
 from vulnspark.model.paper.shard import EdgeShard
 from vulnspark.model.paper.starts import start_labels
-from vulnspark.model.paper.types import Blockmodel, TypeFit, soften
+from vulnspark.model.paper.types import Blockmodel, TypeFit, memberships_from_labels
 from vulnspark.tasks.draws import Chain, Simulation, or_runaway
 
 LIFETIMES_PER_POINT = 2
@@ -65,15 +65,15 @@ class TypeSearch:
     def first_memberships(self, start: Start) -> FloatArray:
         """Return the memberships that a start begins with: a row per node and a column per type."""
         if start.method in self.labels:
-            return soften(self.labels[start.method], start.types)
+            return memberships_from_labels(self.labels[start.method], start.types)
         network = self.network
         if network is None:  # the start is then a random one, which needs only the number of nodes
             network = Network(self.cells.size, np.zeros(0, np.int32), np.zeros(0, np.int32))
         rng = generator(self.seed, "start", start.number, start.method)
-        return soften(start_labels(network, start.method, start.types, rng), start.types)
+        return memberships_from_labels(start_labels(network, start.method, start.types, rng), start.types)
 
 
-def fit_in_task(search: TypeSearch, start: Start) -> TypeFit:
+def search_from_start(search: TypeSearch, start: Start) -> TypeFit:
     """Run the whole search for types from one start."""
     assert search.network is not None
     model = Blockmodel(EdgeShard.of(search.network, search.cells), search.cells)
@@ -92,7 +92,7 @@ def design_in_task(graph: GraphWithCovariates, types: IntArray) -> dict[str, Des
     return designs(tally(graph.network, graph.cells, types), graph.cells)
 
 
-class Scoring(NamedTuple):
+class ScoreSimulation(NamedTuple):
     """What the tasks of `simulated_scores` share: the fitted model, and the within-type terms that need errors."""
 
     simulation: Simulation
@@ -107,7 +107,7 @@ class Scores(NamedTuple):
 
 
 @or_runaway
-def simulated_scores(scoring: Scoring, chain: Chain) -> Scores:
+def simulated_scores(scoring: ScoreSimulation, chain: Chain) -> Scores:
     """Draw a chain's networks, and return the score and the information of each at the coefficients that drew it."""
     sampler = scoring.simulation.sampler(chain)
     assert isinstance(sampler, PaperSampler)

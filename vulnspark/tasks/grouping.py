@@ -119,7 +119,7 @@ class Grouping(NamedTuple):
     chosen: bool = False
 
 
-class Partitioned(NamedTuple):
+class GraphWithCommunities(NamedTuple):
     """A graph, and the community that `ingest` found for each of its nodes."""
 
     network: Network
@@ -134,7 +134,7 @@ class LayeredFit(NamedTuple):
     tried: list[Grouping]
 
 
-def fit_groupings(graph: Partitioned, seed: int) -> LayeredFit:
+def fit_groupings(graph: GraphWithCommunities, seed: int) -> LayeredFit:
     """Fit the layered model with one grouping after another until one is good, and return the best."""
     network = graph.network
     layer = layers(network)
@@ -166,7 +166,7 @@ def _faults(grouping: Grouping) -> tuple[float, float, float]:
     return max(grouping.repeated, MOST_REPEATED), max(grouping.ratio, CLOSE_ENOUGH), grouping.repeated
 
 
-def _node_traits(graph: Partitioned, layer: IntArray, seed: int) -> _NodeTraits:
+def _node_traits(graph: GraphWithCommunities, layer: IntArray, seed: int) -> _NodeTraits:
     """Work out what the groupings are made from."""
     network = graph.network
     if network.edges <= _MAX_EDGES_FOR_NEIGHBOURHOODS:

@@ -117,9 +117,9 @@ def measure_scenarios(experiment: Experiment, chain: Chain, scenarios: list[Scen
         sampling = observed.sampling
         chain = chain._replace(network=OBSERVED)  # Traced and collapsed counts get the same random numbers.
     only_sample_varies = observed is not None and experiment.transmission == 1
-    rng = experiment.simulation.stream(chain, "counts")
+    rng = experiment.simulation.rng_for(chain, "counts")
     sampler = experiment.simulation.sampler(chain)
-    sampler.watch(chain.draws, lengthen=not chain.cost or experiment.simulation.plan.burn_in is not None)
+    sampler.start_trace(chain.draws, lengthen=not chain.cost_rise or experiment.simulation.plan.burn_in is not None)
 
     means = np.empty((chain.draws, len(scenarios), experiment.ranker.steps))
     exact = np.ones(len(scenarios), bool)

@@ -14,10 +14,12 @@ from vulnspark.arrays import FloatArray, NumberArray
 from vulnspark.arrays.compiled import generator
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach, node_systemicness
-from vulnspark.tasks.draws import fresh_seed, sampling_of
+from vulnspark.tasks.draws import fresh_seed, sampling_from_setting
 
 
-def observed_starts(size: int, work: float, budget: float, sample: str | int, transmission: float, repeats: int) -> int:
+def observed_start_count(
+    size: int, work: float, budget: float, sample: str | int, transmission: float, repeats: int
+) -> int:
     """Return the number of nodes that each count of the observed graph starts from.
 
     Args:
@@ -28,9 +30,9 @@ def observed_starts(size: int, work: float, budget: float, sample: str | int, tr
         transmission: The probability that a flaw passes along an edge.
         repeats: The number of times that a count is made unless it is exact.
     """
-    if transmission == 1 and sampling_of(sample, budget).size(size, work) == size:
+    if transmission == 1 and sampling_from_setting(sample, budget).size(size, work) == size:
         return size  # one exact count, which has the whole budget
-    return sampling_of(sample, budget / repeats).size(size, work)
+    return sampling_from_setting(sample, budget / repeats).size(size, work)
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,7 @@ class PaperSampler:
             `links`, `lifetime` or `interval`, and `run` and `statistics` must not be called.
         proposed: The steps that the chain has taken.
         accepted: The steps that changed a link.
-        trace: The within-type statistics at each point in time that was recorded since `watch` was called.
+        trace: The within-type statistics at each point in time that was recorded since `start_trace` was called.
         links: The chain's present within-type links.
         lifetime: The steps that an edge usually lasts.
         interval: The steps between two draws.
@@ -123,7 +123,7 @@ class PaperSampler:
             self._burn_in()
             self.interval = plan.interval or int(_INTERVAL_LIFETIMES * self.lifetime)
 
-    def watch(self, draws: int, lengthen: bool = True) -> None:
+    def start_trace(self, draws: int, lengthen: bool = True) -> None:
         """Record the within-type statistics in `trace` during the next `draws` draws, so that mixing can be judged.
 
         If the plan gives no interval and those draws would span too few lifetimes, the interval grows. Where

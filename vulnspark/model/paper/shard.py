@@ -84,7 +84,7 @@ class EdgeShard:
         target_side_starts = self.side_starts[len(self.side_starts) // 2 :]
         return _sum_links(target_side_starts, self.run_node, self.run_starts, self.neighbour, memberships)
 
-    def add_pull(self, memberships: FloatArray, log_odds: FloatArray, into: FloatArray, every: int = 1) -> None:
+    def add_edge_terms(self, memberships: FloatArray, log_odds: FloatArray, into: FloatArray, every: int = 1) -> None:
         """Add what the edges contribute to Ω, the expected log-likelihood of each node under each type.
 
         For node i and type k, that is Σ_{i->j} Σ_l ξ_jl W[m, k, l] + Σ_{j->i} Σ_l ξ_jl W[m, l, k].

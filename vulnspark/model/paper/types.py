@@ -43,7 +43,7 @@ class EdgeSums(Protocol):
     def links(self, memberships: FloatArray) -> FloatArray:
         """Return, at `[m, k, l]`, the expected number of edges of pattern m from type k to type l."""
 
-    def add_pull(self, memberships: FloatArray, log_odds: FloatArray, into: FloatArray) -> None:
+    def add_edge_terms(self, memberships: FloatArray, log_odds: FloatArray, into: FloatArray) -> None:
         """Add to `into[i, k]` the expected sum of the `log_odds` of node i's edges, were it of type k."""
 
 
@@ -146,7 +146,7 @@ class Blockmodel:
         sums_by_cell = self.cells.partner_sums(state.group_totals, log_no_link_either_way)
         _add_row_of_cell(likelihoods, sums_by_cell, self.cells.of_node)
         log_odds = np.log(state.link_rates) - log_no_link
-        self.edges.add_pull(state.memberships, log_odds, likelihoods)
+        self.edges.add_edge_terms(state.memberships, log_odds, likelihoods)
         return likelihoods
 
     def update(self, state: State, method: str) -> tuple[State, float]:
@@ -219,7 +219,7 @@ class Blockmodel:
         return float(_log_probability_of_links(links, non_links, len(types)) + _log_probability_of_types(type_sizes))
 
 
-def soften(labels: IntArray, types: int) -> FloatArray:
+def memberships_from_labels(labels: IntArray, types: int) -> FloatArray:
     """Return starting memberships in `types` types, which strongly favour each node's label.
 
     A node whose label is `types` or more gets the same membership in every type.

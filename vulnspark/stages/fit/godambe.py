@@ -15,8 +15,8 @@ from vulnspark.model.paper.terms import PaperModel
 from vulnspark.notes.fitting import GodambeErrorsSkipped
 from vulnspark.notes.simulation import Runaway
 from vulnspark.study import Results, Study, stored
-from vulnspark.tasks.draws import Simulation, raise_if_runaway, share_out
-from vulnspark.tasks.fitting import Scoring, simulated_scores
+from vulnspark.tasks.draws import Simulation, divide_among_chains, raise_if_runaway
+from vulnspark.tasks.fitting import ScoreSimulation, simulated_scores
 
 _DEFAULT_DRAWS = 100
 """The number of networks that are drawn, unless `--godambe-draws` is given."""
@@ -56,8 +56,8 @@ def _simulate_errors(
         return missing
 
     observed = network or stored.network_of(study, "--godambe-draws")
-    scoring = Scoring(Simulation(observed, {"godambe": model}, ChainPlan(), study.seed), terms)
-    chains = share_out("godambe", 0, draws, _CHAINS)
+    scoring = ScoreSimulation(Simulation(observed, {"godambe": model}, ChainPlan(), study.seed), terms)
+    chains = divide_among_chains("godambe", 0, draws, _CHAINS)
     try:
         by_chain = raise_if_runaway(study.cluster.map("fit: Godambe errors", simulated_scores, scoring, chains))
     except RunawayError as error:

@@ -16,7 +16,7 @@ from vulnspark.model.paper.starts import check_size
 from vulnspark.model.paper.types import TypeFit
 from vulnspark.stages.fit.distributed import search_on_shards
 from vulnspark.study import Study, stored
-from vulnspark.tasks.fitting import Start, TypeSearch, fit_in_task
+from vulnspark.tasks.fitting import Start, TypeSearch, search_from_start
 from vulnspark.text.layout import find_column
 
 METHODS = ("leiden", "walktrap", "infomap", "label_propagation", "spectral", "random")
@@ -129,7 +129,7 @@ def search_types(study: Study, starts: list[Start], network: Network | None, cel
     if distributed:
         return search_on_shards(study, search, starts, key)
     result_bytes = 4.0 * cells.size * len(starts)
-    return study.cluster.map("fit: types", fit_in_task, search, starts, result_bytes)
+    return study.cluster.map("fit: types", search_from_start, search, starts, result_bytes)
 
 
 def _labels_known_beforehand(study: Study, starts: list[Start], nodes: int, edges: int) -> dict[str, IntArray]:

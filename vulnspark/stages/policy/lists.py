@@ -18,7 +18,7 @@ from vulnspark.protection.policies import BEST, GREEDY, OWN, policies_with_lists
 from vulnspark.protection.ranking import Candidates, ListInputs, Ranker
 from vulnspark.stages.policy import bounds
 from vulnspark.study import Results, Study, stored
-from vulnspark.tasks.draws import OBSERVED_WORK, sampling_of
+from vulnspark.tasks.draws import OBSERVED_WORK, sampling_from_setting
 from vulnspark.tasks.policies import BASELINE, Scenario
 
 _PROTECT_COLUMNS = {
@@ -70,7 +70,7 @@ def choose_lists(study: Study, results: Results, paths: Paths, candidates: Candi
     policies = _policies_with_lists(settings, candidates) if budgets else []
 
     ranker = Ranker.of(candidates, max(budgets, default=0), settings.steps)
-    sampling = sampling_of(settings.sample, OBSERVED_WORK)
+    sampling = sampling_from_setting(settings.sample, OBSERVED_WORK)
     inputs = ListInputs(ranker, paths.without(candidates.protected), sampling, study.seed)
     lists = choose(inputs, policies, budgets, study.cluster.map, partial(bounds.prove, study, results))
     results.notes += _notes_on_lists(lists, budget_by_level, paths.size)

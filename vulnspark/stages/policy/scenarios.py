@@ -11,8 +11,8 @@ import numpy as np
 from vulnspark.notes.simulation import Runaway
 from vulnspark.protection.policies import COST
 from vulnspark.study import Results, Study
-from vulnspark.tasks.checks import misfit
-from vulnspark.tasks.draws import Chain, share_out, usual_draws
+from vulnspark.tasks.checks import misfit_warning
+from vulnspark.tasks.draws import Chain, default_draws, divide_among_chains
 from vulnspark.tasks.policies import BASELINE, Experiment, Measurements, ScenarioBatch, measure_scenarios, run_scenarios
 
 USUAL_DRAWS = 32
@@ -47,7 +47,7 @@ def measure_networks(study: Study, results: Results, experiment: Experiment, net
     measured: ChainsByCondition = {Condition(network): [] for network in networks}
     failed = set()
     for batch, result in zip(batches, returned, strict=True):
-        condition = Condition(batch.chain.network, batch.chain.cost)
+        condition = Condition(batch.chain.network, batch.chain.cost_rise)
         if not isinstance(result, str):
             measured.setdefault(condition, []).append(result)
         elif Condition(condition.network) not in failed:
@@ -66,13 +66,13 @@ def measure_networks(study: Study, results: Results, experiment: Experiment, net
 def _plan_batches(study: Study, experiment: Experiment, networks: list[str]) -> list[ScenarioBatch]:
     """Return the tasks of the job, the longest first: models' scenarios, observed graphs' scenarios, cost rises."""
     settings = study.settings.policy
-    draws = settings.draws or usual_draws(USUAL_DRAWS, experiment.simulation.observed.edges)
+    draws = settings.draws or default_draws(USUAL_DRAWS, experiment.simulation.observed.edges)
     models = [network for network in networks if network not in experiment.observed_graphs]
     scenarios = list(experiment.lists)
 
     batches = []
     for model in models:
-        batches += [ScenarioBatch(chain, scenarios) for chain in share_out(model, 0, draws, settings.chains)]
+        batches += [ScenarioBatch(chain, scenarios) for chain in divide_among_chains(model, 0, draws, settings.chains)]
     for network in networks:
         if network in experiment.observed_graphs:
             repeats = 1 if experiment.is_certain(network) else settings.repeats
@@ -81,7 +81,8 @@ def _plan_batches(study: Study, experiment: Experiment, networks: list[str]) -> 
         for cost_rise in settings.cost:
             for model in models:
                 batches += [
-                    ScenarioBatch(chain, [BASELINE]) for chain in share_out(model, cost_rise, draws, settings.chains)
+                    ScenarioBatch(chain, [BASELINE])
+                    for chain in divide_among_chains(model, cost_rise, draws, settings.chains)
                 ]
     return batches
 
@@ -136,7 +137,7 @@ def warn_of_misfits(
         risks = (_baseline_risk(chains), _baseline_risk([observed]))
         drawn_in_degree = float(np.concatenate([chain.largest_in_degree for chain in chains]).mean())
         in_degrees = (drawn_in_degree, observed.largest_in_degree[0])
-        warning = misfit(model, experiment.ranker.steps, risks, in_degrees, has_parts, is_weighted)
+        warning = misfit_warning(model, experiment.ranker.steps, risks, in_degrees, has_parts, is_weighted)
         if warning is not None:
             results.notes.append(warning)
 

@@ -15,9 +15,9 @@ from vulnspark.stages.policy.lists import choose_lists
 from vulnspark.stages.policy.scenarios import measure_networks, warn_of_misfits
 from vulnspark.stages.policy.tables import policy_table, utility_table, welfare_table
 from vulnspark.study import Results, Study, observed, stored
-from vulnspark.tasks.draws import COLLAPSED, DRAWN_WORK, OBSERVED, OBSERVED_WORK, Simulation, sampling_of
+from vulnspark.tasks.draws import COLLAPSED, DRAWN_WORK, OBSERVED, OBSERVED_WORK, Simulation, sampling_from_setting
 from vulnspark.tasks.policies import Experiment, ObservedGraph
-from vulnspark.tasks.risk import observed_starts
+from vulnspark.tasks.risk import observed_start_count
 
 
 def policy(study: Study, allow_none: bool = False) -> None:
@@ -51,7 +51,7 @@ def policy(study: Study, allow_none: bool = False) -> None:
             rank_in_draws=settings.rank_in == "draw",
             transmission=settings.transmission,
             observed_graphs=_observed_graphs(settings, paths[OBSERVED], collapsed),
-            drawn_sampling=sampling_of(settings.sample, DRAWN_WORK),
+            drawn_sampling=sampling_from_setting(settings.sample, DRAWN_WORK),
             weights=collapsed.weights,
             applications=collapsed.applications,
         )
@@ -116,7 +116,7 @@ def _observed_graphs(settings: Policy, as_requested: Paths, collapsed: Paths) ->
 def _with_sampling(settings: Policy, paths: Paths) -> ObservedGraph:
     """Return a graph with one sample size for all of its scenarios and repeats, so that they are paired."""
     work_per_start = Reach(paths, settings.steps).work_per_start
-    starts = observed_starts(
+    starts = observed_start_count(
         paths.size, work_per_start, OBSERVED_WORK, settings.sample, settings.transmission, settings.repeats
     )
     return ObservedGraph(paths, EXACT if starts == paths.size else Sampling(starts=starts))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vulnspark.arrays import Array, NameArray
-from vulnspark.model.diagnostics import mixing, poor_mixing, summarise, t_test
+from vulnspark.model.diagnostics import mixing, poor_mixing_warning, summarise, t_test
 from vulnspark.model.paper.economics import Payoffs
 from vulnspark.notes.policies import SampledPolicyCounts
 from vulnspark.protection.policies import COST
@@ -121,7 +121,7 @@ def _warn_of_poor_mixing(results: Results, condition: Condition, chains: list[Me
     draws = _total_draws(chains)
     diagnosis = mixing([chain.trace for chain in chains], draws)
     if diagnosis.well_mixed is False:
-        results.notes.append(poor_mixing(condition.network, "policy", condition.cost_rise, diagnosis, draws))
+        results.notes.append(poor_mixing_warning(condition.network, "policy", condition.cost_rise, diagnosis, draws))
 
 
 def welfare_table(observed: Payoffs, measured: ChainsByCondition) -> pd.DataFrame:
