@@ -89,7 +89,7 @@ class Command:
         from vulnspark.study import Study
 
         with explained(place):
-            self.cluster.check_lasting(place)
+            self.cluster.check_output_persists(place)
         with explained(place), writing(self.locate(place), create) as run:
             self.cluster.folder = run.root / "scratch"
             try:

@@ -16,7 +16,7 @@ from vulnspark.parsing.tables import find_file_sets, read_table
 from vulnspark.rundir.hadoop_location import HadoopLocation
 from vulnspark.rundir.location import LocalLocation
 from vulnspark.sources.librariesio.dump import Dump, table_of
-from vulnspark.text.layout import find_layout
+from vulnspark.text.layout import find_layout_by_header
 
 SMALL_PIECE_BYTES = 257
 
@@ -37,7 +37,7 @@ def read(ledger, path, watched=(), locate=LocalLocation):
     """Read a table with the columns a, b and c. Watching the column "absent" makes every row keep its line and text."""
     shape = RowShape(("a", "b", "c", "absent"), watched=watched, trim=False)
     files = input_files(locate(path), encoding=None)
-    file_sets = find_file_sets(files, lambda text, file: find_layout(text, lambda keys: "a" in keys))
+    file_sets = find_file_sets(files, lambda text, file: find_layout_by_header(text, lambda keys: "a" in keys))
     return read_table(ledger, "t", file_sets, shape, lambda file_set: {"a": 0, "b": 1, "c": 2})
 
 

@@ -14,7 +14,7 @@ import pytest
 from tests.sources.reading import mutations, named_edges, read
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
-from vulnspark.parsing.documents import as_lines
+from vulnspark.parsing.documents import as_json_lines
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.pieces import Piece, blocks_of, read_piece
 from vulnspark.parsing.rows import RowShape
@@ -113,7 +113,10 @@ TEXTS = {
     "JSON packages": json.dumps({a: {"version": "1", "dependencies": b} for a, b in DEPENDENCIES.items()}, indent=1),
     "JSON wrapped": json.dumps({"count": 6, "results": FRAME.to_dict("records")}, indent=1),
     "JSON columns": json.dumps(FRAME.to_dict("list")),
-    **{f"JSON {how}": FRAME.to_json(orient=how) for how in ("records", "columns", "index", "split", "values", "table")},
+    **{
+        f"JSON {parser}": FRAME.to_json(orient=parser)
+        for parser in ("records", "columns", "index", "split", "values", "table")
+    },
     "Neo4j's import": ":START_ID(P),:END_ID(P),:TYPE\n" + lines("{},{},DEPENDS_ON"),
     "reverse kinds": "from,to,type\n" + lines("{},{},imports", EDGES[:2]) + lines("{1},{0},Reverse imports", EDGES[2:]),
     "dependency of": lines("{1} DEPENDENCY_OF {0}"),
@@ -249,13 +252,13 @@ def parse_without_the_engine(path, ledger):
     """Do all that the driver and a task would do with an edge list, and discard the rows."""
     settings = Ingest()
     file = convert_if_matrix(InputFile(LocalLocation(path), "e"), settings, ledger)
-    file = as_lines(file, ledger.scratch, "source", "target")
+    file = as_json_lines(file, ledger.scratch, "source", "target")
     for file_set in find_file_sets([file], partial(find_edge_layout, settings, ledger.note)):
         positions = find_edge_columns(file_set, settings)
         conversion = plan_conversion(file_set, positions, settings, [])
         shape = RowShape(("from", "to"), watched=("from",), refine=(conversion,))
         if file_set.kind != "parquet":
-            list(read_piece(file_set.inputs(positions)[0].how, shape, Piece(0), blocks_of(file, Piece(0))))
+            list(read_piece(file_set.inputs(positions)[0].parser, shape, Piece(0), blocks_of(file, Piece(0))))
 
 
 def test_a_damaged_file_gives_rows_or_a_refusal(ledger, tmp_path):

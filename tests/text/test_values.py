@@ -108,4 +108,4 @@ def test_text_has_one_spelling_of_true_and_of_a_missing_value():
 
 
 def test_a_column_of_mostly_numbers_is_read_as_text_with_a_warning():
-    assert "'few' is not one, nor are 33%" in interpret(pd.Series(["1", "2", "few"]), "x").doubt.text()
+    assert "'few' is not one, nor are 33%" in interpret(pd.Series(["1", "2", "few"]), "x").warning.text()

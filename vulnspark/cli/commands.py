@@ -238,7 +238,7 @@ def graph(
     if not all(size.isdecimal() for size in _split_commas(sizes or "")):
         raise InputError(f"--sizes cannot be {sizes!r}: it takes whole numbers, as in 500,300,200.")
     with _open_command(options) as command:
-        command.cluster.check_lasting(out)
+        command.cluster.check_output_persists(out)
         counts = PAPER_SIZES if sizes is None else [int(size) for size in _split_commas(sizes)]
         file = None if estimates is None else command.locate(estimates)
         message = write_graph(
@@ -260,7 +260,7 @@ def dump(
     from vulnspark.stages.synth import write_dump
 
     with _open_command(options) as command, explained(out):
-        command.cluster.check_lasting(out)
+        command.cluster.check_output_persists(out)
         message = write_dump(
             command.cluster, command.locate(out), dependencies, _split_commas(platform), command.settings.common.seed
         )

@@ -89,7 +89,7 @@ class Cluster:
         with explained(place):
             return self.engine.locate(os.fspath(place))
 
-    def check_lasting(self, place: Path) -> None:
+    def check_output_persists(self, place: Path) -> None:
         """Refuse to write to a place that would vanish when the command ends.
 
         That is a local path in spark-submit's cluster mode. With a `file:` URI, the user says that it is a shared

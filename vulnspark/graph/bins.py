@@ -12,7 +12,7 @@ from vulnspark.config.settings import Bins
 from vulnspark.errors import InputError
 from vulnspark.notes.building import ConstantCovariate, TooManyLevels
 from vulnspark.notes.note import Note
-from vulnspark.text.values import seconds
+from vulnspark.text.values import seconds_since_1970
 
 MAX_COVARIATES = 8
 
@@ -102,7 +102,7 @@ def _holds_dates(values: pd.Series) -> bool:
 
 def _as_numbers(values: pd.Series) -> FloatArray:
     if _holds_dates(values):
-        return seconds(values)
+        return seconds_since_1970(values)
     return np.nan_to_num(values.to_numpy(float), posinf=_HUGE, neginf=-_HUGE)
 
 

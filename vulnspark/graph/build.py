@@ -23,7 +23,7 @@ from vulnspark.graph.raw import RawGraph
 from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.text.layout import find_column
-from vulnspark.text.values import Reading, as_levels, interpret
+from vulnspark.text.values import InterpretedColumn, as_categories, interpret
 
 MAX_NODES = 50_000_000
 """The driver holds a name and a few numbers for each node, so this is the most that it takes."""
@@ -92,8 +92,8 @@ def build_graph(
         binned = bins.cut(name, reading.values, rules.get(name), reading.unit)
         node_bins[:, position] = binned.bins
         descriptions.append(binned.description)
-        if reading.doubt:
-            ledger.note(reading.doubt)
+        if reading.warning:
+            ledger.note(reading.warning)
         elif settings.covariates and (warning := bins.warning_about(name, binned.description)):
             ledger.note(warning)
     cell = number_rows(node_bins)
@@ -140,10 +140,12 @@ def _structure(raw: RawGraph, size: int, common: Common, scratch: Scratch) -> _S
     return _Structure(network, component, out_degree)
 
 
-def _read_covariate(column: pd.Series, rule: Bins | None, label: str, settings: Ingest, spelling: Spelling) -> Reading:
+def _read_covariate(
+    column: pd.Series, rule: Bins | None, label: str, settings: Ingest, spelling: Spelling
+) -> InterpretedColumn:
     """Return a covariate's values, with text turned into the numbers or dates that it spells, if it does."""
     if column.dtype != object:
-        return Reading(column)
+        return InterpretedColumn(column)
     if rule == "categorical":
-        return Reading(as_levels(column))
+        return InterpretedColumn(as_categories(column))
     return interpret(column, label, date_order=settings.date_order, **spelling)

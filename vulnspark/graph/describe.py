@@ -9,7 +9,7 @@ from vulnspark.arrays import IntArray, Mask
 from vulnspark.arrays.network import Network
 from vulnspark.graph.bins import percentiles
 from vulnspark.graph.components import induced, shape_of, weak_components
-from vulnspark.text.values import seconds
+from vulnspark.text.values import seconds_since_1970
 
 WHOLE = "all"
 """The value of the column `platform` on the rows that describe the whole graph."""
@@ -83,7 +83,7 @@ def _distribution(name: str, column: pd.Series) -> dict[str, object]:
     """Return one row of `distributions`. Dates are given as years with a fraction, and text has only the counts."""
     present = column.dropna()
     if present.dtype.kind == "M":
-        present = pd.Series(1970 + seconds(present) / _SECONDS_PER_YEAR)
+        present = pd.Series(1970 + seconds_since_1970(present) / _SECONDS_PER_YEAR)
     statistics = [np.nan] * len(_STATISTICS)
     if present.dtype != object and len(present):
         with np.errstate(invalid="ignore"):  # Infinite values have no standard deviation.

@@ -16,7 +16,8 @@ from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.layout import find_column
-from vulnspark.text.values import MISSING, numbers
+from vulnspark.text.numbers import parse_numbers
+from vulnspark.text.values import MISSING
 
 _MAX_VALUE = 1e100
 """The largest weight or price. Above it, the square of a sum might not be finite."""
@@ -104,7 +105,7 @@ def _read_column(flag: str, asked: str, nodes: NodeColumns) -> _NumberColumn:
     codes, distinct = pd.factorize(given.astype("string").fillna("").str.strip())
     text = pd.Series(distinct, dtype=object)
     try:
-        values = numbers(text, f"{flag} {name}", **nodes.spelling).to_numpy()
+        values = parse_numbers(text, f"{flag} {name}", **nodes.spelling).to_numpy()
     except InputError as error:
         raise InputError(error.cause, remedy="Pass --decimal point or --decimal comma to vulnspark ingest.") from None
     is_missing = text.str.lower().isin(MISSING).to_numpy()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import IO
 
 from vulnspark.errors import damaged
-from vulnspark.text.decode import unpacked
+from vulnspark.text.decode import decompressed
 
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.xz", ".tar.bz2", ".tar.zst")
 """The endings of the names of files that may be archives."""
@@ -30,7 +30,7 @@ def is_archive(raw: IO[bytes], label: str) -> bool:
         if raw.read(4) in _ZIP_SIGNATURES:
             return True
         raw.seek(0)
-        with unpacked(raw, label) as stream:
+        with decompressed(raw, label) as stream:
             return is_tar_header(stream.read(_TAR_SIGNATURE_PLACE.stop))
     finally:
         raw.seek(0)
@@ -64,7 +64,7 @@ def _zip_members(raw: IO[bytes], label: str, wanted: Callable[[str], bool], limi
 
 
 def _tar_members(raw: IO[bytes], label: str, wanted: Callable[[str], bool], limit: int) -> Iterator[tuple[str, bytes]]:
-    with unpacked(raw, label) as stream:
+    with decompressed(raw, label) as stream:
         with tarfile.open(fileobj=stream, mode="r:" if stream.seekable() else "r|") as archive:
             while member := archive.next():
                 # tarfile keeps every header that it has read, and there may be millions.

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from vulnspark.parsing.archives import ARCHIVE_SUFFIXES, is_archive, members
-from vulnspark.parsing.files import WHOLE_FILE, InputFile
+from vulnspark.parsing.files import WHOLE_FILE_BYTES, InputFile
 from vulnspark.rundir.location import Location
 
 if TYPE_CHECKING:
@@ -38,13 +38,13 @@ _STORED_SCHEMA = "size bigint, packed binary"  # a bundle's pickle: its size in 
 _CODEC = "lz4"
 
 
-def contents(
-    files: list[InputFile], root: str, wanted: Callable[[str], bool], limit: int = WHOLE_FILE + 1
+def read_small_files(
+    files: list[InputFile], root: str, wanted: Callable[[str], bool], limit: int = WHOLE_FILE_BYTES + 1
 ) -> Generator[tuple[str, bytes], None, None]:
     """Yield the path below `root`, and the first `limit` bytes, of each file for which `wanted(path)` is true.
 
     An archive counts as a folder. If `root` is itself a file, it is always wanted. A compressed file that is not an
-    archive stays compressed. The default limit lets the caller notice a file that is larger than `WHOLE_FILE`.
+    archive stays compressed. The default limit lets the caller notice a file that is larger than `WHOLE_FILE_BYTES`.
     """
     for file in files:
         path = file.label.removeprefix(root).lstrip("/\\").replace("\\", "/")
@@ -70,7 +70,7 @@ def _read_up_to(location: Location, limit: int) -> bytes:
 def parse_bundles(
     scratch: "Scratch", files: Iterable[tuple[str, bytes]], parse: ParseBundle, schema: str
 ) -> "DataFrame":
-    """Return the rows that `parse` makes of the files, which are given as `contents` yields them.
+    """Return the rows that `parse` makes of the files, which are given as `read_small_files` yields them.
 
     `schema` describes those rows in SQL. Each job parses a few bundles a core, while a thread packs those of the next.
     """
@@ -119,7 +119,7 @@ def _parse_stored_bundles(scratch: "Scratch", folder: Location, parse: ParseBund
     stored = engine.read.schema(_STORED_SCHEMA).parquet(engine.to_read(folder))
     unpack_and_parse: Callable = partial(_unpack_and_parse, parse)
     if len(folder.entries()) > _MAX_BUNDLES_IN_PROCESS:
-        unpack_and_parse = engine.unlocked(unpack_and_parse)
+        unpack_and_parse = engine.in_own_process(unpack_and_parse)
     saved = scratch.save(engine.transform(stored, partial(_run_task, unpack_and_parse), schema))
     folder.delete()
     return saved.frame

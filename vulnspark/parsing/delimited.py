@@ -27,7 +27,7 @@ from vulnspark.parsing.rows import (
     wrong_width,
 )
 from vulnspark.text.decode import is_valid_utf8
-from vulnspark.text.layout import MAX_RECORD, Layout
+from vulnspark.text.layout import MAX_RECORD_BYTES, Layout
 from vulnspark.text.words import PADDING, TABLE_DECORATION
 
 _MISQUOTED = "malformed: a misplaced quote"
@@ -38,7 +38,7 @@ _FAULT_MESSAGES = {
 }
 
 # How many bytes `first_row` examines: first a few, which nearly always do, and then enough for the longest records.
-_SEARCHED_BYTES = (MAX_RECORD // 8, 3 * MAX_RECORD)
+_SEARCHED_BYTES = (MAX_RECORD_BYTES // 8, 3 * MAX_RECORD_BYTES)
 
 _COMPARED_HEADER_FIELDS = 3  # a row that starts with this many of the header's names is a repeat of the header
 
@@ -148,7 +148,7 @@ class Delimited:
         if self.layout.has_header:
             for position, name in enumerate(self.layout.columns[:_COMPARED_HEADER_FIELDS]):
                 values = pc.utf8_trim(block.field(suspects, position), PADDING)
-                suspects = suspects[mask(pc.equal(values, name))]
+                suspects = suspects[to_mask(pc.equal(values, name))]
             is_header[suspects] = True
         return is_header
 
@@ -160,7 +160,7 @@ class Delimited:
         is_decoration = np.zeros(block.size, bool)
         if self.layout.comments:
             suspects = np.flatnonzero(~has_right_width | _CAN_START_BORDER[block.first_bytes])
-            is_decoration[suspects] = mask(pc.match_substring_regex(block.text_of_rows(suspects), TABLE_DECORATION))
+            is_decoration[suspects] = to_mask(pc.match_substring_regex(block.text_of_rows(suspects), TABLE_DECORATION))
         return is_decoration
 
 
@@ -197,7 +197,7 @@ class _Block:
     def is_blank(self, rows: IntArray, from_field: int) -> Mask:
         """Return, for each of the rows, whether all its fields from that position on are empty."""
         text = self._as_text(self._as_written(rows, from_field))
-        return mask(pc.equal(pc.utf8_ltrim(text, self.blank_characters).fill_null(""), ""))
+        return to_mask(pc.equal(pc.utf8_ltrim(text, self.blank_characters).fill_null(""), ""))
 
     def field(self, rows: IntArray, position: int | IntArray) -> pa.Array:
         """Return the text of one field of each of the rows, without its quotes."""
@@ -208,11 +208,11 @@ class _Block:
         values = self.field(np.arange(self.size), position)
         if not any(word.encode() in self._data for word in missing):
             return values
-        is_missing = mask(pc.is_in(pc.utf8_trim(values, PADDING), pa.array(missing))).copy()
+        is_missing = to_mask(pc.is_in(pc.utf8_trim(values, PADDING), pa.array(missing))).copy()
         rows = np.flatnonzero(is_missing)
         positions = position if isinstance(position, int) else position[rows]
         written = self._as_text(self._as_written(rows, positions))
-        is_quoted = mask(pc.starts_with(pc.utf8_ltrim(written, " "), '"'))
+        is_quoted = to_mask(pc.starts_with(pc.utf8_ltrim(written, " "), '"'))
         is_missing[rows] = ~is_quoted
         return pc.if_else(is_missing, None, values)
 

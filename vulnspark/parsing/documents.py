@@ -42,7 +42,7 @@ def is_document(file: InputFile) -> bool:
         return True  # the line is longer than `file.start`, or broken, which parsing the document will report
 
 
-def as_lines(file: InputFile, scratch: Scratch, key_column: str, value_column: str) -> InputFile:
+def as_json_lines(file: InputFile, scratch: Scratch, key_column: str, value_column: str) -> InputFile:
     """Return a copy of a JSON document as JSON Lines, under the same label. Return any other file as it is.
 
     If the document is an object whose keys are names, as in `{"app": ["libc"]}`, the keys become the column

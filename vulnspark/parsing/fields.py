@@ -19,7 +19,7 @@ import pyarrow as pa
 
 from vulnspark.arrays import IntArray, Mask
 from vulnspark.arrays.compiled import hot_loop, inline, kernel
-from vulnspark.text.layout import MAX_RECORD
+from vulnspark.text.layout import MAX_RECORD_BYTES
 
 MAX_RECORD_LINES = 1000
 """The most lines that one record may span. A quote that is still open after these is taken to be unclosed."""
@@ -94,7 +94,7 @@ def find_records(
         is_misquoted,
         is_comment,
     )
-    if fault == NO_FAULT and len(data) - starts[count] > MAX_RECORD:
+    if fault == NO_FAULT and len(data) - starts[count] > MAX_RECORD_BYTES:
         # The unfinished record is too long already. If it spans lines, the likely cause is an open quote.
         fault = OVERSIZED if starts[count] == size else UNCLOSED
     return Records(
@@ -242,7 +242,7 @@ def _scan(
         field_count += 1
         if text[np.uint64(offset)] != _NEWLINE:
             offset += len(delimiter)
-        elif offset - starts[record] > MAX_RECORD:
+        elif offset - starts[record] > MAX_RECORD_BYTES:
             return record, OVERSIZED
         else:
             offset += 1

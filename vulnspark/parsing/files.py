@@ -14,13 +14,13 @@ from vulnspark.parsing.archives import is_tar_header
 from vulnspark.parsing.folders import PartitionValues, table_files
 from vulnspark.parsing.rows import TOO_LONG
 from vulnspark.rundir.location import Location
-from vulnspark.text.decode import compression_of, decode, decoded_chunks, encoding_of, read_bounded, unpacked
-from vulnspark.text.layout import MAX_RECORD
+from vulnspark.text.decode import compression_of, decode, decoded_chunks, decompressed, encoding_of, read_bounded
+from vulnspark.text.layout import MAX_RECORD_BYTES
 
 if TYPE_CHECKING:
     from vulnspark.cluster.scratch import Scratch
 
-WHOLE_FILE = 512 << 20
+WHOLE_FILE_BYTES = 512 << 20
 """The most bytes, once decompressed, of a file that is read whole in one process."""
 
 _SIGNATURE_BYTES = 16  # enough to recognise Parquet and every compression
@@ -64,7 +64,7 @@ class InputFile:
     @cached_property
     def _first_bytes(self) -> bytes:
         """The first bytes once decompressed."""
-        with self.location.open() as raw, unpacked(raw, self.label) as stream:
+        with self.location.open() as raw, decompressed(raw, self.label) as stream:
             return bytes(stream.read(_SNIFFED_BYTES))
 
     @property
@@ -93,14 +93,14 @@ class InputFile:
 
         Every line ending is \n, and bytes that cannot be decoded are replaced.
         """
-        with self.location.open() as raw, unpacked(raw, self.label) as stream:
+        with self.location.open() as raw, decompressed(raw, self.label) as stream:
             data = b"" if self.is_parquet else stream.read(_START_BYTES)
         text = data.decode(encoding_of(data, self.encoding), errors="replace").lstrip("\ufeff")
         return "" if "\0" in text else with_unix_newlines(text)
 
     def head(self) -> str:
         """Return the whole lines of the first few megabytes, in which a table's header and columns are sought."""
-        with self.location.open() as raw, unpacked(raw, self.label) as stream:
+        with self.location.open() as raw, decompressed(raw, self.label) as stream:
             # cp1252 is allowed without a warning here, because the warning is given when the rows are read.
             chunks = decoded_chunks(stream, self.label, self.encoding, warn=lambda _: None)
             text = next(chunks).lstrip("\ufeff")
@@ -108,7 +108,7 @@ class InputFile:
             if is_whole_file:
                 return text + "".join(chunks)
         last_line_ending = max(text.rfind("\n"), text.rfind("\r"))
-        if last_line_ending < 0 or len(text) - last_line_ending > MAX_RECORD:
+        if last_line_ending < 0 or len(text) - last_line_ending > MAX_RECORD_BYTES:
             line = text.count("\n") + 1
             raise InputError(f"{self.label}, line {line}: {TOO_LONG}")
         return text[: last_line_ending + 1]
@@ -116,7 +116,7 @@ class InputFile:
     def text(self, warn: Callable[[Note], object] | None) -> str:
         """Return all of the file's text. With `warn`, a file in cp1252 is read too, and `warn` is told of that."""
         with self.location.open() as raw:
-            return decode(read_bounded(raw, self.label, WHOLE_FILE), self.label, self.encoding, warn)
+            return decode(read_bounded(raw, self.label, WHOLE_FILE_BYTES), self.label, self.encoding, warn)
 
     def as_utf8(self, stream: IO[bytes], size: int) -> Iterator[bytes]:
         """Return the blocks of this file's decompressed `stream`, converted to UTF-8.
@@ -156,7 +156,7 @@ class InputFile:
         with (
             self.location.local_copy() as path,
             path.open("rb") as raw,
-            unpacked(raw, self.label) as stream,
+            decompressed(raw, self.label) as stream,
             copy.creating() as target,
             target.open("wb") as output,
         ):

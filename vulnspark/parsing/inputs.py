@@ -13,7 +13,7 @@ class Input:
 
     file: InputFile
 
-    how: Parser | ParquetColumns
+    parser: Parser | ParquetColumns
     """The parser for the file's text or, if the file is Parquet, the columns to take from it."""
 
     refine: tuple[Refine, ...] = ()

@@ -18,7 +18,7 @@ import pyarrow.json
 from vulnspark.arrays import Mask
 from vulnspark.errors import InputError
 from vulnspark.parsing.cells import text_of
-from vulnspark.parsing.rows import COMMENT, EMPTY, NOT_UTF8, ColumnPath, Parsed, Rows, decode_utf8, mask, split_lines
+from vulnspark.parsing.rows import COMMENT, EMPTY, NOT_UTF8, ColumnPath, Parsed, Rows, decode_utf8, split_lines, to_mask
 from vulnspark.text.words import PADDING
 
 _NOT_AN_OBJECT = "malformed: not one JSON object"
@@ -87,9 +87,9 @@ class JsonLines:
 
         is_comment = np.zeros(len(lines), bool)
         if values.is_not_object.any():
-            is_comment = mask(pc.match_substring_regex(lines, _COMMENT_START))
+            is_comment = to_mask(pc.match_substring_regex(lines, _COMMENT_START))
         outcomes = {
-            EMPTY: mask(pc.equal(lines, "")),
+            EMPTY: to_mask(pc.equal(lines, "")),
             COMMENT: is_comment,
             NOT_UTF8: is_not_utf8,
             _NOT_AN_OBJECT: values.is_not_object,

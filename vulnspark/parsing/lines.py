@@ -19,7 +19,7 @@ from vulnspark.parsing.rows import (
     wrong_width,
 )
 from vulnspark.text.layout import Layout
-from vulnspark.text.words import PADDING, TABLE_DECORATION, is_comment, pairs_in, split_fields
+from vulnspark.text.words import PADDING, TABLE_DECORATION, edges_in_line, is_comment, split_fields
 
 _DECORATION_LINE = re.compile(TABLE_DECORATION)
 
@@ -81,7 +81,7 @@ class Lines:
         if is_comment(line, layout.comments):
             return COMMENT, [[]]
         if layout.form != "fields":
-            return None, pairs_in(line, layout.form, layout.delimiter)
+            return None, edges_in_line(line, layout.form, layout.delimiter)
 
         fields = split_fields(line, layout.delimiter, layout.missing)
         if layout.has_header and fields == [name for name in layout.columns if name]:

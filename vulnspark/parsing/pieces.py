@@ -20,7 +20,7 @@ import pyarrow as pa
 from vulnspark.errors import InputError
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import TOO_LONG, Parser, RowShape
-from vulnspark.text.decode import recode_cp1252_lines, unpacked
+from vulnspark.text.decode import decompressed, recode_cp1252_lines
 
 BLOCK_BYTES = 8 << 20
 """About how many bytes of a piece are read and parsed at a time."""
@@ -82,7 +82,7 @@ def blocks_of(file: InputFile, piece: Piece) -> Iterator[bytes]:
     """Yield the text of a piece as blocks of UTF-8, which may end anywhere in a line."""
     with file.location.open() as raw:
         if piece.end is None:
-            with unpacked(raw, file.label) as stream:
+            with decompressed(raw, file.label) as stream:
                 yield from file.as_utf8(stream, BLOCK_BYTES)
             return
         # Only a plain UTF-8 file is cut into several pieces, so these bytes need no conversion.

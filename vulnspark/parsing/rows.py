@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 
 from vulnspark.arrays import IntArray, Mask
 from vulnspark.parsing.cells import as_text
-from vulnspark.text.layout import MAX_RECORD
+from vulnspark.text.layout import MAX_RECORD_BYTES
 from vulnspark.text.words import PADDING
 
-Kind = Literal["integer", "number"]
+NumberKind = Literal["integer", "number"]
 """The type of a column that is not text: a 64-bit integer or a float."""
 
 ColumnPath = tuple[str, ...]
@@ -31,7 +31,7 @@ DECORATION = "filtered: rule or footer of a printed table"
 REPEATED_HEADER = "filtered: repeated header"
 NOT_UTF8 = "malformed: not UTF-8 (see --encoding)"
 
-TOO_LONG = f"a row is over the limit of {MAX_RECORD:,} bytes. Shorten or remove it."
+TOO_LONG = f"a row is over the limit of {MAX_RECORD_BYTES:,} bytes. Shorten or remove it."
 """The fault of a row that is too long to parse. In a message, it follows the file and the line."""
 
 REPORT_COLUMN = "_report"
@@ -137,7 +137,7 @@ class RowShape:
     names: tuple[str, ...]
     """The columns. One that a file lacks is all null, and an empty value is null too."""
 
-    kinds: dict[str, Kind] = field(default_factory=dict)
+    kinds: dict[str, NumberKind] = field(default_factory=dict)
     """The kind of each column that is not text. A value that is not of that kind becomes null."""
 
     watched: tuple[str, ...] = ()
@@ -266,7 +266,7 @@ def decode_utf8(raw: pa.Array) -> Decoded:
     return Decoded(pa.array(texts, pa.string()), np.array(is_invalid))
 
 
-def mask(condition: pa.Array) -> Mask:
+def to_mask(condition: pa.Array) -> Mask:
     """Return an Arrow array of booleans as a NumPy mask, in which null is false."""
     return condition.fill_null(False).to_numpy(zero_copy_only=False)
 
@@ -280,10 +280,10 @@ class SplitLines(NamedTuple):
 
 
 def split_lines(data: bytes) -> SplitLines:
-    """Return the lines of `data` that end in a newline, or those before the first that is over `MAX_RECORD` bytes."""
+    """Return the lines of `data` that end in a newline, or those before the first that is over `MAX_RECORD_BYTES` bytes."""
     lines = pc.split_pattern(pa.array([data], pa.binary()), b"\n").flatten()
     sizes = pc.binary_length(lines).to_numpy()
-    too_long = np.flatnonzero(sizes > MAX_RECORD)
+    too_long = np.flatnonzero(sizes > MAX_RECORD_BYTES)
     if len(too_long):
         count = int(too_long[0])
         fault = TOO_LONG

@@ -84,7 +84,7 @@ def _join_pieces(
     for number, reports_of_file in groupby(reports, key=lambda report: report.piece.file):
         file_input = inputs[number]
         label = file_input.file.label
-        parser = None if isinstance(file_input.how, ParquetColumns) else file_input.how
+        parser = None if isinstance(file_input.parser, ParquetColumns) else file_input.parser
         joined = join_seams(parser, file_input.shaped(shape), label, list(reports_of_file))
         batches += joined.batches
         ledger.pieces += [(piece_key, label, line) for piece_key, line in joined.first_lines.items()]
@@ -105,7 +105,7 @@ def _read_in_tasks(scratch: Scratch, inputs: dict[int, Input], shape: RowShape) 
 def _cut_into_pieces(number: int, file_input: Input) -> list[_SizedPiece]:
     """Return the pieces of the file with that number. Even an empty file has one."""
     file = file_input.file
-    if isinstance(file_input.how, ParquetColumns):
+    if isinstance(file_input.parser, ParquetColumns):
         metadata = footer(file)
         if metadata.num_row_groups == 0:
             return [_SizedPiece(Piece(number, start=0, end=0), 0)]
@@ -151,9 +151,9 @@ def _open_and_read(file_input: Input, shape: RowShape, piece: Piece) -> Iterator
     if file.location.status() is None:
         error = f"The tasks cannot see {file.location}. Put it where the driver and every executor reach it."
         yield report_row(shape, Report(piece, error=error))
-    elif isinstance(file_input.how, ParquetColumns):
+    elif isinstance(file_input.parser, ParquetColumns):
         has_no_row_groups = piece.end == 0
-        batches = () if has_no_row_groups else file_input.how.read_row_group(file, piece.start)
-        yield from file_input.how.read_piece(shape, piece, file.label, batches)
+        batches = () if has_no_row_groups else file_input.parser.read_row_group(file, piece.start)
+        yield from file_input.parser.read_piece(shape, piece, file.label, batches)
     else:
-        yield from read_piece(file_input.how, shape, piece, blocks_of(file, piece), file_input.allows_cp1252)
+        yield from read_piece(file_input.parser, shape, piece, blocks_of(file, piece), file_input.allows_cp1252)

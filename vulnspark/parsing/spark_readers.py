@@ -39,7 +39,7 @@ class _FilePlan(NamedTuple):
 
     number: int
     label: str
-    how: Parser | ParquetColumns
+    parser: Parser | ParquetColumns
     shape: RowShape
     allows_cp1252: bool
 
@@ -63,11 +63,11 @@ def read_with_spark(scratch: Scratch, inputs: dict[int, Input], shape: RowShape)
     for number, file_input in inputs.items():
         file = file_input.file
         location = file.for_spark(scratch)
-        plan = _FilePlan(number, file.label, file_input.how, file_input.shaped(shape), file_input.allows_cp1252)
+        plan = _FilePlan(number, file.label, file_input.parser, file_input.shaped(shape), file_input.allows_cp1252)
         plans_by_path[_path_of(location.uri)] = plan
-        if isinstance(file_input.how, ParquetColumns):
+        if isinstance(file_input.parser, ParquetColumns):
             schema = _parquet_schema(file)
-            names = tuple(file_input.how.names_to_read(schema))
+            names = tuple(file_input.parser.names_to_read(schema))
             parquet_uris.setdefault((schema, names), []).append(engine.to_read(location))
         else:
             text_uris.append(engine.to_read(location))
@@ -106,10 +106,10 @@ def _run_task(
         plan = plans_by_path[_path_of(unquote(split.uri))]
         piece = Piece(plan.number, split.start)
         contents = (restore(batch) for _, batch in group)
-        if isinstance(plan.how, ParquetColumns):
-            yield from plan.how.read_piece(plan.shape, piece, plan.label, contents)
+        if isinstance(plan.parser, ParquetColumns):
+            yield from plan.parser.read_piece(plan.shape, piece, plan.label, contents)
         else:
-            yield from read_piece(plan.how, plan.shape, piece, contents, plan.allows_cp1252)
+            yield from read_piece(plan.parser, plan.shape, piece, contents, plan.allows_cp1252)
 
 
 def _cut_at_splits(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[_Split, pa.RecordBatch]]:

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vulnspark.parsing.rows import NOT_UTF8, Parsed, Rows, decode_utf8, mask, split_lines
+from vulnspark.parsing.rows import NOT_UTF8, Parsed, Rows, decode_utf8, split_lines, to_mask
 
 # A line with nothing but spaces, tabs, no-break spaces, byte-order marks or DOS's end of file, such as " \t". The first
 # pattern is for Arrow, on one line of text. The second is for Python, on the bytes of many lines.
@@ -53,7 +53,7 @@ class Stanzas:
     def parse(self, data: bytes, final: bool) -> Parsed:
         """Return a row for each whole stanza of `data`. See `Parser.parse`."""
         lines, _, fault = split_lines(data)
-        is_blank = mask(pc.match_substring_regex(decode_utf8(lines).text.fill_null(""), _BLANK_LINE))
+        is_blank = to_mask(pc.match_substring_regex(decode_utf8(lines).text.fill_null(""), _BLANK_LINE))
         if final and not fault:
             line_count = len(lines)
         else:
@@ -73,7 +73,7 @@ class Stanzas:
             column: pc.struct_field(pc.extract_regex(stanzas, _FIELD.format(name=name)), "value")
             for column, name in self.wanted.items()
         }
-        has_two_keys = mask(pc.match_substring_regex(stanzas, _REPEATED_FIELD.format(name=self.key)))
+        has_two_keys = to_mask(pc.match_substring_regex(stanzas, _REPEATED_FIELD.format(name=self.key)))
         outcomes = {NOT_UTF8: is_not_utf8, f"malformed: no empty line between two {self.key.lower()}s": has_two_keys}
         rows = Rows(columns, outcomes, filled_lines[starts], written.take, len(starts))
         return Parsed(rows, bytes_used, line_count, fault)

@@ -27,7 +27,7 @@ from vulnspark.parsing.rows import ColumnPath, Parser, Refine, Rows, RowShape
 from vulnspark.parsing.scan import scan
 from vulnspark.text.layout import SAMPLED_ROWS, Layout
 
-Places = dict[str, int | None]
+ColumnPositions = dict[str, int | None]
 """For each column that a reader wants, its position in `FileSet.columns`, or None if the files do not have it."""
 
 _SAMPLED_FILES = 50  # the most files that a sample is taken from
@@ -67,7 +67,7 @@ class FileSet:
         following = position + 1
         return following < len(self.paths) and self.paths[following][:-1] == self.paths[position]
 
-    def inputs(self, wanted: Places, lenient: bool = True, extra_after: int | None = None) -> list[Input]:
+    def inputs(self, wanted: ColumnPositions, lenient: bool = True, extra_after: int | None = None) -> list[Input]:
         """Return an `Input` for each file, which reads the wanted columns. The other arguments are for `Delimited`."""
         stored: dict[str, int] = {}
         from_folders: dict[str, str] = {}
@@ -96,7 +96,7 @@ class FileSet:
             return Lines(self.layout, positions)
         return Delimited(self.layout, positions, lenient, extra_after)
 
-    def sample(self, wanted: Places) -> dict[str, pa.Array]:
+    def sample(self, wanted: ColumnPositions) -> dict[str, pa.Array]:
         """Return the wanted columns of the first few thousand good rows. They are read on the driver, without a job."""
         samples: list[Rows] = []
         for file_input in self.inputs(wanted)[:_SAMPLED_FILES]:
@@ -126,9 +126,9 @@ def _with_constant_columns(constants: dict[str, str | None], rows: Rows) -> Rows
 
 def _first_rows(file_input: Input) -> Rows | None:
     """Return the rows at the start of a file, or None if it has none."""
-    if isinstance(file_input.how, ParquetColumns):
-        return _first_parquet_rows(file_input.file, file_input.how)
-    parser = file_input.how
+    if isinstance(file_input.parser, ParquetColumns):
+        return _first_parquet_rows(file_input.file, file_input.parser)
+    parser = file_input.parser
     text = with_unix_newlines(file_input.file.head()[:_SAMPLED_CHARACTERS])
     *skipped_lines, body = text.split("\n", parser.skip)
     if len(skipped_lines) < parser.skip:
@@ -204,7 +204,7 @@ def read_table(
     table: str,
     file_sets: list[FileSet],
     shape: RowShape,
-    choose: Callable[[FileSet], Places],
+    choose: Callable[[FileSet], ColumnPositions],
     extra_after: Callable[[FileSet], int | None] = lambda file_set: None,
     refine: Callable[[FileSet], Refine] | None = None,
 ) -> DataFrame:

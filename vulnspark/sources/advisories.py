@@ -16,13 +16,13 @@ from vulnspark.ecosystems.purl import parse_purl
 from vulnspark.errors import InputError
 from vulnspark.parsing.archives import ARCHIVE_SUFFIXES, is_archive, members
 from vulnspark.rundir.location import Location
-from vulnspark.text.decode import SMALL_FILE, compression_of, decode, read_bounded
+from vulnspark.text.decode import SMALL_FILE_BYTES, compression_of, decode, read_bounded
 from vulnspark.text.nested import parse_json, parse_yaml
 
 # The end of the name of a JSON or YAML file, which may be compressed.
 _DOCUMENT_SUFFIX = re.compile(r"(?i)\.(?:json|ya?ml)(?:\.(?:gz|bz2|xz|zst|lz4))?$")
 # The largest file outside an archive, in bytes. It may hold a whole database.
-_LARGEST_FILE = 4 * SMALL_FILE
+_LARGEST_FILE = 4 * SMALL_FILE_BYTES
 # The length to which a summary is cut, in characters.
 _LONGEST_SUMMARY = 200
 # The keys of a reply from OSV's API. Either may be missing, so a reply without advisories is {}.
@@ -63,7 +63,7 @@ def _files(location: Location) -> Iterator[tuple[str, bytes]]:
                 yield str(file), read_bounded(raw, str(file), _LARGEST_FILE)
                 continue
         with file.local_copy() as path, path.open("rb") as raw:
-            for name, data in members(raw, str(file), _is_document, SMALL_FILE):
+            for name, data in members(raw, str(file), _is_document, SMALL_FILE_BYTES):
                 yield f"{file}/{name}", data
 
 

@@ -28,8 +28,9 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, KeptRows, Ledger, outcome_by_rules
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges, distinct_part_edges, number_nodes, number_of
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import COMMENT, Rows, RowShape, mask
-from vulnspark.parsing.scan import Input, scan
+from vulnspark.parsing.inputs import Input
+from vulnspark.parsing.rows import COMMENT, Rows, RowShape, to_mask
+from vulnspark.parsing.scan import scan
 from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Format, Source
@@ -167,9 +168,9 @@ def _clean_apt_output(rows: Rows) -> Rows:
     That command gives sizes with a unit, and prints notices between the packages.
     """
     sizes, size_is_malformed = _sizes_in_kibibytes(rows.columns["size"])
-    without_package = np.flatnonzero(mask(rows.columns["package"].is_null()))
+    without_package = np.flatnonzero(to_mask(rows.columns["package"].is_null()))
     is_notice = np.zeros(rows.size, bool)
-    is_notice[without_package] = mask(pc.match_substring_regex(rows.text(without_package), _APT_NOTICE))
+    is_notice[without_package] = to_mask(pc.match_substring_regex(rows.text(without_package), _APT_NOTICE))
     outcomes = {COMMENT: is_notice, "malformed: Installed-Size is not a number": size_is_malformed}
     return rows._replace(columns=rows.columns | {"size": sizes}, outcomes=rows.outcomes | outcomes)
 
@@ -178,7 +179,7 @@ def _sizes_in_kibibytes(sizes: pa.Array) -> tuple[pa.Array, Mask]:
     """Return each Installed-Size as the text of a number of kibibytes, and for each whether it is no size at all."""
     sizes = pc.utf8_trim(sizes, " ")
     is_malformed = np.zeros(len(sizes), bool)
-    rows_to_convert = np.flatnonzero(mask(pc.match_substring_regex(sizes, _NOT_PART_OF_A_NUMBER)))
+    rows_to_convert = np.flatnonzero(to_mask(pc.match_substring_regex(sizes, _NOT_PART_OF_A_NUMBER)))
     if len(rows_to_convert) == 0:
         return sizes, is_malformed
 

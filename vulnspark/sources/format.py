@@ -61,10 +61,10 @@ class Source:
     ledger: Ledger
     """Counts the outcome of every input row and collects notes for the user. `ledger.scratch` stores working tables."""
 
-    fits: Callable[[int], bool]
+    fits_broadcast: Callable[[int], bool]
     """Returns whether a lookup table with the given number of rows is small enough to be broadcast in a join."""
 
-    most_rows: int
+    max_driver_edges: int
     """The largest number of dependencies that one process may hold in memory (--driver-edges)."""
 
     release_files: list[InputFile] | None = None

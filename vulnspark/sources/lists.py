@@ -14,8 +14,16 @@ from vulnspark.model.paper.terms import Term, all_terms
 from vulnspark.notes.note import Note
 from vulnspark.rundir.location import Location
 from vulnspark.text.decode import decode, read_bounded
-from vulnspark.text.layout import Layout, column_key, data_rows, find_layout, first_row, headless_layout, records
-from vulnspark.text.values import numbers
+from vulnspark.text.layout import (
+    Layout,
+    column_key,
+    data_rows,
+    find_layout_by_header,
+    headless_layout,
+    quoted_first_row,
+    records,
+)
+from vulnspark.text.numbers import parse_numbers
 from vulnspark.text.words import PADDING
 
 log = logging.getLogger(__name__)
@@ -55,7 +63,7 @@ def read_coefficients(
     estimates = pd.Series([row.estimate.removeprefix("'") for row in rows], dtype=object)
     # No coefficient is in the thousands, so any comma or point is a decimal mark.
     has_commas = any("," in estimate for estimate in estimates)
-    values = numbers(estimates, str(file), decimal or ("comma" if has_commas else "point"))
+    values = parse_numbers(estimates, str(file), decimal or ("comma" if has_commas else "point"))
 
     known_terms = {(part, column_key(name)): (part, name) for part, name in all_terms(covariates)}
     coefficients: dict[Term, float] = {}
@@ -80,7 +88,7 @@ def read_names(file: Location, encoding: str | None) -> list[str]:
     Lines that start with # are comments.
     """
     text = _read_text(file, encoding)
-    layout = find_layout(text, lambda keys: "name" in keys)
+    layout = find_layout_by_header(text, lambda keys: "name" in keys)
     if layout and _is_table(layout):
         position = _position_of("name", layout)
         return [fields[position] for _, fields in data_rows(text, layout, str(file)) if fields[position]]
@@ -110,14 +118,14 @@ def _position_of(key: str, layout: Layout) -> int:
 
 def _coefficient_rows(text: str, file: Location) -> list[_CoefficientRow]:
     """Return the rows of a file of coefficients, which may lack a header if its columns are in the usual order."""
-    layout = find_layout(text, lambda keys: set(_COEFFICIENT_COLUMNS) <= set(keys))
+    layout = find_layout_by_header(text, lambda keys: set(_COEFFICIENT_COLUMNS) <= set(keys))
     if layout:
         positions = [_position_of(name, layout) for name in _COEFFICIENT_COLUMNS]
     else:
         layout = _headless_coefficient_layout(text)
         positions = list(range(len(_COEFFICIENT_COLUMNS)))
     if layout is None:
-        raise InputError(f"{file} needs the columns part, term and estimate; it starts with {first_row(text)}.")
+        raise InputError(f"{file} needs the columns part, term and estimate; it starts with {quoted_first_row(text)}.")
     return [
         _CoefficientRow(line, *(fields[position] for position in positions))
         for line, fields in data_rows(text, layout, str(file))

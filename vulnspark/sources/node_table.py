@@ -21,14 +21,14 @@ from vulnspark.graph.ledger import KEPT, Ledger, outcome_by_rules
 from vulnspark.graph.raw import RawGraph
 from vulnspark.notes.edge_lists import CovariatesOnOffer, UnknownNodeRows
 from vulnspark.parsing.cells import as_text
-from vulnspark.parsing.documents import as_lines
+from vulnspark.parsing.documents import as_json_lines
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import Refine, RowShape
-from vulnspark.parsing.tables import FileSet, Places, find_file_sets, read_table
+from vulnspark.parsing.tables import ColumnPositions, FileSet, find_file_sets, read_table
 from vulnspark.rundir.manifest import Spelling
 from vulnspark.sources.format import Source
 from vulnspark.sources.naming.inference import infer_naming
-from vulnspark.text.layout import Layout, column_key, find_column, find_layout, first_row
+from vulnspark.text.layout import Layout, column_key, find_column, find_layout_by_header, quoted_first_row
 
 SETTINGS = ("nodes", "key_column", "delimiter")
 """The settings that reading a table of nodes obeys."""
@@ -58,7 +58,7 @@ def find_node_file_sets(source: Source) -> list[FileSet]:
     """Return the files of --nodes, grouped by their format and columns. Without --nodes the list is empty."""
     if source.node_files is None:
         return []
-    files = [as_lines(file, source.ledger.scratch, "name", "value") for file in source.node_files]
+    files = [as_json_lines(file, source.ledger.scratch, "name", "value") for file in source.node_files]
     file_sets = find_file_sets(files, partial(_find_node_layout, source.settings))
     if not file_sets:
         raise InputError(f"{source.settings.nodes} is empty. Check the path.")
@@ -82,7 +82,7 @@ def read_nodes(
     spellings = {name.lower(): name for file_set in reversed(file_sets) for name in value_positions[id(file_set)]}
     aliases = {f"c{number}": lower_name for number, lower_name in enumerate(spellings)}
 
-    def wanted_positions(file_set: FileSet) -> Places:
+    def wanted_positions(file_set: FileSet) -> ColumnPositions:
         positions = {name.lower(): position for name, position in value_positions[id(file_set)].items()}
         values = {alias: positions.get(lower_name) for alias, lower_name in aliases.items()}
         return {"name": key_positions[id(file_set)], **values}
@@ -165,7 +165,7 @@ def _find_node_layout(settings: Ingest, text: str, file: InputFile) -> Layout:
         )
     if layout is None:
         raise InputError(
-            f"{file.label} has no column {settings.key_column or 'id or name'}; it starts with {first_row(text)}. It "
+            f"{file.label} has no column {settings.key_column or 'id or name'}; it starts with {quoted_first_row(text)}. It "
             "needs a header; name the column of node names with --key-column."
         )
     return layout
@@ -173,12 +173,12 @@ def _find_node_layout(settings: Ingest, text: str, file: InputFile) -> Layout:
 
 def _layout_with_any_of(keys: tuple[str, ...], text: str, settings: Ingest) -> Layout | None:
     """Return the layout whose header has one of these column keys, if there is one."""
-    return find_layout(text, lambda header: any(key in header for key in keys), settings.delimiter)
+    return find_layout_by_header(text, lambda header: any(key in header for key in keys), settings.delimiter)
 
 
 def _layout_with_unnamed_key(text: str, settings: Ingest) -> Layout | None:
     """Return the layout of a table whose key is its row names, as R and pandas write them, or a Neo4j id."""
-    layout = find_layout(text, lambda _: True, settings.delimiter)
+    layout = find_layout_by_header(text, lambda _: True, settings.delimiter)
     if layout is None or len(layout.columns) < 2:
         return None
     has_row_names = layout.columns[0] == ""

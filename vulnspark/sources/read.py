@@ -18,7 +18,7 @@ from vulnspark.sources.format import Format, Source
 from vulnspark.sources.graphs import graph_files
 from vulnspark.sources.librariesio import dump_graph
 from vulnspark.sources.registry import cargo, cran, releases
-from vulnspark.sources.registry.install_graph import SETTINGS as REGISTRY_SETTINGS
+from vulnspark.sources.registry.install_graph import REGISTRY_SETTINGS
 from vulnspark.sources.sbom import fleet_graph
 
 FORMATS = (
@@ -50,8 +50,8 @@ def read_graph(
     settings: Ingest,
     ledger: Ledger,
     label: str,
-    fits: Callable[[int], bool],
-    most_rows: int,
+    fits_broadcast: Callable[[int], bool],
+    max_driver_edges: int,
     releases_file: Location | None = None,
 ) -> RawGraph:
     """Return the graph in the file or folder at `location`.
@@ -63,7 +63,7 @@ def read_graph(
     node_files = None if nodes is None else _data_files(nodes, settings, settings.nodes or str(nodes))
     release_files = None if releases_file is None else _data_files(releases_file, settings, str(settings.releases))
     files = _data_files(location, settings, label)
-    source = Source(label, files, node_files, settings, ledger, fits, most_rows, release_files)
+    source = Source(label, files, node_files, settings, ledger, fits_broadcast, max_driver_edges, release_files)
 
     input_format = requested_format or next(candidate for candidate in FORMATS if candidate.detect(source))
     graph = input_format.read(source)

@@ -143,7 +143,7 @@ def _notes_on_dates(days: list[date], catalogue: Catalogue) -> list[Note]:
 def _as_task(study: Study, inputs: HistoryInputs, function: Callable) -> Callable:
     """Return a task's function. For a large registry, it is wrapped so that tasks do not share Python's global lock."""
     if len(inputs.catalogue.dependencies) > _MANY_DEPENDENCIES:
-        return study.cluster.engine.unlocked(function)
+        return study.cluster.engine.in_own_process(function)
     return function
 
 

@@ -34,7 +34,7 @@ _YEAR_FIRST = r"(?P<year>\d{4})[/.-](?P<month>\d{1,2})[/.-](?P<day>\d{1,2})" + _
 _WITH_MONTH_NAME = r"(?i)(?=.*\d.*\d)[\w ,./:+-]*\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\b.*"
 
 
-def dates(values: pd.Series, label: str, order: str | None) -> pd.Series:
+def parse_dates(values: pd.Series, label: str, order: str | None) -> pd.Series:
     """Return a column of text as UTC timestamps, with NaT for what is not a date.
 
     A month or a quarter becomes its first day. `label` names the column in messages. `order` is "dmy" or "mdy", or None

@@ -22,7 +22,7 @@ from vulnspark.errors import InputError, damaged
 from vulnspark.notes.note import Note
 from vulnspark.notes.values import GuessedEncoding
 
-SMALL_FILE = 64 << 20
+SMALL_FILE_BYTES = 64 << 20
 """The most bytes, once decompressed, of a file that should be small, such as a config or an advisory."""
 
 _CHUNK_BYTES = 4 << 20  # how much is decoded at a time
@@ -63,7 +63,7 @@ def compression_of(head: bytes) -> str | None:
 
 
 @contextmanager
-def unpacked(raw: IO[bytes], label: str) -> Iterator[IO[bytes]]:
+def decompressed(raw: IO[bytes], label: str) -> Iterator[IO[bytes]]:
     """Open a stream of the decompressed contents of the seekable file `raw`. A plain file is its own stream.
 
     Damage that is met while the stream is read becomes an `InputError`.
@@ -105,9 +105,9 @@ def _open_only_member(archive: zipfile.ZipFile, label: str) -> IO[bytes]:
     return archive.open(members[0])
 
 
-def read_bounded(raw: IO[bytes], label: str, limit: int = SMALL_FILE) -> bytes:
+def read_bounded(raw: IO[bytes], label: str, limit: int = SMALL_FILE_BYTES) -> bytes:
     """Return the decompressed contents of an open file, or raise `InputError` if they are over `limit` bytes."""
-    with unpacked(raw, label) as stream:
+    with decompressed(raw, label) as stream:
         data: bytes = stream.read(limit + 1)
     if len(data) > limit:
         raise InputError(
@@ -117,7 +117,7 @@ def read_bounded(raw: IO[bytes], label: str, limit: int = SMALL_FILE) -> bytes:
 
 
 def read_small(path: Path) -> bytes:
-    """Return the decompressed contents of a local file of at most `SMALL_FILE` bytes."""
+    """Return the decompressed contents of a local file of at most `SMALL_FILE_BYTES` bytes."""
     try:
         with path.open("rb") as raw:
             return read_bounded(raw, str(path))

@@ -49,7 +49,7 @@ _QUANTITY = (
 )
 
 
-def numbers(values: pd.Series, label: str, decimal: str | None = None, delimiter: str = ",") -> pd.Series:
+def parse_numbers(values: pd.Series, label: str, decimal: str | None = None, delimiter: str = ",") -> pd.Series:
     """Return a column of text as floats, with NaN for what is not a number. Sizes are in bytes, and durations in days.
 
     `label` names the column in messages. `decimal` is "point" or "comma", or None to take it from the values, and

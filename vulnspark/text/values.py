@@ -1,7 +1,7 @@
 """Decide whether a column of text holds numbers, dates or categories, and convert it.
 
 One spelling is chosen for the whole column, so that `1,234` or `03/04/2020` means the same in every row. The modules
-`numbers` and `dates` parse the values. Only the distinct values of a column are parsed.
+`parse_numbers` and `parse_dates` parse the values. Only the distinct values of a column are parsed.
 """
 
 from typing import Literal, NamedTuple
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from vulnspark.errors import InputError
 from vulnspark.notes.values import ReadAsText
-from vulnspark.text.dates import dates
-from vulnspark.text.numbers import numbers, unit_of
+from vulnspark.text.dates import parse_dates
+from vulnspark.text.numbers import parse_numbers, unit_of
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "nat", "-", "–", "—", "?", "\\n", "<na>"})
 """The spellings of a missing value among numbers or dates, in lower case."""
@@ -33,7 +33,7 @@ _SHARE_FOR_WARNING = 0.5
 _SHARE_FOR_ERROR = 0.8
 
 
-class Reading(NamedTuple):
+class InterpretedColumn(NamedTuple):
     """A column after `interpret`."""
 
     values: pd.Series
@@ -42,13 +42,13 @@ class Reading(NamedTuple):
     unit: str | None = None
     """What the numbers measure, "bytes" or "days", if they were written with a unit."""
 
-    doubt: ReadAsText | None = None
+    warning: ReadAsText | None = None
     """A warning, if the column was read as text although at least half of it is numbers or dates."""
 
 
 def interpret(
     column: pd.Series, label: str, decimal: str | None = None, date_order: str | None = None, delimiter: str = ","
-) -> Reading:
+) -> InterpretedColumn:
     """Convert a column of text to numbers or dates if all of its values are such, and otherwise to categories.
 
     `label` names the column in messages. `decimal` ("point" or "comma") and `date_order` ("dmy" or "mdy") are the
@@ -61,7 +61,7 @@ def interpret(
     is_missing = values.str.lower().isin(MISSING) | values.str.startswith(_ZERO_DATE_PREFIX)
     values = values[~is_missing]
     if values.empty:
-        return Reading(as_levels(column))
+        return InterpretedColumn(as_categories(column))
 
     parsed = _as_numbers_or_dates(values, label, decimal, date_order, delimiter)
     kind: Literal["numbers", "dates"] = "numbers" if parsed.dtype == float else "dates"
@@ -69,14 +69,14 @@ def interpret(
     parsed_share = np.average(parsed.notna(), weights=rows_per_value)
     if parsed_share == 1:
         unit = unit_of(values) if kind == "numbers" else None
-        return Reading(parsed.reindex(codes).set_axis(column.index), unit)
+        return InterpretedColumn(parsed.reindex(codes).set_axis(column.index), unit)
 
     is_boolean = values.str.lower().isin(_BOOLEAN_BY_SPELLING).all()  # such as 1, 0 and "yes"
     if is_boolean or parsed_share < _SHARE_FOR_WARNING:
-        return Reading(as_levels(column))
+        return InterpretedColumn(as_categories(column))
     example = values[parsed.isna()].min()
     if parsed_share < _SHARE_FOR_ERROR:
-        return Reading(as_levels(column), doubt=ReadAsText(label, kind, example, 1 - parsed_share))
+        return InterpretedColumn(as_categories(column), warning=ReadAsText(label, kind, example, 1 - parsed_share))
     raise InputError(
         f"{label} holds {kind}, but {example!r} is not one. Fix or empty that value, or set the column to "
         '"categorical" under [ingest.bins] in a config.'
@@ -87,14 +87,14 @@ def _as_numbers_or_dates(
     values: pd.Series, label: str, decimal: str | None, date_order: str | None, delimiter: str
 ) -> pd.Series:
     """Return the values as numbers or as dates, whichever fits more of them. Those that do not fit are missing."""
-    as_numbers = numbers(values, label, decimal, delimiter)
+    as_numbers = parse_numbers(values, label, decimal, delimiter)
     if as_numbers.notna().all():
         return as_numbers
-    as_dates = dates(values, label, date_order)
+    as_dates = parse_dates(values, label, date_order)
     return as_dates if as_dates.notna().sum() >= as_numbers.notna().sum() else as_numbers
 
 
-def as_levels(column: pd.Series) -> pd.Series:
+def as_categories(column: pd.Series) -> pd.Series:
     """Return a column of text as categories, in which the spellings of a missing value are missing.
 
     A column of booleans that has several spellings of one value, such as TRUE and yes, becomes "true" and "false".
@@ -112,7 +112,7 @@ def as_levels(column: pd.Series) -> pd.Series:
     return column.where(column.isin(present), None)
 
 
-def seconds(times: pd.Series) -> NDArray[np.float64]:
+def seconds_since_1970(times: pd.Series) -> NDArray[np.float64]:
     """Return the seconds since 1970 of each UTC timestamp. Unlike pandas' nanoseconds, this works for any year."""
     microseconds = times.dt.tz_localize(None).to_numpy().astype("datetime64[us]").astype(np.int64)
     return microseconds / 1e6

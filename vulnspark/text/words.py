@@ -128,7 +128,7 @@ def split_fields(line: str, gap: str, missing: tuple[str, ...] = ()) -> list[str
     return fields
 
 
-def pairs_in(line: str, form: Form, gap: str) -> list[list[str]]:
+def edges_in_line(line: str, form: Form, gap: str) -> list[list[str]]:
     """Return the edges that a line states, each as [source, target]. A name by itself has an empty target.
 
     In the form "colon" there is one edge, whose target is the whole list after the colon. The caller splits that.

@@ -135,7 +135,7 @@ class Engine(ABC):
         """Return the frame with each partition passed through `function`, from Arrow batches to batches of `schema`."""
         return frame.mapInArrow(function, schema)
 
-    def unlocked(self, function: Callable) -> Callable:
+    def in_own_process(self, function: Callable) -> Callable:
         """Return a form of `function` that tasks can call at once without waiting for Python's global lock.
 
         Use it for long work in pure Python. Where tasks are separate processes, it is the function itself.

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 _LOOPBACK = "127.0.0.1"
 # How long Sail keeps a session that sends no queries, in seconds. The driver may compute by itself for a long time.
 _SESSION_TIMEOUT_SECONDS = 7 * 24 * 3600
-# How long a worker process of `Sail.unlocked` waits for more work before it ends, in seconds.
+# How long a worker process of `Sail.in_own_process` waits for more work before it ends, in seconds.
 _WORKER_IDLE_SECONDS = 5
 # How many objects such a worker allocates between garbage collections. Python's default makes parsing slow.
 _WORKER_GC_THRESHOLD = 1_000_000
@@ -77,7 +77,7 @@ class _Job:
     working_threads: set[int] = field(default_factory=set)
 
 
-# By ticket: the running jobs, the objects that `Sail.holding` keeps, and the process pools of `Sail.unlocked`.
+# By ticket: the running jobs, the objects that `Sail.holding` keeps, and the process pools of `Sail.in_own_process`.
 _jobs: dict[str, _Job] = {}
 _held_objects: dict[str, object] = {}
 _process_pools: dict[str, Any] = {}
@@ -209,7 +209,7 @@ class Sail(Engine):
             return self.uri(location) + "/"
         return self.uri(location)
 
-    def unlocked(self, function: Callable) -> Callable:
+    def in_own_process(self, function: Callable) -> Callable:
         """Return a function that calls `function` in a worker process, since tasks here share Python's global lock.
 
         The workers are loky's. Unlike those of multiprocessing, they do not run the user's script again.

@@ -8,7 +8,7 @@ from itertools import product
 
 from vulnspark.config.settings import Ingest
 from vulnspark.errors import InputError
-from vulnspark.parsing.tables import FileSet, Places
+from vulnspark.parsing.tables import ColumnPositions, FileSet
 from vulnspark.text.layout import column_key
 
 NamePair = tuple[str, str]
@@ -122,7 +122,7 @@ def no_edge_columns_error(label: str, first_row: str, settings: Ingest) -> Input
     )
 
 
-def find_edge_columns(file_set: FileSet, settings: Ingest) -> Places:
+def find_edge_columns(file_set: FileSet, settings: Ingest) -> ColumnPositions:
     """Return the positions of the columns that state the edges.
 
     `from` is the dependent and `to` is its dependency. These three are None or absent where the table lacks them:

@@ -22,10 +22,10 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, KeptRows, Ledger, outcome_by_rules
 from vulnspark.graph.raw import RawGraph, distinct_edges, number_nodes, number_of
 from vulnspark.notes.edge_lists import LineForm, LookAlikeNames, NodesMissingFromTable, NoHeader, TotalRow
-from vulnspark.parsing.documents import as_lines
+from vulnspark.parsing.documents import as_json_lines
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import RowShape
-from vulnspark.parsing.tables import FileSet, Places, find_file_sets, read_table
+from vulnspark.parsing.tables import ColumnPositions, FileSet, find_file_sets, read_table
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources import node_table
 from vulnspark.sources.edges.columns import find_edge_columns
@@ -96,7 +96,9 @@ def _find_edge_file_sets(source: Source) -> list[FileSet]:
     if (settings.source_column is None) != (settings.target_column is None):
         raise InputError("Name both --source-column and --target-column, or neither.")
 
-    tables = [as_lines(convert_if_matrix(file, settings, ledger), ledger.scratch, "source", "target") for file in files]
+    tables = [
+        as_json_lines(convert_if_matrix(file, settings, ledger), ledger.scratch, "source", "target") for file in files
+    ]
     file_sets = find_file_sets(tables, partial(find_edge_layout, settings, ledger.note))
     if not file_sets:
         raise InputError(f"{source.label} is empty, so the graph has no edges. Check the path.")
@@ -112,7 +114,7 @@ def _read_named_edges(file_sets: list[FileSet], source: Source) -> DataFrame:
     # A file set cannot be hashed, so this dictionary goes by its identity.
     positions = {id(file_set): find_edge_columns(file_set, source.settings) for file_set in file_sets}
 
-    def positions_in(file_set: FileSet) -> Places:
+    def positions_in(file_set: FileSet) -> ColumnPositions:
         return positions[id(file_set)]
 
     def conversion_for(file_set: FileSet) -> RowsToEdges:

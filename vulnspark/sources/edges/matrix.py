@@ -16,7 +16,7 @@ from vulnspark.graph.ledger import Ledger
 from vulnspark.notes.edge_lists import AdjacencyMatrix
 from vulnspark.parsing.files import InputFile
 from vulnspark.rundir.writer import write_parquet
-from vulnspark.text.layout import Glimpse, records
+from vulnspark.text.layout import Preview, records
 from vulnspark.text.words import BLANKS, is_comment
 
 # A value of a matrix: a number, `TRUE` or `False` from R or pandas, an `x` typed in a spreadsheet, `NA`, or nothing.
@@ -78,7 +78,7 @@ def convert_if_matrix(file: InputFile, settings: Ingest, ledger: Ledger) -> Inpu
     return replace(file, location=location)
 
 
-def _glimpse_of(file: InputFile) -> Glimpse | None:
+def _glimpse_of(file: InputFile) -> Preview | None:
     """Return the first lines of a file, split at their likely delimiter, or None if it is JSON or too short."""
     start = file.start
     if len(start) > _CUT_LENGTH:
@@ -90,7 +90,7 @@ def _glimpse_of(file: InputFile) -> Glimpse | None:
     delimiter = next((mark for mark in ",;\t" if mark in last_line), BLANKS)
     if len(last_line) < _SHORT_LINE:
         start = start[:_SHORT_LINES_SAMPLE]
-    return Glimpse(start, delimiter)
+    return Preview(start, delimiter)
 
 
 def _may_be_matrix(rows: list[list[str]]) -> bool:
@@ -111,7 +111,7 @@ def _may_be_matrix(rows: list[list[str]]) -> bool:
     return not (is_tall and all(map(str.isdecimal, first_row[1:])))
 
 
-def _read_matrix(file: InputFile, glimpse: Glimpse, ledger: Ledger) -> _Matrix | None:
+def _read_matrix(file: InputFile, glimpse: Preview, ledger: Ledger) -> _Matrix | None:
     """Return the matrix in the whole file, or None if the file turns out not to be one."""
     lines = _LINE_BREAK.split(file.text(ledger.note))
     # Comments are blanked and not removed, which keeps the line numbers right.

@@ -15,8 +15,8 @@ from vulnspark.config.settings import Ingest
 from vulnspark.notes.edge_lists import ListsInColumn, ReversedRows
 from vulnspark.notes.note import Note
 from vulnspark.parsing.cells import as_text
-from vulnspark.parsing.rows import Rows, mask
-from vulnspark.parsing.tables import FileSet, Places
+from vulnspark.parsing.rows import Rows, to_mask
+from vulnspark.parsing.tables import ColumnPositions, FileSet
 from vulnspark.sources.naming.column_naming import Naming
 from vulnspark.sources.naming.inference import infer_naming
 
@@ -70,7 +70,7 @@ class RowsToEdges:
         return rows._replace(columns={"from": source, "to": target})
 
 
-def plan_conversion(file_set: FileSet, positions: Places, settings: Ingest, notes: list[Note]) -> RowsToEdges:
+def plan_conversion(file_set: FileSet, positions: ColumnPositions, settings: Ingest, notes: list[Note]) -> RowsToEdges:
     """Return the conversion that suits the first rows of these files.
 
     `positions` is the result of `find_edge_columns`. If the rows hold lists or are backwards, `notes` gets a note.
@@ -121,7 +121,7 @@ def _with_ids_of_node_rows(rows: Rows) -> Rows:
 
 def _is_filled(names: pa.Array) -> Mask:
     """Return for each name whether it is neither null nor empty."""
-    return mask(pc.not_equal(names, ""))
+    return to_mask(pc.not_equal(names, ""))
 
 
 def _is_backwards(columns: dict[str, pa.Array], row_count: int) -> Mask:
@@ -131,5 +131,5 @@ def _is_backwards(columns: dict[str, pa.Array], row_count: int) -> Mask:
         if column in columns:
             # Such a column has few distinct values, and each is matched only once.
             values = as_text(columns[column]).dictionary_encode()
-            is_backwards |= mask(pc.match_substring_regex(values.dictionary, pattern).take(values.indices))
+            is_backwards |= to_mask(pc.match_substring_regex(values.dictionary, pattern).take(values.indices))
     return is_backwards

@@ -28,8 +28,8 @@ from vulnspark.sources.edges.columns import (
     edge_column_key,
     no_edge_columns_error,
 )
-from vulnspark.text.layout import Glimpse, Layout, column_key, find_layout, first_row, headless_layout
-from vulnspark.text.words import ARROW, BLANKS, COLON, pairs_in
+from vulnspark.text.layout import Layout, Preview, column_key, find_layout_by_header, headless_layout, quoted_first_row
+from vulnspark.text.words import ARROW, BLANKS, COLON, edges_in_line
 
 _SOURCE_AND_TARGET = ("source", "target")
 """The columns of a layout whose lines are not rows of a table, but are parsed into edges."""
@@ -88,12 +88,12 @@ def find_edge_layout(settings: Ingest, warn: Callable[[Note], object], text: str
         if layout := _layout_under_header(text, settings, folder_keys):
             return layout
         if settings.source_column:
-            raise no_edge_columns_error(file.label, first_row(text), settings)
+            raise no_edge_columns_error(file.label, quoted_first_row(text), settings)
 
     if layout := _one_column_layout(text, folder_keys):
         return layout
 
-    glimpse = Glimpse(text, BLANKS)
+    glimpse = Preview(text, BLANKS)
     lines = [line for line in glimpse.data if line.strip()]
     _refuse_tree(lines, file.label)
     _refuse_multiline_adjacency_list(lines, file.label)
@@ -105,7 +105,7 @@ def find_edge_layout(settings: Ingest, warn: Callable[[Note], object], text: str
 
     if layout := _guess_table_layout(text, lines, settings, file.label, warn):
         return layout
-    raise no_edge_columns_error(file.label, first_row(text), settings)
+    raise no_edge_columns_error(file.label, quoted_first_row(text), settings)
 
 
 def _layout_under_header(text: str, settings: Ingest, folder_keys: set[str]) -> Layout | None:
@@ -117,7 +117,7 @@ def _layout_under_header(text: str, settings: Ingest, folder_keys: set[str]) -> 
         all_keys = row_keys | folder_keys
         return any(ends <= all_keys and not ends.isdisjoint(row_keys) for ends in key_pairs)
 
-    return find_layout(text, is_header, settings.delimiter)
+    return find_layout_by_header(text, is_header, settings.delimiter)
 
 
 def _one_column_layout(text: str, folder_keys: set[str]) -> Layout | None:
@@ -125,7 +125,7 @@ def _one_column_layout(text: str, folder_keys: set[str]) -> Layout | None:
     for source, target in COMMONEST_NAME_PAIRS:
         if source in folder_keys or target in folder_keys:
             column = target if source in folder_keys else source
-            return Glimpse(text, ",").layout((column,), 0, 0, False)
+            return Preview(text, ",").layout((column,), 0, 0, False)
     return None
 
 
@@ -169,7 +169,7 @@ def _are_colon_lines(lines: list[str]) -> bool:
     sources = []
     targets: set[str] = set()
     for line in lines:
-        for source, dependencies in pairs_in(line, "colon", BLANKS):
+        for source, dependencies in edges_in_line(line, "colon", BLANKS):
             sources.append(source)
             targets.update(_COMMAS_OR_SPACES.split(dependencies))
     return len(set(sources)) == len(sources) or not targets.isdisjoint(sources)

@@ -18,10 +18,10 @@ from vulnspark.cluster.scratch import Scratch
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import Kind, RowShape
-from vulnspark.parsing.tables import FileSet, Places, find_file_sets, read_table
-from vulnspark.text.decode import unpacked
-from vulnspark.text.layout import Layout, column_key, find_layout, first_row
+from vulnspark.parsing.rows import NumberKind, RowShape
+from vulnspark.parsing.tables import ColumnPositions, FileSet, find_file_sets, read_table
+from vulnspark.text.decode import decompressed
+from vulnspark.text.layout import Layout, column_key, find_layout_by_header, quoted_first_row
 
 COMBINED = "projects_with_repository_fields"
 """The table that has the columns of `projects`, and those of `repositories` with "Repository" before each header."""
@@ -40,7 +40,7 @@ _TABLE_FILE_NAME = re.compile(
 _DATE_IN_FILE_NAME = re.compile(r"\d-(20\d\d-(?:0[1-9]|1[0-2])-[0-3]\d)\b")
 """Captures the date that follows the dump's version, as in `1.6.0-2020-01-12`."""
 
-_NUMERIC_COLUMNS: dict[str, Kind] = {
+_NUMERIC_COLUMNS: dict[str, NumberKind] = {
     "ID": "integer",
     "Project ID": "integer",
     "Dependency Project ID": "integer",
@@ -104,7 +104,7 @@ class Dump:
         if not file_sets:
             raise InputError(f"{self.files[table][0].label} is empty. Download or copy it again.")
 
-        def find_columns(file_set: FileSet) -> Places:
+        def find_columns(file_set: FileSet) -> ColumnPositions:
             missing = [header for header in required_headers if _position_of(header, file_set) is None]
             if missing:
                 raise InputError(
@@ -191,7 +191,7 @@ def _position_of(header: str, file_set: FileSet) -> int | None:
     return keys.index(key) if key in keys else None
 
 
-def _numeric_types(headers: dict[str, str]) -> dict[str, Kind]:
+def _numeric_types(headers: dict[str, str]) -> dict[str, NumberKind]:
     """Return the type of each numeric column among some {name: header}, by its name."""
     types = {}
     for name, header in headers.items():
@@ -204,9 +204,11 @@ def _numeric_types(headers: dict[str, str]) -> dict[str, Kind]:
 def _find_header(headers: list[str], text: str, file: InputFile) -> Layout:
     """Return the layout of a delimited file, given the text at its start. Its header has at least two of `headers`."""
     expected_keys = {column_key(header) for header in headers}
-    layout = find_layout(text, lambda keys: len(expected_keys.intersection(keys)) >= 2, row_names=False)
+    layout = find_layout_by_header(text, lambda keys: len(expected_keys.intersection(keys)) >= 2, row_names=False)
     if not layout:
-        raise InputError(f"{file.label} has no header with {', '.join(headers)}; it starts with {first_row(text)}.")
+        raise InputError(
+            f"{file.label} has no header with {', '.join(headers)}; it starts with {quoted_first_row(text)}."
+        )
     # A dump has no comments, and no word for a missing value: there are packages called `null` and `nan`.
     return replace(layout, comments=(), missing=())
 
@@ -217,7 +219,7 @@ def _unpack(archive: InputFile, scratch: Scratch, unneeded: set[str]) -> list[In
     Each copy gets a name of our own, so no path or link in the archive can lead outside the scratch folder.
     """
     copies = []
-    with archive.location.local_copy() as path, path.open("rb") as raw, unpacked(raw, archive.label) as stream:
+    with archive.location.local_copy() as path, path.open("rb") as raw, decompressed(raw, archive.label) as stream:
         with tarfile.open(fileobj=stream, mode="r|", bufsize=_COPY_BYTES) as tar:
             for member in tar:
                 if not member.isreg() or table_of(member.name) in (None, *unneeded):

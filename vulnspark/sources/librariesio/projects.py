@@ -68,7 +68,7 @@ def read_projects(dump: Dump, source: Source) -> Projects:
 
     present_platforms = sorted(row.platform for row in projects.groupBy("platform").count().collect())
     platforms = choose_platforms(settings.platform, present_platforms, dump.label)
-    join_hint: JoinHint = F.broadcast if source.fits(well_formed.distinct) else _no_hint
+    join_hint: JoinHint = F.broadcast if source.fits_broadcast(well_formed.distinct) else _no_hint
 
     if table != COMBINED:
         projects = _join_repositories(projects, dump, ledger, platforms, join_hint)

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from vulnspark.arrays import IntArray
 from vulnspark.errors import InputError
 from vulnspark.parsing.cells import as_text, text_of
-from vulnspark.parsing.rows import Rows, mask
+from vulnspark.parsing.rows import Rows, to_mask
 from vulnspark.sources.naming.text_lists import (
     LIST_PATTERN,
     MISSING_VALUES,
@@ -208,4 +208,4 @@ def _may_hold_lists(cells: pa.Array) -> bool:
     all_bytes = characters.to_pybytes()
     if not any(bracket in all_bytes for bracket in b"[{("):
         return False
-    return bool(mask(pc.match_substring_regex(pc.utf8_trim(cells, PADDING), LIST_PATTERN)).any())
+    return bool(to_mask(pc.match_substring_regex(pc.utf8_trim(cells, PADDING), LIST_PATTERN)).any())

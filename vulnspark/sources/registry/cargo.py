@@ -10,10 +10,10 @@ from functools import partial
 from pyspark.sql import functions as F
 
 from vulnspark.graph.raw import RawGraph
-from vulnspark.parsing.bundles import contents, parse_bundles
+from vulnspark.parsing.bundles import parse_bundles, read_small_files
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.registry.cargo_parser import ROW_SCHEMA_SQL, parse_crates
-from vulnspark.sources.registry.install_graph import SETTINGS, read_registry
+from vulnspark.sources.registry.install_graph import REGISTRY_SETTINGS, read_registry
 from vulnspark.sources.registry.listing import Listing
 
 _FILES_TO_DETECT_BY = 50
@@ -32,7 +32,9 @@ def detect(source: Source) -> bool:
     def can_decide(path: str) -> bool:
         return _is_crate(path) or path.endswith((".csv", ".csv.gz", ".parquet"))
 
-    with closing(contents(source.files[:_FILES_TO_DETECT_BY], source.label, can_decide, _BYTES_TO_DETECT_BY)) as files:
+    with closing(
+        read_small_files(source.files[:_FILES_TO_DETECT_BY], source.label, can_decide, _BYTES_TO_DETECT_BY)
+    ) as files:
         start = next((data for _, data in files if data.strip()), b"")
     start = start.replace(b"\0", b"")  # this makes ASCII of UTF-16
     return bool(re.search(rb'"name"\s*:', start) and re.search(rb'"vers"\s*:', start))
@@ -40,7 +42,7 @@ def detect(source: Source) -> bool:
 
 def read_index(source: Source) -> RawGraph:
     """Read Cargo's index, as a folder or an archive, into the graph of its crates."""
-    files = contents(source.files, source.label, _is_crate)
+    files = read_small_files(source.files, source.label, _is_crate)
     with_features = source.settings.features == "default"
     parse = partial(parse_crates, source.label, with_features)
     rows = parse_bundles(source.ledger.scratch, files, parse, ROW_SCHEMA_SQL).withColumn("platform", F.lit("cargo"))
@@ -68,5 +70,5 @@ def _is_crate(path: str) -> bool:
     return has_name_of_crate and not is_document and not is_hidden
 
 
-FORMAT = Format(name="cargo", detect=detect, read=read_index, takes=("features", *SETTINGS))
+FORMAT = Format(name="cargo", detect=detect, read=read_index, takes=("features", *REGISTRY_SETTINGS))
 """The format `cargo`."""

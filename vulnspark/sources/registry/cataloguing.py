@@ -142,10 +142,10 @@ def _number_dependencies(rows: DataFrame, releases: pa.Table, requirements: pa.T
     saved = scratch.save(rows.select("release", "requirement_id", "kind", "alias", "enabled_features"))
 
     count = saved.frame.count()
-    if count > source.most_rows:
+    if count > source.max_driver_edges:
         raise InputError(
             f"{source.label} has {count:,} dependencies to follow in one process, and --driver-edges allows "
-            f"{source.most_rows:,}. Raise that, with about 60 bytes of memory for each, or ingest fewer platforms."
+            f"{source.max_driver_edges:,}. Raise that, with about 60 bytes of memory for each, or ingest fewer platforms."
         )
 
     dependencies = saved.arrow(coded=["alias", "enabled_features"])
@@ -161,7 +161,7 @@ def _resolve(releases: pa.Table, requirements: pa.Table, scratch: Scratch) -> pa
     packages = scratch.upload(_required_packages(releases, requirements)).repartition(task_count)
 
     is_large = len(requirements) > _REQUIREMENTS_PER_TASK
-    resolve_batch = engine.unlocked(resolve_requirements) if is_large else resolve_requirements
+    resolve_batch = engine.in_own_process(resolve_requirements) if is_large else resolve_requirements
     job = engine.transform(packages, lambda batches: map(resolve_batch, batches), RESULT_SCHEMA_SQL)
     results = scratch.save(job).arrow()
 

@@ -23,11 +23,12 @@ from pyspark.sql import functions as F
 
 from vulnspark.graph.ledger import ORIGIN, outcome_by_rules
 from vulnspark.graph.raw import RawGraph
+from vulnspark.parsing.inputs import Input
 from vulnspark.parsing.rows import RowShape
-from vulnspark.parsing.scan import Input, scan
+from vulnspark.parsing.scan import scan
 from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.sources.format import Format, Source
-from vulnspark.sources.registry.install_graph import SETTINGS, read_registry
+from vulnspark.sources.registry.install_graph import REGISTRY_SETTINGS, read_registry
 from vulnspark.sources.registry.listing import Listing
 
 _DEPENDENCY_KINDS = ("Depends", "Imports", "LinkingTo", "Suggests", "Enhances")
@@ -128,5 +129,5 @@ def _dependencies_of(packages: DataFrame) -> DataFrame:
     return dependencies.withColumn("outcome", outcome)
 
 
-FORMAT = Format(name="cran", detect=detect, read=read_index, takes=SETTINGS)
+FORMAT = Format(name="cran", detect=detect, read=read_index, takes=REGISTRY_SETTINGS)
 """The format `cran`."""

@@ -25,7 +25,7 @@ from vulnspark.sources.registry.cataloguing import make_catalogue
 from vulnspark.sources.registry.listing import Listing
 from vulnspark.sources.registry.requirement_tables import account_for_dependencies
 
-SETTINGS = ("as_of", "kinds", "reference_date")
+REGISTRY_SETTINGS = ("as_of", "kinds", "reference_date")
 """The settings that every format of registry takes."""
 
 _STORED_STEPS = 5

@@ -23,7 +23,7 @@ from vulnspark.notes.registries import UnreadableDates
 from vulnspark.registry.catalogue import microseconds
 from vulnspark.sources.format import Source
 from vulnspark.sources.registry.listing import RELEASE_KEY, Listing, installer_key, null_text, with_defaults
-from vulnspark.text.values import dates
+from vulnspark.text.dates import parse_dates
 
 _UNREADABLE = -1
 """The rank of a version that cannot be parsed."""
@@ -119,7 +119,9 @@ def _parse_times(texts: pa.ChunkedArray, source: Source) -> pa.Array:
 
     not_iso = distinct_texts[times.isna()]
     if len(not_iso) > 0:
-        times[not_iso.index] = dates(not_iso, f"{source.label}, the dates of releases", source.settings.date_order)
+        times[not_iso.index] = parse_dates(
+            not_iso, f"{source.label}, the dates of releases", source.settings.date_order
+        )
         unreadable = distinct_texts[times.isna()]
         if len(unreadable) > 0:
             source.ledger.note(UnreadableDates(len(unreadable), unreadable.min()))

@@ -20,14 +20,14 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import ORIGIN, outcome_by_rules
 from vulnspark.graph.raw import RawGraph
 from vulnspark.notes.registries import NoEcosystem, NoRequirementColumn, PackagesWithoutReleases
-from vulnspark.parsing.documents import as_lines
+from vulnspark.parsing.documents import as_json_lines
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import RowShape
-from vulnspark.parsing.tables import FileSet, Places, find_file_sets, read_table
+from vulnspark.parsing.tables import ColumnPositions, FileSet, find_file_sets, read_table
 from vulnspark.sources.format import Format, Source
-from vulnspark.sources.registry.install_graph import SETTINGS, read_registry
+from vulnspark.sources.registry.install_graph import REGISTRY_SETTINGS, read_registry
 from vulnspark.sources.registry.listing import Listing, null_text, parse_boolean, parse_platform
-from vulnspark.text.layout import Layout, column_key, find_layout, first_row
+from vulnspark.text.layout import Layout, column_key, find_layout_by_header, quoted_first_row
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,7 @@ def _releases_implied_by(dependencies: DataFrame) -> DataFrame:
 
 def _read_table(source: Source, table: _TableKind, files: list[InputFile]) -> DataFrame:
     """Return the rows of a table under our column names, each with its `platform` and `outcome`."""
-    line_files = [as_lines(file, source.ledger.scratch, "package", "version") for file in files]
+    line_files = [as_json_lines(file, source.ledger.scratch, "package", "version") for file in files]
     file_sets = find_file_sets(line_files, partial(_find_header, source, table))
     if not file_sets:
         label = files[0].label if files else source.label
@@ -148,16 +148,16 @@ def _find_header(source: Source, table: _TableKind, text: str, file: InputFile) 
         present = keys_from_folders.union(keys)
         return all(present.intersection(table.headers[name]) for name in table.required)
 
-    layout = find_layout(text, is_header, source.settings.delimiter)
+    layout = find_layout_by_header(text, is_header, source.settings.delimiter)
     if not layout:
-        raise _missing_columns_error(table, file.label, first_row(text))
+        raise _missing_columns_error(table, file.label, quoted_first_row(text))
     return layout
 
 
-def _find_columns(source: Source, table: _TableKind, file_set: FileSet) -> Places:
+def _find_columns(source: Source, table: _TableKind, file_set: FileSet) -> ColumnPositions:
     """Return the position of each of our columns in some files, or None if they lack it. Warn of what that means."""
     keys = [column_key(name) for name in file_set.columns]
-    positions: Places = {}
+    positions: ColumnPositions = {}
     for name, headers in table.headers.items():
         positions[name] = next((keys.index(header) for header in headers if header in keys), None)
 
@@ -180,6 +180,6 @@ FORMAT = Format(
     name="releases",
     detect=lambda source: False,
     read=read_releases,
-    takes=("releases", "delimiter", *SETTINGS),
+    takes=("releases", "delimiter", *REGISTRY_SETTINGS),
 )
 """The format `releases`. It looks like any edge list, so it is never detected, and needs --format."""

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from vulnspark.errors import InputError
-from vulnspark.parsing.files import WHOLE_FILE
+from vulnspark.parsing.files import WHOLE_FILE_BYTES
 from vulnspark.sources.sbom import cyclonedx, spdx
 from vulnspark.sources.sbom.contents import Sbom
 from vulnspark.text.decode import compression_of, decode, read_bounded
@@ -85,8 +85,8 @@ def read_sbom(data: bytes, encoding: str | None = None) -> Sbom:
 
 def _text_of_file(data: bytes, encoding: str | None) -> str | bytes:
     """Return a file's text. A JSON object in UTF-8, which is the usual case, stays bytes, since those parse faster."""
-    if compression_of(data[:10]) or len(data) > WHOLE_FILE:
-        data = read_bounded(io.BytesIO(data), _SUBJECT, WHOLE_FILE)
+    if compression_of(data[:10]) or len(data) > WHOLE_FILE_BYTES:
+        data = read_bounded(io.BytesIO(data), _SUBJECT, WHOLE_FILE_BYTES)
     is_wide = data[1:2] == b"\0"  # UTF-16 and UTF-32 have a zero after the brace.
     if data.startswith(b"{") and not is_wide and _is_utf8(data):
         return data

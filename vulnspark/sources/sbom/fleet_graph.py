@@ -23,7 +23,7 @@ from vulnspark.errors import InputError
 from vulnspark.graph.fleet import APPLICATION
 from vulnspark.graph.ledger import KEPT, Ledger, with_empty_outcome
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges
-from vulnspark.parsing.bundles import contents, parse_bundles
+from vulnspark.parsing.bundles import parse_bundles, read_small_files
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.sbom import application
@@ -86,7 +86,9 @@ def _detect(source: Source) -> bool:
     """Return whether one of the input's first files, or of the first files in its archives, looks like an SBOM."""
     if any(looks_like_sbom(file.start.encode()) for file in source.files[:_FILES_TO_DETECT]):
         return True
-    with closing(contents(source.files[:_ARCHIVES_TO_DETECT], source.label, _is_wanted, _BYTES_TO_DETECT)) as files:
+    with closing(
+        read_small_files(source.files[:_ARCHIVES_TO_DETECT], source.label, _is_wanted, _BYTES_TO_DETECT)
+    ) as files:
         for path, start in islice(files, _FILES_TO_DETECT):
             if looks_like_sbom(start):
                 return True
@@ -102,7 +104,7 @@ def _read_files(source: Source) -> pa.Table:
     sbom_files = [file for file in source.files if file.location.uri not in node_tables]
     rows = parse_bundles(
         ledger.scratch,
-        contents(sbom_files, source.label, _is_wanted),
+        read_small_files(sbom_files, source.label, _is_wanted),
         partial(application.parse_files, source.settings.encoding),
         application.ROW_SCHEMA,
     )

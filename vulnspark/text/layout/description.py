@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from vulnspark.text.words import Form
 
-MAX_RECORD = 1 << 20
+MAX_RECORD_BYTES = 1 << 20
 """The most bytes that one row of a text file may have."""
 
 

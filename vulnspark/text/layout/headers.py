@@ -13,7 +13,7 @@ from vulnspark.text.layout.description import Layout
 from vulnspark.text.layout.preview import (
     PUNCTUATION_DELIMITERS,
     SPACE_DELIMITERS,
-    Glimpse,
+    Preview,
     Record,
     candidate_delimiters,
     lines_of,
@@ -45,7 +45,7 @@ class _Match(NamedTuple):
         return len(self.layout.columns)
 
 
-def find_layout(
+def find_layout_by_header(
     text: str, is_header: Callable[[list[str]], bool], delimiter: str | None = None, row_names: bool = True
 ) -> Layout | None:
     """Return the layout under which one of the first rows of `text` is a header, or None if there is none.
@@ -61,7 +61,7 @@ def find_layout(
         is_absent = len(candidate) == 1 and candidate not in top
         if is_absent and matches:
             continue  # until there is a match, an absent delimiter may reveal a table of one column
-        match = _find_header(Glimpse(top, candidate), is_header, row_names)
+        match = _find_header(Preview(top, candidate), is_header, row_names)
         if match is None:
             continue
         matches.append(match)
@@ -88,7 +88,7 @@ def _best_layout(matches: list[_Match]) -> Layout:
     return max(finalists, key=lambda match: match.width).layout
 
 
-def _find_header(glimpse: Glimpse, is_header: Callable[[list[str]], bool], row_names: bool) -> _Match | None:
+def _find_header(glimpse: Preview, is_header: Callable[[list[str]], bool], row_names: bool) -> _Match | None:
     """Return the first plausible header among the first rows, or else among the comments above them."""
     first_row_line = glimpse.rows[0].line if glimpse.rows else len(glimpse.lines) + 1
     comments = _comments_as_records(glimpse, first_row_line)
@@ -114,7 +114,7 @@ def _find_header(glimpse: Glimpse, is_header: Callable[[list[str]], bool], row_n
     return None
 
 
-def _comments_as_records(glimpse: Glimpse, first_row_line: int) -> list[Record]:
+def _comments_as_records(glimpse: Preview, first_row_line: int) -> list[Record]:
     """Return the comments above the first row, split into fields. One may be a header, as `# source target` is."""
     comments = []
     for number, line in enumerate(glimpse.lines[: first_row_line - 1], 1):
@@ -124,7 +124,7 @@ def _comments_as_records(glimpse: Glimpse, first_row_line: int) -> list[Record]:
     return comments
 
 
-def _has_row_names(glimpse: Glimpse, header_line: int, header_width: int, rows: list[list[str]]) -> bool:
+def _has_row_names(glimpse: Preview, header_line: int, header_width: int, rows: list[list[str]]) -> bool:
     """Return whether the rows start with a column of labels that the header lacks, as R and pandas can write them."""
     if not rows or any(len(fields) != header_width + 1 for fields in rows):
         return False

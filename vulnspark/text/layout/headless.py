@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from vulnspark.text.layout.description import Layout
-from vulnspark.text.layout.preview import PUNCTUATION_DELIMITERS, Glimpse, Record, candidate_delimiters
+from vulnspark.text.layout.preview import PUNCTUATION_DELIMITERS, Preview, Record, candidate_delimiters
 from vulnspark.text.words import BLANKS
 
 
@@ -30,7 +30,7 @@ def headless_layout(text: str, delimiter: str | None = None) -> HeadlessTable | 
     for candidate in candidate_delimiters(text, delimiter):
         if len(candidate) == 1 and candidate not in text:
             continue
-        glimpse = Glimpse(text, candidate)
+        glimpse = Preview(text, candidate)
         wide_rows = [row for row in glimpse.rows if sum(map(bool, row.fields)) > 1]
         if not _has_enough_wide_rows(glimpse, wide_rows):
             continue
@@ -48,7 +48,7 @@ def headless_layout(text: str, delimiter: str | None = None) -> HeadlessTable | 
     return HeadlessTable(replace(fallback.layout, ragged=is_pattern), fallback.rows)
 
 
-def _has_enough_wide_rows(glimpse: Glimpse, wide_rows: list[Record]) -> bool:
+def _has_enough_wide_rows(glimpse: Preview, wide_rows: list[Record]) -> bool:
     """Return whether at least half of the rows are wide, or the others can be nodes without dependencies."""
     if not wide_rows:
         return False
@@ -58,7 +58,7 @@ def _has_enough_wide_rows(glimpse: Glimpse, wide_rows: list[Record]) -> bool:
     return all(row.fields[1] in first_fields for row in wide_rows)
 
 
-def _table_of(glimpse: Glimpse, wide_rows: list[Record]) -> HeadlessTable:
+def _table_of(glimpse: Preview, wide_rows: list[Record]) -> HeadlessTable:
     """Return the table that starts below any title, and is as wide as most of the wide rows."""
     [(width, _)] = Counter(len(row.fields) for row in wide_rows).most_common(1)
     columns = tuple(f"column{number}" for number in range(1, width + 1))
@@ -67,7 +67,7 @@ def _table_of(glimpse: Glimpse, wide_rows: list[Record]) -> HeadlessTable:
     return HeadlessTable(layout, [row.fields for row in glimpse.rows if row.line > skip])
 
 
-def _first_data_line(glimpse: Glimpse, wide_rows: list[Record]) -> int:
+def _first_data_line(glimpse: Preview, wide_rows: list[Record]) -> int:
     """Return the line of the first row that is not a title.
 
     A lone field above the wide rows is a title, unless it comes up again in them as a name. Under `BLANKS` it is always
@@ -79,7 +79,7 @@ def _first_data_line(glimpse: Glimpse, wide_rows: list[Record]) -> int:
     return next(row.line for row in glimpse.rows if row.line >= wide_rows[0].line or row.fields[0] in names)
 
 
-def _is_regular(glimpse: Glimpse, wide_rows: list[Record]) -> bool:
+def _is_regular(glimpse: Preview, wide_rows: list[Record]) -> bool:
     """Return whether a delimiter of one character gives every row the same width, and two values at its start."""
     if len(glimpse.delimiter) > 1 or not _every_row_starts_with_two_values(glimpse):
         return False
@@ -91,5 +91,5 @@ def _is_regular(glimpse: Glimpse, wide_rows: list[Record]) -> bool:
     return True
 
 
-def _every_row_starts_with_two_values(glimpse: Glimpse) -> bool:
+def _every_row_starts_with_two_values(glimpse: Preview) -> bool:
     return all(len(row.fields) > 1 and all(row.fields[:2]) for row in glimpse.rows)

@@ -29,7 +29,7 @@ SPACE_DELIMITERS = (" ", WIDE_BLANKS, BLANKS)
 
 _LINES_FOR_MISSING_VALUES = 200  # how many lines are examined to learn how missing values are written
 _LINES_FOR_BOX = 3  # within how many lines the top border of a boxed table must come
-_SEARCHED_CHARACTERS = 20_000  # how far `first_row` looks
+_SEARCHED_CHARACTERS = 20_000  # how far `quoted_first_row` looks
 _QUOTED_CHARACTERS = 200  # how much of a row it quotes
 
 _SQL_NULL = "\\N"  # what PostgreSQL, MySQL and Hive export for a missing value
@@ -59,7 +59,7 @@ class Record(NamedTuple):
     fields: list[str]
 
 
-class Glimpse:
+class Preview:
     """The first `SAMPLED_ROWS` lines of a text, split with one delimiter.
 
     Attributes:
@@ -136,7 +136,7 @@ def records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         return
 
 
-def first_row(text: str) -> str:
+def quoted_first_row(text: str) -> str:
     """Return the first line that has a common delimiter, or else the first line, in quotes for use in a message."""
     lines = [line.strip() for line in text[:_SEARCHED_CHARACTERS].splitlines() if line.strip()]
     first_line = lines[0] if lines else ""
