@@ -25,7 +25,7 @@ def components(scratch: Scratch, size: int, edges: DataFrame) -> IntArray:
     The labels are arbitrary integers, and need not be consecutive.
     """
     graph = _build_graph(scratch, size, edges)
-    with scratch.engine.checkpoints_in(scratch.place()):
+    with scratch.engine.checkpoints_in(scratch.new_location()):
         return _collect_labels(scratch, graph.connectedComponents(), "component")
 
 
@@ -35,7 +35,7 @@ def propagated_labels(scratch: Scratch, size: int, edges: DataFrame) -> IntArray
     The labels are arbitrary integers, and need not be consecutive.
     """
     graph = _build_graph(scratch, size, edges)
-    with scratch.engine.checkpoints_in(scratch.place()):
+    with scratch.engine.checkpoints_in(scratch.new_location()):
         return _collect_labels(scratch, graph.labelPropagation(_PROPAGATION_ROUNDS), "label")
 
 

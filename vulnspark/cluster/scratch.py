@@ -22,7 +22,7 @@ from vulnspark.rundir.location import Location
 from vulnspark.rundir.reader import read_parquet
 from vulnspark.rundir.writer import write_parquet
 
-# How many rows `Saved.present` reads at a time.
+# How many rows `Saved.non_null_values` reads at a time.
 _ROWS_PER_BATCH = 1 << 20
 # How many rows an uploaded file has in each Parquet row group, which is the least that one task can read.
 _ROWS_PER_GROUP = 1 << 18
@@ -48,11 +48,11 @@ class Saved:
     frame: DataFrame
     folder: Location
 
-    def arrow(self, columns: list[str] | None = None, coded: list[str] | None = None) -> pa.Table:
-        """Read the table, or only `columns`, into the driver. The columns named in `coded` are dictionary-encoded."""
-        return read_parquet(self.folder.files(), columns, coded)
+    def arrow(self, columns: list[str] | None = None, dictionary_columns: list[str] | None = None) -> pa.Table:
+        """Read the table, or only `columns`, into the driver. The columns named in `dictionary_columns` are dictionary-encoded."""
+        return read_parquet(self.folder.files(), columns, dictionary_columns)
 
-    def present(self, name: str) -> list[bytes]:
+    def non_null_values(self, name: str) -> list[bytes]:
         """Return the values that are not null in a binary column.
 
         This is for a column that is nearly all null. It is read in batches, so the nulls are never all in memory.
@@ -111,13 +111,13 @@ class Scratch:
         self.spark = engine.spark
         self.root = root
 
-    def place(self, suffix: str = "") -> Location:
+    def new_location(self, suffix: str = "") -> Location:
         """Return an unused location in the scratch folder, whose name ends with `suffix`. Nothing is created."""
         return self.root / f"s{uuid.uuid4().hex[:12]}{suffix}"
 
     def save(self, frame: DataFrame, folder: Location | None = None) -> Saved:
         """Compute a frame and write it to `folder`, or else to a new folder in scratch. Return the saved table."""
-        folder = folder or self.place()
+        folder = folder or self.new_location()
         nullable_schema = StructType([StructField(field.name, field.dataType) for field in frame.schema])
         frame.write.parquet(self.engine.uri(folder))
         if not any(entry.name.endswith(".parquet") for entry in folder.entries()):
@@ -125,7 +125,7 @@ class Scratch:
             write_parquet(folder / "part-0.parquet", to_arrow_schema(nullable_schema).empty_table())
         return Saved(self._read(folder, nullable_schema), folder)
 
-    def least(self, frame: DataFrame, key: str, *order: Column | str) -> DataFrame:
+    def first_per_key(self, frame: DataFrame, key: str, *order: Column | str) -> DataFrame:
         """Return one row for each value of the column `key`: the row that comes first when sorted by `order`.
 
         Only the rows whose key is repeated are sorted. Taking the minimum of a struct would be shorter to write, but
@@ -142,7 +142,7 @@ class Scratch:
 
     def upload(self, table: pa.Table) -> DataFrame:
         """Write a table of the driver's to scratch, and return a frame that reads it."""
-        file = self.place(".parquet")
+        file = self.new_location(".parquet")
         with file.creating() as path:
             pq.write_table(
                 table, path, _ROWS_PER_GROUP, compression="snappy", store_schema=False, coerce_timestamps="us"

@@ -102,7 +102,7 @@ def _into_bundles(files: Iterable[tuple[str, bytes]]) -> Iterator[Bundle]:
 
 def _store_next_bundles(scratch: "Scratch", bundles: Iterator[Bundle]) -> Location | None:
     """Save the bundles for one job in a new scratch folder, and return it. Return None if no bundles are left."""
-    folder = scratch.place()
+    folder = scratch.new_location()
     count = 0
     for bundle in islice(bundles, _BUNDLES_PER_CORE * scratch.engine.cores):
         count += 1

@@ -59,7 +59,7 @@ def as_json_lines(file: InputFile, scratch: Scratch, key_column: str, value_colu
         lines = [json.dumps(row) + "\n" for row in rows]
     except RecursionError:
         raise too_deep(file.label, MAX_JSON_DEPTH) from None
-    copy = scratch.place(".jsonl")
+    copy = scratch.new_location(".jsonl")
     copy.write("".join(lines).encode())
     return replace(file, location=copy, encoding=None)
 

@@ -146,13 +146,13 @@ class InputFile:
         return _SPARK_SUFFIXES.get(compression_of(self._signature)) == suffix
 
     def _copy_parquet(self, scratch: "Scratch") -> Location:
-        copy = scratch.place(".parquet")
+        copy = scratch.new_location(".parquet")
         with self.location.local_copy() as path, copy.creating() as target:
             shutil.copyfile(path, target)
         return copy
 
     def _copy_as_plain_utf8(self, scratch: "Scratch") -> Location:
-        copy = scratch.place(".txt")
+        copy = scratch.new_location(".txt")
         with (
             self.location.local_copy() as path,
             path.open("rb") as raw,

@@ -49,7 +49,7 @@ def scan(ledger: Ledger, inputs: list[Input], shape: RowShape) -> DataFrame:
     inputs_by_number = {ledger.number_file(): file_input for file_input in inputs}
     saved = scratch.save(_rows_and_reports(scratch, inputs_by_number, shape))
 
-    reports: list[Report] = [pickle.loads(report) for report in saved.present(REPORT_COLUMN)]
+    reports: list[Report] = [pickle.loads(report) for report in saved.non_null_values(REPORT_COLUMN)]
     reports.sort(key=lambda report: report.piece.key)
     for report in reports:
         if report.cp1252_example:

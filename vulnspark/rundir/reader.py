@@ -19,13 +19,15 @@ _MAX_CACHED_BYTES = 8 << 20
 """A remote table that is smaller than this is kept in memory, to save downloading it again."""
 
 
-def read_parquet(files: list[Location], columns: list[str] | None = None, coded: list[str] | None = None) -> pa.Table:
-    """Return the rows of some Parquet files as one table, with the columns in `coded` dictionary-encoded."""
+def read_parquet(
+    files: list[Location], columns: list[str] | None = None, dictionary_columns: list[str] | None = None
+) -> pa.Table:
+    """Return the rows of some Parquet files as one table, with the columns in `dictionary_columns` dictionary-encoded."""
     tables = []
     for file in files:
         with (
             file.local_copy() as path,
-            pq.ParquetFile(path, read_dictionary=coded, page_checksum_verification=True) as parquet,
+            pq.ParquetFile(path, read_dictionary=dictionary_columns, page_checksum_verification=True) as parquet,
         ):
             tables.append(parquet.read(columns))
     return pa.concat_tables(tables)

@@ -219,7 +219,9 @@ def _binary_packages(stanzas: DataFrame, node_column: str) -> DataFrame:
 def _node_rows(binaries: DataFrame, scratch: Scratch) -> DataFrame:
     """Return a row for each node, with the total size, the commonest section and the number of its binary packages."""
     section_counts = binaries.where(F.col("section").isNotNull()).groupBy("name", "section").count()
-    commonest = scratch.least(section_counts, "name", F.col("count").desc(), "section").select("name", "section")
+    commonest = scratch.first_per_key(section_counts, "name", F.col("count").desc(), "section").select(
+        "name", "section"
+    )
     totals = binaries.groupBy("name").agg(F.sum("size").alias("size"), F.count("*").alias("binaries"))
     nodes = totals.join(commonest, "name", "left")
     return nodes.select("name", F.lit("debian").alias("platform"), "size", "section", "binaries")

@@ -72,7 +72,7 @@ def convert_if_matrix(file: InputFile, settings: Ingest, ledger: Ledger) -> Inpu
         return file
 
     edges = _edge_table(matrix)
-    location = ledger.scratch.place(".parquet")
+    location = ledger.scratch.new_location(".parquet")
     write_parquet(location, edges)
     ledger.note(AdjacencyMatrix(file.label))
     return replace(file, location=location)

@@ -224,7 +224,7 @@ def _unpack(archive: InputFile, scratch: Scratch, unneeded: set[str]) -> list[In
             for member in tar:
                 if not member.isreg() or table_of(member.name) in (None, *unneeded):
                     continue
-                copy = scratch.place(".gz" if member.name.endswith(".gz") else "")
+                copy = scratch.new_location(".gz" if member.name.endswith(".gz") else "")
                 with copy.creating() as target, target.open("wb") as file:
                     shutil.copyfileobj(tar.extractfile(member), file, _COPY_BYTES)  # type: ignore[arg-type]
                 copies.append(InputFile(copy, f"{archive.label}/{member.name}", archive.encoding))

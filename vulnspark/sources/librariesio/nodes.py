@@ -102,7 +102,9 @@ def _fill_in_from_versions(
     # Versions that were published in the same second go by the numbers in them, so that 3.22.0 is later than 3.9.1.
     numbers = F.regexp_extract_all("version", F.lit(r"(\d{1,18})")).cast("array<bigint>")
     latest_first = [key.desc_nulls_last() for key in (F.col("published"), numbers, F.col("version"))]
-    last = ledger.scratch.least(versions, "id", *latest_first).select("id", F.col("version").alias("last_version"))
+    last = ledger.scratch.first_per_key(versions, "id", *latest_first).select(
+        "id", F.col("version").alias("last_version")
+    )
     first = versions.groupBy("id").agg(F.min("published").alias("earliest_time"))
 
     projects = projects.join(first.join(last, "id", "inner"), "id", "left")
