@@ -97,7 +97,7 @@ def test_a_link_opens_any_name_and_the_download_keeps_it_as_text(oddly_named, op
 
 @pytest.mark.parametrize("most", [1000, 5])
 def test_every_chain_is_as_short_as_impacts_or_is_said_to_be_missing(opened, tmp_path, monkeypatch, most):
-    monkeypatch.setattr("vulnspark.reporting.page.held.MOST_NODES", most)
+    monkeypatch.setattr("vulnspark.reporting.page.page_graph.MOST_NODES", most)
     run = vulnspark.ingest(write_index(tmp_path / "index", random_registry(2, 12)), tmp_path / "run")
     page = opened(vulnspark.report(vulnspark.history(vulnspark.risk(run), budget=2)))
     table = run.table("systemicness")

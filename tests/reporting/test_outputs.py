@@ -41,7 +41,7 @@ def test_the_page_states_the_tables_numbers_and_needs_nothing_else(finished):
 
 @pytest.mark.parametrize("stages", [["ingest"], ["ingest", "risk"]])
 def test_the_page_is_made_from_whichever_stages_exist_and_keeps_to_its_size(copied, monkeypatch, stages):
-    monkeypatch.setattr("vulnspark.reporting.page.held.MOST_NODES", 40)
+    monkeypatch.setattr("vulnspark.reporting.page.page_graph.MOST_NODES", 40)
     manifest = json.loads((path := Path(copied.path, "manifest.json")).read_text())
     path.write_text(json.dumps(manifest | {"stages": {stage: manifest["stages"][stage] for stage in stages}}))
     html = Path(vulnspark.report(copied).path, "report.html").read_text()

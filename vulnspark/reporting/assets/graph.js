@@ -1,4 +1,4 @@
-// The graph that the page holds, as page/held.py encodes it. It gives chains and drawings. Every count that the page
+// The graph that the page holds, as page/page_graph.py encodes it. It gives chains and drawings. Every count that the page
 // shows comes from the run's tables instead, since a large graph is not held whole.
 
 // The flags of a part: a root part of a node whose roots are all held, and a component that its SBOM only lists.

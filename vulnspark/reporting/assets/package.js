@@ -45,7 +45,7 @@ function advisoriesNaming(name) {
   return grid(advisoryColumns().filter((column) => column.title !== "Package"), advisories);
 }
 
-// Returns the elements that describe an application and its findings. Its record comes from page/flaws.py.
+// Returns the elements that describe an application and its findings. Its record comes from page/advisory_data.py.
 function findingsOf(application) {
   const { components, unchecked, findings, held } = application;
   const severityOf = new Map(data.advisories?.rows.map((row) => [row.id, row.severity]));

@@ -17,7 +17,7 @@ from vulnspark.notes.simulation import Misfit, PoorMixing, Runaway, UntunedMisfi
 from vulnspark.reporting import counting, inputs, policies
 from vulnspark.reporting.answers import answers, is_in_answers
 from vulnspark.reporting.page.cards import cards
-from vulnspark.reporting.page.held import LONGEST_NAME
+from vulnspark.reporting.page.page_graph import LONGEST_NAME
 from vulnspark.reporting.page.payload import packed
 from vulnspark.reporting.page.tables import Section, sections
 from vulnspark.rundir.reader import RunReader

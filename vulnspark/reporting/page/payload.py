@@ -6,9 +6,9 @@ import gzip
 import orjson
 
 from vulnspark.reporting import counting
-from vulnspark.reporting.page import flaws
+from vulnspark.reporting.page import advisory_data
 from vulnspark.reporting.page.budgets import budgets
-from vulnspark.reporting.page.held import PageGraph
+from vulnspark.reporting.page.page_graph import PageGraph
 from vulnspark.rundir.reader import RunReader
 
 MOST_BYTES = 8_500_000
@@ -38,8 +38,8 @@ def _pack(run: RunReader, graph: PageGraph | None, share: float) -> bytes:
         "dependents": run.kind.dependents,
         "unit": counting.unit_of_risk(run, run.kind.dependents) if encoded else None,
         "budgets": budgets(run, share),
-        "advisories": flaws.advisories(run, share),
-        "applications": flaws.applications(run, share),
+        "advisories": advisory_data.advisories(run, share),
+        "applications": advisory_data.applications(run, share),
     }
     data = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY) + b"\n" + (encoded.edges if encoded else b"")
     return base64.b64encode(gzip.compress(data, compresslevel=6, mtime=0))

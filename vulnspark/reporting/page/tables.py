@@ -8,7 +8,7 @@ from vulnspark.amounts import number
 from vulnspark.reporting import advisories, counting, history, inputs, models, policies
 from vulnspark.reporting.digest import first_rows, frame, policy_name
 from vulnspark.reporting.lists import one_list_each
-from vulnspark.reporting.page.held import LONGEST_NAME
+from vulnspark.reporting.page.page_graph import LONGEST_NAME
 from vulnspark.rundir.reader import RunReader
 from vulnspark.text.escape import printable
 
