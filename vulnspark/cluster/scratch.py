@@ -49,7 +49,7 @@ class Saved:
     folder: Location
 
     def arrow(self, columns: list[str] | None = None, dictionary_columns: list[str] | None = None) -> pa.Table:
-        """Read the table, or only `columns`, into the driver. The columns named in `dictionary_columns` are dictionary-encoded."""
+        """Read the table, or only `columns`, into the driver, with the `dictionary_columns` dictionary-encoded."""
         return read_parquet(self.folder.files(), columns, dictionary_columns)
 
     def non_null_values(self, name: str) -> list[bytes]:

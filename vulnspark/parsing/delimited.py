@@ -23,7 +23,7 @@ from vulnspark.parsing.rows import (
     Parsed,
     Rows,
     decode_utf8,
-    mask,
+    to_mask,
     wrong_width,
 )
 from vulnspark.text.decode import is_valid_utf8

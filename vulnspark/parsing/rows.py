@@ -280,7 +280,7 @@ class SplitLines(NamedTuple):
 
 
 def split_lines(data: bytes) -> SplitLines:
-    """Return the lines of `data` that end in a newline, or those before the first that is over `MAX_RECORD_BYTES` bytes."""
+    """Return the lines of `data` that end in a newline, or those before the first that is over `MAX_RECORD_BYTES`."""
     lines = pc.split_pattern(pa.array([data], pa.binary()), b"\n").flatten()
     sizes = pc.binary_length(lines).to_numpy()
     too_long = np.flatnonzero(sizes > MAX_RECORD_BYTES)

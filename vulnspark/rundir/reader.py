@@ -22,7 +22,7 @@ _MAX_CACHED_BYTES = 8 << 20
 def read_parquet(
     files: list[Location], columns: list[str] | None = None, dictionary_columns: list[str] | None = None
 ) -> pa.Table:
-    """Return the rows of some Parquet files as one table, with the columns in `dictionary_columns` dictionary-encoded."""
+    """Return the rows of some Parquet files as one table, with the `dictionary_columns` dictionary-encoded."""
     tables = []
     for file in files:
         with (

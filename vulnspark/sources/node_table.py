@@ -165,8 +165,8 @@ def _find_node_layout(settings: Ingest, text: str, file: InputFile) -> Layout:
         )
     if layout is None:
         raise InputError(
-            f"{file.label} has no column {settings.key_column or 'id or name'}; it starts with {quoted_first_row(text)}. It "
-            "needs a header; name the column of node names with --key-column."
+            f"{file.label} has no column {settings.key_column or 'id or name'}; it starts with "
+            f"{quoted_first_row(text)}. It needs a header; name the column of node names with --key-column."
         )
     return layout
 

@@ -145,10 +145,11 @@ def _number_dependencies(rows: DataFrame, releases: pa.Table, requirements: pa.T
     if count > source.max_driver_edges:
         raise InputError(
             f"{source.label} has {count:,} dependencies to follow in one process, and --driver-edges allows "
-            f"{source.max_driver_edges:,}. Raise that, with about 60 bytes of memory for each, or ingest fewer platforms."
+            f"{source.max_driver_edges:,}. Raise that, with about 60 bytes of memory for each, or ingest "
+            "fewer platforms."
         )
 
-    dependencies = saved.arrow(coded=["alias", "enabled_features"])
+    dependencies = saved.arrow(dictionary_columns=["alias", "enabled_features"])
     source.ledger.add("dependencies", "filtered: its release is left out", dependencies["release"].null_count)
     dependencies = dependencies.filter(pc.field("release").is_valid())
     return dependencies.unify_dictionaries().combine_chunks().sort_by("release")

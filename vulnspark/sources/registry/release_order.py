@@ -104,7 +104,7 @@ def _merge_repeated_releases(listing: Listing, ledger: Ledger) -> pa.Table:
     else:
         least_values = [F.min(name).alias(name) for name in other_columns]
         merged = rows.groupBy(*RELEASE_KEY).agg(*least_values, F.max("yanked").alias("yanked"))
-    releases = ledger.scratch.save(merged).arrow(coded=["features"]).unify_dictionaries().combine_chunks()
+    releases = ledger.scratch.save(merged).arrow(dictionary_columns=["features"]).unify_dictionaries().combine_chunks()
 
     distinct_listed_count = len(releases) - int(releases["implied"].to_numpy().sum())
     ledger.add("releases", "duplicate: same version", listed_count - distinct_listed_count)
