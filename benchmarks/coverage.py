@@ -20,7 +20,7 @@ from vulnspark.model.paper.estimates import estimate, godambe_errors
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel, all_terms, within_terms
 from vulnspark.stages.fit.mle import maximise_likelihood
-from vulnspark.tasks.draws import Chain, Simulation
+from vulnspark.tasks.draws import Chain, RanAway, Simulation
 from vulnspark.tasks.fitting import ScoreSimulation, simulated_scores, simulated_statistics
 
 NETWORKS = 200
@@ -61,7 +61,7 @@ class Fits(NamedTuple):
     mle_errors: FloatArray
 
 
-def run_short_chains(simulation: Simulation, chains: list[Chain]) -> list[FloatArray | str]:
+def run_short_chains(simulation: Simulation, chains: list[Chain]) -> list[FloatArray | RanAway]:
     """Run the chains of one round of the MLE in this process, each cut to `MAX_CHAIN_POINTS`."""
     short_chains = [chain._replace(draws=min(chain.draws, MAX_CHAIN_POINTS)) for chain in chains]
     return [simulated_statistics(simulation, chain) for chain in short_chains]

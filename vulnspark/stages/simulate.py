@@ -34,6 +34,7 @@ from vulnspark.tasks.draws import (
     DRAWN_WORK,
     OBSERVED_WORK,
     Model,
+    RanAway,
     Simulation,
     default_draws,
     divide_among_chains,
@@ -152,13 +153,13 @@ def _statistic_models(study: Study, cells: Cells, models: dict[str, Model]) -> d
     return {name: model if isinstance(model, PaperModel) else borrowed for name, model in models.items()}
 
 
-def _run_chains(study: Study, checks: Checks, names: list[str]) -> dict[str, list[MeasuredChain | str]]:
+def _run_chains(study: Study, checks: Checks, names: list[str]) -> dict[str, list[MeasuredChain | RanAway]]:
     """Run the chains of all models in one job, and return the results of `check_chain` by model."""
     settings = study.settings.simulate
     draws = settings.draws or default_draws(USUAL_DRAWS, checks.simulation.observed.edges)
     chains = [chain for name in names for chain in divide_among_chains(name, 0, draws, settings.chains)]
     chain_results = study.cluster.map("simulate", check_chain, checks, chains, _BYTES_PER_DRAW * draws * len(names))
-    by_model: dict[str, list[MeasuredChain | str]] = {name: [] for name in names}
+    by_model: dict[str, list[MeasuredChain | RanAway]] = {name: [] for name in names}
     for chain, result in zip(chains, chain_results, strict=True):
         by_model[chain.network].append(result)
     return by_model

@@ -123,28 +123,35 @@ class Simulation:
         return generator(self.seed, chain.network, float(chain.cost_rise).hex(), chain.number, purpose)
 
 
-def or_runaway(task: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result | str]:
-    """Make a task return the message of a `RunawayError` in place of raising it.
+@dataclass(frozen=True)
+class RanAway:
+    """What a task returns in place of its result when its chain ran away. `cause` ends a sentence that says so."""
+
+    cause: str
+
+
+def or_runaway(task: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result | RanAway]:
+    """Make a task return `RanAway` in place of raising a `RunawayError`.
 
     An error in one task would fail the whole job. This way the results of the other models still count.
     """
 
     @wraps(task)
-    def guarded(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result | str:
+    def guarded(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result | RanAway:
         try:
             return task(*args, **kwargs)
         except RunawayError as error:
-            return str(error)
+            return RanAway(str(error))
 
     return guarded
 
 
-def raise_if_runaway(results: Sequence[_Result | str]) -> list[_Result]:
+def raise_if_runaway(results: Sequence[_Result | RanAway]) -> list[_Result]:
     """Return the results of tasks made with `or_runaway`, or raise the `RunawayError` of the first that ran away."""
     finished = []
     for result in results:
-        if isinstance(result, str):
-            raise RunawayError(result)
+        if isinstance(result, RanAway):
+            raise RunawayError(result.cause)
         finished.append(result)
     return finished
 

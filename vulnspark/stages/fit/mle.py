@@ -18,7 +18,7 @@ from vulnspark.model.paper.sampler import ChainPlan
 from vulnspark.model.paper.terms import TWOPATH, PaperModel, Term, within_terms
 from vulnspark.notes import fitting as notes
 from vulnspark.study import Results, Study
-from vulnspark.tasks.draws import Chain, Simulation, raise_if_runaway
+from vulnspark.tasks.draws import Chain, RanAway, Simulation, raise_if_runaway
 from vulnspark.tasks.fitting import LIFETIMES_PER_POINT, simulated_statistics
 
 CHAINS = 8
@@ -33,7 +33,7 @@ _FEWEST_POINTS = 200
 _MOST_POINTS = 2000
 """The most readings of the statistics in a chain of full length."""
 
-RunChains = Callable[[Simulation, list[Chain]], list[FloatArray | str]]
+RunChains = Callable[[Simulation, list[Chain]], list[FloatArray | RanAway]]
 """Runs `simulated_statistics` for each of the chains, and returns the results in their order."""
 
 
@@ -53,7 +53,7 @@ def refit_by_likelihood(
 
     rounds: list[Round] = []
 
-    def run_chains(simulation: Simulation, chains: list[Chain]) -> list[FloatArray | str]:
+    def run_chains(simulation: Simulation, chains: list[Chain]) -> list[FloatArray | RanAway]:
         return study.cluster.map(f"fit: MLE, round {len(rounds) + 1}", simulated_statistics, simulation, chains)
 
     try:

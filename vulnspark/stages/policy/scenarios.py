@@ -12,7 +12,7 @@ from vulnspark.notes.simulation import Runaway
 from vulnspark.protection.policies import COST
 from vulnspark.study import Results, Study
 from vulnspark.tasks.checks import misfit_warning
-from vulnspark.tasks.draws import Chain, default_draws, divide_among_chains
+from vulnspark.tasks.draws import Chain, RanAway, default_draws, divide_among_chains
 from vulnspark.tasks.policies import BASELINE, Experiment, Measurements, ScenarioBatch, measure_scenarios, run_scenarios
 
 USUAL_DRAWS = 32
@@ -48,11 +48,11 @@ def measure_networks(study: Study, results: Results, experiment: Experiment, net
     failed = set()
     for batch, result in zip(batches, returned, strict=True):
         condition = Condition(batch.chain.network, batch.chain.cost_rise)
-        if not isinstance(result, str):
+        if not isinstance(result, RanAway):
             measured.setdefault(condition, []).append(result)
         elif Condition(condition.network) not in failed:
             failed.add(condition)
-            results.notes.append(Runaway(condition.network, condition.cost_rise, "policy_results", result))
+            results.notes.append(Runaway(condition.network, condition.cost_rise, "policy_results", result.cause))
 
     for network in networks:
         if network in experiment.observed_graphs:
