@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from vulnspark.arrays import FloatArray
+from vulnspark.arrays.network import Network
+from vulnspark.arrays.parts import Parts
 from vulnspark.config.settings import Measure
 from vulnspark.contagion.paths import Paths
 from vulnspark.graph import parts
@@ -34,7 +36,9 @@ def views_of(
 
     results.facts["traced"] = parts.is_traced(run, measure)
     if results.facts["traced"]:
-        traced = Paths.traced(parts.parts_of(run, measure), weights, study.settings.common.driver_edges)
+        traced = Paths.traced(
+            _with_sorted_edges(parts.parts_of(run, measure)), weights, study.settings.common.driver_edges
+        )
         size = sum(stored.bytes_in_task(paths.graph.size, paths.graph.edges) for paths in (traced, collapsed))
         study.cluster.check_broadcast(purpose, size, "Pass --paths collapsed.")
         if not _is_node_graph(traced, collapsed):
@@ -47,6 +51,15 @@ def views_of(
     if untraced and measure.paths == "traced":
         results.notes.append(untraced)
     return {OBSERVED: observed, COLLAPSED: collapsed}
+
+
+def _with_sorted_edges(graph: Parts) -> Parts:
+    """Return a graph of parts with its edges in a fixed order.
+
+    The engine stores them in any order, and the search for a lower bound breaks ties among equal paths by their order.
+    """
+    edges = Network.of(len(graph.owner), graph.source, graph.target)
+    return replace(graph, source=edges.source, target=edges.target)
 
 
 def _is_node_graph(traced: Paths, collapsed: Paths) -> bool:
