@@ -21,31 +21,45 @@ from vulnspark.tasks.draws import Chain, Simulation
 from vulnspark.tasks.fitting import ScoreSimulation, Start, TypeSearch, search_from_start, simulated_scores
 from vulnspark.tasks.grouping import GraphWithCommunities, fit_groupings
 
-_NODES = np.arange(12, dtype=np.int32)
-_NETWORK = Network.of(12, _NODES[1:], _NODES[1:] // 2)
+_SIZE = 12
+_NODES = np.arange(_SIZE, dtype=np.int32)
+_TREE = Network.of(_SIZE, _NODES[1:], _NODES[1:] // 2)
+"""A binary tree, in which each node depends on its parent."""
 
 
-def _models() -> None:
+def _compile_models() -> None:
+    """Fit and simulate both models, which calls each of their kernels."""
     cells = Cells(("size",), _NODES[:, None] % 2)
-    search_from_start(TypeSearch(_NETWORK, cells, {}, "fast", 2, 0, 0), Start(2, 1, "random"))
+    search = TypeSearch(_TREE, cells, {}, "fast", iterations=2, tolerance=0, seed=0)
+    search_from_start(search, Start(2, 1, "random"))
+
     model = PaperModel(cells, _NODES % 3, {("within", "edges"): -1, ("within", "twopath"): -0.1})
-    simulated_scores(
-        ScoreSimulation(Simulation(_NETWORK, {"paper": model}, ChainPlan(), 0), ["edges"]), Chain("paper", 0, 0, 1)
-    )
-    fit_groupings(GraphWithCommunities(_NETWORK, _NODES % 2), 0)
+    simulation = Simulation(_TREE, {"paper": model}, ChainPlan(), seed=0)
+    simulated_scores(ScoreSimulation(simulation, ["edges"]), Chain("paper", cost_rise=0, number=0, draws=1))
+
+    fit_groupings(GraphWithCommunities(_TREE, _NODES % 2), 0)
 
 
-def _contagion() -> None:
-    weak_components(_NETWORK)
-    gather(b"a,b\n", find_records(b"a,b\n", b",", True), b",", np.arange(1), 0, False)
-    parts = Parts(6, _NODES // 2, _NODES >= 0, _NETWORK.source, _NETWORK.target)
-    for paths in (Paths.collapsed(_NETWORK), Paths.traced(parts)):
-        for depth in (1, 3):
-            Reach(paths, 3).counts(queue_depth=depth)
-        choose(ListInputs(Ranker(Candidates.all_of(paths.size), 2, 3), paths, EXACT, 0), [BEST], [2])
+def _compile_counts() -> None:
+    """Parse a row, count and protect. A graph with parts and one without are compiled separately."""
+    weak_components(_TREE)
+    row = b"a,b\n"
+    gather(row, find_records(row, b",", True), b",", np.arange(1), 0, False)
+
+    two_parts_each = Parts(_SIZE // 2, _NODES // 2, np.ones(_SIZE, bool), _TREE.source, _TREE.target)
+    for paths in (Paths.collapsed(_TREE), Paths.traced(two_parts_each)):
+        for queue_depth in (1, 3):  # The first goes on by sweeps, and the second by the queue alone.
+            Reach(paths, 3).counts(queue_depth=queue_depth)
+        ranker = Ranker(Candidates.all_of(paths.size), 2, 3)
+        choose(ListInputs(ranker, paths, EXACT, 0), [BEST], [2])
+
+
+def main() -> None:
+    """Compile the kernels into numba's cache, in two processes at once."""
+    with ProcessPoolExecutor(2) as pool:
+        for compiling in [pool.submit(_compile_models), pool.submit(_compile_counts)]:
+            compiling.result()
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor(2) as pool:
-        for compiling in [pool.submit(_models), pool.submit(_contagion)]:
-            compiling.result()
+    main()
