@@ -102,7 +102,8 @@ TABLES = (
                 "lower_bound",
                 Type.REAL,
                 "No list within the budget has a lower `mean`. It is on the `observed` rows of `best`, at the "
-                "largest k.",
+                "largest k. "
+                "A bound that a list disproves is left out, with a warning.",
             ),
             Column(
                 "budget",
@@ -165,7 +166,9 @@ TABLES = (
             Column("policy", Type.TEXT, "The policy."),
             Column("protected", Type.INTEGER, "The length of the list."),
             Column("removed", Type.REAL, "The share of the later graph's risk that the list removes."),
-            Column("hindsight", Type.REAL, "The share that the best list in hindsight removes."),
+            Column(
+                "hindsight", Type.REAL, "The largest share that any list chosen up to the later date removes there."
+            ),
             Column("chosen_again", Type.REAL, "The share that the same policy removes by choosing on the later date."),
         ),
     ),

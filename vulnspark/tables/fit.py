@@ -50,11 +50,17 @@ TABLES = (
             Column("part", Type.TEXT, "`within` or `between` types."),
             Column("term", Type.TEXT, "`edges`, `logn_edges`, `twopath`, `match_COVARIATE` or `logn_match_COVARIATE`."),
             Column("estimate", Type.REAL, "The estimate. A term that is not identified has none."),
-            Column("std_error", Type.REAL, "The standard error from the inverse Hessian."),
+            Column(
+                "std_error",
+                Type.REAL,
+                "The standard error from the inverse Hessian. Under the MLE it is from the simulated covariance, and "
+                "includes the Monte Carlo error.",
+            ),
             Column(
                 "godambe_std_error",
                 Type.REAL,
-                "Godambe's standard error, which allows for dependence. It is empty under the MLE.",
+                "Godambe's standard error, which allows for dependence. It is empty under the MLE, and "
+                "within types if it was not simulated.",
             ),
             Column("note", Type.TEXT, "Why the term is not identified."),
             Column(
@@ -89,7 +95,7 @@ TABLES = (
             Column("part", Type.TEXT, "As in `estimates`."),
             Column("term", Type.TEXT, "As in `estimates`."),
             Column("estimate", Type.REAL, "The estimate."),
-            Column("std_error", Type.REAL, "The standard error from the inverse Hessian."),
+            Column("std_error", Type.REAL, "As in `estimates`."),
             Column("note", Type.TEXT, "Why the term is not identified."),
         ),
     ),
@@ -101,7 +107,12 @@ TABLES = (
             Column("model", Type.TEXT, "As in `comparison`."),
             Column("part", Type.TEXT, "As in `estimates`."),
             Column("term", Type.TEXT, "As in `estimates`."),
-            Column("value", Type.REAL, "The estimate, or a limiting value for a term that is not identified."),
+            Column(
+                "value",
+                Type.REAL,
+                "The estimate. A term that is not identified has a limiting value if its estimate is unbounded, "
+                "and otherwise 0.",
+            ),
         ),
     ),
     TableSchema(
@@ -121,8 +132,12 @@ TABLES = (
             Column("name", Type.TEXT, "The node."),
             Column("layer", Type.INTEGER, "Its layer."),
             Column("group", Type.INTEGER, "Its group."),
-            Column("sender", Type.REAL, "Its tendency to depend on others."),
-            Column("receiver", Type.REAL, "Its tendency to be depended on."),
+            Column("sender", Type.REAL, "What it adds to the log-odds of its own dependencies; -inf if it has none."),
+            Column(
+                "receiver",
+                Type.REAL,
+                "What it adds to the log-odds of being depended on; -inf if it has no dependents.",
+            ),
         ),
     ),
     TableSchema(
@@ -132,7 +147,7 @@ TABLES = (
         (
             Column("source_group", Type.INTEGER, "The group of the dependents."),
             Column("target_group", Type.INTEGER, "The group of the dependencies."),
-            Column("affinity", Type.REAL, "The factor on their edges."),
+            Column("affinity", Type.REAL, "What the pair of groups adds to the log-odds of an edge."),
         ),
     ),
     TableSchema(
@@ -142,7 +157,12 @@ TABLES = (
         (
             Column("grouping", Type.TEXT, "How the groups were made."),
             Column("groups", Type.INTEGER, "The number of groups."),
-            Column("margin_error", Type.REAL, "How far the expected degrees are from the observed ones."),
+            Column(
+                "margin_error",
+                Type.REAL,
+                "How far the expected degrees and totals between groups are from the observed ones, as a share of "
+                "the edges.",
+            ),
             Column(
                 "ratio", Type.REAL, "The worst factor between its mean systemicness and the observed, over k = 1 to 5."
             ),
@@ -198,7 +218,7 @@ TABLES = (
             Column("draws", Type.INTEGER, "The number of draws."),
             Column("chains", Type.INTEGER, "The number of chains."),
             Column("acceptance_rate", Type.REAL, "The share of proposals that were accepted."),
-            Column("ess", Type.REAL, "The effective sample size."),
+            Column("ess", Type.REAL, "The effective sample size, which is at most `draws`."),
             Column("r_hat", Type.REAL, "R-hat."),
             Column(
                 "well_mixed",
