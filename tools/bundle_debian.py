@@ -11,6 +11,7 @@ FIELDS = ("Package", "Source", "Section", "Installed-Size", "Depends", "Pre-Depe
 
 
 def cut(index: str) -> str:
+    """Return an index with only the wanted fields, each on one line and without what is in brackets."""
     paragraphs = []
     for paragraph in index.replace("\n ", " ").split("\n\n"):
         lines = [line for line in paragraph.splitlines() if line.partition(":")[0] in FIELDS]

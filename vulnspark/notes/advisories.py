@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from typing_extensions import override
+
 from vulnspark.amounts import counted
 from vulnspark.notes.note import InfoNote, WarningNote
 
@@ -14,6 +16,7 @@ class AdvisoryCounts(InfoNote):
 
     counts: dict[str, int]
 
+    @override
     def text(self) -> str:
         outcomes = ", ".join(f"{count:,} {outcome}" for outcome, count in self.counts.items())
         return f"Advisories: {outcomes}."
@@ -27,6 +30,7 @@ class MalformedAdvisory(InfoNote):
 
     problem: str
 
+    @override
     def text(self) -> str:
         return f"{self.problem}, so it was left out."
 
@@ -39,6 +43,7 @@ class MoreMalformedAdvisories(InfoNote):
 
     count: int
 
+    @override
     def text(self) -> str:
         others = counted(self.count, "more malformed file or record was", "more malformed files or records were")
         return f"Besides those that are named, {others} left out."
@@ -53,6 +58,7 @@ class OnePageOfAdvisories(WarningNote):
 
     file: str
 
+    @override
     def text(self) -> str:
         return (
             f"{self.file} has a next_page_token, so it is only one page of OSV's reply and advisories are missing. "
@@ -68,6 +74,7 @@ class MorePagesOfAdvisories(WarningNote):
 
     count: int
 
+    @override
     def text(self) -> str:
         others = counted(self.count, "more file has", "more files have")
         return f"Besides those that are named, {others} a next_page_token, so more advisories may be missing."
@@ -82,6 +89,7 @@ class NoAdvisoryForEcosystem(WarningNote):
     asked: str
     present: list[str]
 
+    @override
     def text(self) -> str:
         return f"No advisory is for {self.asked}. They are for: {', '.join(self.present)}."
 
@@ -94,6 +102,7 @@ class SeveralDistributionReleases(WarningNote):
 
     releases: list[str]
 
+    @override
     def text(self) -> str:
         newest = max(self.releases, key=lambda release: (len(release), release))  # Debian:12 is after Debian:9.
         return (
@@ -108,6 +117,7 @@ class MatchedByNameAlone(InfoNote):
 
     kind = "matched_by_name_alone"
 
+    @override
     def text(self) -> str:
         return "An edge list has no ecosystem, so names alone were matched. Name it, as in --ecosystem PyPI."
 
@@ -120,6 +130,7 @@ class VersionsIgnored(InfoNote):
 
     collapsed: bool
 
+    @override
     def text(self) -> str:
         cause = "Collapsed counts ignore versions" if self.collapsed else "The graph has no versions"
         return f"{cause}, so each reach is an upper bound: some dependents may use a fixed release."
@@ -131,6 +142,7 @@ class CountsAreOfFreshInstalls(InfoNote):
 
     kind = "counts_are_of_fresh_installs"
 
+    @override
     def text(self) -> str:
         return (
             "Counts are of fresh installs of each package's latest release; a lock file may hold something older. "
@@ -151,6 +163,7 @@ class UnjudgedVersions(WarningNote):
     example: str
     kept_apart: bool
 
+    @override
     def text(self) -> str:
         if self.kept_apart:
             consequence = "The table `unjudged` has the applications that may be affected."
@@ -176,6 +189,7 @@ class ExposedTableCut(WarningNote):
     rows_left_out: int
     advisories_left_out: int
 
+    @override
     def text(self) -> str:
         rows = counted(self.rows_left_out, "row", "rows")
         advisories = counted(self.advisories_left_out, "advisory", "advisories")

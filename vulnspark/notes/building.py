@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from typing_extensions import override
+
 from vulnspark.notes.note import InfoNote, WarningNote
 
 
@@ -13,6 +15,7 @@ class MalformedRows(WarningNote):
 
     rows: int
 
+    @override
     def text(self) -> str:
         return f"{self.rows:,} malformed rows were left out. The table `rejected` has them."
 
@@ -25,6 +28,7 @@ class MostlyUnresolved(WarningNote):
 
     dependencies: int
 
+    @override
     def text(self) -> str:
         return (
             f"{self.dependencies:,} dependencies, which is most, name a package that the input does not hold. It may "
@@ -41,6 +45,7 @@ class MissingCovariate(InfoNote):
     covariate: str
     nodes: int
 
+    @override
     def text(self) -> str:
         return f"{self.nodes:,} nodes have no {self.covariate}; they share a level of their own."
 
@@ -55,6 +60,7 @@ class ConstantCovariate(WarningNote):
     covariate: str
     has_values: bool
 
+    @override
     def text(self) -> str:
         has = "one bin" if self.has_values else "no values"
         return (
@@ -75,6 +81,7 @@ class TooManyLevels(WarningNote):
     nodes: int
     example: str
 
+    @override
     def text(self) -> str:
         return (
             f"The covariate {self.covariate} has {self.levels:,} levels for {self.nodes:,} nodes, such as "
@@ -89,5 +96,6 @@ class TooLargeToDescribe(InfoNote):
 
     kind = "too_large_to_describe"
 
+    @override
     def text(self) -> str:
         return "The graph is past --driver-edges, so it has no descriptive tables."

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from typing_extensions import override
+
 from vulnspark.notes.note import InfoNote, WarningNote
 
 
@@ -13,6 +15,7 @@ class Untraced(WarningNote):
 
     from_manifests: bool
 
+    @override
     def text(self) -> str:
         flags = ", with --edges-from releases" if self.from_manifests else ""
         return (
@@ -29,6 +32,7 @@ class CountedByParts(InfoNote):
 
     traced: bool
 
+    @override
     def text(self) -> str:
         if self.traced:
             return "Counts are traced: they follow only the chains of packages that can be installed."
@@ -45,6 +49,7 @@ class WeightedCounts(InfoNote):
 
     column: str
 
+    @override
     def text(self) -> str:
         return f"Each dependent counts by its {self.column}."
 
@@ -58,6 +63,7 @@ class SampledRisk(WarningNote):
     repeats: int
     nodes: int
 
+    @override
     def text(self) -> str:
         return (
             f"Systemicness is estimated from {self.repeats} samples of {self.nodes:,} nodes; see its standard errors. "
@@ -74,6 +80,7 @@ class MeanIncludesApplications(WarningNote):
 
     stage: str
 
+    @override
     def text(self) -> str:
         return (
             f"An earlier release made the results of {self.stage}. It divided by the applications as well as the "
@@ -89,6 +96,7 @@ class MissingFont(WarningNote):
 
     name: str
 
+    @override
     def text(self) -> str:
         return (
             f"No installed font can draw the name {self.name!r}, so the PNG figures show boxes for such names. The "

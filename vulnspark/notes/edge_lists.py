@@ -6,6 +6,8 @@ the graph may not be the one that the user meant. The field `file` is always the
 
 from dataclasses import dataclass
 
+from typing_extensions import override
+
 from vulnspark.notes.note import InfoNote, WarningNote
 
 _LINE_FORMS = {
@@ -25,6 +27,7 @@ class UnusedSettings(WarningNote):
     format: str
     settings: list[str]
 
+    @override
     def text(self) -> str:
         """Return the warning, which lists the settings."""
         return (
@@ -41,6 +44,7 @@ class NoHeader(InfoNote):
     file: str
     columns: list[int]
 
+    @override
     def text(self) -> str:
         """Return the note, which says which columns were taken."""
         if self.columns in ([1, 2], [1]):
@@ -59,6 +63,7 @@ class LineForm(InfoNote):
     file: str
     form: str
 
+    @override
     def text(self) -> str:
         """Return the note, which describes the form."""
         return f"Each line of {self.file} was read as {_LINE_FORMS[self.form]}."
@@ -74,6 +79,7 @@ class AmbiguousHeader(WarningNote):
     first_line: str
     taken_as_header: bool
 
+    @override
     def text(self) -> str:
         """Return the warning, with what was decided and how to change that."""
         if self.taken_as_header:
@@ -91,6 +97,7 @@ class ListsInColumn(InfoNote):
 
     column: str
 
+    @override
     def text(self) -> str:
         """Return the note, which names the column."""
         return f"{self.column} holds lists or records, and each name in them is an edge."
@@ -104,6 +111,7 @@ class ReversedRows(InfoNote):
 
     file: str
 
+    @override
     def text(self) -> str:
         """Return the note, which says that the rows were reversed."""
         return f"{self.file} has rows that are marked as reverse dependencies. Their two ends were swapped."
@@ -117,6 +125,7 @@ class AdjacencyMatrix(InfoNote):
 
     file: str
 
+    @override
     def text(self) -> str:
         """Return the note, which gives the direction of the edges."""
         return f"{self.file} is an adjacency matrix: each row depends on the columns in which it is not zero."
@@ -131,6 +140,7 @@ class NodesMissingFromTable(WarningNote):
     nodes: int
     file: str
 
+    @override
     def text(self) -> str:
         """Return the warning, which says that the nodes were added."""
         return f"{self.nodes:,} nodes are in the edges but not in {self.file}; they were added, with no values."
@@ -146,6 +156,7 @@ class UnknownNodeRows(WarningNote):
     file: str
     example: str
 
+    @override
     def text(self) -> str:
         """Return the warning, with the name in one of the rows."""
         return (
@@ -163,6 +174,7 @@ class LookAlikeNames(WarningNote):
     example: str
     look_alike: str
 
+    @override
     def text(self) -> str:
         """Return the warning, with two names that look alike."""
         return (
@@ -181,6 +193,7 @@ class TotalRow(WarningNote):
     file: str
     name: str
 
+    @override
     def text(self) -> str:
         """Return the warning, with the name in the row."""
         return f"{self.file} has a node {self.name!r} without edges. If that is a row of totals, remove it."
@@ -194,6 +207,7 @@ class CovariatesOnOffer(InfoNote):
 
     columns: list[str]
 
+    @override
     def text(self) -> str:
         """Return the note, which lists the columns."""
         return f"No covariates are used. Pick some with --covariates from: {', '.join(self.columns)}."
@@ -209,6 +223,7 @@ class LegendSubgraph(WarningNote):
     title: str
     nodes: int
 
+    @override
     def text(self) -> str:
         """Return the warning, which names the subgraph."""
         return (
@@ -226,6 +241,7 @@ class SharedNames(WarningNote):
     names: int
     example: str
 
+    @override
     def text(self) -> str:
         """Return the warning, with one of the names."""
         return (
@@ -242,6 +258,7 @@ class UndirectedEdges(WarningNote):
 
     file: str
 
+    @override
     def text(self) -> str:
         """Return the warning, which says which direction was assumed."""
         return (
@@ -260,6 +277,7 @@ class UnlistedEnds(WarningNote):
     file: str
     example: str
 
+    @override
     def text(self) -> str:
         """Return the warning, with one of the nodes."""
         return (

@@ -6,6 +6,8 @@ model. MPLE is the maximum pseudo-likelihood estimate, and MLE the maximum likel
 
 from dataclasses import dataclass
 
+from typing_extensions import override
+
 from vulnspark.notes.note import InfoNote, WarningNote
 
 
@@ -18,6 +20,7 @@ class MissingKnownType(InfoNote):
     column: str
     nodes: int
 
+    @override
     def text(self) -> str:
         """Say how many nodes lack a value, and which type they get."""
         return f"The column {self.column} has no value for {self.nodes:,} of the nodes, so they form one type together."
@@ -33,6 +36,7 @@ class NumberOfTypesChosen(InfoNote):
     tried: list[int]
     by_user: bool
 
+    @override
     def text(self) -> str:
         """Say which number was chosen, and why."""
         tried = ", ".join(str(count) for count in self.tried)
@@ -51,6 +55,7 @@ class TypeFitEnded(InfoNote):
     types_used: int
     types_asked: int
 
+    @override
     def text(self) -> str:
         """Say whether the search converged, and how many types it uses."""
         ending = "converged after" if self.converged else "stopped at its limit of"
@@ -66,6 +71,7 @@ class TypesNotConverged(WarningNote):
 
     kind = "types_not_converged"
 
+    @override
     def text(self) -> str:
         """Say which setting to raise."""
         return "The search for types had not converged when it reached its limit of updates. Raise --iterations."
@@ -77,6 +83,7 @@ class OneType(InfoNote):
 
     kind = "one_type"
 
+    @override
     def text(self) -> str:
         """Say which terms the model therefore lacks."""
         return (
@@ -90,6 +97,7 @@ class OnlySingleNodeTypes(InfoNote):
 
     kind = "only_single_node_types"
 
+    @override
     def text(self) -> str:
         """Say which terms the model therefore lacks."""
         return "Every type has one node, so the model has no within-type terms."
@@ -101,6 +109,7 @@ class TypesOfEqualSize(InfoNote):
 
     kind = "types_of_equal_size"
 
+    @override
     def text(self) -> str:
         """Say which terms were left out."""
         return (
@@ -117,6 +126,7 @@ class SingleNodeTypes(InfoNote):
 
     types: int
 
+    @override
     def text(self) -> str:
         """Say how many such types there are."""
         return f"{self.types:,} of the types have a single node, so they count only in the between-type estimates."
@@ -130,6 +140,7 @@ class UnidentifiedTerms(WarningNote):
 
     terms_by_reason: dict[str, list[str]]
 
+    @override
     def text(self) -> str:
         """Name the terms, in one sentence for each reason."""
         sentences = [
@@ -144,6 +155,7 @@ class GodambeErrorsSkipped(InfoNote):
 
     kind = "godambe_errors_skipped"
 
+    @override
     def text(self) -> str:
         """Say how to ask for the errors."""
         return (
@@ -158,6 +170,7 @@ class MleEqualsMple(InfoNote):
 
     kind = "mle_equals_mple"
 
+    @override
     def text(self) -> str:
         """Say why no search was needed."""
         return "With no two-path term to estimate, links are independent, and the MLE is the MPLE."
@@ -177,6 +190,7 @@ class MleConverged(InfoNote):
     first_z: float
     last_z: float
 
+    @override
     def text(self) -> str:
         """Say how long the search took, and how close it came."""
         return (
@@ -193,6 +207,7 @@ class DegenerateModel(WarningNote):
 
     cause: str
 
+    @override
     def text(self) -> str:
         """Give the cause, and say which estimates are reported."""
         return (
@@ -210,6 +225,7 @@ class LayeredGrouping(InfoNote):
     groups: int
     repeated_share: float
 
+    @override
     def text(self) -> str:
         """Describe the groups, and how much a draw repeats."""
         return (
@@ -226,6 +242,7 @@ class LayeredModelCopiesGraph(WarningNote):
 
     repeated_share: float
 
+    @override
     def text(self) -> str:
         """Say how much a draw repeats, and why that matters."""
         return (

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from typing_extensions import override
+
 from vulnspark.notes.note import WarningNote
 
 _CHECK_COLUMNS = "Check which columns hold the ends, and name them with --source-column and --target-column."
@@ -20,6 +22,7 @@ class SourcesCountRows(WarningNote):
 
     kind = "sources_count_rows"
 
+    @override
     def text(self) -> str:
         return f"The sources merely count the rows, so an index column may have been taken for them. {_CHECK_COLUMNS}"
 
@@ -33,6 +36,7 @@ class NoSharedNames(WarningNote):
     example_source: str
     example_target: str
 
+    @override
     def text(self) -> str:
         return (
             "No name is both a source and a target, so no chain is longer than one step. The two columns may hold "
@@ -51,6 +55,7 @@ class EdgesLookReversed(WarningNote):
     dependencies: int
     most_dependents: int
 
+    @override
     def text(self) -> str:
         return (
             f"{self.name!r} depends on {self.dependencies:,} packages, and no package has more than "
@@ -68,6 +73,7 @@ class PlaceholderNode(WarningNote):
     name: str
     dependents: int
 
+    @override
     def text(self) -> str:
         return (
             f"{self.dependents:,} nodes depend on {self.name!r}, which was read as a package. If it stands for no "
@@ -87,6 +93,7 @@ class OddNames(WarningNote):
     all_names: int
     example: str
 
+    @override
     def text(self) -> str:
         return (
             f"{self.names:,} of {self.all_names:,} names hold {self.sign}, such as {self.example!r}. "
@@ -103,6 +110,7 @@ class FloatNames(WarningNote):
     names: int
     example: str
 
+    @override
     def text(self) -> str:
         return (
             f"{self.names:,} names, such as {self.example!r}, are another name with .0 after it. If they are ids that "

@@ -5,6 +5,8 @@ In these notes, `asked` is a name as the user wrote it, and `node` is the name o
 
 from dataclasses import dataclass
 
+from typing_extensions import override
+
 from vulnspark.notes.note import InfoNote
 
 
@@ -16,6 +18,7 @@ class RanksAmong(InfoNote):
 
     nodes: int
 
+    @override
     def text(self) -> str:
         return f"Ranks are among {self.nodes:,} nodes, and equal values share a rank."
 
@@ -26,6 +29,7 @@ class SampledRank(InfoNote):
 
     kind = "sampled_rank"
 
+    @override
     def text(self) -> str:
         return "The counts are exact; the rank by systemicness compares estimates from a sample."
 
@@ -39,6 +43,7 @@ class ChainUnknown(InfoNote):
     dependent: str
     packages: list[str]
 
+    @override
     def text(self) -> str:
         return f"{self.dependent} lists {' or '.join(self.packages)} without a path to it, so the chain is unknown."
 
@@ -52,6 +57,7 @@ class NoChain(InfoNote):
     dependent: str
     packages: list[str]
 
+    @override
     def text(self) -> str:
         return f"{self.dependent} does not depend on {' or '.join(self.packages)}, at any number of steps."
 
@@ -64,6 +70,7 @@ class ReleaseNotInstalled(InfoNote):
 
     asked: str
 
+    @override
     def text(self) -> str:
         return f"No fresh install takes {self.asked}."
 
@@ -77,6 +84,7 @@ class CountedAtAnyVersion(InfoNote):
     asked: str
     node: str
 
+    @override
     def text(self) -> str:
         return f"{self.asked} is counted at any version; ask for {self.node}@VERSION to count one release."
 
@@ -91,6 +99,7 @@ class CountedAsOnePart(InfoNote):
     node: str
     parts: int
 
+    @override
     def text(self) -> str:
         return f"{self.asked} is counted alone; {self.node} has {self.parts:,} parts."
 
@@ -105,6 +114,7 @@ class CountedWithAllParts(InfoNote):
     parts: int
     package: str
 
+    @override
     def text(self) -> str:
         return (
             f"{self.asked} is counted with all {self.parts:,} of its parts; ask for {self.package} to count the "

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from typing_extensions import override
+
 from vulnspark.notes.note import InfoNote, WarningNote
 
 _WHY_NO_BOUND = {
@@ -32,6 +34,7 @@ class SampledLists(InfoNote):
 
     policies: list[str]
 
+    @override
     def text(self) -> str:
         """Return which policies used a sample, and how to avoid that."""
         return (
@@ -48,6 +51,7 @@ class SampledPolicyCounts(InfoNote):
 
     networks: list[str]
 
+    @override
     def text(self) -> str:
         """Return which networks were counted from samples."""
         return (
@@ -65,6 +69,7 @@ class LevelsProtectNothing(InfoNote):
     percentages: list[float]
     nodes: int
 
+    @override
     def text(self) -> str:
         """Return which percentages protect nothing, and what to pass instead."""
         levels = " or ".join(f"{percentage:g}%" for percentage in self.percentages)
@@ -87,6 +92,7 @@ class RuleBeatGreedy(InfoNote):
     rule: str
     list_name: str
 
+    @override
     def text(self) -> str:
         """Return which rule won at which level."""
         return (
@@ -103,6 +109,7 @@ class NoBound(InfoNote):
 
     reason: Literal["transmission", "sampled", "too_large_to_search", "too_large_to_bound", "failed_check"]
 
+    @override
     def text(self) -> str:
         """Return why the bound is missing."""
         return _WHY_NO_BOUND[self.reason]
@@ -121,6 +128,7 @@ class LooseBound(InfoNote):
     gap: float
     relaxation_solved: bool
 
+    @override
     def text(self) -> str:
         """Return the size of the gap, and whether more computation could close it."""
         gap = f"At a budget of {self.budget:,g}, the lower bound is {self.gap:.0%} below the risk of the best list."
@@ -146,6 +154,7 @@ class InvalidBound(WarningNote):
     bound: float
     risk_left: float
 
+    @override
     def text(self) -> str:
         """Return the two values that contradict each other, and what follows for the results."""
         return (

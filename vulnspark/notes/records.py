@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
+from typing_extensions import override
 
 from vulnspark import notes
 from vulnspark.notes.note import InfoNote, Level, Note, WarningNote
@@ -33,14 +34,17 @@ class ForeignNote(Note):
     stored_values: Mapping[str, object]
     stored_text: str
 
+    @override
     def text(self) -> str:
         return self.stored_text
 
     @property
+    @override
     def values(self) -> dict[str, object]:
         return dict(self.stored_values)
 
     @property
+    @override
     def topic(self) -> Hashable:
         note_class = note_classes().get(self.kind)
         if note_class is None:

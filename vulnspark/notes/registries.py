@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import date
 
+from typing_extensions import override
+
 from vulnspark.notes.note import InfoNote, WarningNote
 
 
@@ -21,6 +23,7 @@ class DumpSelection(InfoNote):
     edges_from: str
     reference_date: date | None
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         selection = (
@@ -38,6 +41,7 @@ class ManifestsAreUpperBound(InfoNote):
 
     kind = "manifests_are_upper_bound"
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return (
@@ -54,6 +58,7 @@ class NoRequirementRules(InfoNote):
 
     platform: str
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return (
@@ -70,6 +75,7 @@ class UnresolvedRequirements(InfoNote):
 
     rows: int
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return (
@@ -87,6 +93,7 @@ class UnreadableDates(WarningNote):
     dates: int
     example: str
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return (
@@ -103,6 +110,7 @@ class PackagesWithoutReleases(WarningNote):
 
     dependencies: int
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return (
@@ -120,6 +128,7 @@ class NoRequirementColumn(WarningNote):
 
     file: str
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return f"{self.file} has no column named requirement, so each dependency accepts any version."
@@ -131,6 +140,7 @@ class NoEcosystem(WarningNote):
 
     kind = "no_ecosystem"
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return (
@@ -145,6 +155,7 @@ class HistoryIgnoresComponent(InfoNote):
 
     kind = "history_ignores_component"
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return "The graph of each date is the whole registry, although this run kept only the largest component."
@@ -158,6 +169,7 @@ class DatesAfterLastRelease(InfoNote):
 
     last_day: date
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return f"The last release was published before {self.last_day}, so every later date has that day's graph."
@@ -171,6 +183,7 @@ class UndatedReleases(InfoNote):
 
     releases: int
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return f"{self.releases:,} releases have no date, so they are left out of the graph at every date."
@@ -182,6 +195,7 @@ class UndatedYanks(InfoNote):
 
     kind = "undated_yanks"
 
+    @override
     def text(self) -> str:
         """Return the note as the user reads it."""
         return "The registry does not say when a release was yanked, so yanked releases are left out at every date."

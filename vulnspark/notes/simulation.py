@@ -7,6 +7,8 @@ In each, `model` is the name of the model, and `cost_rise` is the rise in the co
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from typing_extensions import override
+
 from vulnspark.notes.note import InfoNote, WarningNote
 
 
@@ -32,6 +34,7 @@ class Runaway(WarningNote):
     lost: Literal["godambe_errors", "draws", "policy_results"]
     cause: str
 
+    @override
     def text(self) -> str:
         """Say which results are missing, and why."""
         if self.lost == "godambe_errors":
@@ -53,6 +56,7 @@ class ChainsTooShort(InfoNote):
 
     model: str
 
+    @override
     def text(self) -> str:
         """Say which settings lengthen the chains."""
         return (
@@ -79,6 +83,7 @@ class PoorMixing(WarningNote):
     r_hat: float
     r_hat_limit: float
 
+    @override
     def text(self) -> str:
         """Give the two diagnostics, and the settings to raise."""
         subject = "policy draws" if self.stage == "policy" else "draws"
@@ -114,6 +119,7 @@ class Misfit(WarningNote):
     systemicness: Miss | None
     largest_in_degree: Miss | None
 
+    @override
     def text(self) -> str:
         """Give each measure that the model misses, and advise against using its results."""
         faults = []
@@ -154,6 +160,7 @@ class UntunedMisfit(WarningNote):
     shared_dependencies: Miss | None
     distant_pairs: Miss | None
 
+    @override
     def text(self) -> str:
         """Give each check that the model misses, and say what that means for its results."""
         checks = {

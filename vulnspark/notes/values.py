@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from typing_extensions import override
+
 from vulnspark.notes.note import WarningNote
 
 
@@ -15,6 +17,7 @@ class GuessedEncoding(WarningNote):
     file: str
     example: str
 
+    @override
     def text(self) -> str:
         """Return the warning, with the setting that overrides the guess."""
         return (
@@ -38,6 +41,7 @@ class ReadAsText(WarningNote):
     example: str
     unreadable_share: float
 
+    @override
     def text(self) -> str:
         """Return the warning, with an example of a value that could not be read."""
         return (
