@@ -136,9 +136,12 @@ def unpacked(name, tmp_path, stages=("ingest", "fit", "simulate", "risk", "polic
         ("run-format-2", RunKind.PACKAGES, True),
         ("run-format-2-registry", RunKind.REGISTRY, True),
         ("run-format-2-fleet", RunKind.FLEET, True),
+        ("run-format-3", RunKind.PACKAGES, True),
+        ("run-format-3-registry", RunKind.REGISTRY, True),
+        ("run-format-3-fleet", RunKind.FLEET, True),
     ],
 )
-def test_an_older_run_learns_its_kind(tmp_path, archive, kind, has_parts):
+def test_a_run_of_any_format_knows_its_kind(tmp_path, archive, kind, has_parts):
     shutil.unpack_archive(ROOT / f"tests/data/{archive}.tar.gz", tmp_path)
     run = reader(vulnspark.Run(tmp_path / "run"))
     assert run.kind is kind
@@ -170,17 +173,19 @@ def test_a_debian_run_of_format_version_1_counts_as_before_until_it_is_ingested_
         assert vulnspark.impact(again, "libgd2")["reach"]["k5"][0] == 2
 
 
-def test_a_run_of_format_version_2_can_be_continued(tmp_path):
-    run = vulnspark.report(unpacked("run-format-2", tmp_path))
+@pytest.mark.parametrize("archive", ["run-format-2", "run-format-3"])
+def test_a_run_with_parts_can_be_continued(tmp_path, archive):
+    run = vulnspark.report(unpacked(archive, tmp_path))
     assert list(vulnspark.impact(run, "libgd3", to="glibc")["chain"]["part"]) == ["libc-devtools", "libgd3"]
     assert list(vulnspark.risk(run, steps=2).table("risk").iloc[-1][["mean", "collapsed"]]) == [6 / 4, 7 / 4]
 
 
-def test_runs_of_a_registry_and_of_a_fleet_can_be_continued(tmp_path):
+@pytest.mark.parametrize("version", [2, 3])
+def test_runs_of_a_registry_and_of_a_fleet_can_be_continued(tmp_path, version):
     stages = ["ingest", "risk", "policy", "impact"]
-    registry = unpacked("run-format-2-registry", tmp_path / "registry", [*stages, "history"])
+    registry = unpacked(f"run-format-{version}-registry", tmp_path / "registry", [*stages, "history"])
     before = registry.table("history").query("k <= 4").reset_index(drop=True)
     pd.testing.assert_frame_equal(vulnspark.history(vulnspark.report(registry), steps=4).table("history"), before)
-    for run in (registry, vulnspark.report(unpacked("run-format-2-fleet", tmp_path / "fleet", stages))):
+    for run in (registry, vulnspark.report(unpacked(f"run-format-{version}-fleet", tmp_path / "fleet", stages))):
         top = run.table("systemicness").iloc[0]
         assert vulnspark.impact(run, top["name"])["reach"]["k5"][0] == top["k5"] > 0
