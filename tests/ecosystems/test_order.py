@@ -12,6 +12,7 @@ from univers.versions import AlpineLinuxVersion
 
 from tests.sources.reading import mutations
 from vulnspark import ecosystems
+from vulnspark.ecosystems.ecosystem import Ecosystem
 from vulnspark.ecosystems.versions import Versioning
 
 COMPARISONS = [operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne]
@@ -38,22 +39,28 @@ def edited(version, rng):
     return version + rng.choice(SEPARATORS) + rng.choice([word, number, word + number])
 
 
+def with_another_digit(version, rng):
+    position = rng.choice([position for position, character in enumerate(version) if character.isdigit()])
+    return version[:position] + rng.choice("0123456789") + version[position + 1 :]
+
+
 def readable_versions(ecosystem, count=200):
     """Return distinct versions that the ecosystem can read, whatever its syntax is.
 
     Each is a small edit of an earlier one, so that many share a start, and many are equal though their texts differ.
     """
     rng = random.Random(0)
-    versions = [version for version in FIRST_VERSIONS if ecosystem.versions.key(version) is not None]
-    assert versions, f"Add a version that {ecosystem.platform} can read to FIRST_VERSIONS."
-    for _ in range(50 * count):
-        early_version = versions[int(len(versions) * rng.random() ** 3)]
-        version = edited(early_version, rng)
-        if version not in versions and ecosystem.versions.key(version) is not None:
-            versions.append(version)
-        if len(versions) == count:
-            break
-    assert len(versions) >= 30
+    first_versions = dict.fromkeys([*FIRST_VERSIONS, ecosystem.versions.example])
+    versions = [version for version in first_versions if ecosystem.versions.key(version) is not None]
+    assert versions, f"Give the Versioning of {ecosystem.platform} an `example` that it can read."
+    for edit in (edited, with_another_digit):  # The second serves a syntax so strict that it refuses most edits.
+        for _ in range(50 * count):
+            if len(versions) == count:
+                break
+            version = edit(versions[int(len(versions) * rng.random() ** 3)], rng)
+            if version not in versions and ecosystem.versions.key(version) is not None:
+                versions.append(version)
+    assert len(versions) >= 30, f"Too few edits of {versions[0]} are readable. Give a longer `example`."
     return versions
 
 
@@ -77,6 +84,16 @@ def test_any_text_is_unreadable_or_has_a_place_in_one_total_order(ecosystem):
         assert answers == [compare(ranks[left], ranks[right]) for compare in COMPARISONS], (left, right)
         if ranks[left] == ranks[right]:
             assert hash(keys[left]) == hash(keys[right]), (left, right)
+
+
+def test_the_contract_can_be_tested_on_an_ecosystem_with_a_strict_syntax():
+    def year_and_week(text):
+        if not re.fullmatch(r"20[0-9]{2}w[0-5][0-9]", text):
+            raise ValueError(text)
+        return int(text[:4]), int(text[5:])
+
+    weekly = Ecosystem("weekly", "weekly", versions=Versioning(order=year_and_week, example="2024w07"))
+    test_any_text_is_unreadable_or_has_a_place_in_one_total_order(weekly)
 
 
 def test_a_key_that_is_not_a_tuple_is_refused():

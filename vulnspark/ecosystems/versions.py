@@ -62,6 +62,9 @@ class Versioning:
     listed: str | None = None
     """A regular expression that a registry's own versions must match, where `order` reads more than that."""
 
+    example: str = "1.0.0"
+    """Any version that `order` can read. The test of the contract makes its versions by editing this one."""
+
     def key(self, version: str | None) -> Key | None:
         """Return the key by which a version sorts, or None if the version is missing or cannot be read."""
         text = (version or "").strip()

@@ -18,7 +18,12 @@ TABLES = (
             Column("informational", Type.TEXT, "What it is if it is no vulnerability, such as `unmaintained`."),
             Column("kK", Type.COUNT, "The dependents of affected versions within K steps.", pattern=r"k\d+"),
             Column("any_steps", Type.COUNT, "Those dependents at any number of steps."),
-            Column("any_version", Type.COUNT, "The dependents at any number of steps, ignoring versions."),
+            Column(
+                "any_version",
+                Type.COUNT,
+                "The dependents at any number of steps, whichever version they have. In a registry this follows only each "
+                "package's latest release, so it can be lower than `any_steps`.",
+            ),
             Column("direct", Type.COUNT, "The direct dependents, ignoring versions."),
             Column(
                 "blocked",
