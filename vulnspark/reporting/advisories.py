@@ -1,4 +1,7 @@
-"""Pick out what a run's advisories say, for the terminal and the page."""
+"""Pick out what a run's advisories say, for the terminal and the page.
+
+The tables are stored with their most important rows first. `tables/impact.py` says what each column means.
+"""
 
 import pandas as pd
 

@@ -75,7 +75,7 @@ class Facts(TypedDict, total=False):
     method: str  # "mple" or "mle"
 
     # From risk, policy and history.
-    traced: bool
+    traced: bool  # whether the counts followed the parts of nodes
     weights: str  # the column that dependents are weighted by
     total_weight: float
 

@@ -36,7 +36,7 @@ REPORT_FILES = ("report.html", "figures", "estimates.tex")
 """What the report writes into a run directory."""
 
 _LEFTOVERS = (lock.NAME, PENDING, f".{NAME}.partial", ".DS_Store")
-"""A folder that holds only these counts as empty."""
+"""The lock, unfinished copies of the manifest, and the Finder's file. A folder with only these counts as empty."""
 
 log = logging.getLogger(__name__)
 

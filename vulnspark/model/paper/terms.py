@@ -1,7 +1,7 @@
 """The paper's model: its terms, its coefficients and the statistics that they weigh.
 
 A link i -> j has the direct utility u_ij = α + Σ_p β_p match_p(i, j), where match_p is 1 if the two nodes have the same
-level of covariate p. The terms of α and β are called "edges" and "match_COVARIATE". Pairs of different types have one
+bin of covariate p. The terms of α and β are called "edges" and "match_COVARIATE". Pairs of different types have one
 set of coefficients, called "between". Pairs of the same type have another, called "within", in which each coefficient
 also has a slope in log n, for a type of n nodes. Those slopes are the "logn_" terms.
 
@@ -54,7 +54,10 @@ def all_terms(covariates: tuple[str, ...]) -> list[Term]:
 
 
 def pattern_columns(cells: Cells) -> FloatArray:
-    """Return a table whose element `[m, t]` is the value of term t of `between_terms` for a pair of pattern m."""
+    """Return a table whose element `[m, t]` is the value of term t of `between_terms` for a pair of pattern m.
+
+    A pair's pattern has bit p set if its two nodes match on covariate p.
+    """
     return np.column_stack([np.ones(cells.patterns), cells.bits])
 
 

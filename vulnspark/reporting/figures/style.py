@@ -26,6 +26,9 @@ GREY = "#8a939e"
 
 _COLOURS_BY_NAME = {"observed": INK, "none": INK, "paper": PALETTE[1], "layered": PALETTE[0]}
 _COLOURS_BY_NAME |= dict(zip(("greedy", "in_degree", "fatality", "mixed", "own", "best"), PALETTE, strict=False))
+_SPARE_POSITION = 4
+"""The position whose colour no policy has."""
+
 _FONT = "DejaVu Sans"
 _STYLE: Any = {
     "figure.figsize": (4.4, 3.5),
@@ -71,9 +74,10 @@ class NotebookFigure(Figure):
         return png.getvalue()
 
 
-def colour(name: str, position: int = 0) -> str:
+def colour(name: str, position: int = _SPARE_POSITION) -> str:
     """Return the colour of a policy, model or network. One without its own gets a colour by its `position`."""
-    return _COLOURS_BY_NAME.get(name.partition("@")[0], PALETTE[(2 + position) % len(PALETTE)])
+    policy = name.partition("@")[0]  # A list such as greedy@5 is that policy's for one budget.
+    return _COLOURS_BY_NAME.get(policy, PALETTE[(2 + position) % len(PALETTE)])
 
 
 def label(name: str, width: int = 22) -> str:

@@ -64,10 +64,10 @@ def convert_if_matrix(file: InputFile, settings: Ingest, ledger: Ledger) -> Inpu
     """Return a Parquet file of the edges if the file is an adjacency matrix, and otherwise the file itself."""
     if settings.source_column:
         return file
-    glimpse = _glimpse_of(file)
-    if glimpse is None or not _may_be_matrix([fields for _, fields in glimpse.rows]):
+    preview = _preview_of(file)
+    if preview is None or not _may_be_matrix([fields for _, fields in preview.rows]):
         return file
-    matrix = _read_matrix(file, glimpse, ledger)
+    matrix = _read_matrix(file, preview, ledger)
     if matrix is None:
         return file
 
@@ -78,7 +78,7 @@ def convert_if_matrix(file: InputFile, settings: Ingest, ledger: Ledger) -> Inpu
     return replace(file, location=location)
 
 
-def _glimpse_of(file: InputFile) -> Preview | None:
+def _preview_of(file: InputFile) -> Preview | None:
     """Return the first lines of a file, split at their likely delimiter, or None if it is JSON or too short."""
     start = file.start
     if len(start) > _CUT_LENGTH:
@@ -111,12 +111,12 @@ def _may_be_matrix(rows: list[list[str]]) -> bool:
     return not (is_tall and all(map(str.isdecimal, first_row[1:])))
 
 
-def _read_matrix(file: InputFile, glimpse: Preview, ledger: Ledger) -> _Matrix | None:
+def _read_matrix(file: InputFile, preview: Preview, ledger: Ledger) -> _Matrix | None:
     """Return the matrix in the whole file, or None if the file turns out not to be one."""
     lines = _LINE_BREAK.split(file.text(ledger.note))
     # Comments are blanked and not removed, which keeps the line numbers right.
-    text = "\n".join("" if is_comment(line, glimpse.comments) else line for line in lines)
-    fields_by_line = {line: fields for line, fields in records(text, glimpse.delimiter) if any(fields)}
+    text = "\n".join("" if is_comment(line, preview.comments) else line for line in lines)
+    fields_by_line = {line: fields for line, fields in records(text, preview.delimiter) if any(fields)}
     matrix = _name_rows_and_columns(list(fields_by_line.values()))
     if matrix is None:
         return None

@@ -93,15 +93,15 @@ def find_edge_layout(settings: Ingest, warn: Callable[[Note], object], text: str
     if layout := _one_column_layout(text, folder_keys):
         return layout
 
-    glimpse = Preview(text, BLANKS)
-    lines = [line for line in glimpse.data if line.strip()]
+    preview = Preview(text, BLANKS)
+    lines = [line for line in preview.data if line.strip()]
     _refuse_tree(lines, file.label)
     _refuse_multiline_adjacency_list(lines, file.label)
     if not settings.delimiter:
         if _are_arrow_lines(lines):
-            return replace(glimpse.layout(_SOURCE_AND_TARGET, 0, 0, False), form="arrows")
+            return replace(preview.layout(_SOURCE_AND_TARGET, skip=0, title_rows=0, has_header=False), form="arrows")
         if _are_colon_lines(lines):
-            return replace(glimpse.layout(_SOURCE_AND_TARGET, 0, 0, False), form="colon")
+            return replace(preview.layout(_SOURCE_AND_TARGET, skip=0, title_rows=0, has_header=False), form="colon")
 
     if layout := _guess_table_layout(text, lines, settings, file.label, warn):
         return layout
@@ -125,7 +125,7 @@ def _one_column_layout(text: str, folder_keys: set[str]) -> Layout | None:
     for source, target in COMMONEST_NAME_PAIRS:
         if source in folder_keys or target in folder_keys:
             column = target if source in folder_keys else source
-            return Preview(text, ",").layout((column,), 0, 0, False)
+            return Preview(text, ",").layout((column,), skip=0, title_rows=0, has_header=False)
     return None
 
 

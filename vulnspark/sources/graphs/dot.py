@@ -78,7 +78,10 @@ def detect(start: str) -> bool:
 
 
 def read(text: str, label: str) -> ParsedGraph:
-    """Return the graph in a DOT file. Several graphs in one file, as Maven writes for its modules, are merged."""
+    """Return the graph in a DOT file. Several graphs in one file, as Maven writes for its modules, are merged.
+
+    `label` names the file in error messages.
+    """
     return _Parser(text, label).parse_file()
 
 

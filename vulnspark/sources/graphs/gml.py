@@ -52,7 +52,10 @@ def detect(start: str) -> bool:
 
 
 def read(text: str, label: str) -> ParsedGraph:
-    """Return the graph in a GML file. It is undirected unless it says `directed 1`."""
+    """Return the graph in a GML file. It is undirected unless it says `directed 1`.
+
+    `label` names the file in error messages.
+    """
     graph = ParsedGraph(undirected=True)
     # The key and the attributes so far of each block that is open, starting with the file itself.
     open_blocks: list[tuple[str, Attributes]] = [("", {})]

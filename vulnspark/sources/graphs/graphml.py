@@ -54,7 +54,10 @@ def detect(start: str) -> bool:
 
 
 def read(text: str, label: str) -> ParsedGraph:
-    """Return the graph in a GraphML file. The nodes and edges of nested graphs are part of it."""
+    """Return the graph in a GraphML file. The nodes and edges of nested graphs are part of it.
+
+    `label` names the file in error messages.
+    """
     builder = _GraphBuilder(label)
     walk_xml(text, label, builder.open_element, builder.close_element)
     return builder.graph

@@ -24,7 +24,10 @@ def detect(start: str) -> bool:
 
 
 def read(text: str, label: str) -> ParsedGraph:
-    """Return the graph of a square matrix. A symmetric matrix is undirected, and gives each edge once."""
+    """Return the graph of a square matrix. A symmetric matrix is undirected, and gives each edge once.
+
+    `label` names the file in error messages.
+    """
     from scipy import sparse
     from scipy.io import mminfo, mmread
 

@@ -38,7 +38,10 @@ def detect(start: str) -> bool:
 
 
 def read(text: str, label: str) -> ParsedGraph:
-    """Return the graph in a JSON file. It is directed unless it says `"directed": false`."""
+    """Return the graph in a JSON file. It is directed unless it says `"directed": false`.
+
+    `label` names the file in error messages.
+    """
     document = parse_json(text, label)
     try:
         return _build_graph(_find_graph_object(document))

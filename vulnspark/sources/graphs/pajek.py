@@ -67,7 +67,10 @@ def detect(start: str) -> bool:
 
 
 def read(text: str, label: str) -> ParsedGraph:
-    """Return the graph in a Pajek file. Of the attributes of a vertex, only its name is kept."""
+    """Return the graph in a Pajek file. Of the attributes of a vertex, only its name is kept.
+
+    `label` names the file in error messages.
+    """
     declared_sizes = [int(size[:_MAX_DIGITS]) for size in _VERTICES_HEADING.findall(text)]
     check_declared_size(max(declared_sizes, default=0), text, label)
     undirected = bool(_EDGES_HEADING_AND_LINK.search(text))

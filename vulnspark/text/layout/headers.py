@@ -88,43 +88,43 @@ def _best_layout(matches: list[_Match]) -> Layout:
     return max(finalists, key=lambda match: match.width).layout
 
 
-def _find_header(glimpse: Preview, is_header: Callable[[list[str]], bool], row_names: bool) -> _Match | None:
+def _find_header(preview: Preview, is_header: Callable[[list[str]], bool], row_names: bool) -> _Match | None:
     """Return the first plausible header among the first rows, or else among the comments above them."""
-    first_row_line = glimpse.rows[0].line if glimpse.rows else len(glimpse.lines) + 1
-    comments = _comments_as_records(glimpse, first_row_line)
-    candidates = [*glimpse.rows[:_SEARCHED_ROWS], *reversed(comments)]
+    first_row_line = preview.rows[0].line if preview.rows else len(preview.lines) + 1
+    comments = _comments_as_records(preview, first_row_line)
+    candidates = [*preview.rows[:_SEARCHED_ROWS], *reversed(comments)]
     for rank, (line, names) in enumerate(candidates):
         if not is_header([column_key(name) for name in names]):
             continue
-        below = [row.fields for row in glimpse.rows if row.line > line]
-        if row_names and _has_row_names(glimpse, line, len(names), below):
+        below = [row.fields for row in preview.rows if row.line > line]
+        if row_names and _has_row_names(preview, line, len(names), below):
             names = ["", *names]
         width = len(names)
         fit = sum(len(fields) == width for fields in below) / len(below) if below else 1
 
         # A comment or a title can hold the names of the columns by chance, as in "edges from source to target".
         is_in_comment = line < first_row_line
-        could_be_title = glimpse.delimiter in SPACE_DELIMITERS and (rank > 0 or width > _MAX_WORDS_IN_PLAIN_HEADER)
+        could_be_title = preview.delimiter in SPACE_DELIMITERS and (rank > 0 or width > _MAX_WORDS_IN_PLAIN_HEADER)
         if (is_in_comment or could_be_title) and fit < _MIN_FIT_OF_DOUBTFUL_HEADER:
             continue
-        full_rows_above = sum(row.line < line and len(row.fields) == width and all(row.fields) for row in glimpse.rows)
+        full_rows_above = sum(row.line < line and len(row.fields) == width and all(row.fields) for row in preview.rows)
         if width > 1 and full_rows_above > _MAX_FULL_ROWS_ABOVE:
             continue
-        return _Match(glimpse.layout(tuple(names), skip=line, title_rows=line - 1, has_header=True), fit)
+        return _Match(preview.layout(tuple(names), skip=line, title_rows=line - 1, has_header=True), fit)
     return None
 
 
-def _comments_as_records(glimpse: Preview, first_row_line: int) -> list[Record]:
+def _comments_as_records(preview: Preview, first_row_line: int) -> list[Record]:
     """Return the comments above the first row, split into fields. One may be a header, as `# source target` is."""
     comments = []
-    for number, line in enumerate(glimpse.lines[: first_row_line - 1], 1):
-        if is_comment(line, glimpse.comments):
+    for number, line in enumerate(preview.lines[: first_row_line - 1], 1):
+        if is_comment(line, preview.comments):
             without_marker = line.lstrip("#%/-; \t")
-            comments += [Record(number, fields) for _, fields in records(without_marker, glimpse.delimiter)]
+            comments += [Record(number, fields) for _, fields in records(without_marker, preview.delimiter)]
     return comments
 
 
-def _has_row_names(glimpse: Preview, header_line: int, header_width: int, rows: list[list[str]]) -> bool:
+def _has_row_names(preview: Preview, header_line: int, header_width: int, rows: list[list[str]]) -> bool:
     """Return whether the rows start with a column of labels that the header lacks, as R and pandas can write them."""
     if not rows or any(len(fields) != header_width + 1 for fields in rows):
         return False
@@ -133,8 +133,8 @@ def _has_row_names(glimpse: Preview, header_line: int, header_width: int, rows: 
     labels = [fields[0] for fields in rows]
     if len(set(labels)) < len(labels):
         return False
-    labels_are_quoted = all(line.startswith('"') for line in glimpse.data[header_line:] if line)
-    header_is_indented = glimpse.data[header_line - 1].startswith("  ")
+    labels_are_quoted = all(line.startswith('"') for line in preview.data[header_line:] if line)
+    header_is_indented = preview.data[header_line - 1].startswith("  ")
     return labels_are_quoted or header_is_indented or _are_rising_numbers(labels)
 
 

@@ -30,14 +30,14 @@ def headless_layout(text: str, delimiter: str | None = None) -> HeadlessTable | 
     for candidate in candidate_delimiters(text, delimiter):
         if len(candidate) == 1 and candidate not in text:
             continue
-        glimpse = Preview(text, candidate)
-        wide_rows = [row for row in glimpse.rows if sum(map(bool, row.fields)) > 1]
-        if not _has_enough_wide_rows(glimpse, wide_rows):
+        preview = Preview(text, candidate)
+        wide_rows = [row for row in preview.rows if sum(map(bool, row.fields)) > 1]
+        if not _has_enough_wide_rows(preview, wide_rows):
             continue
-        table = _table_of(glimpse, wide_rows)
-        if delimiter or candidate in PUNCTUATION_DELIMITERS or _is_regular(glimpse, wide_rows):
+        table = _table_of(preview, wide_rows)
+        if delimiter or candidate in PUNCTUATION_DELIMITERS or _is_regular(preview, wide_rows):
             return table
-        if candidate == "\t" and _every_row_starts_with_two_values(glimpse):
+        if candidate == "\t" and _every_row_starts_with_two_values(preview):
             tab_separated = table
         most_lenient = table
 
@@ -48,48 +48,48 @@ def headless_layout(text: str, delimiter: str | None = None) -> HeadlessTable | 
     return HeadlessTable(replace(fallback.layout, ragged=is_pattern), fallback.rows)
 
 
-def _has_enough_wide_rows(glimpse: Preview, wide_rows: list[Record]) -> bool:
+def _has_enough_wide_rows(preview: Preview, wide_rows: list[Record]) -> bool:
     """Return whether at least half of the rows are wide, or the others can be nodes without dependencies."""
     if not wide_rows:
         return False
-    if len(wide_rows) >= len(glimpse.rows) / 2 or glimpse.delimiter == BLANKS:
+    if len(wide_rows) >= len(preview.rows) / 2 or preview.delimiter == BLANKS:
         return True
-    first_fields = {row.fields[0] for row in glimpse.rows}
+    first_fields = {row.fields[0] for row in preview.rows}
     return all(row.fields[1] in first_fields for row in wide_rows)
 
 
-def _table_of(glimpse: Preview, wide_rows: list[Record]) -> HeadlessTable:
+def _table_of(preview: Preview, wide_rows: list[Record]) -> HeadlessTable:
     """Return the table that starts below any title, and is as wide as most of the wide rows."""
     [(width, _)] = Counter(len(row.fields) for row in wide_rows).most_common(1)
     columns = tuple(f"column{number}" for number in range(1, width + 1))
-    skip = _first_data_line(glimpse, wide_rows) - 1
-    layout = glimpse.layout(columns, skip=skip, title_rows=skip, has_header=False)
-    return HeadlessTable(layout, [row.fields for row in glimpse.rows if row.line > skip])
+    skip = _first_data_line(preview, wide_rows) - 1
+    layout = preview.layout(columns, skip=skip, title_rows=skip, has_header=False)
+    return HeadlessTable(layout, [row.fields for row in preview.rows if row.line > skip])
 
 
-def _first_data_line(glimpse: Preview, wide_rows: list[Record]) -> int:
+def _first_data_line(preview: Preview, wide_rows: list[Record]) -> int:
     """Return the line of the first row that is not a title.
 
     A lone field above the wide rows is a title, unless it comes up again in them as a name. Under `BLANKS` it is always
     a name, since a title would have been split into words.
     """
-    if glimpse.delimiter == BLANKS:
-        return glimpse.rows[0].line
+    if preview.delimiter == BLANKS:
+        return preview.rows[0].line
     names = {field for row in wide_rows for field in row.fields}
-    return next(row.line for row in glimpse.rows if row.line >= wide_rows[0].line or row.fields[0] in names)
+    return next(row.line for row in preview.rows if row.line >= wide_rows[0].line or row.fields[0] in names)
 
 
-def _is_regular(glimpse: Preview, wide_rows: list[Record]) -> bool:
+def _is_regular(preview: Preview, wide_rows: list[Record]) -> bool:
     """Return whether a delimiter of one character gives every row the same width, and two values at its start."""
-    if len(glimpse.delimiter) > 1 or not _every_row_starts_with_two_values(glimpse):
+    if len(preview.delimiter) > 1 or not _every_row_starts_with_two_values(preview):
         return False
     if len({len(row.fields) for row in wide_rows}) > 1:
         return False
-    if glimpse.delimiter == " ":
+    if preview.delimiter == " ":
         # Only the patterns of blanks cope with networkx's attributes, trailing comments, and tabs among the spaces.
-        return not any("{" in line or " #" in line or "\t" in line for line in glimpse.data)
+        return not any("{" in line or " #" in line or "\t" in line for line in preview.data)
     return True
 
 
-def _every_row_starts_with_two_values(glimpse: Preview) -> bool:
-    return all(len(row.fields) > 1 and all(row.fields[:2]) for row in glimpse.rows)
+def _every_row_starts_with_two_values(preview: Preview) -> bool:
+    return all(len(row.fields) > 1 and all(row.fields[:2]) for row in preview.rows)
