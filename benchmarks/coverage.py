@@ -76,7 +76,7 @@ def fit_network(network: Network, cells: Cells, types: IntArray, seed: int) -> F
 
     names = within_terms(cells.names)
     scoring = ScoreSimulation(Simulation(network, {"fit": model}, ChainPlan(), seed), names)
-    scores = simulated_scores(scoring, Chain("fit", cost=0, number=0, draws=GODAMBE_DRAWS))
+    scores = simulated_scores(scoring, Chain("fit", cost_rise=0, number=0, draws=GODAMBE_DRAWS))
     maximum = maximise_likelihood(model, [("within", name) for name in names], network, seed, run_short_chains, [])
 
     # Links between types are independent, so there the two estimates are the same, and so are all three errors.

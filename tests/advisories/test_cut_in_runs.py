@@ -11,7 +11,7 @@ import vulnspark
 from tests.support import ROOT
 from vulnspark.advisories import exposed
 from vulnspark.notes.advisories import ExposedTableCut
-from vulnspark.reporting.page import flaws
+from vulnspark.reporting.page import advisory_data
 
 EXAMPLE = ROOT / "examples/fleet"
 FINDINGS = {"admin.cdx.xml": 2, "shop.cdx.json": 2, "worker.spdx": 1, "blog.spdx.json": 0}
@@ -20,7 +20,7 @@ UNKNOWN = dict.fromkeys(FINDINGS)
 
 def on_page(run, key):
     """Return one field of each application's record in the report, by the application's name."""
-    return {record["name"]: record[key] for record in flaws.applications(run._reader(), share=1)}
+    return {record["name"]: record[key] for record in advisory_data.applications(run._reader(), share=1)}
 
 
 def test_a_cut_is_a_warning_everywhere_and_the_report_counts_all_findings(monkeypatch, tmp_path, cli, caplog):

@@ -154,7 +154,7 @@ def test_estimates_centre_on_the_truth_and_godambe_errors_match_their_spread():
 
     terms = [term for part, term in truth if part == "within"]
     scoring = ScoreSimulation(Simulation(network, {"paper": model}, ChainPlan(), 0), terms)
-    errors = godambe_errors(*simulated_scores(scoring, Chain("paper", cost=0, number=0, draws=200)))
+    errors = godambe_errors(*simulated_scores(scoring, Chain("paper", cost_rise=0, number=0, draws=200)))
     np.testing.assert_allclose(errors, values["within"][terms].std(), rtol=0.2)
     naive_error = np.mean([fit["within", "twopath"].std_error for fit in fits])
     assert naive_error < 0.85 * errors[terms.index("twopath")]

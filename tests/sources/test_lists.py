@@ -34,7 +34,7 @@ def test_estimates_as_people_save_them(tmp_path, text, encoding):
         ("inside,edges,1", "must be within or between"),
         ("within,edges,", "line 2: the estimate '' is not a number"),
         ("within,edges,1\nwithin,edges,2", "line 3.*twice"),
-        ("within,edges,-5,8", "line 2: 4 fields"),
+        ("within,edges,-5,8", "line 2: the row has 4 fields"),
         ('within,"edges,1\nbetween,edges,1', "quote"),
     ],
 )

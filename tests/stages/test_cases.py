@@ -261,6 +261,7 @@ def test_a_release_is_selected_and_named(binaries, caplog):
 
 
 def test_replies_of_the_api(binaries, caplog):
+    caplog.set_level("WARNING", "vulnspark")
     assert ranked(binaries, "api-no-vulns").empty
     assert not caplog.text
     assert list(ranked(binaries, "api-first-page").index) == ["T-P1"]

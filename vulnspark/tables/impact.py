@@ -21,8 +21,8 @@ TABLES = (
             Column(
                 "any_version",
                 Type.COUNT,
-                "The dependents at any number of steps, whichever version they have. In a registry this follows only each "
-                "package's latest release, so it can be lower than `any_steps`.",
+                "The dependents at any number of steps, whichever version they have. In a registry this follows only "
+                "each package's latest release, so it can be lower than `any_steps`.",
             ),
             Column("direct", Type.COUNT, "The direct dependents, ignoring versions."),
             Column(
