@@ -1,8 +1,11 @@
-"""`make bench`, or `python -m benchmarks PART...` for some of it."""
+"""Run the benchmarks and print their tables: all with `make bench`, or some with `python -m benchmarks NAME...`.
+
+A name is `fixed`, for the table of fixed costs, or a key of `BENCHMARKS`.
+"""
 
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
@@ -15,15 +18,19 @@ from vulnspark.config.settings import Measure
 from vulnspark.graph.parts import parts_of
 
 
-def on_one_core(folder: Path) -> Iterator[Row]:
-    if not (folder / "demo").exists():
-        command("ingest", next((ROOT / "vulnspark/data").glob("*.xz")), "--out", folder / "demo")
+def kernels_on_one_core(folder: Path) -> Iterator[Row]:
+    """Yield the rows of the kernels. Debian's graph is taken from the demo's run, or ingested if there is none."""
+    demo = folder / "demo"
+    if not demo.exists():
+        debian_index = next((ROOT / "vulnspark/data").glob("*.xz"))
+        command("ingest", debian_index, "--out", demo)
     with threadpool_limits(1):
-        yield from kernels.rows(network_of(run := vulnspark.Run(folder / "demo")), parts_of(run._reader(), Measure()))
+        run = vulnspark.Run(demo)
+        yield from kernels.rows(network_of(run), parts_of(run._reader(), Measure()))
 
 
-PARTS = {
-    "kernels": on_one_core,
+BENCHMARKS: dict[str, Callable[[Path], Iterator[Row]]] = {
+    "kernels": kernels_on_one_core,
     "registry": registry.rows,
     "fleet": fleet.rows,
     "optima": optima.rows,
@@ -33,12 +40,28 @@ PARTS = {
     "cores": jobs.core_speed_up,
     "joins": jobs.against_joins,
 }
+"""The benchmarks by name. Each takes a scratch folder, which they all share, and yields rows of the main table."""
 
-if __name__ == "__main__":
-    asked = sys.argv[1:] or ["fixed", *PARTS]
+
+def main_table_rows(names: list[str], folder: Path) -> Iterator[list[str]]:
+    """Run the named benchmarks, and yield the cells of each row as soon as it is measured."""
+    for name in names:
+        if name != "fixed":
+            for row in BENCHMARKS[name](folder):
+                yield row.cells()
+
+
+def main() -> None:
+    """Run the benchmarks that the command line names, or all of them."""
+    names = sys.argv[1:] or ["fixed", *BENCHMARKS]
     print(machine())
     with tempfile.TemporaryDirectory(prefix="vulnspark-bench-") as scratch:
-        if "fixed" in asked:
-            print_table(["Command", "Measured"], jobs.fixed_costs(Path(scratch)))
-        rows = (row.cells() for part in asked if part != "fixed" for row in PARTS[part](Path(scratch)))
-        print_table(["Work", "vulnspark", "Baseline", "Its time", "Times faster", "Target"], rows)
+        folder = Path(scratch)
+        if "fixed" in names:
+            print_table(["Command", "Measured"], jobs.fixed_costs(folder))
+        header = ["Work", "vulnspark", "Baseline", "Its time", "Times faster", "Target"]
+        print_table(header, main_table_rows(names, folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,4 +1,7 @@
-"""Whole commands on small graphs, where starting up is most of the time."""
+"""Benchmarks of whole commands on small graphs, where starting up is most of the time.
+
+vulnspark and the baseline take turns, and the shortest time of each counts.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,39 +11,69 @@ import pandas as pd
 import vulnspark
 from benchmarks.measure import FIRST_RELEASE, Row, command, program, real_data, release
 
-_ROUNDS = range(5)
+_ROUNDS = 5
+"""How many times each of the short commands is run."""
+
+_STUDY_ROUNDS = 2
+"""How many times each release runs the whole study."""
 
 
 def rows(folder: Path) -> Iterator[Row]:
-    """Ours and the baseline take turns, and each one's shortest time counts."""
-    (six := folder / "six.csv").write_text("source,target\na,b\nb,c\nc,d\na,c\nd,e\ne,f\n")
-    times = [(command("ingest", six, "--out", folder / f"six{n}").seconds, command("--help").seconds) for n in _ROUNDS]
-    yield Row("Ingest of six rows, the whole command", "`--help`", *map(min, zip(*times, strict=True)), 1 / 4)
-    if cargo := real_data("cargo"):
-        yield from _on_cargo(folder, cargo.absolute() / "edges.csv.gz", cargo.absolute() / "nodes.csv.gz")
+    """Yield the row on a tiny graph, and those on Cargo's graph if its data set is at hand."""
+    yield _ingest_six_rows(folder)
+    cargo = real_data("cargo")
+    if cargo:
+        edges = cargo.absolute() / "edges.csv.gz"
+        nodes = cargo.absolute() / "nodes.csv.gz"
+        yield _against_igraph_script(folder, edges, nodes)
+        yield _against_first_release(folder, edges, nodes)
 
 
-def _on_cargo(folder: Path, edges: Path, nodes: Path) -> Iterator[Row]:
-    times = []
-    for run in (folder / f"cargo{n}" for n in _ROUNDS):
-        ours = command("ingest", edges, "--nodes", nodes, "--out", run).seconds + command("risk", run).seconds
-        times.append((ours, program(Path(__file__).with_name("by_igraph.py"), edges, nodes, folder / "k.csv").seconds))
-    assert list(vulnspark.Run(run).table("systemicness")["k5"]) == list(pd.read_csv(folder / "k.csv")["k5"])
-    yield Row(
-        "Ingest and risk on Cargo, as whole commands",
-        "a short igraph script",
-        *map(min, zip(*times, strict=True)),
-        1 / 6,
-    )
+def _ingest_six_rows(folder: Path) -> Row:
+    """Time an ingest that has next to nothing to do, against `--help`."""
+    edges = folder / "six.csv"
+    edges.write_text("source,target\na,b\nb,c\nc,d\na,c\nd,e\ne,f\n")
+    ours = []
+    theirs = []
+    for number in range(_ROUNDS):
+        ours.append(command("ingest", edges, "--out", folder / f"six{number}").seconds)
+        theirs.append(command("--help").seconds)
+    return Row("Ingest of six rows, the whole command", "`--help`", min(ours), min(theirs), target=1 / 4)
 
+
+def _against_igraph_script(folder: Path, edges: Path, nodes: Path) -> Row:
+    """Time `ingest` and `risk` against by_igraph.py, and check that their 5-step counts agree."""
+    script = Path(__file__).with_name("by_igraph.py")
+    their_counts = folder / "k.csv"
+    runs = [folder / f"cargo{number}" for number in range(_ROUNDS)]
+    ours = []
+    theirs = []
+    for run in runs:
+        ingest = command("ingest", edges, "--nodes", nodes, "--out", run)
+        risk = command("risk", run)
+        ours.append(ingest.seconds + risk.seconds)
+        theirs.append(program(script, edges, nodes, their_counts).seconds)
+
+    assert list(vulnspark.Run(runs[-1]).table("systemicness")["k5"]) == list(pd.read_csv(their_counts)["k5"])
+    work = "Ingest and risk on Cargo, as whole commands"
+    return Row(work, "a short igraph script", min(ours), min(theirs), target=1 / 6)
+
+
+def _against_first_release(folder: Path, edges: Path, nodes: Path) -> Row:
+    """Time a whole study against the first release, and check that their main tables agree."""
     study = ["run", edges, "--nodes", nodes, "--covariates", "size_kb,stars,repo_created"]
-    study += ["--policies", "in_degree,fatality,mixed,greedy,cost", "--out"]  # all that both have
-    trees = {"now": None, "then": release(FIRST_RELEASE, folder)}
-    times = [
-        [command(*study, folder / f"{name}{n}", tree=tree).seconds for name, tree in trees.items()] for n in range(2)
-    ]
-    now, then = (vulnspark.Run(folder / f"{name}0") for name in trees)
+    study += ["--policies", "in_degree,fatality,mixed,greedy,cost"]  # These are all the policies that both have.
+    first_release = release(FIRST_RELEASE, folder)
+    ours = []
+    theirs = []
+    for number in range(_STUDY_ROUNDS):
+        ours.append(command(*study, "--out", folder / f"now{number}").seconds)
+        theirs.append(command(*study, "--out", folder / f"then{number}", tree=first_release).seconds)
+
+    our_run = vulnspark.Run(folder / "now0")
+    their_run = vulnspark.Run(folder / "then0")
     for name in ("edges", "estimates", "protect"):
-        table, earlier = now.table(name), then.table(name)
-        pd.testing.assert_frame_equal(table[earlier.columns], earlier)
-    yield Row("A whole `run` on Cargo", f"commit {FIRST_RELEASE}, on Spark", *map(min, zip(*times, strict=True)), 3)
+        their_table = their_run.table(name)
+        our_table = our_run.table(name)[their_table.columns]  # Ours may have more columns.
+        pd.testing.assert_frame_equal(our_table, their_table)
+    return Row("A whole `run` on Cargo", f"commit {FIRST_RELEASE}, on Spark", min(ours), min(theirs), target=3)

@@ -20,7 +20,7 @@ from vulnspark.model.paper.estimates import estimate, godambe_errors
 from vulnspark.model.paper.sampler import ChainPlan, PaperSampler
 from vulnspark.model.paper.terms import PaperModel, all_terms, within_terms
 from vulnspark.stages.fit.mle import maximise_likelihood
-from vulnspark.tasks.draws import Chain, RanAway, Simulation
+from vulnspark.tasks.draws import Chain, RanAway, Simulation, raise_if_runaway
 from vulnspark.tasks.fitting import ScoreSimulation, simulated_scores, simulated_statistics
 
 NETWORKS = 200
@@ -76,7 +76,8 @@ def fit_network(network: Network, cells: Cells, types: IntArray, seed: int) -> F
 
     names = within_terms(cells.names)
     scoring = ScoreSimulation(Simulation(network, {"fit": model}, ChainPlan(), seed), names)
-    scores = simulated_scores(scoring, Chain("fit", cost_rise=0, number=0, draws=GODAMBE_DRAWS))
+    chain = Chain("fit", cost_rise=0, number=0, draws=GODAMBE_DRAWS)
+    [scores] = raise_if_runaway([simulated_scores(scoring, chain)])
     maximum = maximise_likelihood(model, [("within", name) for name in names], network, seed, run_short_chains, [])
 
     # Links between types are independent, so there the two estimates are the same, and so are all three errors.

@@ -1,4 +1,4 @@
-"""Timing, memory and the table that they go into."""
+"""What the benchmarks share: timing functions, measuring the time and memory of commands, and printing tables."""
 
 import os
 import platform
@@ -16,84 +16,116 @@ from typing import Any, NamedTuple
 import psutil
 
 FIRST_RELEASE = "ab847fa"
+"""The commit of the first release, which is the baseline of whole studies."""
 
 
 class Row(NamedTuple):
-    """`target` is the least that baseline / ours should be."""
+    """A row of the main table: one piece of work, timed for vulnspark and for a baseline."""
 
     work: str
+    """What was measured."""
     baseline: str
+    """What it is compared with."""
     ours: float
+    """vulnspark's time in seconds."""
     theirs: float
+    """The baseline's time in seconds."""
     target: float
+    """The least that `theirs / ours` should be."""
+
+    @classmethod
+    def against_limit(cls, work: str, seconds: float, limit: float) -> "Row":
+        """Return the row of work that has no baseline, and should take at most `limit` seconds."""
+        return cls(work, "a limit", seconds, limit, target=1)
 
     def cells(self) -> list[str]:
+        """Return the text of the row's cells. The last is the target, with a mark if it was missed."""
         ratio = self.theirs / self.ours
-        verdict = f"{self.target:.3g}" + ("" if ratio >= self.target else ", **missed**")
+        verdict = f"{self.target:.3g}" if ratio >= self.target else f"{self.target:.3g}, **missed**"
         return [self.work, duration(self.ours), self.baseline, duration(self.theirs), f"{ratio:.3g}", verdict]
 
 
 class Usage(NamedTuple):
-    """Peaks in bytes: of all the command's processes together, and of its largest Python process."""
+    """What one command took."""
 
     seconds: float
+    """The time from its start to its end."""
     memory: int
+    """The peak resident memory of all its processes together, in bytes."""
     python_memory: int
+    """The peak resident memory of its largest Python process, in bytes."""
     log: str
+    """What it wrote to standard error."""
+
+
+class Timed(NamedTuple):
+    """How long a call took, and what it returned."""
+
+    seconds: float
+    result: Any
+
+
+class RaceTimes(NamedTuple):
+    """The shortest times of vulnspark and of a baseline, in seconds."""
+
+    ours: float
+    theirs: float
+
+
+def timed(work: Callable[[], Any]) -> Timed:
+    """Call `work` once, and return its time and its result."""
+    began = time.perf_counter()
+    result = work()
+    return Timed(time.perf_counter() - began, result)
 
 
 def best_time(work: Callable[[], Any], repeats: int = 7) -> float:
-    """The shortest of several runs, after one that compiles."""
+    """Return the shortest time of several calls, in seconds. One more call comes first, to compile the kernels."""
     work()
-    return min(timed(work)[0] for _ in range(repeats))
+    return min(timed(work).seconds for _ in range(repeats))
 
 
-def race(ours: Callable[[], Any], theirs: Callable[[], Any], rounds: int = 7) -> tuple[float, float]:
-    """Each one's shortest time. They take turns, so that a busy neighbour slows both alike."""
-    times = [(best_time(ours, 3), timed(theirs)[0]) for _ in range(rounds)]
-    return min(mine for mine, _ in times), min(other for _, other in times)
-
-
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    began = time.perf_counter()
-    result = work()
-    return time.perf_counter() - began, result
+def race(ours: Callable[[], Any], theirs: Callable[[], Any], rounds: int = 7) -> RaceTimes:
+    """Return the shortest time of each function. They take turns, so that other load on the host slows both alike."""
+    our_times = []
+    their_times = []
+    for _ in range(rounds):
+        our_times.append(best_time(ours, repeats=3))
+        their_times.append(timed(theirs).seconds)
+    return RaceTimes(min(our_times), min(their_times))
 
 
 @cache
 def release(commit: str, folder: Path) -> Path:
-    """An earlier commit's package, unpacked from git and with its kernels compiled."""
-    (tree := folder / commit).mkdir()
-    packed = subprocess.run(
-        ["git", "archive", commit, "vulnspark"], cwd=Path(__file__).parents[1], capture_output=True, check=True
-    )
-    subprocess.run(["tar", "x"], input=packed.stdout, cwd=tree, check=True)
-    module = ".".join(next(tree.rglob("warm_up.py")).relative_to(tree).with_suffix("").parts)
+    """Unpack an earlier commit's package into `folder` and compile its kernels. Return the `tree` for `command`."""
+    tree = folder / commit
+    tree.mkdir()
+    repository = Path(__file__).parents[1]
+    archive = subprocess.run(["git", "archive", commit, "vulnspark"], cwd=repository, capture_output=True, check=True)
+    subprocess.run(["tar", "x"], input=archive.stdout, cwd=tree, check=True)
+
+    warm_up = next(tree.rglob("warm_up.py"))  # Its place in the package depends on the commit.
+    module = ".".join(warm_up.relative_to(tree).with_suffix("").parts)
     subprocess.run([sys.executable, "-m", module], cwd=tree, check=True)
     return tree
 
 
 def command(*arguments: object, pause: float = 0.25, tree: Path | None = None) -> Usage:
-    """Run `vulnspark`, or the one in `tree`."""
+    """Run `vulnspark` with some arguments, and return what it took. With a `tree`, run the package in that folder."""
     return program("-m", "vulnspark", *arguments, pause=pause, tree=tree)
 
 
 def program(*arguments: object, pause: float = 0.25, tree: Path | None = None) -> Usage:
-    """Run Python in a process of its own, and sample the resident memory of it and its descendants."""
-    memory = python_memory = 0
+    """Run Python with some arguments in a process of its own, and return what it took.
+
+    The memory of the process and its descendants is sampled every `pause` seconds. `tree` is its working folder. If
+    it fails, a RuntimeError is raised with its log.
+    """
+    command_line = [sys.executable, *map(str, arguments)]
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=log, cwd=tree
-        )
-        watched, ended = psutil.Process(process.pid), threading.Event()
-        threading.Thread(target=lambda: (process.wait(), ended.set())).start()
-        while not ended.is_set():
-            with suppress(psutil.Error):
-                sizes = [(p.name(), p.memory_info().rss) for p in (watched, *watched.children(recursive=True))]
-                memory = max(memory, sum(size for _, size in sizes))
-                python_memory = max([python_memory, *(size for name, size in sizes if name.startswith("python"))])
-            ended.wait(pause)
+        process = subprocess.Popen(command_line, stdout=subprocess.DEVNULL, stderr=log, cwd=tree)
+        memory, python_memory = _peak_memory_until_exit(process, pause)
         seconds = time.perf_counter() - began
         log.seek(0)
         if process.returncode:
@@ -101,31 +133,67 @@ def program(*arguments: object, pause: float = 0.25, tree: Path | None = None) -
         return Usage(seconds, memory, python_memory, log.read())
 
 
+def _peak_memory_until_exit(process: subprocess.Popen[bytes], pause: float) -> tuple[int, int]:
+    """Wait for a process to end, and return the peaks that `Usage` calls `memory` and `python_memory`."""
+    root = psutil.Process(process.pid)
+    ended = threading.Event()
+
+    def signal_exit() -> None:
+        process.wait()
+        ended.set()
+
+    # The thread cuts the last pause short, so that the pause does not add to the measured time.
+    threading.Thread(target=signal_exit).start()
+    memory = 0
+    python_memory = 0
+    while not ended.is_set():
+        with suppress(psutil.Error):  # A process may end while it is being sampled.
+            processes = [root, *root.children(recursive=True)]
+            sizes = [(member.name(), member.memory_info().rss) for member in processes]
+            python_sizes = [size for name, size in sizes if name.startswith("python")]
+            memory = max(memory, sum(size for _, size in sizes))
+            python_memory = max([python_memory, *python_sizes])
+        ended.wait(pause)
+    return memory, python_memory
+
+
 def duration(seconds: float) -> str:
-    return (
-        f"{seconds * 1e3:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s" if seconds < 999 else f"{seconds:,.0f} s"
-    )
+    """Return a time as text in ms or s, with three significant digits, or in whole seconds if it needs more."""
+    if seconds < 0.9995:
+        return f"{seconds * 1e3:.3g} ms"
+    if seconds < 999:
+        return f"{seconds:.3g} s"
+    return f"{seconds:,.0f} s"
 
 
 def gigabytes(size: float) -> str:
-    return f"{size / 1e9:.2g} GB" if size < 9.95e9 else f"{size / 1e9:.1f} GB"
+    """Return a number of bytes as text in GB, with two significant digits, or with one decimal from 10 GB."""
+    if size < 9.95e9:
+        return f"{size / 1e9:.2g} GB"
+    return f"{size / 1e9:.1f} GB"
 
 
 def print_table(header: list[str], rows: Iterable[list[str]]) -> None:
-    """Markdown, a row as soon as it is measured."""
-    print(f"\n| {' | '.join(header)} |\n{'|---' * len(header)}|", flush=True)
+    """Print a Markdown table. Each row is printed as soon as `rows` yields it."""
+    print(f"\n| {' | '.join(header)} |")
+    print("|---" * len(header) + "|", flush=True)
     for row in rows:
         print(f"| {' | '.join(row)} |", flush=True)
 
 
 def machine() -> str:
+    """Return a line that states this machine's architecture, cores, memory and version of Python."""
     memory = psutil.virtual_memory().total / 2**30
     return f"{platform.machine()}, {os.cpu_count()} cores, {memory:.0f} GiB, Python {platform.python_version()}"
 
 
 def real_data(name: str) -> Path | None:
-    """A real data set, which is not part of the repository; rows that need one are left out without it."""
+    """Return the folder of a real data set, or say on standard error that it is missing and return None.
+
+    The data sets are not part of the repository. They are in the folder that VULNSPARK_REAL_DATA names.
+    """
     folder = Path(os.environ.get("VULNSPARK_REAL_DATA", "unset"), name)
-    if not folder.is_dir():
-        print(f"{name} is left out: VULNSPARK_REAL_DATA has no such folder.", file=sys.stderr)
-    return folder if folder.is_dir() else None
+    if folder.is_dir():
+        return folder
+    print(f"{name} is left out: VULNSPARK_REAL_DATA has no such folder.", file=sys.stderr)
+    return None
