@@ -83,7 +83,7 @@ def test_a_run_of_format_2_shows_counts_only_if_its_table_is_whole(tmp_path, row
     ("weights", "limit", "is_known"), [(None, 4, True), ("users", 4, False), ("users", 2_000_000, True)]
 )
 def test_with_weights_a_count_of_zero_may_hide_a_cut_in_format_2(monkeypatch, tmp_path, weights, limit, is_known):
-    monkeypatch.setattr(flaws, "_FORMAT_2_EXPOSED_LIMIT", limit)
+    monkeypatch.setattr(advisory_data, "_FORMAT_2_EXPOSED_LIMIT", limit)
     fleet = Format2Fleet(tmp_path)
     fleet.stage["settings"]["weights"] = weights
     fleet.change_table("exposed", lambda table: table.slice(0, 3))
