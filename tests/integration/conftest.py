@@ -9,16 +9,17 @@ from tests.support import REFERENCE
 
 # Each worker takes a whole file at a time. The long files start first, so that no worker ends up with one alone.
 LONGEST_FILES = [
+    "test_registry.py",
+    "test_engines.py",
     "test_cluster.py",
     "test_hadoop.py",
-    "test_engines.py",
     "test_airflow.py",
     "test_classic_spark.py",
-    "test_registry.py",
+    "test_pages.py",
+    "test_graphframes.py",
+    "test_demo.py",
     "test_real_data.py",
     "test_lowest_versions.py",
-    "test_graphframes.py",
-    "test_pages.py",
 ]
 
 

@@ -40,7 +40,7 @@ def test_past_the_drivers_limit_components_equal_the_drivers_and_labels_start_a_
 
     past_the_limit = ["--driver-edges", 100, "--graphframes-jars", jars]
     call(*ingest, *(f"--{key}={value}" for key, value in options.items()), *past_the_limit)
-    fit = [BIN / "vulnspark", "fit", tmp_path / "run", "--types", 5, "--models", "paper", "--iterations", 10]
+    fit = [BIN / "vulnspark", "fit", tmp_path / "run", "--types", 5, "--models", "paper"]
     call(*fit, *past_the_limit)
 
     run = vulnspark.Run(tmp_path / "run")
