@@ -15,7 +15,7 @@ from tests.support import ROOT
 from vulnspark.notes.counts import SampledRisk
 from vulnspark.notes.edge_lists import NoHeader
 from vulnspark.notes.note import Level, without_repeats
-from vulnspark.notes.records import declared_notes, from_record, to_record
+from vulnspark.notes.records import NoteRecord, declared_notes, from_record, to_record
 from vulnspark.notes.simulation import Misfit, Miss, PoorMixing, Runaway
 
 # The values that a note looks up in a table of its own, and so cannot take at random.
@@ -37,7 +37,7 @@ def any_note(note_class):
 
 
 def through_json(note):
-    return from_record(json.loads(json.dumps(to_record(note), allow_nan=False)))
+    return from_record(NoteRecord(**json.loads(json.dumps(to_record(note).model_dump(), allow_nan=False))))
 
 
 def test_no_two_notes_share_a_kind():
@@ -57,14 +57,14 @@ def test_numpy_values_and_infinity_are_stored_as_plain_json():
 
 
 def test_a_stored_note_takes_the_present_wording():
-    record = to_record(SampledRisk(32, 1000)) | {"text": "An earlier wording."}
+    record = to_record(SampledRisk(32, 1000)).model_copy(update={"text": "An earlier wording.", "module": "moved"})
     assert from_record(record).text() == SampledRisk(32, 1000).text()
 
 
 def test_a_note_of_another_release_keeps_its_own_wording():
-    unknown = from_record({"kind": "not_here", "level": "warning", "values": {"x": 1}, "text": "Take care."})
+    unknown = from_record(NoteRecord(kind="not_here", level="warning", values={"x": 1}, text="Take care."))
     assert (unknown.text(), unknown.level) == ("Take care.", Level.WARNING)
-    partial = from_record({"kind": "misfit", "level": "warning", "values": {"model": "paper"}, "text": "It misses."})
+    partial = from_record(NoteRecord(kind="misfit", level="warning", values={"model": "paper"}, text="It misses."))
     assert partial.text() == "It misses."
     assert partial.is_a(Misfit, model="paper")
     assert not partial.is_a(Misfit, model="layered")

@@ -2,7 +2,7 @@
 
 import math
 import pkgutil
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -16,13 +16,18 @@ from vulnspark import notes
 from vulnspark.notes.note import InfoNote, Level, Note, WarningNote
 
 
-class _Record(BaseModel):
-    """A stored note. `text` is its wording when it was written."""
+class NoteRecord(BaseModel):
+    """A note as a manifest stores it. `text` is its wording when it was written.
+
+    `module` is the module of this package that declared its kind. It only saves importing the others to find that
+    class, which would slow down a quick command by a tenth.
+    """
 
     kind: str
     level: Level
     values: dict[str, Any]
     text: str
+    module: str | None = None
 
 
 @dataclass(frozen=True)
@@ -46,24 +51,22 @@ class ForeignNote(Note):
     @property
     @override
     def topic(self) -> Hashable:
-        note_class = note_classes().get(self.kind)
+        note_class = _class_of(self.kind)
         if note_class is None:
             return (self.kind, self.stored_text)
         return (self.kind, *(self.stored_values.get(name) for name in note_class.topic_fields))
 
 
-def to_record(note: Note) -> dict[str, object]:
-    """Return a note as plain JSON values. Its text is included, for people and for releases that lack its kind."""
+def to_record(note: Note) -> NoteRecord:
+    """Return a note in plain JSON values. Its text is included, for people and for releases that lack its kind."""
     values = {name: _as_json(value) for name, value in note.values.items()}
-    return {"kind": note.kind, "level": note.level.value, "values": values, "text": note.text()}
+    module = type(note).__module__.rpartition(".")[2]
+    return NoteRecord(kind=note.kind, level=note.level, values=values, text=note.text(), module=module)
 
 
-def from_record(stored: object) -> Note:
-    """Return the note that `to_record` stored. Raises ValueError if `stored` does not have that form."""
-    if isinstance(stored, Note):
-        return stored
-    record = _Record.model_validate(stored)
-    note_class = note_classes().get(record.kind)
+def from_record(record: NoteRecord) -> Note:
+    """Return the note that `to_record` stored."""
+    note_class = _class_of(record.kind, record.module)
     if note_class is not None:
         try:
             return _validator(note_class).validate_python(record.values)
@@ -72,18 +75,31 @@ def from_record(stored: object) -> Note:
     return ForeignNote(record.kind, record.level, record.values, record.text)
 
 
+def declared_notes() -> list[type[Note]]:
+    """Return the classes of notes in all the modules of this package."""
+    for module in _modules():
+        import_module(f"{notes.__name__}.{module}")
+    return _imported_notes()
+
+
+def _class_of(kind: str, likely_module: str | None = None) -> type[Note] | None:
+    """Return the class of a kind of note, or None if this release has none."""
+    if likely_module in _modules():
+        import_module(f"{notes.__name__}.{likely_module}")
+    for list_classes in (_imported_notes, declared_notes):
+        for note_class in list_classes():
+            if note_class.kind == kind:
+                return note_class
+    return None
+
+
+def _imported_notes() -> list[type[Note]]:
+    return [*InfoNote.__subclasses__(), *WarningNote.__subclasses__()]
+
+
 @cache
-def note_classes() -> dict[str, type[Note]]:
-    """Return every class of note that this package declares, by its kind."""
-    return {note_class.kind: note_class for note_class in declared_notes()}
-
-
-def declared_notes() -> Iterator[type[Note]]:
-    """Yield the classes of notes in all the modules of this package."""
-    for module in pkgutil.iter_modules(notes.__path__):
-        import_module(f"{notes.__name__}.{module.name}")
-    yield from InfoNote.__subclasses__()
-    yield from WarningNote.__subclasses__()
+def _modules() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(notes.__path__)]
 
 
 @cache

@@ -3,14 +3,12 @@
 import json
 import time
 from contextlib import suppress
-from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, ValidationError, with_config
+from pydantic import BaseModel, ConfigDict, ValidationError, with_config
 from typing_extensions import TypedDict
 
 from vulnspark.errors import InputError
-from vulnspark.notes.note import Note
-from vulnspark.notes.records import from_record, to_record
+from vulnspark.notes.records import NoteRecord
 from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.rundir.migrations import migrate
@@ -31,8 +29,6 @@ _FIRST_BYTES = f'{{\n "format": "{FORMAT}"'.encode()
 
 _RETRY_SECONDS = (0.01, 0.03, 0.1, 0.3, 1)
 """The pauses between attempts to read a manifest that a writer may be replacing."""
-
-StoredNote = Annotated[Note, PlainValidator(from_record), PlainSerializer(to_record)]
 
 
 @with_config(ConfigDict(extra="allow"))
@@ -108,7 +104,7 @@ class StageRecord(BaseModel):
     seconds: float
     inputs: dict[str, str]
     facts: Facts
-    notes: list[StoredNote]
+    notes: list[NoteRecord]
     tables: dict[str, TableRecord]
 
 
@@ -121,7 +117,7 @@ class Manifest(BaseModel):
     format: str = FORMAT
     format_version: int = FORMAT_VERSION
     stages: dict[str, StageRecord] = {}
-    report_notes: list[StoredNote] = []
+    report_notes: list[NoteRecord] = []
     report_version: str | None = None
 
 

@@ -6,7 +6,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from vulnspark.errors import InputError, suggest
-from vulnspark.notes.note import Level, Note, at_level
+from vulnspark.notes.note import Level, Note
+from vulnspark.notes.records import NoteRecord, from_record
 from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.rundir.manifest import Manifest, StageRecord, TableRecord, read_manifest
@@ -72,21 +73,21 @@ class RunReader:
 
     def notes(self, *stages: str) -> list[Note]:
         """Return the notes of the given stages, or of the whole run. The report counts as a stage here."""
-        by_stage = {stage: record.notes for stage, record in self.stages.items()}
-        by_stage["report"] = self.manifest.report_notes
-        return [note for stage, notes in by_stage.items() if stage in stages or not stages for note in notes]
+        return [from_record(record) for record in self._note_records(stages)]
 
     def warnings(self, *stages: str) -> list[Note]:
         """Return the warnings of the given stages, or of the whole run.
 
         Where several stages warn on one topic, only the last one's warning is returned.
         """
-        by_topic = {note.topic: note for note in at_level(self.notes(*stages), Level.WARNING)}
+        warnings = [from_record(record) for record in self._note_records(stages) if record.level is Level.WARNING]
+        by_topic = {warning.topic: warning for warning in warnings}
         return list(by_topic.values())
 
     def find_note(self, note_class: type[Note], *stages: str, **values: object) -> Note | None:
         """Return the first note of a kind that has the given values, in the given stages or in the whole run."""
-        return next((note for note in self.notes(*stages) if note.is_a(note_class, **values)), None)
+        of_kind = [from_record(record) for record in self._note_records(stages) if record.kind == note_class.kind]
+        return next((note for note in of_kind if note.is_a(note_class, **values)), None)
 
     def require(self, stage: str) -> StageRecord:
         """Return a stage's record, or raise an InputError that tells the user to run that stage."""
@@ -167,10 +168,14 @@ class RunReader:
                 return self._with_names(name)
             except Exception:
                 latest = read_manifest(self.root)
-                # Dumps are compared, since a note may hold a NaN, which does not equal itself.
-                if latest is None or latest.model_dump() == self.manifest.model_dump():
+                if latest is None or latest == self.manifest:
                     raise
                 self.manifest = latest
+
+    def _note_records(self, stages: tuple[str, ...]) -> list[NoteRecord]:
+        by_stage = {stage: record.notes for stage, record in self.stages.items()}
+        by_stage["report"] = self.manifest.report_notes
+        return [note for stage, notes in by_stage.items() if stage in stages or not stages for note in notes]
 
     def _read(self, name: str, columns: list[str] | None) -> pa.Table:
         """Return some columns of a table, from the cache or from its files."""

@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 
 from vulnspark.errors import InputError
 from vulnspark.notes.note import Note
+from vulnspark.notes.records import to_record
 from vulnspark.rundir import lock
 from vulnspark.rundir.location import LocalLocation, Location
 from vulnspark.rundir.manifest import (
@@ -117,10 +118,11 @@ class RunWriter(RunReader):
 
     def record_report(self, notes: list[Note]) -> None:
         """Record that the report is up to date, with its notes. The next change of a stage takes that back."""
-        if notes == self.manifest.report_notes and self.manifest.report_version == package_digest():
+        records = [to_record(note) for note in notes]
+        if records == self.manifest.report_notes and self.manifest.report_version == package_digest():
             return
         self._check_lock()
-        self.manifest = self.manifest.model_copy(update={"report_notes": notes, "report_version": package_digest()})
+        self.manifest = self.manifest.model_copy(update={"report_notes": records, "report_version": package_digest()})
         write_manifest(self.root, self.manifest)
 
     def delete_unused(self, saved: RunReader) -> None:

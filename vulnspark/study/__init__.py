@@ -21,6 +21,7 @@ import pandas as pd
 from vulnspark.cluster.jobs import Cluster
 from vulnspark.config.settings import Settings
 from vulnspark.notes.note import Level, Note, at_level, without_repeats
+from vulnspark.notes.records import to_record
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.manifest import ABSENT, Facts, StageRecord, TableRecord
 from vulnspark.rundir.writer import RunWriter
@@ -112,7 +113,7 @@ class Study:
             seconds=round(time.monotonic() - began, 1),
             inputs=inputs,
             facts=results.facts,
-            notes=without_repeats(results.notes),
+            notes=[to_record(note) for note in without_repeats(results.notes)],
             tables=tables,
         )
         self.run.commit(stage, record)
