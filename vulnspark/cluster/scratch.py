@@ -6,6 +6,7 @@ them as Parquet files there, which works the same way on every engine.
 
 import hashlib
 import uuid
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from vulnspark.rundir.location import Location
 from vulnspark.rundir.reader import read_parquet
 from vulnspark.rundir.writer import write_parquet
 
-# How many rows `Saved.non_null_values` reads at a time.
+# How many rows `Saved.batches` reads at a time.
 _ROWS_PER_BATCH = 1 << 20
 # How many rows an uploaded file has in each Parquet row group, which is the least that one task can read.
 _ROWS_PER_GROUP = 1 << 18
@@ -52,17 +53,16 @@ class Saved:
         """Read the table, or only `columns`, into the driver, with the `dictionary_columns` dictionary-encoded."""
         return read_parquet(self.folder.files(), columns, dictionary_columns)
 
-    def non_null_values(self, name: str) -> list[bytes]:
-        """Return the values that are not null in a binary column.
-
-        This is for a column that is nearly all null. It is read in batches, so the nulls are never all in memory.
-        """
-        values: list[bytes] = []
+    def batches(self, name: str) -> Iterator[pa.Array]:
+        """Yield one column in batches, so that it is never all in memory. The rows are in the order of `arrow`."""
         for file in self.folder.files():
             with file.open() as stream, pq.ParquetFile(stream) as parquet:
                 for batch in parquet.iter_batches(_ROWS_PER_BATCH, columns=[name], use_threads=False):
-                    values += batch[0].drop_null().to_pylist()
-        return values
+                    yield batch[0]
+
+    def non_null_values(self, name: str) -> list[bytes]:
+        """Return the values that are not null in a binary column that is nearly all null."""
+        return [value for batch in self.batches(name) for value in batch.drop_null().to_pylist()]
 
 
 class Fingerprint(NamedTuple):
@@ -141,14 +141,24 @@ class Scratch:
         return unique_rows.unionByName(first_rows)
 
     def upload(self, table: pa.Table) -> DataFrame:
-        """Write a table of the driver's to scratch, and return a frame that reads it."""
+        """Write a table of the driver's to scratch, and return a frame that reads it.
+
+        Dictionary-encoded columns are decoded a few rows at a time, so they may stand for more text than fits in memory.
+        """
+        schema = pa.schema([_without_dictionary(field) for field in table.schema])
+        starts = range(0, len(table), _ROWS_PER_GROUP)
+        return self.upload_in_pieces(schema, (table.slice(start, _ROWS_PER_GROUP).cast(schema) for start in starts))
+
+    def upload_in_pieces(self, schema: pa.Schema, pieces: Iterable[pa.Table]) -> DataFrame:
+        """Write tables to scratch one after another, and return a frame that reads all their rows."""
         file = self.new_location(".parquet")
-        with file.creating() as path:
-            pq.write_table(
-                table, path, _ROWS_PER_GROUP, compression="snappy", store_schema=False, coerce_timestamps="us"
-            )
-        decoded_schema = pa.schema([_without_dictionary(field) for field in table.schema])
-        return self._read(file, from_arrow_schema(decoded_schema))
+        with (
+            file.creating() as path,
+            pq.ParquetWriter(path, schema, compression="snappy", store_schema=False, coerce_timestamps="us") as writer,
+        ):
+            for piece in pieces:
+                writer.write_table(piece)
+        return self._read(file, from_arrow_schema(schema))
 
     def _read(self, location: Location, schema: StructType) -> DataFrame:
         """Return a frame that reads Parquet files. Giving the schema saves the job that would infer it."""
