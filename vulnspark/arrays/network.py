@@ -85,6 +85,33 @@ class Network:
         return self.shared_with(Network(self.size, self.target, self.source))
 
 
+def reachable(is_start: Mask, source: IntArray, target: IntArray) -> Mask:
+    """Return whether each node is a start, or can be reached from one along the edges, which may repeat."""
+    is_reached = is_start.copy()
+    _mark_reachable(*group_by(len(is_start), source, target), is_reached)
+    return is_reached
+
+
+@kernel
+def _mark_reachable(starts: IntArray, neighbours: IntArray, is_reached: Mask) -> None:
+    """Mark every node that a breadth-first search meets, starting from those that are already marked."""
+    queue = np.empty(len(is_reached), np.uint32)
+    tail = 0
+    for node in range(len(is_reached)):
+        if is_reached[node]:
+            queue[tail] = node
+            tail += 1
+    head = 0
+    while head < tail:
+        for position in range(starts[queue[head]], starts[queue[head] + 1]):
+            neighbour = neighbours[position]
+            if not is_reached[neighbour]:
+                is_reached[neighbour] = True
+                queue[tail] = neighbour
+                tail += 1
+        head += 1
+
+
 @kernel
 def group_by(size: int, keys: IntArray, values: IntArray) -> tuple[IntArray, IntArray]:
     """Group values by their keys, which run from 0 to `size - 1`, and return `starts` and `grouped` as uint32.

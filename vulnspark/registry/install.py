@@ -12,6 +12,7 @@ import numpy as np
 
 from vulnspark.arrays import IntArray, Mask
 from vulnspark.arrays.labels import distinct
+from vulnspark.arrays.network import reachable
 from vulnspark.arrays.packing import pack_pairs, unpack_pairs
 from vulnspark.arrays.parts import Parts
 from vulnspark.registry.catalogue import NOTHING, Catalogue, DependencyKind
@@ -28,10 +29,6 @@ class Edges(NamedTuple):
         """Return the edges that a mask keeps."""
         return Edges(self.source[is_kept], self.target[is_kept])
 
-    def reversed(self) -> "Edges":
-        """Return the same edges, pointing the other way."""
-        return Edges(self.target, self.source)
-
     def without_repeats(self) -> "Edges":
         """Return each distinct edge once, sorted by source and then by target. No end may be `NOTHING`."""
         source, target = unpack_pairs(distinct(pack_pairs(self.source, self.target)))
@@ -47,8 +44,8 @@ class Installs:
         parts: The parts, the node that owns each, and the edges between them.
         part_release: The release of each part.
         part_feature: The feature of each part, or `NO_FEATURE` if it is the release itself.
-        followed_dependencies: The sorted rows of the catalogue's dependencies that some install follows.
-        direct_dependencies: Those of them that a latest release follows in its own install.
+        is_followed: For each of the catalogue's dependencies, whether some install follows it.
+        is_direct: For each of them, whether a latest release follows it in its own install.
         resolved_release: The release that each requirement takes, or `NOTHING`.
     """
 
@@ -56,8 +53,8 @@ class Installs:
     parts: Parts
     part_release: IntArray
     part_feature: list[str]
-    followed_dependencies: IntArray
-    direct_dependencies: IntArray
+    is_followed: Mask
+    is_direct: Mask
     resolved_release: IntArray
 
     def node_edges(self, catalogue: Catalogue) -> Edges:
@@ -69,8 +66,8 @@ class Installs:
         node_of_package = np.full(catalogue.package_count + 1, NOTHING, np.int32)
         node_of_package[catalogue.package_of_release[self.latest_release]] = np.arange(len(self.latest_release))
 
-        release = catalogue.dependencies["release"].to_numpy()[self.direct_dependencies]
-        requirement = catalogue.dependencies["requirement_id"].to_numpy()[self.direct_dependencies]
+        release = catalogue.dependencies["release"].to_numpy()[self.is_direct]
+        requirement = catalogue.dependencies["requirement_id"].to_numpy()[self.is_direct]
         return Edges(
             source=node_of_package[catalogue.package_of_release[release]],
             target=node_of_package[catalogue.required_package[requirement]],
@@ -97,8 +94,8 @@ def install(catalogue: Catalogue, before: int | None = None) -> Installs:
         parts=Parts(len(latest_releases), owner, graph.is_root[is_kept], edges.source, edges.target),
         part_release=part_release,
         part_feature=[graph.feature[part] for part in np.flatnonzero(is_kept).tolist()],
-        followed_dependencies=distinct(graph.followed_dependency),
-        direct_dependencies=_direct_dependencies(graph),
+        is_followed=_mask_of(graph.followed_dependency, len(catalogue.dependencies)),
+        is_direct=_mask_of(_direct_dependencies(graph), len(catalogue.dependencies)),
         resolved_release=resolved_releases,
     )
 
@@ -130,7 +127,7 @@ def _parts_that_matter(graph: PartGraph, catalogue: Catalogue) -> Mask:
     adds_dependency[graph.following_part[followed_kind != DependencyKind.REQUIRED]] = True
 
     between_features = Edges(graph.source, graph.target).where(is_feature[graph.source] & is_feature[graph.target])
-    feature_matters = _reachable(adds_dependency & is_feature, between_features.reversed())
+    feature_matters = reachable(adds_dependency & is_feature, between_features.target, between_features.source)
     return ~is_feature | feature_matters
 
 
@@ -142,22 +139,17 @@ def _edges_between(graph: PartGraph, is_kept: Mask) -> Edges:
 
 
 def _direct_dependencies(graph: PartGraph) -> IntArray:
-    """Return the sorted rows of the dependencies that a latest release follows in its own install.
+    """Return the rows of the dependencies that a latest release follows in its own install.
 
     A dependency that it follows only because some dependent asks for one of its features is not among them.
     """
     within_release = Edges(graph.source, graph.target).where(graph.release[graph.source] == graph.release[graph.target])
-    in_own_install = _reachable(graph.is_root, within_release)
-    return distinct(graph.followed_dependency[in_own_install[graph.following_part]])
+    in_own_install = reachable(graph.is_root, within_release.source, within_release.target)
+    return graph.followed_dependency[in_own_install[graph.following_part]]
 
 
-def _reachable(is_start: Mask, edges: Edges) -> Mask:
-    """Return whether each part is a start, or can be reached from one along the edges."""
-    is_reached = is_start.copy()
-    unused_edges = edges
-    while True:
-        can_be_used = is_reached[unused_edges.source]
-        if not can_be_used.any():
-            return is_reached
-        is_reached[unused_edges.target[can_be_used]] = True
-        unused_edges = unused_edges.where(~can_be_used)
+def _mask_of(positions: IntArray, length: int) -> Mask:
+    """Return a mask of a given length that is true at the given positions."""
+    mask = np.zeros(length, bool)
+    mask[positions] = True
+    return mask

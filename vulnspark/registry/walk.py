@@ -13,8 +13,9 @@ Only Cargo has features. A feature there lists values of these forms:
     "log/std"     the dependency `log`, and its feature `std`
     "log?/std"    a weak form of the above. A lock file has `log` all the same, so the walk follows it too
 
-Each part is visited once, however many installs take it. The loops here run over millions of dependencies, so they
-read arrays with `item`, which is much faster than indexing, and build a `Dependency` only for those that they follow.
+Each part is visited once, however many installs take it. A large registry has tens of millions of dependencies to
+follow, so releases are visited many at a time, with array operations. Features are visited one by one. Those loops read
+arrays with `item`, which is much faster than indexing.
 """
 
 from array import array
@@ -26,6 +27,8 @@ import orjson
 import pyarrow as pa
 
 from vulnspark.arrays import IntArray, Mask
+from vulnspark.arrays.labels import distinct
+from vulnspark.arrays.texts import encoded
 from vulnspark.registry.catalogue import NOTHING, Catalogue, DependencyKind
 
 NO_FEATURE = ""
@@ -39,6 +42,9 @@ DEVELOPMENT_FEATURE = "(development)"
 
 FeatureTable = dict[str, list[str]]
 """A release's features by name, each with the values that it lists."""
+
+_RELEASES_PER_VISIT = 100_000
+"""The most releases that are visited at once, which limits the size of the working arrays."""
 
 _Parsed = TypeVar("_Parsed")
 
@@ -65,22 +71,13 @@ class PartGraph(NamedTuple):
     following_part: IntArray
 
 
-class Dependency(NamedTuple):
-    """One row of the catalogue's dependencies, with the release that it resolves to, or `NOTHING`."""
-
-    row: int
-    resolved_release: int
-    enabled_features: tuple[str, ...]
-
-
 def walk_installs(catalogue: Catalogue, latest_releases: IntArray, resolved_releases: IntArray) -> PartGraph:
     """Return every part that a fresh install of any of the `latest_releases` takes, and the edges between them.
 
     `resolved_releases` has the release that each requirement takes, or `NOTHING`.
     """
     walk = _Walk(catalogue, resolved_releases)
-    for release in latest_releases.tolist():
-        walk.start_at(release)
+    walk.start_at(latest_releases)
     return walk.finish()
 
 
@@ -101,57 +98,84 @@ class _Walk:
         self._feature_table = _ParsedColumn(catalogue.releases["features"], _parse_feature_table)
         self._rows_by_alias: dict[int, dict[str, list[int]]] = {}
         is_for_development = self._kind == DependencyKind.DEVELOPMENT
-        self._with_development_dependencies = set(dependencies["release"].to_numpy()[is_for_development].tolist())
+        self._has_development_dependencies = np.zeros(len(catalogue.releases), bool)
+        self._has_development_dependencies[dependencies["release"].to_numpy()[is_for_development]] = True
+
+        # The numbers of the parts that have been found, and the parts that are yet to be visited.
+        self._part_of_release = np.full(len(catalogue.releases), NOTHING, np.int32)
+        self._part_of_feature: dict[tuple[int, str], int] = {}
+        self._waiting_release_parts = array("i")
+        self._waiting_feature_parts: list[int] = []
 
         # What has been found. These become the fields of `PartGraph`.
-        self._part_numbers: dict[tuple[int, str], int] = {}
         self._part_release = array("i")
         self._part_feature: list[str] = []
-        self._root_parts: list[int] = []
+        self._root_parts = array("i")
         self._edge_source = array("i")
         self._edge_target = array("i")
-        self._followed_dependency = array("q")
+        self._followed_dependency = array("i")
         self._following_part = array("i")
 
-    def start_at(self, release: int) -> None:
-        """Add the root parts of a latest release, which are those at which its own install starts."""
-        features = [NO_FEATURE]
-        if DEFAULT_FEATURE in self._feature_table.at(release):
-            features.append(DEFAULT_FEATURE)
-        if release in self._with_development_dependencies:
-            features.append(DEVELOPMENT_FEATURE)
-        for feature in features:
-            self._root_parts.append(self._add_part(release, feature))
+    def start_at(self, releases: IntArray) -> None:
+        """Add the root parts of the latest releases, which are those at which their own installs start."""
+        _extend(self._root_parts, self._parts_of_releases(releases))
+        for release in releases[self._feature_table.has_value(releases)].tolist():
+            if DEFAULT_FEATURE in self._feature_table.at(release):
+                self._root_parts.append(self._add_part(release, DEFAULT_FEATURE))
+
+        # No dependent asks for these parts, so they are visited here and now.
+        in_development = releases[self._has_development_dependencies[releases]]
+        development_parts = self._add_parts(in_development, DEVELOPMENT_FEATURE)
+        _extend(self._root_parts, development_parts)
+        self._follow_dependencies_of_kind(development_parts, DependencyKind.DEVELOPMENT)
 
     def finish(self) -> PartGraph:
         """Visit every part that the root parts lead to, and return the graph of them."""
-        # The list of parts is the search's queue: visiting a part appends the new parts that it leads to.
-        for part, feature in enumerate(self._part_feature):
-            release = self._part_release[part]
-            if feature == NO_FEATURE:
-                self._follow_dependencies_of_kind(part, release, DependencyKind.REQUIRED)
-            elif feature == DEVELOPMENT_FEATURE:
-                self._follow_dependencies_of_kind(part, release, DependencyKind.DEVELOPMENT)
-            else:
-                self._follow_feature(part, release, feature)
+        while self._waiting_release_parts or self._waiting_feature_parts:
+            release_parts = _as_numpy(self._waiting_release_parts)
+            self._waiting_release_parts = array("i")
+            self._follow_dependencies_of_kind(release_parts, DependencyKind.REQUIRED)
+            while self._waiting_feature_parts:
+                part = self._waiting_feature_parts.pop()
+                self._follow_feature(part, self._part_release[part], self._part_feature[part])
 
         is_root = np.zeros(len(self._part_feature), bool)
-        is_root[self._root_parts] = True
+        is_root[_as_numpy(self._root_parts)] = True
         return PartGraph(
-            release=np.array(self._part_release, np.int32),
+            release=_as_numpy(self._part_release),
             feature=self._part_feature,
             is_root=is_root,
-            source=np.array(self._edge_source, np.int32),
-            target=np.array(self._edge_target, np.int32),
-            followed_dependency=np.array(self._followed_dependency, np.int64),
-            following_part=np.array(self._following_part, np.int32),
+            source=_as_numpy(self._edge_source),
+            target=_as_numpy(self._edge_target),
+            followed_dependency=_as_numpy(self._followed_dependency),
+            following_part=_as_numpy(self._following_part),
         )
 
-    def _follow_dependencies_of_kind(self, part: int, release: int, kind: DependencyKind) -> None:
-        """Lead a part to each of its release's dependencies of one kind."""
-        for row in self._dependency_rows(release):
-            if self._kind.item(row) == kind:
-                self._follow_dependency(part, self._dependency(row))
+    def _follow_dependencies_of_kind(self, parts: IntArray, kind: DependencyKind) -> None:
+        """Lead each of the parts to all of its release's dependencies of one kind."""
+        for start in range(0, len(parts), _RELEASES_PER_VISIT):
+            some_parts = parts[start : start + _RELEASES_PER_VISIT]
+            releases = _as_numpy(self._part_release)[some_parts]
+            first_rows = self._dependency_starts[releases]
+            counts = self._dependency_starts[releases + 1] - first_rows
+            rows = _joined_ranges(first_rows, counts)
+            is_of_kind = self._kind[rows] == kind
+            self._follow_dependencies(np.repeat(some_parts, counts)[is_of_kind], rows[is_of_kind])
+
+    def _follow_dependencies(self, parts: IntArray, rows: IntArray) -> None:
+        """Do as `_follow_dependency` does, for each part and the row at the same position."""
+        _extend(self._followed_dependency, rows)
+        _extend(self._following_part, parts)
+
+        is_resolved = self._resolved_release[rows] != NOTHING
+        parts = parts[is_resolved]
+        rows = rows[is_resolved]
+        _extend(self._edge_source, parts)
+        _extend(self._edge_target, self._parts_of_releases(self._resolved_release[rows]))
+
+        has_features = self._enabled_features.has_value(rows)
+        for part, row in zip(parts[has_features].tolist(), rows[has_features].tolist(), strict=True):
+            self._enable_features(part, row)
 
     def _follow_feature(self, part: int, release: int, feature: str) -> None:
         """Lead a feature's part to everything that the feature turns on."""
@@ -177,33 +201,40 @@ class _Walk:
             kind = self._kind.item(row)
             is_optional = kind == DependencyKind.OPTIONAL
             if is_optional or (names_feature and kind == DependencyKind.REQUIRED):
-                dependency = self._dependency(row)
-                self._follow_dependency(part, dependency)
-                if names_feature and dependency.resolved_release != NOTHING:
-                    self._add_edge(part, dependency.resolved_release, feature_of_dependency)
+                self._follow_dependency(part, row)
+                resolved_release = self._resolved_release.item(row)
+                if names_feature and resolved_release != NOTHING:
+                    self._add_edge(part, resolved_release, feature_of_dependency)
                 # `log/std` also turns on the release's own feature `log`, if it has one. The weak `log?/std` does
                 # not: `name` still ends in its question mark, and so is not in the table.
                 if names_feature and is_optional and name in feature_table:
                     self._add_edge(part, release, name)
 
-    def _follow_dependency(self, part: int, dependency: Dependency) -> None:
+    def _follow_dependency(self, part: int, row: int) -> None:
         """Lead a part to the release that a dependency resolves to, and to the features that it enables there."""
-        self._followed_dependency.append(dependency.row)
+        self._followed_dependency.append(row)
         self._following_part.append(part)
 
-        release = dependency.resolved_release
-        if release == NOTHING:
-            return
-        self._add_edge(part, release, NO_FEATURE)
-        for feature in dependency.enabled_features:
+        release = self._resolved_release.item(row)
+        if release != NOTHING:
+            self._add_edge(part, release, NO_FEATURE)
+            self._enable_features(part, row)
+
+    def _enable_features(self, part: int, row: int) -> None:
+        """Lead a part to the features that a dependency enables in the release that it resolves to."""
+        release = self._resolved_release.item(row)
+        for feature in self._enabled_features.at(row):
             # Most dependencies ask for the default feature, whether or not the release has one.
             if feature != DEFAULT_FEATURE or feature in self._feature_table.at(release):
                 self._add_edge(part, release, feature)
 
     def _add_edge(self, part: int, release: int, feature: str) -> None:
         """Add an edge from a part to the part of a release and feature, which is added if it is new."""
-        target = self._part_numbers.get((release, feature))
-        if target is None:
+        if feature == NO_FEATURE:
+            target = self._part_of_release.item(release)
+        else:
+            target = self._part_of_feature.get((release, feature), NOTHING)
+        if target == NOTHING:
             target = self._add_part(release, feature)
         self._edge_source.append(part)
         self._edge_target.append(target)
@@ -211,14 +242,30 @@ class _Walk:
     def _add_part(self, release: int, feature: str) -> int:
         """Give a new part the next number, queue it for a visit, and return the number."""
         part = len(self._part_feature)
-        self._part_numbers[release, feature] = part
         self._part_release.append(release)
         self._part_feature.append(feature)
+        if feature == NO_FEATURE:
+            self._part_of_release[release] = part
+            self._waiting_release_parts.append(part)
+        else:
+            self._part_of_feature[release, feature] = part
+            self._waiting_feature_parts.append(part)
         return part
 
-    def _dependency(self, row: int) -> Dependency:
-        """Return the dependency in one row of the catalogue."""
-        return Dependency(row, self._resolved_release.item(row), self._enabled_features.at(row))
+    def _parts_of_releases(self, releases: IntArray) -> IntArray:
+        """Return the part that is each release itself. Those that are new are added, and queued for a visit."""
+        new_releases = distinct(releases[self._part_of_release[releases] == NOTHING])
+        new_parts = self._add_parts(new_releases, NO_FEATURE)
+        self._part_of_release[new_releases] = new_parts
+        _extend(self._waiting_release_parts, new_parts)
+        return self._part_of_release[releases]
+
+    def _add_parts(self, releases: IntArray, feature: str) -> IntArray:
+        """Give the next numbers to one feature of each of the releases, and return the numbers."""
+        first_part = len(self._part_feature)
+        _extend(self._part_release, releases)
+        self._part_feature += [feature] * len(releases)
+        return np.arange(first_part, first_part + len(releases), dtype=np.int32)
 
     def _dependency_rows(self, release: int) -> range:
         """Return the rows of the catalogue that hold a release's dependencies."""
@@ -241,11 +288,18 @@ class _ParsedColumn(Generic[_Parsed]):
     _NULL_CODE = -1
 
     def __init__(self, column: pa.ChunkedArray, parse: Callable[[str], _Parsed]) -> None:
-        encoded = column.dictionary_encode().combine_chunks()
-        self._code_of_row = encoded.indices.fill_null(self._NULL_CODE).to_numpy()
-        self._text_of_code = encoded.dictionary
+        if column.null_count == len(column):  # As it is outside Cargo. These codes take no memory.
+            self._code_of_row = np.broadcast_to(self._NULL_CODE, len(column))
+        else:
+            texts = encoded(column)
+            self._code_of_row = texts.indices.fill_null(self._NULL_CODE).to_numpy()
+            self._text_of_code = texts.dictionary
         self._parse = parse
         self._parsed_by_code = {self._NULL_CODE: parse("")}
+
+    def has_value(self, rows: IntArray) -> Mask:
+        """Return whether each of the rows is not null."""
+        return self._code_of_row[rows] != self._NULL_CODE
 
     def at(self, row: int) -> _Parsed:
         """Return the parsed value in a row."""
@@ -253,6 +307,22 @@ class _ParsedColumn(Generic[_Parsed]):
         if code not in self._parsed_by_code:
             self._parsed_by_code[code] = self._parse(self._text_of_code[code].as_py())
         return self._parsed_by_code[code]
+
+
+def _extend(numbers: "array[int]", more: IntArray) -> None:
+    """Append a NumPy array to an array of C ints."""
+    numbers.frombytes(more.astype(np.intc).tobytes())
+
+
+def _as_numpy(numbers: "array[int]") -> IntArray:
+    """Return a view of an array of C ints. The array cannot grow for as long as the view exists."""
+    return np.frombuffer(numbers, np.intc)
+
+
+def _joined_ranges(starts: IntArray, lengths: IntArray) -> IntArray:
+    """Return the ranges with these starts and lengths, one after another: [5, 1] and [2, 3] give 5, 6, 1, 2, 3."""
+    first_positions = np.cumsum(lengths) - lengths
+    return np.arange(lengths.sum()) + np.repeat(starts - first_positions, lengths)
 
 
 def _parse_feature_names(text: str) -> tuple[str, ...]:

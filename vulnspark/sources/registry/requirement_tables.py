@@ -54,8 +54,8 @@ class _Dependencies:
         self._release = table["release"].to_numpy()
         self._requirement = table["requirement_id"].to_numpy()
         self._kind = table["kind"].to_numpy()
-        self._is_followed = _mask_of(installs.followed_dependencies, len(table))
-        self._is_direct = _mask_of(installs.direct_dependencies, len(table))
+        self._is_followed = installs.is_followed
+        self._is_direct = installs.is_direct
         self._failure = _failure_of_requirements(listed, installs)[self._requirement]
 
         has_failed = self._failure != _Failure.NONE.value
@@ -128,10 +128,3 @@ def _required_package_names(listed: CataloguedListing) -> pa.ChunkedArray:
     is_known = package != NOTHING
     registry_names = listed.catalogue.names_of(np.where(is_known, package, 0))
     return pc.if_else(is_known, registry_names, listed.requirements["dependency"])
-
-
-def _mask_of(positions: IntArray, length: int) -> Mask:
-    """Return a mask of a given length that is true at the given positions."""
-    mask = np.zeros(length, bool)
-    mask[positions] = True
-    return mask
