@@ -19,7 +19,7 @@ from vulnspark.notes.note import Note
 from vulnspark.notes.registries import DatesAfterLastRelease, HistoryIgnoresComponent, UndatedReleases, UndatedYanks
 from vulnspark.protection.policies import check_policies, policies_with_lists
 from vulnspark.registry.catalogue import UNDATED, Catalogue
-from vulnspark.sources.registry.storage import CATALOGUE_TABLES, read_catalogue
+from vulnspark.registry.storage import CATALOGUE_TABLES, read_catalogue
 from vulnspark.study import Results, Study
 from vulnspark.tasks.draws import OBSERVED_WORK, sampling_from_setting
 from vulnspark.tasks.history import Backtest, HistoryInputs, Snapshot, shares_removed, take_snapshot

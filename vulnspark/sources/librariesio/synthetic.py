@@ -67,11 +67,11 @@ def write_synthetic_dump(scratch: Scratch, out: Location, dependencies: int, pla
             numbers = scratch.spark.range(start, end, step=1, numPartitions=scratch.engine.cores)
             batch = SyntheticProjects(numbers, project_count, platforms, seed)
             for table, rows in batch.tables().items():
-                _append_rows(files[table], _fields_of_row(table), rows, scratch)
+                _append_rows(files[table], fields_of_row(table), rows, scratch)
     return project_count
 
 
-def _fields_of_row(table: str) -> list[str]:
+def fields_of_row(table: str) -> list[str]:
     """Return the header of each field in a table's rows, which is not quite what the table's first line says."""
     headers = HEADERS[table].split(",")
     if table == "repositories":  # the real rows repeat the host here, in a field that the first line lacks
@@ -86,11 +86,11 @@ def _append_rows(file: BinaryIO, headers: list[str], rows: SyntheticTable, scrat
     line = F.concat(F.concat_ws(",", *fields), F.lit("\n"))
     saved = scratch.save(rows.frame.select(rows.values["ID"].alias("id"), line.alias("line")))
     for lines in saved.arrow().sort_by("id")["line"].chunks:
-        file.write(_concatenate(lines))
+        file.write(concatenate(lines))
     saved.folder.delete()
 
 
-def _concatenate(texts: pa.Array) -> pa.Buffer:
+def concatenate(texts: pa.Array) -> pa.Buffer:
     """Return the bytes of all the texts, one after another, without making a Python string of each."""
     all_in_one_list = pa.ListArray.from_arrays([0, len(texts)], texts)
     return pc.binary_join(all_in_one_list, "")[0].as_buffer()

@@ -17,13 +17,13 @@ from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges
 from vulnspark.notes.registries import NoRequirementRules
 from vulnspark.registry.catalogue import NOTHING, UNDATED, Catalogue
 from vulnspark.registry.install import Installs, install
+from vulnspark.registry.storage import tables_to_store
 from vulnspark.registry.walk import NO_FEATURE
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Source
 from vulnspark.sources.registry.cataloguing import make_catalogue
 from vulnspark.sources.registry.listing import Listing
 from vulnspark.sources.registry.requirement_tables import account_for_dependencies
-from vulnspark.sources.registry.storage import tables_to_store
 
 REGISTRY_SETTINGS = ("as_of", "kinds", "reference_date")
 """The settings that every format of registry takes."""
