@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 
 from vulnspark.cluster.engines.engine import NeedsClassicError
 from vulnspark.cluster.failures import explained
-from vulnspark.cluster.jobs import Cluster, Progress
+from vulnspark.cluster.jobs import Cluster
+from vulnspark.cluster.progress import Progress
 from vulnspark.config.load import ConfigFile, load_settings
 from vulnspark.config.options import Path
 from vulnspark.errors import InputError

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, cast
 from vulnspark.cluster import engines
 from vulnspark.cluster.engines.engine import Channel, Engine
 from vulnspark.cluster.failures import explained
+from vulnspark.cluster.progress import Progress, TaskCount
 from vulnspark.config.options import Path
 from vulnspark.config.settings import Common
 from vulnspark.errors import InputError, VulnsparkError
@@ -26,9 +27,6 @@ Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-Progress = Callable[[str, int, int], None]
-"""A function that is called as a job goes on, with the job's label, the tasks done and the tasks in all."""
-
 MAX_BROADCAST = 4 << 30
 """The most bytes that a job may send to each of its tasks."""
 
@@ -41,7 +39,7 @@ class Cluster:
     Attributes:
         settings: The options that choose and configure the engine.
         borrowed: The caller's own Spark session, if one was passed in.
-        progress: Is told how far each job has come.
+        progress: Is told of each job, and of the other steps of the command.
         demands: What is known of the command's work. Set it before the first use, since it guides the choice.
         folder: The run's scratch folder, in which jobs may keep files. It is None while no run is being written.
         started: The engine, or None if it is not running.
@@ -52,7 +50,8 @@ class Cluster:
     ) -> None:
         self.settings = settings
         self.borrowed = borrowed
-        self.progress: Progress = progress or _ignore_progress
+        self.progress = progress or Progress()
+        self.progress.count_tasks = self._count_tasks
         self.demands = engines.Demands()
         self.folder: Location | None = None
         self.started: Engine | None = None
@@ -137,11 +136,8 @@ class Cluster:
 
         `frame` has one column and `rows` rows. It holds task numbers, or it comes from `Engine.holding`.
         """
-
-        def report_progress(done: int, total: int) -> None:
-            self.progress(label, done, total or rows)
-
-        with self.engine.channel(label, shared, self.folder, report_progress) as channel:
+        self.progress.step(label, rows)
+        with self.engine.channel(label, shared, self.folder) as channel:
             work = partial(_run_partition, channel, function)
             result_rows = self.engine.transform(frame, work, "result binary").collect()
             results = [channel.receive(bytes(row[0])) for row in result_rows]
@@ -167,6 +163,10 @@ class Cluster:
                 f"{what} would send {size / 2**30:.1f} GB to each task, and the limit is "
                 f"{MAX_BROADCAST >> 30} GB. {remedy}"
             )
+
+    def _count_tasks(self) -> TaskCount | None:
+        engine = self.started
+        return None if engine is None else engine.count_tasks()
 
 
 class _MapJob(NamedTuple, Generic[Shared, Task, Result]):
@@ -195,7 +195,3 @@ def _run_partition(channel: Channel, function: Callable, batches: Iterable["Reco
                     # The driver raises it. If it were raised here, Spark would retry the task and bury the message.
                     result = error
             yield pa.record_batch({"result": pa.array([channel.send(result)], pa.binary())})
-
-
-def _ignore_progress(label: str, done: int, total: int) -> None:
-    """Do nothing. This is the `Progress` of a command that shows none."""

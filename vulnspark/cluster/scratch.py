@@ -19,6 +19,7 @@ from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
 from pyspark.sql.types import StructField, StructType
 
 from vulnspark.cluster.engines.engine import Engine
+from vulnspark.cluster.progress import Progress
 from vulnspark.rundir.location import Location
 from vulnspark.rundir.reader import read_parquet
 from vulnspark.rundir.writer import write_parquet
@@ -104,9 +105,13 @@ def _hash_rows(table_name: str, frame: DataFrame) -> DataFrame:
 
 
 class Scratch:
-    """Saves working tables under the folder `root`, and passes tables between the driver and the engine."""
+    """Saves working tables under the folder `root`, and passes tables between the driver and the engine.
 
-    def __init__(self, engine: Engine, root: Location) -> None:
+    Code that has nothing of the command but its scratch names its steps through `progress`.
+    """
+
+    def __init__(self, engine: Engine, root: Location, progress: Progress | None = None) -> None:
+        self.progress = progress or Progress()
         self.engine = engine
         self.spark = engine.spark
         self.root = root
@@ -143,7 +148,7 @@ class Scratch:
     def upload(self, table: pa.Table) -> DataFrame:
         """Write a table of the driver's to scratch, and return a frame that reads it.
 
-        Dictionary-encoded columns are decoded a few rows at a time, so they may stand for more text than fits in memory.
+        Dictionary-encoded columns are decoded a few rows at a time, so their text need not fit in memory.
         """
         schema = pa.schema([_without_dictionary(field) for field in table.schema])
         starts = range(0, len(table), _ROWS_PER_GROUP)

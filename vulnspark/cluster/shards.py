@@ -70,7 +70,7 @@ class DistributedEdges:
         `memberships` is ξ, indexed [node, type].
         """
         links_of_shard = dict(
-            self.cluster.over_rows("types: links", self._held_shards, _shard_links, memberships, self.shard_count)
+            self.cluster.over_rows("fit: links", self._held_shards, _shard_links, memberships, self.shard_count)
         )
         # A fixed order keeps the rounding of the sum the same, whichever task finishes first.
         return np.sum([links_of_shard[number] for number in sorted(links_of_shard)], axis=0)
@@ -82,7 +82,7 @@ class DistributedEdges:
         [pattern, source's type, target's type].
         """
         job = _PullJob(memberships, log_odds, self.shard_count)
-        pulls = self.cluster.over_rows("types: field", self._held_shards, _shard_pull, job, self.shard_count)
+        pulls = self.cluster.over_rows("fit: field", self._held_shards, _shard_pull, job, self.shard_count)
         for number, pull in pulls:
             into[number :: self.shard_count] += pull
 

@@ -101,6 +101,7 @@ class Ledger:
         Both take a single pass over the rows. If they have a column `rows`, it says how many input rows each stands
         for. Raises an InputError if too many are malformed.
         """
+        self.scratch.progress.step(f"ingest: going through the rows of {table}")
         saved = self.scratch.save(_grouped(frame, columns))
         totals = saved.frame.groupBy("outcome").agg(F.sum("rows").alias("rows"), F.count("*").alias("distinct"))
         kept = KeptRows(saved, rows=0, distinct=0)

@@ -5,7 +5,7 @@ takes the reports out, and parses the seams between the pieces. The package's do
 """
 
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -47,7 +47,9 @@ def scan(ledger: Ledger, inputs: list[Input], shape: RowShape) -> DataFrame:
     """
     scratch = ledger.scratch
     inputs_by_number = {ledger.number_file(): file_input for file_input in inputs}
-    saved = scratch.save(_rows_and_reports(scratch, inputs_by_number, shape))
+    with scratch.engine.counting_pieces() as count_piece:
+        saved = scratch.save(_rows_and_reports(scratch, inputs_by_number, shape, count_piece))
+    scratch.progress.step("ingest: reading the input")
 
     reports: list[Report] = [pickle.loads(report) for report in saved.non_null_values(REPORT_COLUMN)]
     reports.sort(key=lambda report: report.piece.key)
@@ -62,7 +64,9 @@ def scan(ledger: Ledger, inputs: list[Input], shape: RowShape) -> DataFrame:
     return rows.drop(REPORT_COLUMN)
 
 
-def _rows_and_reports(scratch: Scratch, inputs: dict[int, Input], shape: RowShape) -> DataFrame:
+def _rows_and_reports(
+    scratch: Scratch, inputs: dict[int, Input], shape: RowShape, count_piece: Callable[[], None]
+) -> DataFrame:
     """Plan the reading of the inputs, which are keyed by the numbers of their files. Nothing runs yet."""
     for_tasks = {}
     for_spark = {}
@@ -71,7 +75,7 @@ def _rows_and_reports(scratch: Scratch, inputs: dict[int, Input], shape: RowShap
             for_tasks[number] = replace(file_input, file=replace(file_input.file, location=location))
         else:
             for_spark[number] = file_input
-    frames = [_read_in_tasks(scratch, for_tasks, shape)] if for_tasks else []
+    frames = [_read_in_tasks(scratch, for_tasks, shape, count_piece)] if for_tasks else []
     frames += read_with_spark(scratch, for_spark, shape)
     return stacked(frames)
 
@@ -91,15 +95,23 @@ def _join_pieces(
     return batches
 
 
-def _read_in_tasks(scratch: Scratch, inputs: dict[int, Input], shape: RowShape) -> DataFrame:
+def _read_in_tasks(
+    scratch: Scratch, inputs: dict[int, Input], shape: RowShape, count_piece: Callable[[], None]
+) -> DataFrame:
     """Plan tasks that open the files themselves. Each task is given only its number, by which it finds its pieces."""
     pieces = [piece for number, file_input in inputs.items() for piece in _cut_into_pieces(number, file_input)]
     total_bytes = sum(size for _, size in pieces)
+    first_file = next(iter(inputs.values())).file
+    files = first_file.label if len(inputs) == 1 else f"{len(inputs):,} files"
+    scratch.progress.step(f"ingest: reading {files}", len(pieces), total_bytes)
+
     worthwhile_tasks = 1 + total_bytes // (PIECE_BYTES // 2)  # so that small files share a task
     task_count = scratch.engine.partitions_for(min(len(pieces), worthwhile_tasks))
     pieces_by_task = _share_out(pieces, task_count)
     task_numbers = scratch.spark.range(0, task_count, 1, numPartitions=task_count)
-    return scratch.engine.transform(task_numbers, partial(_run_task, inputs, shape, pieces_by_task), shape.sql)
+    return scratch.engine.transform(
+        task_numbers, partial(_run_task, inputs, shape, pieces_by_task, count_piece), shape.sql
+    )
 
 
 def _cut_into_pieces(number: int, file_input: Input) -> list[_SizedPiece]:
@@ -135,13 +147,18 @@ def _share_out(pieces: list[_SizedPiece], task_count: int) -> list[list[Piece]]:
 
 
 def _run_task(
-    inputs: dict[int, Input], shape: RowShape, pieces_by_task: list[list[Piece]], task_numbers: Iterable[pa.RecordBatch]
+    inputs: dict[int, Input],
+    shape: RowShape,
+    pieces_by_task: list[list[Piece]],
+    count_piece: Callable[[], None],
+    task_numbers: Iterable[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
     """Yield the rows and the reports of the pieces that belong to these tasks. This runs on an executor."""
     for batch in task_numbers:
         for task in batch.column(0).to_pylist():
             for piece in pieces_by_task[task]:
                 yield from _open_and_read(inputs[piece.file], shape, piece)
+                count_piece()
 
 
 def _open_and_read(file_input: Input, shape: RowShape, piece: Piece) -> Iterator[pa.RecordBatch]:

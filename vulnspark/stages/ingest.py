@@ -60,16 +60,16 @@ def ingest(
 
         common = study.settings.common
         ledger = Ledger(study.scratch, settings.max_malformed)
-        study.cluster.progress("ingest: reading", 0, 3)
+        study.cluster.progress.step("ingest: reading the input")
         fits_broadcast = study.cluster.engine.fits_broadcast
         raw = read_graph(source, nodes, settings, ledger, label, fits_broadcast, common.driver_edges, releases)
 
-        study.cluster.progress("ingest: building", 1, 3)
+        study.cluster.progress.step("ingest: building the graph")
         graph = build_graph(raw, settings, common, study.scratch, ledger, label)
         if accept:
             accept(graph)
 
-        study.cluster.progress("ingest: describing", 2, 3)
+        study.cluster.progress.step("ingest: describing the graph")
         results.spark_tables = graph.tables | {"rejected": ledger.rejected()}
         results.facts = {
             "input": label,

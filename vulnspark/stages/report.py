@@ -16,7 +16,7 @@ def report(study: Study) -> None:
 
     run = study.run
     began = time.monotonic()
-    study.cluster.progress("report", 0, 0)
+    study.cluster.progress.step("report")
     run.require("ingest")
 
     (run.root / "figures").delete()

@@ -73,7 +73,7 @@ class Study:
         """The place for working tables, which is emptied when a stage ends."""
         from vulnspark.cluster.scratch import Scratch
 
-        return Scratch(self.cluster.engine, self.run.root / "scratch")
+        return Scratch(self.cluster.engine, self.run.root / "scratch", self.cluster.progress)
 
     def locate(self, place: str | os.PathLike[str]) -> Location:
         """Return the file or folder that a path or URI names."""
@@ -100,9 +100,10 @@ class Study:
             return
 
         began = time.monotonic()
-        self.cluster.progress(stage, 0, 0)
+        self.cluster.progress.step(stage)
         results = Results(key)
         compute(results)
+        self.cluster.progress.step(f"{stage}: writing its tables")
         tables = self._write_tables(stage, results)
         record = StageRecord(
             key=key,

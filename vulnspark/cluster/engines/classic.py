@@ -9,7 +9,6 @@ import pickle
 import re
 import socket
 import sys
-import threading
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,7 +17,8 @@ from typing import TYPE_CHECKING, Any
 from zipimport import zipimporter
 
 from vulnspark.cluster.engines import embedded
-from vulnspark.cluster.engines.engine import PICKLE_PROTOCOL, SQL_SETTINGS, Channel, Engine, JobProgress
+from vulnspark.cluster.engines.engine import PICKLE_PROTOCOL, SQL_SETTINGS, Channel, Engine
+from vulnspark.cluster.progress import TaskCount
 from vulnspark.config.settings import Common
 from vulnspark.errors import InputError
 from vulnspark.rundir.hadoop_location import HadoopLocation
@@ -33,8 +33,6 @@ if TYPE_CHECKING:
 _CLASSIC_SETTINGS = {"spark.sql.legacy.parquet.nanosAsLong": "true"}
 # The properties of a thread that `setJobGroup` overwrites.
 _JOB_GROUP_PROPERTIES = ("spark.jobGroup.id", "spark.job.description", "spark.job.interruptOnCancel")
-# How often a running job's progress is read, in seconds.
-_POLL_SECONDS = 0.3
 # A lookup table is broadcast only if the driver has this many bytes of heap for each of its rows.
 _HEAP_BYTES_PER_BROADCAST_ROW = 1500
 
@@ -109,26 +107,28 @@ class Classic(Engine):
             self.spark.stop()
 
     @contextmanager
-    def channel(self, label: str, shared: object, folder: Location | None, progress: JobProgress) -> Iterator[Channel]:
-        """Broadcast the shared value, name the job in Spark's UI, and report its progress from a second thread."""
+    def channel(self, label: str, shared: object, folder: Location | None) -> Iterator[Channel]:
+        """Broadcast the shared value, and name the job in Spark's UI."""
         context = self._context
         earlier_properties = {key: context.getLocalProperty(key) for key in _JOB_GROUP_PROPERTIES}
-        job_group = uuid.uuid4().hex
-        finished = threading.Event()
-        watcher = threading.Thread(
-            target=_watch_progress, args=(context.statusTracker(), job_group, progress, finished), daemon=True
-        )
         broadcast = context.broadcast(shared)
-        context.setJobGroup(job_group, label)
-        watcher.start()
+        context.setJobGroup(uuid.uuid4().hex, label)
         try:
             yield _BroadcastChannel(broadcast)
         finally:
-            finished.set()
-            watcher.join()
             broadcast.destroy()
             for key, value in earlier_properties.items():
                 context.setLocalProperty(key, value)
+
+    def count_tasks(self) -> TaskCount | None:
+        """Return the count of the tasks in Spark's active stages."""
+        with suppress(Exception):  # If the JVM has died, the command's own thread reports that.
+            tracker = self._context.statusTracker()
+            stages = [stage for stage in map(tracker.getStageInfo, tracker.getActiveStageIds()) if stage]
+            if stages:
+                done = sum(stage.numCompletedTasks for stage in stages)
+                return TaskCount(done, sum(stage.numTasks for stage in stages))
+        return None
 
     def locate(self, uri: str) -> Location:
         """Return a location that is reached through Hadoop's file systems, with this session's settings."""
@@ -201,25 +201,6 @@ class Classic(Engine):
                 "download it, or --graphframes-jars JAR,JAR; under spark-submit, pass it "
                 f"--packages {embedded.graphframes_package(self.spark.version)}. Or raise --driver-edges to do without."
             ) from None
-
-
-def _watch_progress(tracker: Any, job_group: str, progress: JobProgress, finished: threading.Event) -> None:
-    """Report how many tasks of a job group are done, until `finished` is set. `tracker` is Spark's `StatusTracker`."""
-    with suppress(Exception):  # If the JVM dies, the job's own thread reports that.
-        while not finished.wait(_POLL_SECONDS):
-            stages = _known_stages(tracker, job_group)
-            if stages:
-                done = sum(stage.numCompletedTasks for stage in stages)
-                total = sum(stage.numTasks for stage in stages)
-                progress(done, total)
-
-
-def _known_stages(tracker: Any, job_group: str) -> list[Any]:
-    """Return the status of each Spark stage of a job group, leaving out those for which Spark has none."""
-    jobs = [tracker.getJobInfo(job_id) for job_id in tracker.getJobIdsForGroup(job_group)]
-    stage_ids = [stage_id for job in jobs if job for stage_id in job.stageIds]
-    stages = [tracker.getStageInfo(stage_id) for stage_id in stage_ids]
-    return [stage for stage in stages if stage]
 
 
 def _file_system_settings(session: "SparkSession") -> dict[str, str]:

@@ -14,8 +14,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from typing import TYPE_CHECKING, cast
 
-from vulnspark.cluster.engines.engine import PICKLE_PROTOCOL, SQL_SETTINGS, Channel, Engine, JobProgress
+from vulnspark.cluster.engines.engine import PICKLE_PROTOCOL, SQL_SETTINGS, Channel, Engine
 from vulnspark.cluster.engines.machine import environment
+from vulnspark.cluster.progress import TaskCount
 from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.rundir.arrow_location import ArrowLocation
 from vulnspark.rundir.location import LocalLocation, Location
@@ -153,6 +154,9 @@ class Connect(Engine):
                 self._server_version = self.spark.version  # The first call that needs an answer from the server.
             except Exception as error:
                 raise _no_answer_error(remote, error) from None
+            self._task_count: TaskCount | None = None
+            self.spark.registerProgressHandler(self._record_tasks)
+            cleanup.callback(self.spark.removeProgressHandler, self._record_tasks)
             earlier_settings = self._apply_sql_settings()
             if borrowed is not None:
                 for key, value in earlier_settings.items():
@@ -185,22 +189,29 @@ class Connect(Engine):
         return {"server": self._server_version}
 
     @contextmanager
-    def channel(self, label: str, shared: object, folder: Location | None, progress: JobProgress) -> Iterator[Channel]:
+    def channel(self, label: str, shared: object, folder: Location | None) -> Iterator[Channel]:
         """Write the shared value to a new folder inside `folder`, which is deleted when the job ends."""
         assert folder is not None, "A job on Spark Connect needs a run directory."
         job_folder = (folder / f"job{uuid.uuid4().hex[:12]}").for_tasks()
         assert job_folder is not None, "A job on Spark Connect needs a run directory that its tasks can open."
         (job_folder / _SHARED_FILE).write(pickle.dumps(shared, PICKLE_PROTOCOL))
-
-        def report_progress(stages: list | None, inflight_tasks: int, operation_id: str | None, done: bool) -> None:
-            progress(sum(stage.num_completed_tasks for stage in stages or []), 0)
-
-        self.spark.registerProgressHandler(report_progress)
         try:
             yield _FileChannel(job_folder)
         finally:
-            self.spark.removeProgressHandler(report_progress)
             job_folder.delete()
+
+    def count_tasks(self) -> TaskCount | None:
+        """Return the count of the running query's tasks, as the server last reported it."""
+        return self._task_count
+
+    def _record_tasks(self, stages: list | None, inflight_tasks: int, operation_id: str | None, done: bool) -> None:
+        """Keep the server's report on a query. Its client passes these arguments by name."""
+        running = [stage for stage in stages or [] if not stage.done]
+        if done or not running:
+            self._task_count = None
+        else:
+            finished = sum(stage.num_completed_tasks for stage in running)
+            self._task_count = TaskCount(finished, sum(stage.num_tasks for stage in running))
 
     def locate(self, uri: str) -> Location:
         """Return a location that is reached through Arrow's file systems, since a Connect client has no JVM."""

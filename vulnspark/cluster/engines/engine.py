@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
+from vulnspark.cluster.progress import TaskCount
 from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.rundir.location import Location
 
@@ -32,9 +33,6 @@ SQL_SETTINGS = {
 
 PICKLE_PROTOCOL = 5
 """The protocol for values that pass between the driver and tasks. It writes NumPy arrays without an extra copy."""
-
-JobProgress = Callable[[int, int], None]
-"""A function that is called as one job goes on, with the tasks done and the tasks in all, or 0 if that is unknown."""
 
 
 class NeedsClassicError(VulnsparkError):
@@ -96,9 +94,7 @@ class Engine(ABC):
         """Undo what starting the engine did to this process. A JVM is slow to start, so it stays unless `for_good`."""
 
     @abstractmethod
-    def channel(
-        self, label: str, shared: object, folder: Location | None, progress: JobProgress
-    ) -> AbstractContextManager[Channel]:
+    def channel(self, label: str, shared: object, folder: Location | None) -> AbstractContextManager[Channel]:
         """Open the channel of one job, which lasts as long as the `with` block.
 
         `label` names the job, and `shared` is the value for all its tasks. The channel may keep files in `folder`.
@@ -107,6 +103,17 @@ class Engine(ABC):
     @abstractmethod
     def locate(self, uri: str) -> Location:
         """Return the location for a URI of another file system, such as hdfs:// or s3a://."""
+
+    @abstractmethod
+    def count_tasks(self) -> TaskCount | None:
+        """Return how far the running tasks have come, or None if none are known. Another thread calls this."""
+
+    def counting_pieces(self) -> AbstractContextManager[Callable[[], None]]:
+        """Yield a function for tasks to call after each piece of their work, during a `with` block.
+
+        An engine that runs a few long tasks counts these calls in place of its tasks. The others ignore them.
+        """
+        return nullcontext(_ignore_piece)
 
     def versions(self) -> dict[str, str]:
         """Return the versions of the engine's own software, by name, for the run's manifest."""
@@ -177,3 +184,7 @@ class Engine(ABC):
             f"This graph needs GraphFrames, which runs on classic Spark and not on {self.name}. Pass --engine spark "
             "--graphframes always, or raise --driver-edges to do without."
         )
+
+
+def _ignore_piece() -> None:
+    """Do nothing."""

@@ -28,7 +28,8 @@ from threadpoolctl import threadpool_limits
 
 from vulnspark.cluster.engines import machine
 from vulnspark.cluster.engines.connect import connect_mode, own_session
-from vulnspark.cluster.engines.engine import Channel, Engine, JobProgress, UnsupportedError
+from vulnspark.cluster.engines.engine import Channel, Engine, UnsupportedError
+from vulnspark.cluster.progress import TaskCount
 from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.rundir.location import Location
 
@@ -62,7 +63,6 @@ class _Job:
 
     Attributes:
         shared: The value that every task gets.
-        progress: Is called each time that a task finishes.
         free_cores: Limits how many tasks work at once.
         task_numbers: Gives out the numbers of the tasks in order.
         results: The results so far, by ticket.
@@ -70,7 +70,6 @@ class _Job:
     """
 
     shared: object
-    progress: JobProgress
     free_cores: threading.Semaphore
     task_numbers: Iterator[int] = field(default_factory=count)
     results: dict[bytes, object] = field(default_factory=dict)
@@ -81,6 +80,8 @@ class _Job:
 _jobs: dict[str, _Job] = {}
 _held_objects: dict[str, object] = {}
 _process_pools: dict[str, Any] = {}
+# By the ticket of a running job, a list that gets an element for each task or piece of work that has been finished.
+_finished: dict[str, list[None]] = {}
 # Guards every job's `working_threads`, so that no thread is interrupted after it has left its task.
 _threads_lock = threading.Lock()
 
@@ -96,11 +97,11 @@ class _InProcessChannel(Channel):
         return _jobs[self.job_ticket].shared
 
     def send(self, result: object) -> bytes:
-        """Keep the result, report the job's progress, and return the result's ticket."""
+        """Keep the result, count the task as finished, and return the result's ticket."""
         job = _jobs[self.job_ticket]
         ticket = uuid.uuid4().bytes
         job.results[ticket] = result
-        job.progress(len(job.results), 0)
+        _count_finished(self.job_ticket)
         return ticket
 
     def receive(self, sent: bytes) -> object:
@@ -145,6 +146,7 @@ class Sail(Engine):
         from pyspark.sql.connect.client import DefaultChannelBuilder
 
         self.cores = machine.cores()
+        self._finished: list[None] | None = None
         variables = _server_variables(self.cores)
         with ExitStack() as cleanup:
             cleanup.enter_context(connect_mode())
@@ -178,20 +180,43 @@ class Sail(Engine):
         return {"pysail": pysail.__version__}
 
     @contextmanager
-    def channel(self, label: str, shared: object, folder: Location | None, progress: JobProgress) -> Iterator[Channel]:
+    def channel(self, label: str, shared: object, folder: Location | None) -> Iterator[Channel]:
         """Register a job for the length of a `with` block, and interrupt any of its tasks that outlast the block.
 
         Tasks are still working after a failure or Ctrl-C, and Sail would wait for them to finish.
         """
         ticket = uuid.uuid4().hex
-        _jobs[ticket] = _Job(shared, progress, threading.Semaphore(self.cores))
+        _jobs[ticket] = _Job(shared, threading.Semaphore(self.cores))
         try:
-            with threadpool_limits(1):  # BLAS has one setting for the whole process, so tasks cannot each set it.
+            # BLAS has one setting for the whole process, so tasks cannot each set it.
+            with threadpool_limits(1), self._counting(ticket):
                 yield _InProcessChannel(ticket)
         finally:
             with _threads_lock:
                 for thread in _jobs.pop(ticket).working_threads:
                     _interrupt(thread)
+
+    def count_tasks(self) -> TaskCount | None:
+        """Return how many tasks or pieces the running job has finished. Sail does not tell that of other queries."""
+        finished = self._finished
+        return None if finished is None else TaskCount(len(finished), total=0)
+
+    @contextmanager
+    def counting_pieces(self) -> Iterator[Callable[[], None]]:
+        """Yield a function that counts one more finished piece, during a `with` block."""
+        ticket = uuid.uuid4().hex
+        with self._counting(ticket):
+            yield partial(_count_finished, ticket)
+
+    @contextmanager
+    def _counting(self, ticket: str) -> Iterator[None]:
+        """Have `count_tasks` report what is finished under this ticket, during a `with` block."""
+        self._finished = _finished[ticket] = []
+        try:
+            yield
+        finally:
+            self._finished = None
+            del _finished[ticket]
 
     def locate(self, uri: str) -> Location:
         """Refuse the URI, since only local paths are read on Sail."""
@@ -260,6 +285,11 @@ def _server_variables(cores: int) -> dict[str, str]:
         "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(_SESSION_TIMEOUT_SECONDS),
     }
     return {name: os.environ.get(name, value) for name, value in defaults.items()} | required
+
+
+def _count_finished(ticket: str) -> None:
+    """Count one more finished task or piece. Appending to a list is safe in several threads, as `+= 1` is not."""
+    _finished.get(ticket, []).append(None)
 
 
 def _interrupt(thread: int) -> None:

@@ -58,7 +58,7 @@ def _fit_with_checkpoints(
 
     def after_update(memberships: FloatArray, bounds: list[float]) -> None:
         nonlocal last_save_time
-        study.cluster.progress(f"fit: {start.types} types, start {start.number}", len(bounds) - 1, search.iterations)
+        set_updates_done(len(bounds) - 1)
         if time.monotonic() - last_save_time >= CHECKPOINT_SECONDS:
             _save(checkpoint, {"memberships": memberships, "bounds": bounds})
             last_save_time = time.monotonic()
@@ -70,7 +70,9 @@ def _fit_with_checkpoints(
     else:
         memberships = search.first_memberships(start)
         bounds = []
-    fit = model.fit(memberships, search.update, search.iterations, search.tolerance, bounds, after_update)
+    label = f"fit: {start.types} types, start {start.number}"
+    with study.cluster.progress.rounds(label, "update", search.iterations) as set_updates_done:
+        fit = model.fit(memberships, search.update, search.iterations, search.tolerance, bounds, after_update)
     _save(checkpoint, vars(fit))
     return fit
 

@@ -159,7 +159,7 @@ def _make_designs(
 
     from vulnspark.cluster.tallies import tally_on_spark
 
-    study.cluster.progress("fit: estimates", 0, 0)
+    study.cluster.progress.step("fit: estimates")
     all_designs = []
     for types in type_arrays:
         tallies = tally_on_spark(study.scratch, study.spark_table("edges"), cells, types)
