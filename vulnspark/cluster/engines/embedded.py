@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vulnspark.cluster.engines import java
-from vulnspark.cluster.engines.machine import environment, memory
+from vulnspark.cluster.engines.machine import cores, environment, memory
 from vulnspark.config.settings import Common
 from vulnspark.errors import InputError, VulnsparkError
 
@@ -94,7 +94,7 @@ def _local_options(short_lived: bool) -> dict[str, str]:
         "spark.ui.enabled": "false",
         "spark.python.daemon.module": "vulnspark.cluster.daemon",
         "spark.driver.host": "127.0.0.1",
-        "spark.sql.shuffle.partitions": str(4 * (os.cpu_count() or 1)),
+        "spark.sql.shuffle.partitions": str(4 * cores()),
         "spark.sql.autoBroadcastJoinThreshold": "32m",
         "spark.buffer.pageSize": "4m",  # By default, every sort and aggregation of every task first clears 64 MB.
         "spark.driver.extraJavaOptions": " ".join(java_options),
