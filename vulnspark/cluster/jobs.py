@@ -18,6 +18,7 @@ from vulnspark.config.options import Path
 from vulnspark.config.settings import Common
 from vulnspark.errors import InputError, VulnsparkError
 from vulnspark.rundir.location import LocalLocation, Location, is_uri, local_path
+from vulnspark.text.file_uris import is_file_uri
 
 if TYPE_CHECKING:
     from pyarrow import RecordBatch
@@ -95,7 +96,7 @@ class Cluster:
         mount.
         """
         under_spark_submit = "PYSPARK_GATEWAY_PORT" in os.environ
-        if not under_spark_submit or is_uri(place) or os.fspath(place).startswith("file:/"):
+        if not under_spark_submit or is_uri(place) or is_file_uri(os.fspath(place)):
             return
         if not self.engine.has_own_disk:
             raise InputError(

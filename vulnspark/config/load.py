@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from vulnspark.config.settings import SECTIONS, STAGES, Section, Settings
 from vulnspark.errors import InputError, suggest
 from vulnspark.text.decode import decode, read_small
+from vulnspark.text.file_uris import is_file_uri, path_in_file_uri
 
 PRESETS = ("paper",)
 """The names of the TOML files in this package that --preset can choose."""
@@ -63,7 +64,9 @@ def load_settings(
     value is None counts as not given.
     """
     if isinstance(config, str | os.PathLike):
-        path = os.fspath(config).removeprefix("file://")
+        path = os.fspath(config)
+        if is_file_uri(path):
+            path = path_in_file_uri(path)
         config = ConfigFile(path, read_small(Path(path)), os.path.isfile)
     document = {} if config is None else _parse_toml(config)
     preset_in_file = document.pop("preset", None)

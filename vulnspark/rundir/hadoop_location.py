@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from vulnspark.rundir.location import Entry, Location
+from vulnspark.text.file_uris import file_uri
 
 _BLOCK_BYTES = 1 << 24
 """The most bytes that pass between Python and the JVM in one call."""
@@ -86,7 +87,7 @@ class HadoopLocation(Location):
     def local_copy(self) -> Iterator[Path]:
         """Download the file to a temporary folder, and yield its path there."""
         with tempfile.TemporaryDirectory(prefix="vulnspark-") as folder:
-            self.system.copyToLocalFile(False, self.path, self._path_of(f"file:{folder}/copy"), True)
+            self.system.copyToLocalFile(False, self.path, self._path_of(file_uri(Path(folder, "copy"))), True)
             yield Path(folder, "copy")
 
     def write(self, data: bytes) -> None:
@@ -100,7 +101,7 @@ class HadoopLocation(Location):
         """Yield a temporary path to write, and then upload the file from there."""
         with tempfile.TemporaryDirectory(prefix="vulnspark-") as folder:
             yield Path(folder, "copy")
-            self.system.copyFromLocalFile(False, True, self._path_of(f"file:{folder}/copy"), self.path)
+            self.system.copyFromLocalFile(False, True, self._path_of(file_uri(Path(folder, "copy"))), self.path)
 
     def delete(self) -> None:
         """Delete the file or folder, if there is one."""

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import IO, NamedTuple
-from urllib.parse import unquote, urlsplit
 
 from vulnspark.errors import InputError
+from vulnspark.text.file_uris import file_uri, is_file_uri, path_in_file_uri
 
 _HIDDEN_PREFIXES = (".", "_", "~$")
 """How the names of hidden files, of Spark's markers and of Office's lock files begin."""
@@ -113,7 +113,7 @@ class LocalLocation(Location):
     def __init__(self, path: Path) -> None:
         self.path = path
         self.name = path.name
-        self.uri = "file:" + path.absolute().as_posix()
+        self.uri = file_uri(path.absolute())
 
     def __str__(self) -> str:
         return str(self.path)
@@ -179,4 +179,6 @@ def local_path(place: str | os.PathLike[str]) -> Path:
     text = os.fspath(place)
     if not text:
         raise InputError("A path is empty. Name a file or folder.")
-    return Path(unquote(urlsplit(text).path)) if text.startswith("file:/") else Path(text).expanduser()
+    if is_file_uri(text):
+        return Path(path_in_file_uri(text))
+    return Path(text).expanduser()
