@@ -1,4 +1,4 @@
-"""Community detection with igraph, on the graph without its directions.
+"""Community detection on the graph without its directions, by igraph or, for a large graph, by `leiden.py`.
 
 Communities describe the graph in `ingest`, give the search for types its start, and group the layered model's nodes.
 """
@@ -14,9 +14,13 @@ import numpy as np
 from vulnspark.arrays import IntArray
 from vulnspark.arrays.labels import renumber_by_size
 from vulnspark.arrays.network import Network
+from vulnspark.model.leiden import leiden
 
 if TYPE_CHECKING:
     import igraph
+
+LARGE_GRAPH_EDGES = 2_000_000
+"""Above this many edges igraph takes minutes and gigabytes, so Leiden's communities come from our own kernels."""
 
 _NEIGHBOURHOOD_RESOLUTION = 2
 """Leiden's resolution for neighbourhoods. Above the usual 1, it gives smaller communities."""
@@ -34,6 +38,8 @@ def communities(network: Network, method: str, rng: np.random.Generator, wanted:
         rng: The source of the method's random numbers.
         wanted: The fewest communities that Walktrap should give. The other methods ignore it.
     """
+    if method == "leiden" and network.edges > LARGE_GRAPH_EDGES:
+        return renumber_by_size(leiden(_one_edge_per_pair(network), rng))
     with _seeded_igraph(_one_edge_per_pair(network), rng) as graph:
         if method == "walktrap":
             tree = graph.community_walktrap()

@@ -18,9 +18,6 @@ if TYPE_CHECKING:
     from vulnspark.graph.build import BuiltGraph
     from vulnspark.graph.ledger import Ledger
 
-LOUVAIN_EDGES = 2_000_000
-"""Communities are found by Louvain's method up to this many edges, and by Leiden's, which is faster, above it."""
-
 _FEW_UNRESOLVED = 10
 """Up to this many unresolved dependencies get no warning, however small the graph is."""
 
@@ -138,13 +135,13 @@ def _add_description(results: Results, graph: "BuiltGraph", seed: int) -> None:
     from vulnspark.arrays.compiled import generator
     from vulnspark.graph import misreads
     from vulnspark.graph.describe import describe
-    from vulnspark.model.communities import communities
+    from vulnspark.model.communities import LARGE_GRAPH_EDGES, communities
 
     if graph.network is None:
         results.notes.append(TooLargeToDescribe())
         return
     names = graph.node_values["name"]
-    method = "louvain" if graph.network.edges <= LOUVAIN_EDGES else "leiden"
+    method = "louvain" if graph.network.edges <= LARGE_GRAPH_EDGES else "leiden"
     community = communities(graph.network, method, generator(seed, "communities"))
     results.facts["communities"] = method
     results.facts["examples"] = misreads.example_edges(graph.network, names)

@@ -146,7 +146,7 @@ def _labels_known_beforehand(study: Study, starts: list[Start], nodes: int, edge
             propagated_labels(study.scratch, nodes, study.spark_table("edges"))
         )
 
-    # On a large graph Leiden takes minutes, and `ingest` has already run it. Several starts must differ, though.
+    # On a large graph, `ingest` has already run Leiden. Several starts must differ, though.
     if study.settings.fit.starts == 1 and study.run.require("ingest").facts.get("communities") == "leiden":
         labels["leiden"] = stored.communities_of(study.run)
     return labels
