@@ -6,5 +6,4 @@ The readers in `sources/registry/` parse the input. This package takes and retur
 - `resolve.py` finds the releases that satisfy each requirement.
 - `walk.py` follows dependencies and features from each package's latest release.
 - `install.py` is the way in. It runs the walk and turns the result into a graph.
-- `storage.py` converts between a catalogue and the tables of a run.
 """

@@ -10,6 +10,7 @@ Four things are numbered from 0, and the arrays of this package hold those numbe
 """
 
 from dataclasses import dataclass
+from datetime import date
 from enum import IntEnum
 from functools import cached_property
 
@@ -18,6 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark.arrays import IntArray, Mask
+from vulnspark.arrays.texts import codes_of, encoded
 
 NOTHING = -1
 """Stands for the number of a package, release or node where there is none."""
@@ -41,18 +43,20 @@ class DependencyKind(IntEnum):
 
 @dataclass(frozen=True)
 class Catalogue:
-    """Every release of a registry, what each one depends on, and which releases satisfy each requirement.
+    """Every release of a registry, what they depend on, and which releases satisfy each requirement.
 
     Attributes:
         releases: A row per release, sorted by package and then by version. It has the columns `name`, `platform`,
             `version`, `published`, `yanked`, `prerelease` and `features`, which is Cargo's table of features as JSON.
+            `name` is dictionary-encoded, and its codes are the numbers of the packages.
         dependencies: A row per dependency, sorted by the `release` that has it, with its `requirement_id` and its
             `kind`. Two columns are null outside Cargo: `alias` is the name by which the release's features refer to
             the dependency, and `enabled_features` has the features that it asks of the other package, one on a line.
-        resolutions: The releases that each requirement may take, sorted by `requirement_id` and then by `preference`.
-            An install today takes the `release` with preference 0. Each further one is older, and is taken on the days
-            when those before it did not exist yet. `package` is the required package. A requirement that nothing
-            satisfies has one row, whose release is `NOTHING`.
+            The dependencies of a release that no install takes may be left out.
+        resolutions: The releases that each requirement takes at the times that the catalogue was made for, sorted by
+            `requirement_id` and then by `preference`. The `release` with preference 0 is taken at the latest time.
+            Each further one is older, and is taken when those before it did not exist yet. `package` is the required
+            package. A requirement that nothing satisfies has one row, whose release is `NOTHING`.
     """
 
     releases: pa.Table
@@ -62,7 +66,7 @@ class Catalogue:
     @cached_property
     def package_of_release(self) -> IntArray:
         """The package of each release."""
-        return number_packages(self.releases["name"])
+        return codes_of(self.releases["name"])
 
     @cached_property
     def package_count(self) -> int:
@@ -84,10 +88,9 @@ class Catalogue:
         """The package that each requirement names, or `NOTHING` if the registry has no such package."""
         return self.resolutions.filter(pc.field("preference") == 0)["package"].to_numpy()
 
-    def names_of(self, packages: IntArray) -> pa.ChunkedArray:
+    def names_of(self, packages: IntArray) -> pa.Array:
         """Return the names of the given packages."""
-        first_releases = np.searchsorted(self.package_of_release, packages)
-        return self.releases["name"].take(first_releases)
+        return encoded(self.releases["name"]).dictionary.take(packages)
 
     def exists(self, before: int | None) -> Mask:
         """Return whether each release was published before a time, in microseconds. Without a time, all exist."""
@@ -96,19 +99,8 @@ class Catalogue:
         return self.published < before
 
     def latest_releases(self, before: int | None = None) -> IntArray:
-        """Return the latest release of each package that has a release to install, in the order of the packages.
-
-        The latest is the highest stable release that is not yanked. A package without one falls back on its highest
-        prerelease that is not yanked. With `before`, only the releases that `exists` finds are considered.
-        """
-        installable = np.flatnonzero(self.exists(before) & ~self.releases["yanked"].to_numpy())
-        stable = installable[~self.releases["prerelease"].to_numpy()[installable]]
-
-        latest = np.full(self.package_count, NOTHING)
-        for candidates in (installable, stable):  # stable releases come second, so that they overwrite prereleases
-            highest = candidates[_is_last_of_group(self.package_of_release[candidates])]
-            latest[self.package_of_release[highest]] = highest
-        return latest[latest != NOTHING]
+        """Return the latest release of each package, among the releases that `exists` finds."""
+        return latest_releases(self.releases, self.exists(before))
 
     def resolved_releases(self, before: int | None = None) -> IntArray:
         """Return the release that each requirement takes, or `NOTHING` if none satisfies it.
@@ -125,17 +117,31 @@ class Catalogue:
         return resolved
 
 
+def latest_releases(releases: pa.Table, exists: Mask | bool = True) -> IntArray:
+    """Return the latest release of each package that has a release to install, in the order of the packages.
+
+    The latest is the highest stable release that is not yanked. A package without one falls back on its highest
+    prerelease that is not yanked. `releases` is as in a `Catalogue`, and `exists` says which of them to consider.
+    """
+    package_of_release = codes_of(releases["name"])
+    installable = np.flatnonzero(exists & ~releases["yanked"].to_numpy())
+    stable = installable[~releases["prerelease"].to_numpy()[installable]]
+
+    latest = np.full(package_of_release.max(initial=-1) + 1, NOTHING)
+    for candidates in (installable, stable):  # stable releases come second, so that they overwrite prereleases
+        highest = candidates[_is_last_of_group(package_of_release[candidates])]
+        latest[package_of_release[highest]] = highest
+    return latest[latest != NOTHING]
+
+
 def microseconds(times: pa.ChunkedArray) -> IntArray:
     """Return timestamps as microseconds since 1970, with `UNDATED` for each null."""
     return times.cast(pa.int64()).fill_null(UNDATED).to_numpy()
 
 
-def number_packages(names: pa.ChunkedArray) -> IntArray:
-    """Return the package of each release, given the releases' sorted names: a, a, b, c, c gives 0, 0, 1, 2, 2."""
-    starts_new_package = np.zeros(len(names), bool)
-    if len(names) > 1:
-        starts_new_package[1:] = pc.not_equal(names[1:], names[:-1]).to_numpy()
-    return np.cumsum(starts_new_package, dtype=np.int32)
+def midnight_of(day: date) -> int:
+    """Return the start of a day in UTC, in microseconds since 1970."""
+    return int(np.datetime64(day, "us").astype(np.int64))
 
 
 def is_first_of_group(numbers: IntArray) -> Mask:

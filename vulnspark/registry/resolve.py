@@ -1,11 +1,15 @@
 """Finds the releases that satisfy each distinct requirement of a registry. This is the work of one task.
 
-A requirement takes the release that its ecosystem's installer prefers, which is usually the highest that matches. On
-an earlier day that release may not have existed. So each requirement gets a short list: the release that it takes
-today, then the one that it took before that was published, and so on. `Catalogue.resolutions` holds these lists.
+A requirement takes the release that its ecosystem's installer prefers, which is usually the highest that matches. At
+an earlier time that release may not have existed. So `history` resolves each requirement at several times, and gets a
+short list: the release that it takes at the latest time, then the one that it took before that was published, and so
+on. `Catalogue.resolutions` holds these lists.
 """
 
-from typing import NamedTuple
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
@@ -23,20 +27,81 @@ RESULT_SCHEMA_SQL = "requirement_id int, preference int, release int, readable b
 """The same columns, as Spark declares them."""
 
 
-class _Releases(NamedTuple):
-    """One package's releases. Each list has an element per release, from the lowest version to the highest."""
+AFTER_ALL_RELEASES = math.inf
+"""The time at which every release exists, even one without a date."""
 
+
+class _Installable(NamedTuple):
+    """The releases of a package that exist at some time and are not yanked, from the lowest version to the highest."""
+
+    positions: list[int]
     versions: list[Key]
-    published: list[int]
-    yanked: list[bool]
     prerelease: list[bool]
-    first_published: int
 
 
-def resolve_requirements(packages: pa.RecordBatch) -> pa.RecordBatch:
-    """Return the releases that each requirement on some packages may take, as rows of `RESULT_SCHEMA`.
+class _Package:
+    """One package's releases. A release's *position* counts from 0 for the lowest version."""
+
+    def __init__(self, row: dict[str, Any]) -> None:
+        self._versions = [key_of(row["platform"], version) for version in row["version"]]
+        self._published = row["published"]
+        self._yanked = row["yanked"]
+        self._prerelease = row["prerelease"]
+        self._installable_by_time: dict[float, _Installable] = {}
+
+    def choices_over_time(
+        self, requirement: Requirement | None, pinned: Key | None, times: Sequence[float]
+    ) -> list[int]:
+        """Return the positions of the releases that a requirement takes at the `times`, each position once.
+
+        `requirement` is None if it could not be parsed. `pinned` is the version to which the input says that it
+        resolves, if any.
+        """
+        chosen: list[int] = []
+        for time in times:
+            if chosen and self._published[chosen[-1]] < time:
+                continue  # The choice of a later time already exists, so it is the choice of this time too.
+            position = self._choice(requirement, pinned, time)
+            if position is None:
+                break
+            chosen.append(position)
+        return chosen
+
+    def _choice(self, requirement: Requirement | None, pinned: Key | None, time: float) -> int | None:
+        """Return the position of the release that is taken at one time. A pinned one is taken even if it is yanked."""
+        if pinned is not None:
+            position = bisect_right(self._versions, pinned) - 1
+            if position >= 0 and self._versions[position] == pinned and self._published[position] < time:
+                return position
+        if requirement is None:
+            return None
+        installable = self._installable_at(time)
+        for choice in requirement.choices(installable.versions, installable.prerelease):
+            return installable.positions[choice]
+        return None
+
+    def _installable_at(self, time: float) -> _Installable:
+        if time not in self._installable_by_time:
+            positions = [
+                position
+                for position, published in enumerate(self._published)
+                if published < time and not self._yanked[position]
+            ]
+            self._installable_by_time[time] = _Installable(
+                positions,
+                [self._versions[position] for position in positions],
+                [self._prerelease[position] for position in positions],
+            )
+        return self._installable_by_time[time]
+
+
+def resolve_requirements(times: Sequence[float], packages: pa.RecordBatch) -> pa.RecordBatch:
+    """Return the releases that each requirement on some packages takes, as rows of `RESULT_SCHEMA`.
+
+    A requirement has at least one row, and at most one for each time.
 
     Args:
+        times: The times of the installs in microseconds since 1970, from the latest to the earliest.
         packages: A row per package, with its `platform`. The lists `version`, `published`, `yanked` and `prerelease`
             describe its releases, which are numbered from `first_release`. The lists `requirement` and `pinned` hold
             the requirements on it, whose IDs count from `first_requirement_id`.
@@ -46,20 +111,14 @@ def resolve_requirements(packages: pa.RecordBatch) -> pa.RecordBatch:
     release_numbers: list[int] = []
     readable: list[bool] = []
 
-    for package in packages.to_pylist():
-        platform = package["platform"]
-        releases = _Releases(
-            versions=[key_of(platform, version) for version in package["version"]],
-            published=package["published"],
-            yanked=package["yanked"],
-            prerelease=package["prerelease"],
-            first_published=min(package["published"]),
-        )
-        stated = zip(package["requirement"], package["pinned"], strict=True)
-        for requirement_id, (text, pinned_version) in enumerate(stated, start=package["first_requirement_id"]):
+    for row in packages.to_pylist():
+        platform = row["platform"]
+        package = _Package(row)
+        stated = zip(row["requirement"], row["pinned"], strict=True)
+        for requirement_id, (text, pinned_version) in enumerate(stated, start=row["first_requirement_id"]):
             requirement = requirement_of(platform, text)
-            positions = _releases_over_time(releases, requirement, key_of(platform, pinned_version))
-            chosen_releases = [package["first_release"] + position for position in positions]
+            positions = package.choices_over_time(requirement, key_of(platform, pinned_version), times)
+            chosen_releases = [row["first_release"] + position for position in positions]
             for preference, release in enumerate(chosen_releases or [NOTHING]):
                 requirement_ids.append(requirement_id)
                 preferences.append(preference)
@@ -67,28 +126,3 @@ def resolve_requirements(packages: pa.RecordBatch) -> pa.RecordBatch:
                 readable.append(requirement is not None)
 
     return pa.record_batch([requirement_ids, preferences, release_numbers, readable], schema=RESULT_SCHEMA)
-
-
-def _releases_over_time(releases: _Releases, requirement: Requirement | None, pinned: Key | None) -> list[int]:
-    """Return the positions of the releases that a requirement takes on some day, from today's back to the earliest.
-
-    `requirement` is None if it could not be parsed. `pinned` is the version to which the input says that it resolves,
-    if any. That release comes first, even if it is yanked.
-    """
-    chosen: list[int] = []
-    if pinned is not None:
-        equal_versions = [position for position, version in enumerate(releases.versions) if version == pinned]
-        if equal_versions:
-            chosen.append(equal_versions[-1])
-    if requirement is None:
-        return chosen
-
-    published = releases.published
-    for position in requirement.choices(releases.versions, releases.prerelease):
-        # A less preferred release is only ever taken if it came out before all those that are preferred to it.
-        is_earliest_so_far = not chosen or published[position] < published[chosen[-1]]
-        if is_earliest_so_far and not releases.yanked[position]:
-            chosen.append(position)
-        if chosen and published[chosen[-1]] == releases.first_published:
-            break  # no release is older
-    return chosen

@@ -11,6 +11,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from vulnspark.arrays import FloatArray
 from vulnspark.config.settings import History
@@ -18,8 +19,7 @@ from vulnspark.errors import InputError
 from vulnspark.notes.note import Note
 from vulnspark.notes.registries import DatesAfterLastRelease, HistoryIgnoresComponent, UndatedReleases, UndatedYanks
 from vulnspark.protection.policies import check_policies, policies_with_lists
-from vulnspark.registry.catalogue import UNDATED, Catalogue
-from vulnspark.registry.storage import CATALOGUE_TABLES, read_catalogue
+from vulnspark.registry.catalogue import Catalogue, microseconds, midnight_of
 from vulnspark.study import Results, Study
 from vulnspark.tasks.draws import OBSERVED_WORK, sampling_from_setting
 from vulnspark.tasks.history import Backtest, HistoryInputs, Snapshot, shares_removed, take_snapshot
@@ -36,9 +36,14 @@ _PANDAS_FREQUENCIES = {"year": "YS", "quarter": "QS", "month": "MS"}
 _MANY_DEPENDENCIES = 100_000
 """Above this number of dependencies, a task spends most of its time in Python, making the date's graph."""
 
+_SMALLER_REGISTRY = "Ingest one platform at a time with --platform, or the releases up to some day with --as-of."
+"""What to do about a registry that is too large for a history."""
+
 
 def history(study: Study) -> None:
     """Run the stage, which writes the tables `history`, `backtest` and `history_lists`."""
+    from vulnspark.sources.registry import storage
+
     settings = study.settings.history
     ingest = study.run.require("ingest")
     check_policies(settings.policies)
@@ -50,11 +55,14 @@ def history(study: Study) -> None:
     _check_settings(settings)
 
     def compute(results: Results) -> None:
-        catalogue = read_catalogue(study.run.arrow)
-        catalogue_bytes = catalogue.releases.nbytes + catalogue.dependencies.nbytes
-        study.cluster.check_broadcast("history", catalogue_bytes, "Ingest fewer platforms or releases.")
-        days = _choose_days(settings, catalogue, ingest.settings.get("as_of"))
-        results.notes.extend(_notes_on_dates(days, catalogue))
+        _check_size(study)
+        releases = storage.read_releases(study.run)
+        days = _choose_days(settings, releases, ingest.settings.get("as_of"))
+        times = [midnight_of(day) for day in reversed(days)]
+        catalogue = storage.read_catalogue(study.run, releases, times, study.scratch)
+        catalogue_bytes = catalogue.releases.nbytes + catalogue.dependencies.nbytes + catalogue.resolutions.nbytes
+        study.cluster.check_broadcast("history", catalogue_bytes, _SMALLER_REGISTRY)
+        results.notes.extend(_notes_on_dates(days, releases))
         if ingest.settings.get("component") == "largest":
             results.notes.append(HistoryIgnoresComponent())
 
@@ -78,7 +86,7 @@ def history(study: Study) -> None:
             "history_lists": _lists_table(snapshots, catalogue),
         }
 
-    study.perform("history", CATALOGUE_TABLES, compute)
+    study.perform("history", storage.CATALOGUE_TABLES, compute)
 
 
 def _check_settings(settings: History) -> None:
@@ -90,7 +98,18 @@ def _check_settings(settings: History) -> None:
             raise InputError(f"--budget cannot be {budget}: for history it is a number of nodes.")
 
 
-def _choose_days(settings: History, catalogue: Catalogue, as_of: str | None) -> list[date]:
+def _check_size(study: Study) -> None:
+    """Refuse a registry that is too large, before any of it is read. Each task holds every release's dependencies."""
+    dependencies = study.run.record("release_needs").rows
+    limit = study.settings.common.driver_edges
+    if dependencies > limit:
+        raise InputError(
+            f"A history needs the dependencies of all releases in one process. This run has {dependencies:,}, and "
+            f"--driver-edges allows {limit:,}. {_SMALLER_REGISTRY}"
+        )
+
+
+def _choose_days(settings: History, releases: pa.Table, as_of: str | None) -> list[date]:
     """Return the days of the history, in order.
 
     They are those of --dates, or else the first day of each period and then the day after the last release. `as_of`
@@ -99,7 +118,7 @@ def _choose_days(settings: History, catalogue: Catalogue, as_of: str | None) -> 
     if settings.dates:
         days = sorted(settings.dates)
     else:
-        first_day, last_day = _days_after_first_and_last_release(catalogue)
+        first_day, last_day = _days_after_first_and_last_release(releases)
         period_starts = pd.date_range(first_day, last_day, freq=_PANDAS_FREQUENCIES[settings.every or "year"])
         days = sorted({*period_starts.date, last_day.date()})
 
@@ -116,26 +135,26 @@ def _choose_days(settings: History, catalogue: Catalogue, as_of: str | None) -> 
     return days
 
 
-def _days_after_first_and_last_release(catalogue: Catalogue) -> tuple[pd.Timestamp, pd.Timestamp]:
+def _days_after_first_and_last_release(releases: pa.Table) -> tuple[pd.Timestamp, pd.Timestamp]:
     """Return the first day whose graph has a release, and the first day whose graph has every dated release."""
 
-    def next_midnight(microseconds: int) -> pd.Timestamp:
-        return pd.Timestamp(microseconds, unit="us").normalize() + pd.Timedelta(days=1)
+    def next_midnight(time: int) -> pd.Timestamp:
+        return pd.Timestamp(time, unit="us").normalize() + pd.Timedelta(days=1)
 
-    times = catalogue.published[catalogue.published != UNDATED]
+    times = microseconds(releases["published"].drop_null())
     return next_midnight(int(times.min())), next_midnight(int(times.max()))
 
 
-def _notes_on_dates(days: list[date], catalogue: Catalogue) -> list[Note]:
+def _notes_on_dates(days: list[date], releases: pa.Table) -> list[Note]:
     """Return notes on what the registry's dates cannot tell."""
     notes: list[Note] = []
-    _, last_day = _days_after_first_and_last_release(catalogue)
+    _, last_day = _days_after_first_and_last_release(releases)
     if days[-1] > last_day.date():
         notes.append(DatesAfterLastRelease(last_day.date()))
-    undated_releases = catalogue.releases["published"].null_count
+    undated_releases = releases["published"].null_count
     if undated_releases:
         notes.append(UndatedReleases(undated_releases))
-    if catalogue.releases["yanked"].to_numpy().any():
+    if releases["yanked"].to_numpy().any():
         notes.append(UndatedYanks())
     return notes
 

@@ -153,9 +153,22 @@ TABLES = (
         unordered=True,
     ),
     TableSchema(
+        "distinct_requirements",
+        "ingest",
+        "Each distinct requirement of a registry with dates, which `history` resolves for each of its dates.",
+        (
+            Column("pair", Type.INTEGER, "The number of the combination of package and requirement."),
+            Column("package", Type.INTEGER, "The number of the required package, or -1 if there is none."),
+            Column("requirement", Type.TEXT, "The versions that it accepts."),
+            Column("pinned", Type.TEXT, "The version that the input says it takes, or an empty text."),
+        ),
+        public=False,
+        numbered_by="pair",
+    ),
+    TableSchema(
         "resolutions",
         "ingest",
-        "The releases that each requirement of a registry with dates would take on different days.",
+        "The releases that each requirement takes on any day. Runs of format 2 have it in place of the table above.",
         (
             Column("pair", Type.INTEGER, "The number of the combination of package and requirement."),
             Column("choice", Type.INTEGER, "The order of preference, from 0."),

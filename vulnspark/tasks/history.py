@@ -18,7 +18,7 @@ from vulnspark.contagion.reach import Reach, mean_systemicness
 from vulnspark.contagion.samples import Sampling
 from vulnspark.protection.choosing import choose
 from vulnspark.protection.ranking import Candidates, ListInputs, Ranker
-from vulnspark.registry.catalogue import NOTHING, Catalogue
+from vulnspark.registry.catalogue import NOTHING, Catalogue, midnight_of
 from vulnspark.registry.install import install
 
 PackageLists = dict[tuple[str, int], IntArray]
@@ -126,8 +126,7 @@ def shares_removed(inputs: HistoryInputs, backtest: Backtest) -> FloatArray:
 def _graph_on(inputs: HistoryInputs, day: date) -> _DayGraph:
     """Return the graph of the releases that were published before a day."""
     catalogue = inputs.catalogue
-    midnight = int(np.datetime64(day, "us").astype(np.int64))
-    installs = install(catalogue, before=midnight)
+    installs = install(catalogue, before=midnight_of(day))
     package_of_node = catalogue.package_of_release[installs.latest_release]
 
     edges = installs.node_edges(catalogue)

@@ -4,9 +4,12 @@
 it to `read_registry` in `install_graph.py`, and from there on all formats are treated alike:
 
 1. `release_order.py` merges, sorts and numbers the releases.
-2. `cataloguing.py` numbers the dependencies and resolves each distinct requirement.
-3. The package `vulnspark.registry` works out what a fresh install of each package takes.
-4. `requirement_tables.py` says what became of each dependency.
+2. `resolving.py` numbers the distinct requirements, and resolves each once.
+3. `dependency_rows.py` numbers the dependencies, and fetches those that some install may reach.
+4. The package `vulnspark.registry` works out what a fresh install of each package takes.
+5. `requirement_tables.py` says what became of each dependency.
+
+`cataloguing.py` runs the first three steps, and `storage.py` keeps their results for `history`.
 
 To add a format, start from a copy of `cran.py`.
 """

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark import ecosystems
+from vulnspark.arrays.texts import decoded
 from vulnspark.config.settings import Ingest
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
@@ -17,13 +18,13 @@ from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges
 from vulnspark.notes.registries import NoRequirementRules
 from vulnspark.registry.catalogue import NOTHING, UNDATED, Catalogue
 from vulnspark.registry.install import Installs, install
-from vulnspark.registry.storage import tables_to_store
 from vulnspark.registry.walk import NO_FEATURE
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Source
 from vulnspark.sources.registry.cataloguing import make_catalogue
 from vulnspark.sources.registry.listing import Listing
 from vulnspark.sources.registry.requirement_tables import account_for_dependencies
+from vulnspark.sources.registry.storage import tables_to_store
 
 REGISTRY_SETTINGS = ("as_of", "kinds", "reference_date")
 """The settings that every format of registry takes."""
@@ -34,6 +35,9 @@ _STORED_STEPS = 5
 _MOST_REACH_WORK = 2e9
 """The most work, in the units of `Reach.work_per_start`, that is spent on the table `install_reach`."""
 
+_MOST_REACH_EDGES = 20_000_000
+"""With more edges between parts than this, even to estimate that work would take too much memory."""
+
 _MICROSECONDS_PER_DAY = 86_400_000_000
 
 
@@ -43,20 +47,22 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
     scratch = ledger.scratch
     listed = make_catalogue(listing, source)
     catalogue = listed.catalogue
+    scratch.progress.step("ingest: following the installs")
     installs = install(catalogue)
-    latest = catalogue.releases.take(installs.latest_release)
+    latest_releases = catalogue.releases.take(installs.latest_release)
+    latest = pa.table({name: decoded(latest_releases[name]) for name in ("name", "platform", "version")})
 
     covariates = _covariates(catalogue, installs, source.settings)
-    covariates |= {name: latest[name] for name in listing.covariates}
+    covariates |= {name: latest_releases[name] for name in listing.covariates}
     nodes = scratch.save(scratch.upload(_nodes_table(latest, covariates)))
 
     has_release_dates = catalogue.releases["published"].null_count < len(catalogue.releases)
     tables = account_for_dependencies(listed, installs, ledger)
-    tables |= tables_to_store(catalogue, for_history=has_release_dates)
+    tables |= tables_to_store(listed, scratch, for_history=has_release_dates)
     if source.settings.component == "all":
         install_reach = _install_reach_table(installs, latest["name"])
         if install_reach is not None:
-            tables["install_reach"] = install_reach
+            tables["install_reach"] = scratch.upload(install_reach)
 
     edges = _distinct_node_edges(catalogue, installs, ledger)
     part_edges = pa.table({"source_part": installs.parts.source, "target_part": installs.parts.target})
@@ -74,7 +80,7 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
         covariates=list(covariates),
         packages=scratch.upload(_packages_table(latest, names_have_platform=len(platforms) > 1)),
         parts=RawParts(scratch.upload(_parts_table(catalogue, installs)), scratch.upload(part_edges)),
-        tables={name: scratch.upload(table) for name, table in tables.items()},
+        tables=tables,
         has_release_dates=has_release_dates,
     )
 
@@ -132,8 +138,8 @@ def _packages_table(latest: pa.Table, names_have_platform: bool) -> pa.Table:
 
 def _parts_table(catalogue: Catalogue, installs: Installs) -> pa.Table:
     """Return the table for `RawParts.parts`. A release has a label like `log@0.4.8`, and a feature `log@0.4.8[std]`."""
-    name = catalogue.releases["name"].take(installs.part_release)
-    version = catalogue.releases["version"].take(installs.part_release)
+    name = decoded(catalogue.releases["name"].take(installs.part_release))
+    version = decoded(catalogue.releases["version"].take(installs.part_release))
     suffixes = ["" if feature == NO_FEATURE else f"[{feature}]" for feature in installs.part_feature]
     separator = ""
     return pa.table(
@@ -160,6 +166,8 @@ def _install_reach_table(installs: Installs, names: pa.ChunkedArray) -> pa.Table
 
     With this table, `impact` can rank one package without counting the dependents of all the others.
     """
+    if len(installs.parts.source) > _MOST_REACH_EDGES:
+        return None
     reach = Reach(Paths.traced(installs.parts), _STORED_STEPS)
     if reach.work_per_start * len(names) > _MOST_REACH_WORK:
         return None

@@ -1,29 +1,36 @@
 """Merges, sorts and numbers the releases of a listing, and accounts for each of them in the ledger.
 
-The engine merges repeated releases. The rest happens on the driver, in Arrow, where each distinct version and each
-distinct date is parsed only once.
+The engine merges repeated releases. The rest happens on the driver, which holds a few numbers for each release: its
+text is dictionary-encoded, so each distinct name is held once and each distinct version is parsed once.
 """
 
-from datetime import UTC, date, datetime
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from vulnspark import ecosystems
 from vulnspark.arrays import IntArray, Mask
+from vulnspark.arrays.labels import distinct
+from vulnspark.arrays.packing import pack_pairs
+from vulnspark.arrays.texts import codes_of, decoded, encoded, encoded_in_order, from_codes
+from vulnspark.cluster.scratch import Saved
 from vulnspark.ecosystems.keys import Key
 from vulnspark.ecosystems.versions import natural_key
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger
 from vulnspark.notes.registries import UnreadableDates
-from vulnspark.registry.catalogue import microseconds
+from vulnspark.registry.catalogue import is_first_of_group, microseconds, midnight_of
 from vulnspark.sources.format import Source
 from vulnspark.sources.registry.listing import RELEASE_KEY, Listing, installer_key, null_text, with_defaults
 from vulnspark.text.dates import parse_dates
+
+_TIMESTAMP = pa.timestamp("us", "UTC")
 
 _UNREADABLE = -1
 """The rank of a version that cannot be parsed."""
@@ -34,7 +41,7 @@ class OrderedReleases(NamedTuple):
 
     Attributes:
         table: The releases as `Catalogue.releases` holds them, with each one's number in `release`. It also has the
-            columns of `RELEASE_KEY`, and the listing's covariates.
+            columns of `RELEASE_KEY`, and the listing's covariates. Its text, but for theirs, is dictionary-encoded.
         unreadable: The `name` and `version` of the releases that were left out because the version cannot be parsed.
     """
 
@@ -55,21 +62,20 @@ def order_releases(listing: Listing, source: Source) -> OrderedReleases:
     Releases from the day of --as-of onwards are left out. Yanked releases stay, since a pinned dependency takes them.
     """
     ledger = source.ledger
-    releases = _merge_repeated_releases(listing, ledger)
-    published = _parse_times(releases["published"], source)
-    releases = releases.set_column(releases.column_names.index("published"), "published", published)
-
+    releases = _read_merged_releases(listing, source)
     ranks = _rank_releases(releases)
-    releases = releases.append_column("name", _node_names(releases))
-    releases = releases.append_column("rank", [ranks.rank])
+    names = _node_names(releases)
+    releases = releases.drop_columns("package").append_column("name", names)
     releases = releases.append_column("prerelease", [ranks.is_prerelease])
 
     is_kept = ranks.rank != _UNREADABLE
-    unreadable = releases.filter(~is_kept).select(["name", "version"])
+    unreadable = pa.table({name: decoded(releases[name].filter(~is_kept)) for name in ("name", "version")})
     ledger.add("releases", "unresolved: unreadable version", len(unreadable))
     if source.settings.as_of:
         is_kept = _keep_published_before(source.settings.as_of, releases, is_kept, source)
-    releases = releases.filter(is_kept).sort_by([("name", "ascending"), ("rank", "ascending")])
+    kept_rows = np.flatnonzero(is_kept)
+    name_and_rank = pack_pairs(codes_of(names)[kept_rows], ranks.rank[kept_rows])
+    releases = _without_unused_names(releases.take(kept_rows[np.argsort(name_and_rank)]))
 
     yanked_count = int(releases["yanked"].to_numpy().sum())
     ledger.add("releases", "filtered: yanked", yanked_count)
@@ -82,62 +88,87 @@ def order_releases(listing: Listing, source: Source) -> OrderedReleases:
     return OrderedReleases(releases.append_column("release", [np.arange(len(releases), dtype=np.int32)]), unreadable)
 
 
-def package_identity(table: pa.Table, key_column: str) -> pa.ChunkedArray:
-    """Return `platform:key` for each row, which tells packages apart across platforms."""
-    return pc.binary_join_element_wise(table["platform"], table[key_column], ":")
-
-
-def _merge_repeated_releases(listing: Listing, ledger: Ledger) -> pa.Table:
-    """Return a row per distinct release.
-
-    A release that is listed several times is yanked if any of its rows says so, and takes the least value of each
-    other column.
-    """
+def _read_merged_releases(listing: Listing, source: Source) -> pa.Table:
+    """Return a row per distinct release, in any order, and count the repeated ones in the ledger."""
+    ledger = source.ledger
     defaults = {"published": null_text(), "features": null_text(), "yanked": F.lit(False), "implied": F.lit(False)}
     rows = with_defaults(listing.releases, defaults)
     listed_count = ledger.count_and_collapse("releases", rows.where(~F.col("implied")), []).rows
     rows = rows.where(F.col("outcome").isNull()).withColumn("package_key", installer_key("package"))
+    ledger.scratch.progress.step("ingest: putting the releases in order")
+    saved = _merge_repeated_releases(rows, listing, ledger)
 
-    other_columns = ("package", "published", "features", "implied", *listing.covariates)
-    if listing.releases_are_distinct:
-        merged = rows.select(*RELEASE_KEY, *other_columns, "yanked")
-    else:
-        least_values = [F.min(name).alias(name) for name in other_columns]
-        merged = rows.groupBy(*RELEASE_KEY).agg(*least_values, F.max("yanked").alias("yanked"))
-    releases = ledger.scratch.save(merged).arrow(dictionary_columns=["features"]).unify_dictionaries().combine_chunks()
-
+    text_columns = [*RELEASE_KEY, "package", "features"]
+    releases = saved.arrow([*text_columns, "implied", "yanked", *listing.covariates], text_columns)
+    releases = releases.unify_dictionaries().combine_chunks()
     distinct_listed_count = len(releases) - int(releases["implied"].to_numpy().sum())
     ledger.add("releases", "duplicate: same version", listed_count - distinct_listed_count)
-    return releases
+    return releases.append_column("published", _read_times(saved, source))
 
 
-def _parse_times(texts: pa.ChunkedArray, source: Source) -> pa.Array:
-    """Return the times of publication as timestamps. One that cannot be parsed is null, with a warning."""
-    encoded = texts.dictionary_encode().combine_chunks()
-    distinct_texts = pc.replace_substring(encoded.dictionary, " UTC", "Z").to_pandas()
-    times = pd.to_datetime(distinct_texts, format="ISO8601", utc=True, errors="coerce").astype("datetime64[us, UTC]")
+def _merge_repeated_releases(rows: DataFrame, listing: Listing, ledger: Ledger) -> Saved:
+    """Save a row per distinct release.
 
-    not_iso = distinct_texts[times.isna()]
-    if len(not_iso) > 0:
-        times[not_iso.index] = parse_dates(
-            not_iso, f"{source.label}, the dates of releases", source.settings.date_order
-        )
-        unreadable = distinct_texts[times.isna()]
-        if len(unreadable) > 0:
-            source.ledger.note(UnreadableDates(len(unreadable), unreadable.min()))
-    return pa.array(times, pa.timestamp("us", "UTC")).take(encoded.indices)
+    A release that is listed several times is yanked if any of its rows says so, and takes the least value of each
+    other column.
+    """
+    other_columns = ("package", "published", "features", "implied", *listing.covariates)
+    if listing.releases_are_distinct:
+        return ledger.scratch.save(rows.select(*RELEASE_KEY, *other_columns, "yanked"))
+    # With all of a package's releases in one file, the driver reads its name once, and not once for each file.
+    by_package = rows.repartition("platform", "package_key")
+    least_values = [F.min(name).alias(name) for name in other_columns]
+    return ledger.scratch.save(by_package.groupBy(*RELEASE_KEY).agg(*least_values, F.max("yanked").alias("yanked")))
+
+
+def _read_times(releases: Saved, source: Source) -> pa.Array:
+    """Return the times of publication as timestamps. One that cannot be parsed is null, with a warning.
+
+    Nearly every release has a time of its own, so the text is read and parsed in batches. What is not in ISO 8601 is
+    set aside, since all such dates together decide whether the day or the month comes first.
+    """
+    iso_batches = []
+    other_batches = []
+    for texts in releases.batches("published"):
+        iso_batches.append(_parse_iso_times(texts))
+        other_batches.append(texts.filter(iso_batches[-1].is_null()).dictionary_encode())
+    times = pa.chunked_array(iso_batches, _TIMESTAMP).combine_chunks()
+    other_texts = encoded(pa.chunked_array(other_batches, pa.dictionary(pa.int32(), pa.string())))
+    if len(other_texts.dictionary) == 0:
+        return times
+
+    distinct_texts = pc.replace_substring(other_texts.dictionary, " UTC", "Z").to_pandas()
+    other_times = parse_dates(distinct_texts, f"{source.label}, the dates of releases", source.settings.date_order)
+    unreadable = distinct_texts[other_times.isna()]
+    if len(unreadable) > 0:
+        source.ledger.note(UnreadableDates(len(unreadable), unreadable.min()))
+    return pc.replace_with_mask(times, times.is_null(), pa.array(other_times, _TIMESTAMP).take(other_texts.indices))
+
+
+def _parse_iso_times(texts: pa.Array) -> pa.Array:
+    """Return the times that are written in ISO 8601, or as libraries.io writes them, and null for the others."""
+    texts = pc.replace_substring(texts, " UTC", "Z")
+    try:
+        return texts.cast(_TIMESTAMP)
+    except pa.ArrowInvalid:  # Arrow is much faster than pandas, but takes either all of the texts or none.
+        times = pd.to_datetime(texts.to_pandas(), format="ISO8601", utc=True, errors="coerce")
+        return pa.array(times.astype("datetime64[us, UTC]"), _TIMESTAMP)
 
 
 def _rank_releases(releases: pa.Table) -> _VersionRanks:
     """Return the rank of each release's version among all the versions on its platform."""
-    rank = np.full(len(releases), _UNREADABLE)
+    platforms = encoded(releases["platform"])
+    versions = encoded(releases["version"])
+    rank = np.full(len(releases), _UNREADABLE, np.int32)
     is_prerelease = np.zeros(len(releases), bool)
-    for platform in pc.unique(releases["platform"]).to_pylist():
-        on_platform = pc.equal(releases["platform"], platform).to_numpy()
-        encoded = releases["version"].filter(on_platform).dictionary_encode().combine_chunks()
-        distinct_ranks = _rank_versions(encoded.dictionary.to_pylist(), platform)
-        rank[on_platform] = distinct_ranks.rank[encoded.indices]
-        is_prerelease[on_platform] = distinct_ranks.is_prerelease[encoded.indices]
+    for platform_code, platform in enumerate(platforms.dictionary.to_pylist()):
+        on_platform = codes_of(platforms) == platform_code
+        version_codes = codes_of(versions)[on_platform]
+        distinct_codes = distinct(version_codes)
+        distinct_ranks = _rank_versions(versions.dictionary.take(distinct_codes).to_pylist(), platform)
+        positions = np.searchsorted(distinct_codes, version_codes)
+        rank[on_platform] = distinct_ranks.rank[positions]
+        is_prerelease[on_platform] = distinct_ranks.is_prerelease[positions]
     return _VersionRanks(rank, is_prerelease)
 
 
@@ -161,18 +192,32 @@ def _rank_versions(versions: list[str], platform: str) -> _VersionRanks:
     return _VersionRanks(rank, is_prerelease)
 
 
-def _node_names(releases: pa.Table) -> pa.ChunkedArray:
-    """Return the name of each release's node.
+def _node_names(releases: pa.Table) -> pa.DictionaryArray:
+    """Return the name of each release's node, with codes that sort as the names do.
 
     It is the spelling of the package's name that sorts first. Where there are several platforms, it is `platform:name`.
     """
-    spellings = pa.table({"identity": package_identity(releases, "package_key"), "package": releases["package"]})
-    packages = spellings.group_by("identity").aggregate([("package", "min")])
-    package_rows = pc.index_in(spellings["identity"], packages["identity"].combine_chunks())
-    names = packages["package_min"].take(package_rows)
-    if len(pc.unique(releases["platform"])) > 1:
-        return pc.binary_join_element_wise(releases["platform"], names, ":")
-    return names
+    platform_and_key = pack_pairs(codes_of(releases["platform"]), codes_of(releases["package_key"]))
+    _, first_rows, package_of_release = np.unique(platform_and_key, return_index=True, return_inverse=True)
+
+    spellings = encoded_in_order(releases["package"])
+    first_spelling = codes_of(spellings)[first_rows]
+    np.minimum.at(first_spelling, package_of_release, codes_of(spellings))
+    names = spellings.dictionary.take(first_spelling)
+
+    platforms = encoded(releases["platform"]).take(first_rows)
+    if len(distinct(codes_of(platforms))) > 1:
+        names = pc.binary_join_element_wise(platforms.dictionary_decode(), names, ":")
+    return encoded_in_order(from_codes(package_of_release, names))
+
+
+def _without_unused_names(releases: pa.Table) -> pa.Table:
+    """Return sorted releases with no gaps among the codes of their names, which are then the packages' numbers."""
+    names = encoded(releases["name"])
+    starts_package = is_first_of_group(codes_of(names))
+    used_names = names.dictionary.take(codes_of(names)[starts_package])
+    renumbered = from_codes(np.cumsum(starts_package, dtype=np.int32) - 1, used_names)
+    return releases.set_column(releases.column_names.index("name"), "name", renumbered)
 
 
 def _keep_published_before(day: date, releases: pa.Table, is_kept: Mask, source: Source) -> Mask:
@@ -180,9 +225,8 @@ def _keep_published_before(day: date, releases: pa.Table, is_kept: Mask, source:
     if releases["published"].null_count == len(releases):
         raise InputError(f"--as-of needs the dates of releases, and {source.label} has none. Leave it out.")
 
-    midnight = datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp() * 1e6
     is_undated = releases["published"].is_null().to_numpy()
-    is_later = (microseconds(releases["published"]) >= midnight) & ~is_undated
+    is_later = (microseconds(releases["published"]) >= midnight_of(day)) & ~is_undated
     source.ledger.add("releases", "filtered: undated", int((is_kept & is_undated).sum()))
     source.ledger.add("releases", f"filtered: not published before {day}", int((is_kept & is_later).sum()))
     return is_kept & ~is_undated & ~is_later

@@ -4,9 +4,10 @@ from enum import IntEnum
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
+from pyspark.sql import DataFrame
 
 from vulnspark.arrays import IntArray, Mask
+from vulnspark.arrays.texts import Texts, codes_of, decoded, encoded, from_codes
 from vulnspark.graph.ledger import KEPT, Ledger
 from vulnspark.notes.registries import UnresolvedRequirements
 from vulnspark.registry.catalogue import NOTHING, DependencyKind
@@ -26,8 +27,10 @@ class _Failure(IntEnum):
 _REASONS = ("no such package", "unreadable requirement", "no release matches")
 """The words in which the tables give each `_Failure`."""
 
+_RELEASE_NOT_TAKEN = "filtered: no fresh install takes its release"
 
-def account_for_dependencies(listed: CataloguedListing, installs: Installs, ledger: Ledger) -> dict[str, pa.Table]:
+
+def account_for_dependencies(listed: CataloguedListing, installs: Installs, ledger: Ledger) -> dict[str, DataFrame]:
     """Count the outcome of each of the catalogue's dependencies, and return the tables `requirements` and `unresolved`.
 
     A dependency without a release is reported as unresolved if some install follows it. One whose requirement cannot
@@ -38,7 +41,8 @@ def account_for_dependencies(listed: CataloguedListing, installs: Installs, ledg
     unresolved = dependencies.unresolved_table()
     if len(unresolved) > 0:
         ledger.note(UnresolvedRequirements(len(unresolved)))
-    return {"requirements": dependencies.requirements_table(), "unresolved": unresolved}
+    upload = ledger.scratch.upload
+    return {"requirements": upload(dependencies.requirements_table()), "unresolved": upload(unresolved)}
 
 
 class _Dependencies:
@@ -73,7 +77,8 @@ class _Dependencies:
         is_unused = ~self._is_followed & ~self._is_unresolved
         release_is_installed = np.isin(self._release, self._installs.part_release, kind="table")
         is_optional = self._kind == DependencyKind.OPTIONAL.value
-        count("filtered: no fresh install takes its release", is_unused & ~release_is_installed)
+        count(_RELEASE_NOT_TAKEN, is_unused & ~release_is_installed)
+        ledger.add("dependencies", _RELEASE_NOT_TAKEN, self._listed.left_on_engine)
         count("filtered: optional", is_unused & release_is_installed & is_optional)
         count("filtered: for development", is_unused & release_is_installed & ~is_optional)
         count(KEPT, self._is_followed & ~self._is_unresolved)
@@ -94,14 +99,15 @@ class _Dependencies:
     def unresolved_table(self) -> pa.Table:
         """Return a row per unresolved dependency, and then a row per release whose version cannot be parsed."""
         reasons = pa.array(_REASONS).take(self._failure[self._is_unresolved])
-        dependencies = pa.table({**self._describe(self._is_unresolved), "reason": reasons})
+        texts = {name: decoded(column) for name, column in self._describe(self._is_unresolved).items()}
+        dependencies = pa.table({**texts, "reason": reasons})
 
         releases = self._listed.unreadable_releases
         releases = releases.append_column("reason", pa.repeat("unreadable version", len(releases)))
         return pa.concat_tables([dependencies, releases], promote_options="default")
 
-    def _describe(self, is_chosen: Mask) -> dict[str, pa.ChunkedArray]:
-        """Return the text columns that say which release has each chosen dependency, and what it requires."""
+    def _describe(self, is_chosen: Mask) -> dict[str, Texts]:
+        """Return the encoded columns that say which release has each chosen dependency, and what it requires."""
         release = self._release[is_chosen]
         requirement = self._requirement[is_chosen]
         return {
@@ -122,9 +128,10 @@ def _failure_of_requirements(listed: CataloguedListing, installs: Installs) -> I
     return np.select(list(conditions.values()), list(conditions), default=_Failure.NO_MATCH).astype(np.int8)
 
 
-def _required_package_names(listed: CataloguedListing) -> pa.ChunkedArray:
+def _required_package_names(listed: CataloguedListing) -> Texts:
     """Return the name of each requirement's package: the registry's spelling, or the input's for an unknown package."""
     package = listed.catalogue.required_package
-    is_known = package != NOTHING
-    registry_names = listed.catalogue.names_of(np.where(is_known, package, 0))
-    return pc.if_else(is_known, registry_names, listed.requirements["dependency"])
+    registry_names = encoded(listed.catalogue.releases["name"]).dictionary
+    input_names = encoded(listed.requirements["dependency"])
+    codes = np.where(package != NOTHING, package, len(registry_names) + codes_of(input_names))
+    return from_codes(codes, pa.concat_arrays([registry_names, input_names.dictionary]))
