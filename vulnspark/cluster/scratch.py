@@ -163,7 +163,11 @@ class Scratch:
         ):
             for piece in pieces:
                 writer.write_table(piece)
-        return self._read(file, from_arrow_schema(schema))
+        return self.read_files([file], schema)
+
+    def read_files(self, files: list[Location], schema: pa.Schema) -> DataFrame:
+        """Return a frame that reads Parquet files which Arrow wrote with this schema."""
+        return self.engine.read.schema(from_arrow_schema(schema)).parquet(*map(self.engine.to_read, files))
 
     def _read(self, location: Location, schema: StructType) -> DataFrame:
         """Return a frame that reads Parquet files. Giving the schema saves the job that would infer it."""

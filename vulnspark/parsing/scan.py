@@ -2,6 +2,9 @@
 
 A task can send back only rows, so the report on each piece travels as one more row. The driver saves all the rows,
 takes the reports out, and parses the seams between the pieces. The package's docstring has the whole picture.
+
+Where tasks can write to the scratch folder, they put the input's rows in files there, and send back the files' names
+among the reports.
 """
 
 import pickle
@@ -24,6 +27,8 @@ from vulnspark.parsing.parquet import ParquetColumns, footer
 from vulnspark.parsing.pieces import Piece, Report, blocks_of, join_seams, read_piece, report_row
 from vulnspark.parsing.rows import REPORT_COLUMN, RowShape
 from vulnspark.parsing.spark_readers import read_with_spark
+from vulnspark.parsing.task_files import write_new_file
+from vulnspark.rundir.location import Location
 
 PIECE_BYTES = 32 << 20
 """The size in bytes of the pieces into which a plain text file is cut."""
@@ -38,6 +43,14 @@ class _SizedPiece(NamedTuple):
     size: int
 
 
+class _Job(NamedTuple):
+    """The shape of the rows, the folder in which tasks may write them, and what a task calls after each piece."""
+
+    shape: RowShape
+    folder: Location | None
+    count_piece: Callable[[], None]
+
+
 def scan(ledger: Ledger, inputs: list[Input], shape: RowShape) -> DataFrame:
     """Read all the inputs in one job, and return their rows.
 
@@ -47,26 +60,32 @@ def scan(ledger: Ledger, inputs: list[Input], shape: RowShape) -> DataFrame:
     """
     scratch = ledger.scratch
     inputs_by_number = {ledger.number_file(): file_input for file_input in inputs}
+    folder = scratch.new_location()
     with scratch.engine.counting_pieces() as count_piece:
-        saved = scratch.save(_rows_and_reports(scratch, inputs_by_number, shape, count_piece))
+        job = _Job(shape, folder.for_tasks(), count_piece)
+        saved = scratch.save(_rows_and_reports(scratch, inputs_by_number, job))
     scratch.progress.step("ingest: reading the input")
 
-    reports: list[Report] = [pickle.loads(report) for report in saved.non_null_values(REPORT_COLUMN)]
+    messages = [pickle.loads(message) for message in saved.non_null_values(REPORT_COLUMN)]
+    task_files = [folder / message for message in messages if isinstance(message, str)]
+    reports = [message for message in messages if isinstance(message, Report)]
     reports.sort(key=lambda report: report.piece.key)
     for report in reports:
         if report.cp1252_example:
             ledger.note(GuessedEncoding(inputs_by_number[report.piece.file].file.label, report.cp1252_example))
     seam_batches = _join_pieces(ledger, inputs_by_number, shape, reports)
 
-    rows = saved.frame.where(F.col(REPORT_COLUMN).isNull())
+    frames = []
+    if task_files:
+        frames.append(scratch.read_files(task_files, shape.schema))
+    if not task_files or any(file_input.file.location.for_tasks() is None for file_input in inputs):
+        frames.append(saved.frame.where(F.col(REPORT_COLUMN).isNull()))
     if seam_batches:
-        rows = rows.unionByName(scratch.upload(pa.Table.from_batches(seam_batches)))
-    return rows.drop(REPORT_COLUMN)
+        frames.append(scratch.upload(pa.Table.from_batches(seam_batches)))
+    return stacked(frames).drop(REPORT_COLUMN)
 
 
-def _rows_and_reports(
-    scratch: Scratch, inputs: dict[int, Input], shape: RowShape, count_piece: Callable[[], None]
-) -> DataFrame:
+def _rows_and_reports(scratch: Scratch, inputs: dict[int, Input], job: _Job) -> DataFrame:
     """Plan the reading of the inputs, which are keyed by the numbers of their files. Nothing runs yet."""
     for_tasks = {}
     for_spark = {}
@@ -75,8 +94,8 @@ def _rows_and_reports(
             for_tasks[number] = replace(file_input, file=replace(file_input.file, location=location))
         else:
             for_spark[number] = file_input
-    frames = [_read_in_tasks(scratch, for_tasks, shape, count_piece)] if for_tasks else []
-    frames += read_with_spark(scratch, for_spark, shape)
+    frames = [_read_in_tasks(scratch, for_tasks, job)] if for_tasks else []
+    frames += read_with_spark(scratch, for_spark, job.shape)
     return stacked(frames)
 
 
@@ -95,9 +114,7 @@ def _join_pieces(
     return batches
 
 
-def _read_in_tasks(
-    scratch: Scratch, inputs: dict[int, Input], shape: RowShape, count_piece: Callable[[], None]
-) -> DataFrame:
+def _read_in_tasks(scratch: Scratch, inputs: dict[int, Input], job: _Job) -> DataFrame:
     """Plan tasks that open the files themselves. Each task is given only its number, by which it finds its pieces."""
     pieces = [piece for number, file_input in inputs.items() for piece in _cut_into_pieces(number, file_input)]
     total_bytes = sum(size for _, size in pieces)
@@ -109,9 +126,7 @@ def _read_in_tasks(
     task_count = scratch.engine.partitions_for(min(len(pieces), worthwhile_tasks))
     pieces_by_task = _share_out(pieces, task_count)
     task_numbers = scratch.spark.range(0, task_count, 1, numPartitions=task_count)
-    return scratch.engine.transform(
-        task_numbers, partial(_run_task, inputs, shape, pieces_by_task, count_piece), shape.sql
-    )
+    return scratch.engine.transform(task_numbers, partial(_run_task, job, inputs, pieces_by_task), job.shape.sql)
 
 
 def _cut_into_pieces(number: int, file_input: Input) -> list[_SizedPiece]:
@@ -147,18 +162,29 @@ def _share_out(pieces: list[_SizedPiece], task_count: int) -> list[list[Piece]]:
 
 
 def _run_task(
-    inputs: dict[int, Input],
-    shape: RowShape,
-    pieces_by_task: list[list[Piece]],
-    count_piece: Callable[[], None],
-    task_numbers: Iterable[pa.RecordBatch],
+    job: _Job, inputs: dict[int, Input], pieces_by_task: list[list[Piece]], task_numbers: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    """Yield the rows and the reports of the pieces that belong to these tasks. This runs on an executor."""
-    for batch in task_numbers:
-        for task in batch.column(0).to_pylist():
+    """Yield the rows of these tasks' pieces, or the name of a file with them, and then the pieces' reports.
+
+    This runs on an executor.
+    """
+    reports = []
+
+    def rows() -> Iterator[pa.RecordBatch]:
+        for task in (number for batch in task_numbers for number in batch.column(0).to_pylist()):
             for piece in pieces_by_task[task]:
-                yield from _open_and_read(inputs[piece.file], shape, piece)
-                count_piece()
+                for batch in _open_and_read(inputs[piece.file], job.shape, piece):
+                    if batch[REPORT_COLUMN].null_count < len(batch):
+                        reports.append(batch)
+                    else:
+                        yield batch
+                job.count_piece()
+
+    if job.folder is None:
+        yield from rows()
+    else:
+        yield job.shape.report(pickle.dumps(write_new_file(job.folder, job.shape.schema, rows())))
+    yield from reports
 
 
 def _open_and_read(file_input: Input, shape: RowShape, piece: Piece) -> Iterator[pa.RecordBatch]:
