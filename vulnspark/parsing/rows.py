@@ -87,6 +87,13 @@ Refine = Callable[[Rows], Rows]
 """A reader's own step between parsing and typing. It runs in a task, and may change columns, outcomes or rows."""
 
 
+Screen = Callable[[pa.RecordBatch], dict[str, Mask]]
+"""A reader's own step after typing, which returns the rows to drop for each outcome. A row may have only one.
+
+It runs in a task, and the rows that it drops are only counted. So it saves the engine's time where they are many.
+"""
+
+
 class Parsed(NamedTuple):
     """The whole rows at the start of some text, and how much of the text they take."""
 
@@ -149,12 +156,20 @@ class RowShape:
     refine: tuple[Refine, ...] = ()
     """The steps that the rows pass through first, in order."""
 
+    screen: Screen | None = None
+    """The step that drops good rows at the end. With one, a batch also has the column `rows`, before its last.
+
+    The rows of a batch that are dropped for one reason become a single row with that outcome, whose `rows` is their
+    number. A row with a null in a watched column is never dropped here.
+    """
+
     @property
     def schema(self) -> pa.Schema:
         """The Arrow schema of a batch."""
         wanted = [(name, _ARROW_TYPES[self.kinds.get(name)]) for name in self.names]
         origin = [("_piece", pa.int64()), ("_line", pa.int64()), ("_text", pa.string())]
-        return pa.schema([*wanted, ("outcome", pa.string()), *origin, (REPORT_COLUMN, pa.binary())])
+        count = [("rows", pa.int64())] if self.screen else []
+        return pa.schema([*wanted, ("outcome", pa.string()), *origin, *count, (REPORT_COLUMN, pa.binary())])
 
     @property
     def sql(self) -> str:
@@ -181,11 +196,25 @@ class RowShape:
                 keeps_origin |= columns[name].is_null().to_numpy(zero_copy_only=False)
         if keeps_origin.any():
             columns |= _origin_columns(rows, keeps_origin, piece_key, first_line)
-        return self._filled_with_nulls(columns, rows.size)
+        if self.screen is None:
+            return self._filled_with_nulls(columns, rows.size)
+        columns["rows"] = pa.array(np.ones(rows.size, np.int64))
+        batch = self._filled_with_nulls(columns, rows.size)
+        is_good = ~has_outcome & ~keeps_origin
+        return self._summarised(batch, {outcome: applies & is_good for outcome, applies in self.screen(batch).items()})
 
     def report(self, report: bytes) -> pa.RecordBatch:
         """Return a batch of one row that is null but for `REPORT_COLUMN`. Rows are all that a task can send back."""
         return self._filled_with_nulls({REPORT_COLUMN: pa.array([report], pa.binary())}, size=1)
+
+    def _summarised(self, batch: pa.RecordBatch, dropped: dict[str, Mask]) -> pa.RecordBatch:
+        """Return the batch without the dropped rows, and with a row for each outcome that counts them."""
+        counts = {outcome: int(applies.sum()) for outcome, applies in dropped.items() if applies.any()}
+        if not counts:
+            return batch
+        summary = {"outcome": pa.array(list(counts)), "rows": pa.array(list(counts.values()))}
+        kept = batch.filter(~np.any(list(dropped.values()), axis=0))
+        return pa.concat_batches([kept, self._filled_with_nulls(summary, len(counts))])
 
     def _filled_with_nulls(self, columns: dict[str, pa.Array], size: int) -> pa.RecordBatch:
         """Return a batch of `size` rows, in which the columns that are not given are null."""

@@ -9,15 +9,32 @@
 `resolve_targets` then finds the required project. Each function takes the `projects` that `Nodes` describes.
 """
 
+from functools import partial
+from typing import NamedTuple, cast
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from vulnspark.arrays import IntArray, Mask
+from vulnspark.arrays.texts import encoded
+from vulnspark.cluster.engines.engine import Channel
 from vulnspark.graph.ledger import Ledger, outcome_by_rules
+from vulnspark.parsing.rows import to_mask
 from vulnspark.sources.librariesio.dump import Dump
 from vulnspark.sources.librariesio.projects import JoinHint, package_key
 
 _NOT_IN_GRAPH = -1
 """Stands for the node of a project that exists but was not chosen. A null means that there is no such project."""
+
+
+class _LatestVersions(NamedTuple):
+    """The sorted IDs of the projects in the graph, and the version of each one's latest release, which may be null."""
+
+    ids: IntArray
+    versions: pa.DictionaryArray
 
 
 def read_manifest_dependencies(dump: Dump, ledger: Ledger, projects: DataFrame, join_hint: JoinHint) -> DataFrame:
@@ -62,25 +79,39 @@ def read_release_dependencies(dump: Dump, ledger: Ledger, projects: DataFrame, j
         "kind": "Dependency Kind",
         "dependency_id": "Dependency Project ID",
     }
-    rows = dump.read(ledger, "dependencies", required, optional, watched=("dependent_id", "dependent_name"))
+    chosen = projects.where(F.col("node").isNotNull())
 
-    dependents = projects.where(F.col("node").isNotNull()).select(
-        F.col("id").alias("dependent_id"),
-        F.col("node").alias("source"),
-        F.col("part").alias("source_part"),
-        "latest_version",
-        "platform",
+    # Nine rows in ten are of old releases, so the tasks that parse them drop them at once.
+    scratch = ledger.scratch
+    latest = scratch.save(chosen.select("id", "latest_version")).arrow().sort_by("id")
+    lookup = _LatestVersions(latest["id"].to_numpy(), encoded(latest["latest_version"]))
+    with scratch.engine.channel("ingest: dependencies", lookup, scratch.root) as channel:
+        screen = partial(_not_of_latest_releases, channel)
+        rows = dump.read(ledger, "dependencies", required, optional, ("dependent_id", "dependent_name"), screen)
+
+    dependents = chosen.select(
+        F.col("id").alias("dependent_id"), F.col("node").alias("source"), F.col("part").alias("source_part"), "platform"
     )
     rows = rows.join(join_hint(dependents), "dependent_id", "left")
-    is_of_latest_release = F.coalesce(F.col("version") == F.col("latest_version"), F.lit(False))
     outcome = outcome_by_rules(
         (F.col("dependent_name").isNull(), "malformed: no project name"),
         (F.col("dependent_id").isNull(), "malformed: Project ID is not a number"),
-        (F.col("source").isNull(), "filtered: project is not in the graph"),
-        (~is_of_latest_release, "filtered: not the latest release"),
     )
     dependency_platform = F.coalesce(F.lower(F.trim("dependency_platform")), "platform")
     return rows.withColumns({"outcome": outcome, "dependency_platform": dependency_platform})
+
+
+def _not_of_latest_releases(channel: Channel, rows: pa.RecordBatch) -> dict[str, Mask]:
+    """Return the rows that are not of the latest release of a project in the graph, by outcome. This runs in a task."""
+    latest = cast(_LatestVersions, channel.shared())
+    ids = rows["dependent_id"].fill_null(0).to_numpy()
+    positions = np.minimum(np.searchsorted(latest.ids, ids), len(latest.ids) - 1)
+    is_in_graph = latest.ids[positions] == ids
+    is_of_latest = to_mask(pc.equal(rows["version"], latest.versions.take(positions).dictionary_decode()))
+    return {
+        "filtered: project is not in the graph": ~is_in_graph,
+        "filtered: not the latest release": is_in_graph & ~is_of_latest,
+    }
 
 
 def resolve_targets(rows: DataFrame, projects: DataFrame, join_hint: JoinHint) -> DataFrame:

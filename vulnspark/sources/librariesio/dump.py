@@ -18,7 +18,7 @@ from vulnspark.cluster.scratch import Scratch
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import Ledger
 from vulnspark.parsing.files import InputFile
-from vulnspark.parsing.rows import NumberKind, RowShape
+from vulnspark.parsing.rows import NumberKind, RowShape, Screen
 from vulnspark.parsing.tables import ColumnPositions, FileSet, find_file_sets, read_table
 from vulnspark.text.decode import decompressed
 from vulnspark.text.layout import Layout, column_key, find_layout_by_header, quoted_first_row
@@ -87,6 +87,7 @@ class Dump:
         required: dict[str, str],
         optional: dict[str, str] | None = None,
         watched: tuple[str, ...] = (),
+        screen: Screen | None = None,
     ) -> DataFrame:
         """Return some columns of a table, with the `outcome` and the origin of each row.
 
@@ -97,6 +98,7 @@ class Dump:
                 BigQuery's spelling, such as `project_id` for "Project ID".
             optional: More columns in the same form, which are null if the table lacks them.
             watched: The columns in which a null may make the caller call a row malformed. Such rows keep their text.
+            screen: Drops rows as they are parsed. See `RowShape.screen`.
         """
         required_headers = list(required.values())
         headers = required | (optional or {})
@@ -117,7 +119,7 @@ class Dump:
                 return None
             return _position_of(_COLUMN_BEFORE_UNNAMED[table], file_set)
 
-        shape = RowShape(tuple(headers), _numeric_types(headers), watched, trim=False)
+        shape = RowShape(tuple(headers), _numeric_types(headers), watched, trim=False, screen=screen)
         return read_table(ledger, table, file_sets, shape, find_columns, position_before_unnamed)
 
 

@@ -115,7 +115,7 @@ def _read_edges(dump: Dump, edges_from: str, projects: Projects, nodes: Nodes, s
         rules.append((~F.coalesce(F.lower("kind"), F.lit("")).isin(chosen_kinds), "filtered: other kind"))
     rows = rows.withColumn("outcome", outcome_by_rules(*rules))
 
-    # Most rows are of old releases. They are counted from the few columns that say so, and only the rest are resolved.
+    # The dropped rows are counted from the few columns that say so, and only the rest are resolved.
     source.ledger.count_and_collapse(_EDGE_TABLES[edges_from], rows, [])
     possible_targets = nodes.projects.where(F.col("platform").isin(projects.platforms))
     return resolve_targets(rows.where(F.col("outcome").isNull()), possible_targets, projects.join_hint)
