@@ -38,7 +38,8 @@ lint: install  ## ruff, mypy and import-linter
 integration: integration-setup  ## The slow tests. Needs Java, Maven and Chromium
 	$(BIN)/pytest tests/integration -m integration --numprocesses=2 --dist=loadfile --no-loadscope-reorder --durations=25
 
-integration-setup: .jars/spark-classes.jsa jars .jars/hadoop .venv-airflow/.installed .venv-spark35/.installed
+integration-setup: .jars/spark-classes.jsa jars .jars/hadoop .venv-spark35/.installed
+integration-setup: .venv-airflow/.installed .venv-airflow-oldest/.installed
 
 test-s3: install .jars/s3 .venv-moto/.installed  ## A study on an S3 server on this machine. Downloads 650 MB
 	$(BIN)/pytest -m s3
@@ -74,9 +75,11 @@ endif
 	touch $@
 
 # Airflow's Spark provider would replace pyspark with pyspark-client, so it has an environment of its own.
-.venv-airflow/.installed: | .venv/.integration
-	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-airflow
-	$(BIN)/uv pip install --quiet --python .venv-airflow 'apache-airflow>=3.1,<4' 'apache-airflow-providers-apache-spark>=6,<7'
+.venv-airflow/.installed: AIRFLOW := apache-airflow>=3,<4
+.venv-airflow-oldest/.installed: AIRFLOW := apache-airflow==3.0.0
+.venv-airflow/.installed .venv-airflow-oldest/.installed: | .venv/.integration
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(@D)
+	$(BIN)/uv pip install --quiet --python $(@D) '$(AIRFLOW)' 'apache-airflow-providers-apache-spark>=6.3,<7'
 	touch $@
 
 .venv-spark35/.installed: setup.cfg | .venv/.integration

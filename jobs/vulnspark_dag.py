@@ -14,8 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from airflow.providers.apache.spark.operators.spark_submit import SparkSubmitOperator
+
+# Airflow's exceptions have moved between its releases. The Spark provider takes them from this module too.
+from airflow.providers.common.compat.sdk import AirflowException, AirflowFailException
 from airflow.sdk import Param, chain, dag, task, task_group
-from airflow.sdk.exceptions import AirflowException, AirflowFailException
 
 STAGES = ("ingest", "fit", "simulate", "risk", "policy", "report")
 """The commands of a study, in the order in which they run."""

@@ -5,21 +5,23 @@ import json
 from tests.integration.programs import call
 from tests.support import ROOT
 
-AIRFLOW = ROOT / ".venv-airflow/bin/airflow"
+NEWEST = ROOT / ".venv-airflow/bin/airflow"
+OLDEST = ROOT / ".venv-airflow-oldest/bin/airflow"
 
 
 class Airflow:
     """An Airflow whose database is made in the folder `home`. `variables` are added to its environment."""
 
-    def __init__(self, home, **variables):
+    def __init__(self, home, program=NEWEST, **variables):
+        self.program = program
         self.variables = variables | {
             "AIRFLOW_HOME": home,
             "AIRFLOW__CORE__DAGS_FOLDER": ROOT / "jobs",
             "AIRFLOW__CORE__LOAD_EXAMPLES": "False",
         }
-        call(AIRFLOW, "db", "migrate", **self.variables)
+        call(self.program, "db", "migrate", **self.variables)
 
     def run_dag(self, date, parameters, status=0):
         """Run the DAG to its end for one logical date, and check Airflow's exit status."""
         arguments = ["dags", "test", "vulnspark", date, "--conf", json.dumps(parameters)]
-        return call(AIRFLOW, *arguments, status=status, **self.variables)
+        return call(self.program, *arguments, status=status, **self.variables)

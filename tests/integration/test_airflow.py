@@ -6,11 +6,24 @@ import sys
 import pytest
 
 import vulnspark
-from tests.integration.dag import Airflow
+from tests.integration.dag import NEWEST, OLDEST, Airflow
 from tests.integration.programs import SPARK_HOME, STUDY
 from tests.support import ROOT
 
 pytestmark = [pytest.mark.integration, pytest.mark.jvm]
+
+
+def airflow_and_parameters(program, folder):
+    """Return an Airflow that submits to a local Spark, and the DAG's parameters for that."""
+    airflow = Airflow(
+        folder / "airflow",
+        program,
+        AIRFLOW_CONN_LAPTOP=json.dumps({"conn_type": "spark", "host": "local[2]"}),
+        SPARK_HOME=SPARK_HOME,
+        PYSPARK_PYTHON=sys.executable,
+    )
+    properties = str(ROOT / "conf/laptop.properties")
+    return airflow, {"output": str(folder / "runs"), "connection": "laptop", "properties": properties}
 
 
 def test_the_dag_submits_every_stage_into_a_dated_run(cli, tmp_path):
@@ -19,18 +32,7 @@ def test_the_dag_submits_every_stage_into_a_dated_run(cli, tmp_path):
     )
     assert status == 0
     (tmp_path / "study.toml").write_text(STUDY)
-    airflow = Airflow(
-        tmp_path / "airflow",
-        AIRFLOW_CONN_LAPTOP=json.dumps({"conn_type": "spark", "host": "local[2]"}),
-        SPARK_HOME=SPARK_HOME,
-        PYSPARK_PYTHON=sys.executable,
-    )
-    common = {
-        "output": str(tmp_path / "runs"),
-        "connection": "laptop",
-        "properties": str(ROOT / "conf/laptop.properties"),
-    }
-
+    airflow, common = airflow_and_parameters(NEWEST, tmp_path)
     dump = {"input": str(tmp_path / "a dump"), "config": str(tmp_path / "study.toml"), "platforms": ["npm"]}
     airflow.run_dag("2026-03-01", common | dump)
     run = vulnspark.Run(tmp_path / "runs/2026-03-01/npm")
@@ -38,6 +40,9 @@ def test_the_dag_submits_every_stage_into_a_dated_run(cli, tmp_path):
     assert set(run.table("policy")["network"]) >= {"observed", "layered"}
     assert (tmp_path / "runs/2026-03-01/npm/report.html").exists()
 
+
+def test_the_oldest_airflow_runs_a_fleet_and_does_not_retry_bad_input(tmp_path):
+    airflow, common = airflow_and_parameters(OLDEST, tmp_path)
     fleet = {
         "input": str(ROOT / "examples/fleet/sboms"),
         "advisories": str(ROOT / "examples/fleet/advisories"),
@@ -47,3 +52,8 @@ def test_the_dag_submits_every_stage_into_a_dated_run(cli, tmp_path):
     }
     airflow.run_dag("2026-04-01", common | fleet)
     assert len(vulnspark.Run(tmp_path / "runs/2026-04-01/all").table("advisories")) == 2
+
+    failed = airflow.run_dag("2026-05-01", common | fleet | {"input": str(tmp_path / "missing")}, status=1)
+    output = failed.stdout + failed.stderr
+    assert "AirflowFailException" in output
+    assert output.count("There is no file or folder") == 1
