@@ -8,7 +8,7 @@ import vulnspark
 from tests.support import REFERENCE, adjusted_rand
 from vulnspark.cluster.jobs import Cluster
 from vulnspark.cluster.shards import DistributedEdges
-from vulnspark.stages.fit import distributed
+from vulnspark.stages.fit import large_graphs
 
 
 def test_icl_picks_the_planted_types_and_the_rivals_are_compared(finished):
@@ -73,12 +73,23 @@ def test_a_distributed_fit_takes_two_jobs_an_update_resumes_and_equals_the_task(
 
     monkeypatch.setattr(Cluster, "over_rows", counting_jobs)
     monkeypatch.setattr(DistributedEdges, "add_edge_terms", interrupting_the_third_update)
-    monkeypatch.setattr(distributed, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(large_graphs, "CHECKPOINT_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
         vulnspark.fit(copied, schedule="distributed", **options)
     assert list(np.diff(jobs_before_each_update)) == [2, 2]
     vulnspark.fit(copied, schedule="distributed", **options)
     assert len(jobs_before_each_update) == 4  # only the third update was made again
+    for name, table in expected.items():
+        pd.testing.assert_frame_equal(copied.table(name), table)
+
+
+def test_the_driver_fits_a_large_graph_without_jobs_and_equals_the_task(copied, monkeypatch):
+    options = {"types": 4, "init": "random", "iterations": 3, "models": "paper", "godambe_draws": 0}
+    expected = {name: vulnspark.fit(copied, schedule="task", **options).table(name) for name in ("bound", "types")}
+    monkeypatch.setattr("vulnspark.stages.fit.types.MAX_TASK_EDGES", 100)
+    monkeypatch.delattr("vulnspark.stages.fit.types.search_from_start")
+    monkeypatch.delattr("vulnspark.cluster.shards.DistributedEdges.__init__")
+    vulnspark.fit(copied, **options)
     for name, table in expected.items():
         pd.testing.assert_frame_equal(copied.table(name), table)
 

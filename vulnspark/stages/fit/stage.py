@@ -5,7 +5,7 @@ from vulnspark.config.settings import Settings
 from vulnspark.errors import InputError
 from vulnspark.stages.fit.layered import fit_layered_model
 from vulnspark.stages.fit.paper import fit_paper_model
-from vulnspark.stages.fit.types import is_distributed, needs_network, plan_starts
+from vulnspark.stages.fit.types import is_led_by_driver, needs_network, plan_starts
 from vulnspark.study import Results, Study, stored
 from vulnspark.tasks.fitting import Start
 
@@ -54,7 +54,7 @@ def _read_network(study: Study, starts: list[Start], edges: int) -> Network | No
     common = study.settings.common
     if "layered" in settings.models:
         return stored.network_of(study, "The layered model (see --models)")
-    if not is_distributed(settings, common, edges):
+    if not is_led_by_driver(settings, common, edges):
         return stored.network_of(study, "The task schedule (see --schedule)")
     if edges <= common.driver_edges or needs_network(starts, common, edges):
         return stored.network_of(study, "This start (see --init)")

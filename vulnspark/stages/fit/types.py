@@ -1,7 +1,7 @@
 """Step 1 of fitting the paper's model: plans the starts of the search for types, and runs them.
 
-There are two schedules. Under "task", each start is one task that holds the whole graph. Under "distributed", the edges
-stay spread over the engine, and the module `distributed` runs the starts one after another.
+Usually each start is one task that holds the whole graph. On a large graph, the module `large_graphs` runs the starts
+one after another from the driver.
 """
 
 import pandas as pd
@@ -14,7 +14,7 @@ from vulnspark.errors import InputError
 from vulnspark.model.cells import Cells
 from vulnspark.model.paper.starts import check_size
 from vulnspark.model.paper.types import TypeFit
-from vulnspark.stages.fit.distributed import search_on_shards
+from vulnspark.stages.fit.large_graphs import search_on_large_graph
 from vulnspark.study import Study, stored
 from vulnspark.tasks.fitting import Start, TypeSearch, search_from_start
 from vulnspark.text.layout import find_column
@@ -38,8 +38,8 @@ _COLUMN_PREFIX = "column:"
 """Marks the method of a start that takes its labels from the node column whose name follows."""
 
 
-def is_distributed(settings: Fit, common: Common, edges: int) -> bool:
-    """Return whether the search for types runs on the distributed schedule, for a graph with so many edges."""
+def is_led_by_driver(settings: Fit, common: Common, edges: int) -> bool:
+    """Return whether the driver makes each update of the types, and not a task, for a graph with so many edges."""
     if settings.schedule == "auto":
         return edges > min(MAX_TASK_EDGES, common.driver_edges)
     return settings.schedule == "distributed"
@@ -119,15 +119,14 @@ def search_types(study: Study, starts: list[Start], network: Network | None, cel
     """
     settings = study.settings.fit
     edges = study.run.record("edges").rows
-    distributed = is_distributed(settings, study.settings.common, edges)
-    if distributed:
+    if network is None or settings.schedule == "distributed":
         membership_bytes = 8.0 * cells.size * max(start.types for start in starts)
         study.cluster.check_collect("A type update", membership_bytes)
 
     labels = _labels_known_beforehand(study, starts, cells.size, edges)
     search = TypeSearch(network, cells, labels, settings.update, settings.iterations, settings.tolerance, study.seed)
-    if distributed:
-        return search_on_shards(study, search, starts, key)
+    if is_led_by_driver(settings, study.settings.common, edges):
+        return search_on_large_graph(study, search, starts, key)
     result_bytes = 4.0 * cells.size * len(starts)
     return study.cluster.map("fit: types", search_from_start, search, starts, result_bytes)
 

@@ -1,19 +1,24 @@
-"""The search for types on the distributed schedule, which is for graphs too large for one task.
+"""The search for types on graphs that are too large for one task.
 
-The driver holds the memberships, and each update takes two jobs over shards of the edges. Such a search is long, so
-each start is saved to a checkpoint every minute and when it ends. A fit that is run again goes on from there.
+The driver holds the memberships. On the distributed schedule, each update takes two jobs over shards of the edges.
+Those jobs send and return a number for every node and type, which takes longer than the sums themselves. So unless
+that schedule is asked for, the driver does the sums too whenever it holds the graph.
+
+Such a search is long, so each start is saved to a checkpoint every minute and when it ends. A fit that is run again
+goes on from there.
 """
 
 import logging
 import time
 import zipfile
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import Any
 
 import numpy as np
 
 from vulnspark.arrays import FloatArray
-from vulnspark.model.paper.types import Blockmodel, TypeFit
+from vulnspark.model.paper.shard import EdgeShard
+from vulnspark.model.paper.types import Blockmodel, EdgeSums, TypeFit
 from vulnspark.rundir.location import Location
 from vulnspark.study import Study
 from vulnspark.tasks.fitting import Start, TypeSearch
@@ -24,24 +29,29 @@ CHECKPOINT_SECONDS = 60.0
 log = logging.getLogger(__name__)
 
 
-def search_on_shards(study: Study, search: TypeSearch, starts: list[Start], key: str) -> list[TypeFit]:
+def search_on_large_graph(study: Study, search: TypeSearch, starts: list[Start], key: str) -> list[TypeFit]:
     """Return the result of the search from each start.
 
     `key` identifies the computation, so that a checkpoint of other settings or of another graph is never resumed.
     """
-    from vulnspark.cluster.shards import DistributedEdges
-
-    edge_count = study.run.record("edges").rows
-    edges = DistributedEdges(
-        study.cluster, study.scratch, study.spark_table("edges"), edge_count, search.cells.patterns
-    )
-    with closing(edges):
+    with _edge_sums(study, search) as edges:
         model = Blockmodel(edges, search.cells)
         fits = []
         for start in starts:
             checkpoint = study.run.root / "checkpoints/fit" / f"{key}-{start.types}-{start.number}.npz"
             fits.append(_fit_with_checkpoints(study, model, search, start, checkpoint))
         return fits
+
+
+def _edge_sums(study: Study, search: TypeSearch) -> AbstractContextManager[EdgeSums]:
+    """Return the graph's edges for a `with` block: on the driver, or in shards on the executors."""
+    from vulnspark.cluster.shards import DistributedEdges
+
+    if search.network is not None and study.settings.fit.schedule != "distributed":
+        return nullcontext(EdgeShard.of(search.network, search.cells))
+    edge_count = study.run.record("edges").rows
+    edges = study.spark_table("edges")
+    return closing(DistributedEdges(study.cluster, study.scratch, edges, edge_count, search.cells.patterns))
 
 
 def _fit_with_checkpoints(
