@@ -42,6 +42,20 @@ _LANGUAGES = {"pypi": "Python", "npm": "JavaScript", "cargo": "Rust", "maven": "
 """The language of each platform's projects. On any other platform it is C."""
 
 
+_INTERVALS = ('"[3.3.0,)"', "[3.3.0]", '"[3.3.0,3.10.0)"')
+_REQUIREMENTS = {
+    "npm": ("^3.3.0", "3.3.0", ">=3.3.0 <3.10.0"),
+    "pypi": (">=3.3.0", "==3.3.0", '">=3.3.0,<3.10.0"'),
+    "maven": _INTERVALS,
+    "nuget": _INTERVALS,
+    "go": ("v3.3.0",) * 3,
+}
+"""How a platform writes three requirements in CSV: on any release, on the first alone, and on the first three."""
+
+_OTHER_REQUIREMENTS = (">= 3.3.0", "= 3.3.0", '">= 3.3.0, < 3.10.0"')
+"""The same for any other platform, such as Cargo, RubyGems and Packagist."""
+
+
 class SyntheticTable(NamedTuple):
     """A frame with a row for each row of a table, and the expressions over it that give its fields, by header."""
 
@@ -67,6 +81,8 @@ class SyntheticProjects:
         self._id = project + 1
         self._platform = _pick(platforms, project)
         self._language = _pick([_LANGUAGES.get(platform.lower(), "C") for platform in platforms], project)
+        spellings = [_REQUIREMENTS.get(platform.lower(), _OTHER_REQUIREMENTS) for platform in platforms]
+        self._requirements = [_pick(by_platform, project) for by_platform in zip(*spellings, strict=True)]
         self._position = F.floor(project / len(platforms))  # among the projects of its platform
         self._name = F.concat(F.lit("lib-"), self._position)
         self._created = _FIRST_CREATED + F.floor(project * (_CREATION_PERIOD / project_count))
@@ -204,9 +220,15 @@ class SyntheticProjects:
         return {
             "ID": self._release_id * 512 + F.col("dependency"),  # 512 is above `_MOST_DEPENDENCIES`
             "Dependency Kind": F.when(self._quirk > 0.8, "development").otherwise("runtime"),
-            "Dependency Requirements": F.when(self._quirk > 0.95, '">= 1.2, < 2"').otherwise("^1.2.0"),
+            "Dependency Requirements": self._requirement(),
             "Dependency Project ID": target_id,
         }
+
+    def _requirement(self) -> Column:
+        """Return the versions that a dependency accepts. One in five leads to an old release, if there is one."""
+        any_release, first_release, first_three = self._requirements
+        chance = self._uniform("requirement", per_dependency=True)
+        return F.when(chance < 0.1, first_release).when(chance < 0.2, first_three).otherwise(any_release)
 
     def _target_name(self) -> Column:
         """Return the name that a dependency requires. In 1% no project has it, and on PyPI 9% have another spelling."""
