@@ -3,11 +3,17 @@
 import json
 import shutil
 
+import igraph
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import vulnspark
 from tests.registries import CARGO_RULES, LiteralRegistry, advisory, random_registry, release, write_index
+from vulnspark import ecosystems
+from vulnspark.sources.registry import cataloguing
+from vulnspark.sources.registry.dependency_rows import follow_links
 
 # The crates `readme` and `dependencies` have names that could be taken for a document and for a table of a dump.
 SMALL = [
@@ -235,3 +241,76 @@ def test_debians_versions(tmp_path, level):
     )
     assert table["k1"].to_dict() == {"OPEN": 1, "ODD": 1, "FIXED": 0, "EPOCH": 0}
     assert set(table["any_version"]) == {1}
+
+
+def test_every_platforms_requirements_resolve_in_a_synthetic_dump(cli, tmp_path):
+    platforms = [ecosystem.platform for ecosystem in ecosystems.KNOWN if ecosystem.versions.requirement] + ["hex"]
+    options = ["--dependencies", 15_000, "--platform", ",".join(platforms)]
+    assert cli("synth", "dump", "--out", tmp_path / "dump", *options)[0] == 0
+    run = vulnspark.ingest(tmp_path / "dump", tmp_path / "run", versions=True)
+
+    assert set(run.table("unresolved")["reason"]) == {"no such package"}
+    requirements = run.table("requirements").dropna()
+    assert set(requirements["name"].str.partition(":")[0]) == set(platforms)
+    assert not run.table("parts")["root"].all()  # Some installs take old releases.
+
+
+def ladder(steps):
+    """Return a table of releases in which only `top` installs `low`, through a chain of old releases.
+
+    The first release of each of the `steps` packages pins that of the next. Their second, which nobody installs, has
+    twenty dependencies, and their latest has none.
+    """
+    rows = [("top", "1.0.0", "step0", "1.0.0"), ("low", "1.0.0", None, None)]
+    for step in range(steps):
+        rows.append((f"step{step}", "1.0.0", f"step{step + 1}" if step + 1 < steps else "low", "1.0.0"))
+        rows += [(f"step{step}", "2.0.0", "step0", f">=1.0.0 <1.0.{patch}") for patch in range(1, 21)]
+        rows.append((f"step{step}", "3.0.0", None, None))
+    rows.append(("step0", "2.0.0", "low", "https://example.org/low.tgz"))
+    return pd.DataFrame(rows, columns=["package", "version", "dependency", "requirement"])
+
+
+def test_only_what_installs_reach_counts_against_the_drivers_limit(tmp_path):
+    options = {"format": "releases", "ecosystem": "npm"}
+    run = vulnspark.ingest(ladder(3), tmp_path / "run", driver_edges=5, **options)
+    assert resolved_versions(run) == dict.fromkeys(["top", "step0", "step1", "step2"], "1.0.0")
+    assert run.table("unresolved")[["name", "version", "reason"]].to_numpy().tolist() == [
+        ["step0", "2.0.0", "unreadable requirement"]
+    ]
+    accounts = run.table("accounts").query("table == 'dependencies'").set_index("reason")["rows"]
+    assert accounts["no fresh install takes its release"] == 60
+
+    with pytest.raises(vulnspark.InputError, match=r"that fresh installs take have 5 dependencies.*a few platforms"):
+        vulnspark.ingest(ladder(3), tmp_path / "run", driver_edges=4, **options)
+
+
+def test_too_many_dependencies_of_latest_releases_are_refused_before_any_is_resolved(monkeypatch, tmp_path):
+    monkeypatch.delattr(cataloguing, "resolve")
+    with pytest.raises(vulnspark.InputError, match="latest releases alone have 8 dependencies"):
+        vulnspark.ingest(write_index(tmp_path / "index", SMALL), tmp_path / "run", driver_edges=7)
+
+
+@pytest.mark.parametrize("max_driver_links", [0, 25, 1000])
+def test_links_lead_to_the_same_releases_on_the_engine_and_on_the_driver(ledger, max_driver_links):
+    rng = np.random.default_rng(max_driver_links)
+    is_latest = np.arange(40) < 5
+    links = np.column_stack([rng.integers(0, 40, 60), rng.integers(5, 40, 60)]).astype(np.int32)
+    graph = igraph.Graph(40, links.tolist(), directed=True)
+    expected = {release for latest in range(5) for release in graph.subcomponent(latest, "out")}
+    assert 10 < len(expected) < 40
+
+    frame = ledger.scratch.upload(pa.table({"release": links[:, 0], "older_release": links[:, 1]}))
+    assert set(np.flatnonzero(follow_links(frame, is_latest, ledger.scratch, max_driver_links))) == expected
+
+
+def test_what_a_dated_registry_stores_grows_with_its_releases_and_not_with_their_square(tmp_path):
+    days = pd.date_range("2020-01-01", periods=200).strftime("%Y-%m-%dT00:00:00Z")
+    releases = [release("lib", f"1.{minor}.0", pubtime=day) for minor, day in enumerate(days)]
+    releases += [release("app", f"1.{minor}.0", [f"lib ^1.{minor}"], pubtime=day) for minor, day in enumerate(days)]
+    run = vulnspark.ingest(write_index(tmp_path / "index", releases), tmp_path / "run")
+    assert max(table.rows for table in run._reader().tables.values()) == len(releases)
+
+    vulnspark.history(run, dates=["2020-01-01", "2020-03-01"], budget=1, steps=1)
+    assert list(run.table("history")["edges"]) == [0, 1]
+    with pytest.raises(vulnspark.InputError, match=r"This run has 200, and --driver-edges allows 199\. Ingest one"):
+        vulnspark.history(run, driver_edges=199)
