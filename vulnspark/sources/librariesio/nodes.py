@@ -60,6 +60,7 @@ def make_nodes(dump: Dump, projects: Projects, source: Source, needs_latest_vers
     if with_first_releases or (needs_latest_versions and rows.where(_lacks_latest_version()).take(1)):
         rows = _fill_in_from_versions(rows, dump, source.ledger, with_first_releases, projects.join_hint)
 
+    scratch.progress.step("ingest: making the nodes")
     platforms = sorted(row.platform for row in rows.where(_is_chosen()).select("platform").distinct().collect())
     rows = scratch.save(_with_node_name(rows, settings.level, several_platforms=len(platforms) > 1)).frame
 

@@ -72,6 +72,7 @@ def read_projects(dump: Dump, source: Source) -> Projects:
 
     if table != COMBINED:
         projects = _join_repositories(projects, dump, ledger, platforms, join_hint)
+    ledger.scratch.progress.step("ingest: choosing the projects")
     # Of several rows with one ID, keep the one that sorts first, so that the order of the input does not matter.
     projects = ledger.scratch.first_per_key(projects, "id", *(name for name in projects.columns if name != "id"))
     projects = filter_projects(projects, settings, platforms, ledger, table)
