@@ -47,7 +47,7 @@ test-s3: install .jars/s3 .venv-moto/.installed  ## A study on an S3 server on t
 bench: .venv/.integration  ## Each kernel and stage beside its baseline. Needs Java and Chromium
 	$(BIN)/python -m benchmarks
 
-bench-scale: .venv/.integration  ## 100 million dependency rows, a tenth of that, and the first release
+bench-scale: .venv/.integration  ## A dump of 197 million dependency rows, through spark-submit. Needs Java and Chromium
 	$(BIN)/python -m benchmarks.scale
 
 # Python environments

@@ -11,8 +11,7 @@ import pandas as pd
 import vulnspark
 from benchmarks.baselines import counts_by_igraph, reach_by_joins
 from benchmarks.kernels import published_model
-from benchmarks.measure import Row, Usage, best_time, command, duration, gigabytes, timed
-from benchmarks.scale import dependency_rows_read, dump_of
+from benchmarks.measure import Row, Usage, best_time, command, dependency_rows_read, duration, gigabytes, timed
 from tests.support import COVARIATES, REFERENCE, as_igraph
 from vulnspark.arrays import FloatArray
 from vulnspark.arrays.compiled import generator
@@ -153,15 +152,23 @@ def _drawn_edges(simulation: Simulation, chains: list[Chain]) -> pd.DataFrame:
     )
 
 
+def _synthetic_dump(rows: int, folder: Path) -> Path:
+    """Write a synthetic libraries.io dump of about `rows` dependency rows into `folder`, and return its path."""
+    dump = folder.absolute() / f"dump{rows}"
+    rows_to_ask_for = rows * 1019 // 1000  # `synth` writes about 2% fewer than it is asked for.
+    command("synth", "dump", "--out", dump, "--dependencies", rows_to_ask_for)
+    return dump
+
+
 def ingest(folder: Path) -> Iterator[Row]:
     """Yield the rows that compare the ingest of a large dump with Spark's bare parse, and with a tenth of the dump.
 
     Our time is the whole command's, while the baseline has a warm JVM. The baseline also splits each file across
     cores, and so misreads quoted newlines.
     """
-    small_dump = dump_of(1_000_000, folder)
+    small_dump = _synthetic_dump(1_000_000, folder)
     small = command("ingest", small_dump, "--out", folder / "ingest1000000", "--level", "package")
-    large_dump = dump_of(10_000_000, folder)
+    large_dump = _synthetic_dump(10_000_000, folder)
     large_run = folder / "ingest10000000"
     large = command("ingest", large_dump, "--out", large_run, "--level", "package")
     cluster = Cluster(Common(engine="spark"))

@@ -15,6 +15,11 @@ from typing import Any, NamedTuple
 
 import psutil
 
+import vulnspark
+
+REPOSITORY = Path(__file__).parents[1]
+"""The root of this checkout."""
+
 FIRST_RELEASE = "ab847fa"
 """The commit of the first release, which is the baseline of whole studies."""
 
@@ -100,8 +105,7 @@ def release(commit: str, folder: Path) -> Path:
     """Unpack an earlier commit's package into `folder` and compile its kernels. Return the `tree` for `command`."""
     tree = folder / commit
     tree.mkdir()
-    repository = Path(__file__).parents[1]
-    archive = subprocess.run(["git", "archive", commit, "vulnspark"], cwd=repository, capture_output=True, check=True)
+    archive = subprocess.run(["git", "archive", commit, "vulnspark"], cwd=REPOSITORY, capture_output=True, check=True)
     subprocess.run(["tar", "x"], input=archive.stdout, cwd=tree, check=True)
 
     warm_up = next(tree.rglob("warm_up.py"))  # Its place in the package depends on the commit.
@@ -118,13 +122,27 @@ def command(*arguments: object, pause: float = 0.25, tree: Path | None = None) -
 def program(*arguments: object, pause: float = 0.25, tree: Path | None = None) -> Usage:
     """Run Python with some arguments in a process of its own, and return what it took.
 
-    The memory of the process and its descendants is sampled every `pause` seconds. `tree` is its working folder. If
-    it fails, a RuntimeError is raised with its log.
+    The memory of the process and its descendants is sampled every `pause` seconds. `tree` is its working folder.
     """
-    command_line = [sys.executable, *map(str, arguments)]
+    return _usage_of([sys.executable, *arguments], pause, tree)
+
+
+def submitted(*arguments: object) -> Usage:
+    """Run `vulnspark` with some arguments through spark-submit, with the laptop's properties. Return what it took."""
+    programs = Path(sys.executable).parent
+    environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}", "SPARK_LOCAL_IP": "127.0.0.1"}
+    job = ["--properties-file", REPOSITORY / "conf/laptop.properties", REPOSITORY / "jobs/run.py"]
+    return _usage_of([programs / "spark-submit", *job, *arguments], pause=0.25, environment=environment)
+
+
+def _usage_of(
+    arguments: list[object], pause: float, tree: Path | None = None, environment: dict[str, str] | None = None
+) -> Usage:
+    """Run a program, and return what it took. If it fails, a RuntimeError is raised with its log."""
+    command_line = [str(argument) for argument in arguments]
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
-        process = subprocess.Popen(command_line, stdout=subprocess.DEVNULL, stderr=log, cwd=tree)
+        process = subprocess.Popen(command_line, stdout=subprocess.DEVNULL, stderr=log, cwd=tree, env=environment)
         memory, python_memory = _peak_memory_until_exit(process, pause)
         seconds = time.perf_counter() - began
         log.seek(0)
@@ -155,6 +173,11 @@ def _peak_memory_until_exit(process: subprocess.Popen[bytes], pause: float) -> t
             python_memory = max([python_memory, *python_sizes])
         ended.wait(pause)
     return memory, python_memory
+
+
+def dependency_rows_read(run: vulnspark.Run) -> int:
+    """Return the number of rows that a run's ingest read from the dump's table `dependencies`."""
+    return int(run.table("accounts").query("table == 'dependencies'")["rows"].iloc[0])
 
 
 def duration(seconds: float) -> str:

@@ -1,142 +1,179 @@
-"""Measure each stage's time and peak memory on a synthetic dump, and on one a tenth of its size.
+"""Measure the stages on a dump of full size and real shape, through spark-submit and with the settings in `conf/`.
 
-Run it with `make bench-scale`.
+The dump is made from copies of Cargo's index, by `cargo_dump.py`. Run `make bench-scale` for all three parts, or name
+some of them: `python -m benchmarks.scale versions packages repositories`.
 """
 
 import argparse
 import shutil
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
+import pandas as pd
+
 import vulnspark
-from benchmarks.measure import FIRST_RELEASE, Usage, command, duration, gigabytes, machine, print_table, release
+from benchmarks import cargo_dump
+from benchmarks.measure import (
+    REPOSITORY,
+    Usage,
+    dependency_rows_read,
+    duration,
+    gigabytes,
+    machine,
+    print_table,
+    real_data,
+    submitted,
+)
 from benchmarks.page import opening
 
-BYTES_PER_ROW = 250
-"""The disk space that one dependency row takes: in the dump, in its parsed columns and in Spark's shuffles."""
+_BYTES_PER_COPY = 4e9
+"""The disk space that one copy of the index takes: in the dump, in its parsed columns and in Spark's shuffles."""
 
-_POLICIES = "in_degree,fatality,mixed,greedy,cost"
-"""The policies that are measured, which are all that the first release has too."""
-
-STAGE_OPTIONS: dict[str, list[object]] = {
-    "ingest": ["--level", "package"],
-    "fit": ["--types", 10, "--iterations", 30, "--godambe-draws", 0],
-    "risk": [],
-    "policy": ["--draws", 2, "--chains", 1, "--policies", _POLICIES, "--protect", 1, "--cost", 10],
-    "report": [],
-}
-"""The stages that are measured, in their order, each with the options of its command."""
+_CONFIG = ["--config", REPOSITORY / "conf/full-dump.toml"]
 
 
-def dump_of(rows: int, folder: Path) -> Path:
-    """Return a synthetic Libraries.io dump of about `rows` dependency rows, writing it unless `folder` has it."""
-    dump = folder.absolute() / f"dump{rows}"
-    if dump.exists():
-        return dump
-    free_bytes = shutil.disk_usage(folder).free
-    needed_bytes = BYTES_PER_ROW * rows
-    if free_bytes < needed_bytes:
-        sys.exit(f"This needs {gigabytes(needed_bytes)} of disk, and {gigabytes(free_bytes)} is free. Set TMPDIR.")
-    rows_to_ask_for = rows * 1019 // 1000  # `synth` writes about 2% fewer than it is asked for.
-    command("synth", "dump", "--out", dump, "--dependencies", rows_to_ask_for)
-    return dump
+class Dumps:
+    """The dumps in one folder, each of which is written when it is first needed.
 
-
-def dependency_rows_read(run: vulnspark.Run) -> int:
-    """Return the number of rows that a run's ingest read from the dump's table `dependencies`."""
-    return int(run.table("accounts").query("table == 'dependencies'")["rows"].iloc[0])
-
-
-def measure_stages(run: Path, dump: Path, tree: Path | None = None) -> dict[str, Usage]:
-    """Run each stage on a dump as a command of its own, and return what each took, and their total under "all".
-
-    With a `tree`, the package in that folder is run. Each stage's log is passed on to standard error.
+    Attributes:
+        copies: The number of copies of the index in the full dump.
     """
-    usages = {}
-    for stage, options in STAGE_OPTIONS.items():
-        paths = [dump, "--out", run] if stage == "ingest" else [run]
-        usage = command(stage, *paths, *options, tree=tree)
-        print(usage.log, duration(usage.seconds), gigabytes(usage.memory), file=sys.stderr)
-        usages[stage] = usage
+
+    def __init__(self, folder: Path, copies: int) -> None:
+        self.copies = copies
+        self._folder = folder.absolute()
+
+    def of(self, copies: int) -> Path:
+        """Return the dump with so many copies of the index."""
+        dump = self._folder / f"cargo{copies}"
+        if not dump.exists():
+            self._folder.mkdir(parents=True, exist_ok=True)
+            needed = _BYTES_PER_COPY * copies
+            free = shutil.disk_usage(self._folder).free
+            if free < needed:
+                sys.exit(f"This needs {gigabytes(needed)} of disk, and {gigabytes(free)} is free. Set TMPDIR.")
+            unfinished = dump.with_suffix(".unfinished")
+            shutil.rmtree(unfinished, ignore_errors=True)
+            cargo_dump.write_dump(_cargo_index(), unfinished, copies)
+            unfinished.rename(dump)
+        return dump
+
+
+@cache
+def _cargo_index() -> cargo_dump.Index:
+    crates = real_data("crates")
+    if crates is None:
+        sys.exit("The dump is made from Cargo's index. docs/results.md says where to get it.")
+    return cargo_dump.read_index(crates / "crates-index-2025-09-28.tar.xz")
+
+
+def versions(dumps: Dumps, folder: Path) -> None:
+    """Follow versions through one copy, a quarter of the dump and all of it, and check that Cargo's counts agree."""
+    rows = []
+    cargo_counts = []
+    for copies in sorted({1, max(1, dumps.copies // 4), dumps.copies}):
+        run = folder / f"versions{copies}"
+        ingest = _stage("ingest", dumps.of(copies), "--out", run, "--versions")
+        risk = _stage("risk", run)
+        times = [duration(usage.seconds) for usage in (ingest, risk)]
+        memory = max(ingest.memory, risk.memory)
+        driver_memory = max(ingest.python_memory, risk.python_memory)
+        rows.append([str(copies), _size_of(run), *times, gigabytes(memory), gigabytes(driver_memory)])
+        cargo_counts.append(_cargo_counts(run))
+    print_table(["Copies", "Size", "`ingest --versions`", "`risk`", "Memory", "The largest Python process"], rows)
+
+    for counts in cargo_counts[1:]:
+        pd.testing.assert_frame_equal(counts, cargo_counts[0], check_exact=True)
+    print(f"\nEach of Cargo's {len(cargo_counts[0]):,} packages has the same counts at every size.", flush=True)
+
+
+def _cargo_counts(run: Path) -> pd.DataFrame:
+    """Return the systemicness of each of Cargo's packages at every k, by the package's name."""
+    counts = vulnspark.Run(run).table("systemicness")
+    counts = counts[~counts["name"].str.contains("@")]  # The copies on NPM have a scope in their names.
+    counts.index = counts["name"].str.removeprefix("Cargo/").str.removeprefix("cargo/")
+    return counts.filter(regex=r"^k\d+$").sort_index()
+
+
+def packages(dumps: Dumps, folder: Path) -> None:
+    """Run four stages on the full graph of packages, and say how near `best` comes to its lower bounds."""
+    run = folder / "packages"
+    usages = {
+        "`ingest`": _stage("ingest", dumps.of(dumps.copies), "--out", run),
+        "`risk`": _stage("risk", run),
+        "`fit --models paper`": _stage("fit", run, "--models", "paper"),
+        "`policy --networks observed`": _stage("policy", run, "--networks", "observed"),
+    }
+    rows = [[stage, duration(usage.seconds), gigabytes(usage.memory)] for stage, usage in usages.items()]
     total_seconds = sum(usage.seconds for usage in usages.values())
     peak_memory = max(usage.memory for usage in usages.values())
-    usages["all"] = Usage(total_seconds, peak_memory, python_memory=0, log="")
-    return usages
+    print(f"\nPackages: {_size_of(run)}.")
+    print_table(["Stage", "Time", "Memory"], [*rows, ["All four", duration(total_seconds), gigabytes(peak_memory)]])
+    _print_bounds(run)
 
 
-def describe_size(folder: Path) -> str:
+def repositories(dumps: Dumps, folder: Path) -> None:
+    """Run the whole study on the full graph of repositories, with the paper's three covariates, and open its report."""
+    run = folder / "repositories"
+    usage = _stage("run", dumps.of(dumps.copies), "--out", run, "--level", "repository")
+    print(f"\nRepositories: {_size_of(run)}. `run` takes {duration(usage.seconds)} and {gigabytes(usage.memory)}.")
+    _print_bounds(run)
+    report = opening(run, "that run")
+    print(f"\n{report.work}: {duration(report.ours)}.", flush=True)
+
+
+def _stage(*arguments: object) -> Usage:
+    """Submit one command with the settings for a full dump, pass its log on, and return what it took."""
+    usage = submitted(*arguments, *_CONFIG)
+    print(usage.log, duration(usage.seconds), gigabytes(usage.memory), file=sys.stderr, flush=True)
+    return usage
+
+
+def _size_of(folder: Path) -> str:
     """Return the numbers of dependency rows, nodes and edges of the run in a folder, as text."""
     run = vulnspark.Run(folder)
     nodes, edges = run.table("summary")["value"].iloc[:2]
     return f"{dependency_rows_read(run):,} rows, {nodes:,} nodes, {edges:,} edges"
 
 
-def measure_best(run: Path) -> str:
-    """Run the policy `best` on the observed graph, and say what it took and how near it came to its lower bound."""
-    usage = command("policy", run, "--networks", "observed", "--policies", "best", "--protect", 1)
-    at_largest_k = vulnspark.Run(run).table("policy").iloc[-1]
-    if at_largest_k["lower_bound"] > 0:
-        gap = at_largest_k["mean"] / at_largest_k["lower_bound"] - 1
-        proof = f"within {gap:.2%}"
-    else:
-        proof = "with no bound"
-    return f"`best` at 1% takes {duration(usage.seconds)} and {gigabytes(usage.memory)}, {proof}"
-
-
-def measure_long_fit(run: Path) -> str:
-    """Fit again with up to 2,000 updates, and say whether the fit converged and what it took."""
-    usage = command("fit", run, "--types", 10, "--iterations", 2000, "--godambe-draws", 0)
-    updates, converged = vulnspark.Run(run).table("selection")[["iterations", "converged"]].iloc[0]
-    ending = "converges after" if converged else "has not converged after"
-    return f"the fit {ending} {updates} updates: {duration(usage.seconds)}, {gigabytes(usage.memory)}"
-
-
-def print_comparison(first_name: str, first: dict[str, Usage], second_name: str, second: dict[str, Usage]) -> None:
-    """Print a table of each stage's time and memory in two runs, with the ratios of the second run to the first."""
-    header = ["Stage", f"Time, {first_name}", f"Time, {second_name}", "Ratio"]
-    header += [f"Memory, {first_name}", f"Memory, {second_name}", "Ratio"]
+def _print_bounds(run: Path) -> None:
+    """Print the risk that `greedy` and `best` leave on the observed graph at each level, and the lower bound."""
+    observed = vulnspark.Run(run).table("policy").query("network == 'observed' and k == k.max()")
+    greedy = observed.query("policy == 'greedy'").set_index("level")["mean"]
     rows = []
-    for stage, before in first.items():
-        after = second[stage]
-        times = [duration(before.seconds), duration(after.seconds), f"{after.seconds / before.seconds:.2f}"]
-        memory = [gigabytes(before.memory), gigabytes(after.memory), f"{after.memory / before.memory:.2f}"]
-        rows.append([stage, *times, *memory])
-    print_table(header, rows)
+    for best in observed.query("policy == 'best'").itertuples():
+        risks = [f"{risk:.5g}" for risk in (greedy[best.level], best.mean, best.lower_bound)]
+        rows.append([f"{best.level:g}%", *risks, f"{best.mean / best.lower_bound - 1:.2%}"])
+    print_table(["Protected", "`greedy` leaves", "`best` leaves", "The lower bound", "`best` above the bound"], rows)
 
 
-def parse_arguments() -> argparse.Namespace:
-    """Return the options on the command line."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=100_000_000, help="the number of dependency rows of the full dump")
-    parser.add_argument("--dumps", type=Path, help="a folder in which to keep the dumps for the next run")
-    parser.add_argument("--against", default=FIRST_RELEASE, help="the commit to run at full size too, or ''")
-    return parser.parse_args()
+PARTS: dict[str, Callable[[Dumps, Path], None]] = {
+    "versions": versions,
+    "packages": packages,
+    "repositories": repositories,
+}
+"""The parts of this benchmark by name. Each takes the dumps and a folder for its runs, and prints its results."""
 
 
 def main() -> None:
-    """Measure the stages at both sizes, then the report, `best` and a long fit, and last the earlier commit."""
-    arguments = parse_arguments()
+    """Measure the parts that the command line names, or all of them."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
+    parser.add_argument("--copies", type=int, default=12, help="the number of copies of the index in the full dump")
+    parser.add_argument("--keep", type=Path, help="a folder in which to keep the dumps and the runs")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"There is no part {min(unknown)}. The parts are {', '.join(PARTS)}.")
+
+    print(machine(), flush=True)
     with tempfile.TemporaryDirectory(prefix="vulnspark-scale-") as scratch:
-        folder = Path(scratch)
-        tenth_dump = dump_of(arguments.rows // 10, arguments.dumps or folder)
-        full_dump = dump_of(arguments.rows, arguments.dumps or folder)
-        tenth_run = folder / "tenth"
-        full_run = folder / "full"
-
-        tenth = measure_stages(tenth_run, tenth_dump)
-        full = measure_stages(full_run, full_dump)
-        print(f"{machine()}\n\nA tenth: {describe_size(tenth_run)}.\nFull: {describe_size(full_run)}.")
-        print_comparison("a tenth", tenth, "full", full)
-
-        for run in (tenth_run, full_run):
-            report = opening(run, run.name)
-            print(f"\n{report.work}: {duration(report.ours)}. {measure_best(run)}.", flush=True)
-        print(f"\nAt full size {measure_long_fit(full_run)}.", flush=True)
-
-        if arguments.against:
-            earlier = measure_stages(folder / "then", full_dump, release(arguments.against, folder))
-            print_comparison(arguments.against, earlier, "now", full)
+        folder = arguments.keep or Path(scratch)
+        shutil.rmtree(folder / "runs", ignore_errors=True)  # A stage whose results are there would be skipped.
+        for part in arguments.parts or PARTS:
+            PARTS[part](Dumps(folder / "dumps", arguments.copies), folder / "runs")
 
 
 if __name__ == "__main__":
