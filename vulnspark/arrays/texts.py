@@ -4,13 +4,15 @@ Such a column has each distinct text once, and a four-byte *code* for each row. 
 rows moves only the codes. Plain Arrow text could not even hold the result, since one array of it is limited to 2 GB.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark.arrays import IntArray
 
-Texts = pa.DictionaryArray | pa.ChunkedArray
+Texts: TypeAlias = pa.DictionaryArray | pa.ChunkedArray
 """A dictionary-encoded column of text. If it is in chunks, they all have the same dictionary."""
 
 _ROWS_PER_CHUNK = 1 << 18

@@ -42,7 +42,7 @@ class _Reading(NamedTuple):
     """A count at some time."""
 
     time: float
-    count: TaskCount
+    tasks: TaskCount
 
 
 @dataclass
@@ -127,14 +127,14 @@ class Progress:
 
 def _seconds_left(step: _Step, reading: _Reading) -> float | None:
     """Record a reading, and return the time left at the speed since the first reading of the same job."""
-    count = reading.count
+    count = reading.tasks
     last = step.last_count
     is_new_job = last is None or last.total != count.total or last.done > count.done
     if is_new_job or step.first_reading is None:
         step.first_reading = reading
     step.last_count = count
 
-    done_since = count.done - step.first_reading.count.done
+    done_since = count.done - step.first_reading.tasks.done
     if done_since == 0:
         return None
     return (reading.time - step.first_reading.time) * (count.total - count.done) / done_since
