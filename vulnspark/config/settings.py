@@ -131,7 +131,9 @@ class Fit(Section):
     starts: Count = _setting(1, "Seeded starts per method; the highest bound wins.", "N")
     iterations: Count = _setting(200, "Most type updates per start.", "N")
     tolerance: float = _setting(1e-5, "Stop once the gain on offer is below this share of the bound.", "X", ge=0)
-    schedule: Literal["auto", "task", "distributed"] = _setting("auto", "One task a fit, or edges across executors.")
+    schedule: Literal["auto", "task", "distributed"] = _setting(
+        "auto", "Estimate the types in one task for each start, or with the edges spread over the executors."
+    )
     models: Models = _setting(["paper", "layered"], "Models to fit: paper, layered; or none.", "M,...", min_length=1)
     godambe_draws: int | None = _setting(
         None, "Draws for Godambe errors; 100 up to 500,000 within-type edges, else 0.", "N", ge=0
