@@ -75,11 +75,12 @@ endif
 	touch $@
 
 # Airflow's Spark provider would replace pyspark with pyspark-client, so it has an environment of its own.
-.venv-airflow/.installed: AIRFLOW := apache-airflow>=3,<4
-.venv-airflow-oldest/.installed: AIRFLOW := apache-airflow==3.0.0
+.venv-airflow/.installed: AIRFLOW := 'apache-airflow>=3,<4'
+# This Airflow cannot run a task with today's FastAPI, so it gets one of its own time.
+.venv-airflow-oldest/.installed: AIRFLOW := apache-airflow==3.0.2 'fastapi<0.116'
 .venv-airflow/.installed .venv-airflow-oldest/.installed: | .venv/.integration
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(@D)
-	$(BIN)/uv pip install --quiet --python $(@D) '$(AIRFLOW)' 'apache-airflow-providers-apache-spark>=6.3,<7'
+	$(BIN)/uv pip install --quiet --python $(@D) $(AIRFLOW) 'apache-airflow-providers-apache-spark>=6.3,<7'
 	touch $@
 
 .venv-spark35/.installed: setup.cfg | .venv/.integration

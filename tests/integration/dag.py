@@ -20,6 +20,8 @@ class Airflow:
             "AIRFLOW__CORE__LOAD_EXAMPLES": "False",
         }
         call(self.program, "db", "migrate", **self.variables)
+        if program == OLDEST:  # It runs only a DAG that is in its database.
+            call(self.program, "dags", "reserialize", **self.variables)
 
     def run_dag(self, date, parameters, status=0):
         """Run the DAG to its end for one logical date, and check Airflow's exit status."""

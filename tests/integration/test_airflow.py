@@ -56,4 +56,5 @@ def test_the_oldest_airflow_runs_a_fleet_and_does_not_retry_bad_input(tmp_path):
     failed = airflow.run_dag("2026-05-01", common | fleet | {"input": str(tmp_path / "missing")}, status=1)
     output = failed.stdout + failed.stderr
     assert "AirflowFailException" in output
-    assert output.count("There is no file or folder") == 1
+    assert "There is no file or folder" in output
+    assert output.count("starting task_id=study.ingest") == 1
