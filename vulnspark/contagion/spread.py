@@ -15,6 +15,7 @@ from vulnspark.arrays import FloatArray, IntArray
 from vulnspark.arrays.labels import distinct
 from vulnspark.arrays.packing import first_of, pack_pairs, second_of
 from vulnspark.arrays.parts import Parts
+from vulnspark.arrays.ranges import joined_ranges
 
 SEVERAL = -1
 """What `Spread.sole_causes` gives a node whose chains do not all end in one cause."""
@@ -35,9 +36,7 @@ class _Dependents:
     def edges_to(self, parts: IntArray) -> tuple[IntArray, IntArray]:
         """Return the sources and the targets of all edges to `parts`, in the order of `parts`."""
         counts = self.counts[parts]
-        starts_in_result = np.cumsum(counts) - counts
-        positions = np.repeat(self.starts[parts] - starts_in_result, counts) + np.arange(counts.sum())
-        return self.sources[positions], np.repeat(parts, counts)
+        return self.sources[joined_ranges(self.starts[parts], counts)], np.repeat(parts, counts)
 
     def visit_dependents(self, parts: IntArray, via: IntArray) -> IntArray:
         """Return the direct dependents of `parts` that are not reached yet, in ascending order, and mark them reached.

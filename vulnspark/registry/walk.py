@@ -28,6 +28,7 @@ import pyarrow as pa
 
 from vulnspark.arrays import IntArray, Mask
 from vulnspark.arrays.labels import distinct
+from vulnspark.arrays.ranges import joined_ranges
 from vulnspark.arrays.texts import encoded
 from vulnspark.registry.catalogue import NOTHING, Catalogue, DependencyKind
 
@@ -158,7 +159,7 @@ class _Walk:
             releases = _as_numpy(self._part_release)[some_parts]
             first_rows = self._dependency_starts[releases]
             counts = self._dependency_starts[releases + 1] - first_rows
-            rows = _joined_ranges(first_rows, counts)
+            rows = joined_ranges(first_rows, counts)
             is_of_kind = self._kind[rows] == kind
             self._follow_dependencies(np.repeat(some_parts, counts)[is_of_kind], rows[is_of_kind])
 
@@ -317,12 +318,6 @@ def _extend(numbers: "array[int]", more: IntArray) -> None:
 def _as_numpy(numbers: "array[int]") -> IntArray:
     """Return a view of an array of C ints. The array cannot grow for as long as the view exists."""
     return np.frombuffer(numbers, np.intc)
-
-
-def _joined_ranges(starts: IntArray, lengths: IntArray) -> IntArray:
-    """Return the ranges with these starts and lengths, one after another: [5, 1] and [2, 3] give 5, 6, 1, 2, 3."""
-    first_positions = np.cumsum(lengths) - lengths
-    return np.arange(lengths.sum()) + np.repeat(starts - first_positions, lengths)
 
 
 def _parse_feature_names(text: str) -> tuple[str, ...]:
