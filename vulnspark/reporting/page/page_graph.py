@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark.arrays import IntArray, Mask
+from vulnspark.arrays.network import reachable
 from vulnspark.arrays.parts import Parts
 from vulnspark.config.settings import Measure
 from vulnspark.graph.fleet import applications_of, count_applications
@@ -146,18 +147,7 @@ def _with_applications_last(ranking: pa.Table, applications: pa.Array) -> pa.Tab
 
 def _parts_installed_by(parts: Parts, nodes: IntArray) -> Mask:
     """Return which parts are roots of the given nodes, or are reached from those roots."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import breadth_first_order
-
-    roots = np.flatnonzero(parts.root & np.isin(parts.owner, nodes))
-    # SciPy searches from a single vertex, so an extra one is given an edge to every root.
-    extra = len(parts.owner)
-    source = np.append(parts.source, np.full(len(roots), extra))
-    target = np.append(parts.target, roots)
-    graph = csr_array((np.ones(len(source)), (source, target)), (extra + 1, extra + 1))
-    is_reached = np.zeros(extra + 1, bool)
-    is_reached[breadth_first_order(graph, extra, directed=True, return_predecessors=False)] = True
-    return is_reached[:extra]
+    return reachable(parts.root & np.isin(parts.owner, nodes), parts.source, parts.target)
 
 
 def _shortened_labels(parts: pa.Table) -> Iterator[str]:
