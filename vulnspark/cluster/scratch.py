@@ -107,7 +107,7 @@ def _hash_rows(table_name: str, frame: DataFrame) -> DataFrame:
 class Scratch:
     """Saves working tables under the folder `root`, and passes tables between the driver and the engine.
 
-    Code that has nothing of the command but its scratch names its steps through `progress`.
+    `progress` is the command's. The readers have no other way to it, and use it to say which step they are on.
     """
 
     def __init__(self, engine: Engine, root: Location, progress: Progress | None = None) -> None:
@@ -128,7 +128,7 @@ class Scratch:
         if not any(entry.name.endswith(".parquet") for entry in folder.entries()):
             # Some engines write no file for a frame without rows, but a reader needs one to learn the columns.
             write_parquet(folder / "part-0.parquet", to_arrow_schema(nullable_schema).empty_table())
-        return Saved(self._read(folder, nullable_schema), folder)
+        return Saved(self._read([folder], nullable_schema), folder)
 
     def first_per_key(self, frame: DataFrame, key: str, *order: Column | str) -> DataFrame:
         """Return one row for each value of the column `key`: the row that comes first when sorted by `order`.
@@ -167,11 +167,11 @@ class Scratch:
 
     def read_files(self, files: list[Location], schema: pa.Schema) -> DataFrame:
         """Return a frame that reads Parquet files which Arrow wrote with this schema."""
-        return self.engine.read.schema(from_arrow_schema(schema)).parquet(*map(self.engine.to_read, files))
+        return self._read(files, from_arrow_schema(schema))
 
-    def _read(self, location: Location, schema: StructType) -> DataFrame:
+    def _read(self, locations: list[Location], schema: StructType) -> DataFrame:
         """Return a frame that reads Parquet files. Giving the schema saves the job that would infer it."""
-        return self.engine.read.schema(schema).parquet(self.engine.to_read(location))
+        return self.engine.read.schema(schema).parquet(*map(self.engine.to_read, locations))
 
 
 def _without_dictionary(field: pa.Field) -> pa.Field:
