@@ -24,11 +24,6 @@ class RunKind(StrEnum):
         return self is not RunKind.GRAPH
 
     @property
-    def parts_are_releases(self) -> bool:
-        """Whether each part of a node is one version of it, so that an advisory can affect some and not others."""
-        return self in (RunKind.REGISTRY, RunKind.FLEET)
-
-    @property
     def has_applications(self) -> bool:
         """Whether some nodes are applications. Then only they count as dependents, and only the others have flaws."""
         return self is RunKind.FLEET
