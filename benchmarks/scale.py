@@ -28,6 +28,7 @@ from benchmarks.measure import (
     submitted,
 )
 from benchmarks.page import opening
+from benchmarks.registry import INDEX
 
 _BYTES_PER_COPY = 4e9
 """The disk space that one copy of the index takes: in the dump, in its parsed columns and in Spark's shuffles."""
@@ -67,7 +68,7 @@ def _cargo_index() -> cargo_dump.Index:
     crates = real_data("crates")
     if crates is None:
         sys.exit("The dump is made from Cargo's index. docs/results.md says where to get it.")
-    return cargo_dump.read_index(crates / "crates-index-2025-09-28.tar.xz")
+    return cargo_dump.read_index(crates / INDEX)
 
 
 def versions(dumps: Dumps, folder: Path) -> None:
@@ -94,7 +95,7 @@ def _cargo_counts(run: Path) -> pd.DataFrame:
     """Return the systemicness of each of Cargo's packages at every k, by the package's name."""
     counts = vulnspark.Run(run).table("systemicness")
     counts = counts[~counts["name"].str.contains("@")]  # The copies on NPM have a scope in their names.
-    counts.index = counts["name"].str.removeprefix("Cargo/").str.removeprefix("cargo/")
+    counts.index = counts["name"].str.removeprefix("cargo:")  # A name has its platform only where there are several.
     return counts.filter(regex=r"^k\d+$").sort_index()
 
 
