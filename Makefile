@@ -76,7 +76,7 @@ endif
 
 # Airflow's Spark provider would replace pyspark with pyspark-client, so it has an environment of its own.
 .venv-airflow/.installed: AIRFLOW := 'apache-airflow>=3,<4'
-# This Airflow cannot run a task with today's FastAPI, so it gets one of its own time.
+# Airflow 3.0.2 cannot run a task with the newest FastAPI, so it gets an older one.
 .venv-airflow-oldest/.installed: AIRFLOW := apache-airflow==3.0.2 'fastapi<0.116'
 .venv-airflow/.installed .venv-airflow-oldest/.installed: | .venv/.integration
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(@D)

@@ -168,7 +168,7 @@ TABLES = (
     TableSchema(
         "resolutions",
         "ingest",
-        "The releases that each requirement takes on any day. Runs of format 2 have it in place of the table above.",
+        "Only in runs of format 2, in place of `distinct_requirements`: the releases that each requirement takes.",
         (
             Column("pair", Type.INTEGER, "The number of the combination of package and requirement."),
             Column("choice", Type.INTEGER, "The order of preference, from 0."),
