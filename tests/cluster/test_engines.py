@@ -3,6 +3,7 @@
 import os
 import socket
 import time
+from functools import partial
 from types import SimpleNamespace
 
 import pandas as pd
@@ -142,6 +143,16 @@ def test_sail_runs_no_more_tasks_at_once_than_it_has_cores(on_sail, cluster):
     shared = SimpleNamespace(running=0, most=0)
     assert cluster.map("busy", busy, shared, range(40)) == list(range(40))
     assert 0 < shared.most <= cluster.engine.cores
+
+
+def scaled_item(factor, shared, task):
+    return factor * shared[task]
+
+
+def test_each_job_of_a_series_gives_its_own_results_in_the_order_of_the_tasks(cluster):
+    with cluster.series("scaling", [1, 2, 3], 3) as run_job:
+        assert run_job(partial(scaled_item, 10)) == [10, 20, 30]
+        assert run_job(partial(scaled_item, -1)) == [-1, -2, -3]
 
 
 def endless(shared, task):

@@ -6,7 +6,7 @@ results, can be large. So they do not travel in the DataFrame, but through the e
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, cast
 
@@ -139,9 +139,33 @@ class Cluster:
         """
         self.progress.step(label, rows)
         with self.engine.channel(label, shared, self.folder) as channel:
-            work = partial(_run_partition, channel, function)
-            result_rows = self.engine.transform(frame, work, "result binary").collect()
-            results = [channel.receive(bytes(row[0])) for row in result_rows]
+            return self._run_job(channel, frame, function)
+
+    @contextmanager
+    def series(
+        self, label: str, shared: Shared, tasks: int
+    ) -> Iterator[Callable[[Callable[[Shared, int], Result]], list[Result]]]:
+        """Yield a function that runs one job of so many `tasks`. The value `shared` is sent only once for all the jobs.
+
+        That function takes another, which is called with `shared` and a task's number, and returns its results in the
+        order of the tasks. No other job may run during the `with` block.
+        """
+        task_numbers = self.spark.range(0, tasks, 1, tasks)
+        with self.engine.channel(label, shared, self.folder) as channel:
+
+            def run_job(function: Callable[[Shared, int], Result]) -> list[Result]:
+                result_of_task = dict(self._run_job(channel, task_numbers, partial(_run_in_series, function, tasks)))
+                return [result_of_task[number] for number in range(tasks)]
+
+            yield run_job
+
+    def _run_job(
+        self, channel: Channel, frame: "DataFrame", function: Callable[[Shared, Task], Result]
+    ) -> list[Result]:
+        """Return the results of one job over the rows of `frame`, or raise the first of our own errors among them."""
+        work = partial(_run_partition, channel, function)
+        result_rows = self.engine.transform(frame, work, "result binary").collect()
+        results = [channel.receive(bytes(row[0])) for row in result_rows]
         for result in results:
             if isinstance(result, VulnsparkError):
                 raise result
@@ -181,6 +205,14 @@ class _MapJob(NamedTuple, Generic[Shared, Task, Result]):
 def _run_numbered_task(job: _MapJob[Shared, Task, Result], number: int) -> tuple[int, Result]:
     """Run one task of a job. Return its number with its result, so that the driver can put the results in order."""
     return number, job.function(job.shared, job.tasks[number])
+
+
+def _run_in_series(
+    function: Callable[[Shared, int], Result], tasks: int, shared: Shared, number: int
+) -> tuple[int, Result]:
+    """Run one task of a job in a series, and return its number with its result."""
+    number %= tasks  # Sail's channel numbers its tasks on from one job to the next.
+    return number, function(shared, number)
 
 
 def _run_partition(channel: Channel, function: Callable, batches: Iterable["RecordBatch"]) -> Iterator["RecordBatch"]:

@@ -105,8 +105,8 @@ class _InProcessChannel(Channel):
         return ticket
 
     def receive(self, sent: bytes) -> object:
-        """Return the result that has this ticket."""
-        return _jobs[self.job_ticket].results[sent]
+        """Return the result that has this ticket, and forget it."""
+        return _jobs[self.job_ticket].results.pop(sent)
 
     @contextmanager
     def turn(self, value: object) -> Iterator[object]:
