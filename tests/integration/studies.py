@@ -7,11 +7,14 @@ caller's own session as it was.
 import os
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 from pyspark.sql import SparkSession
 
 import vulnspark
+from vulnspark.protection import bound
+from vulnspark.stages.policy import bounds
 
 BRIEF = {"types": 2, "draws": 2, "chains": 1, "protect": 10, "cost": 10, "godambe_draws": 2, "iterations": 4}
 
@@ -34,7 +37,9 @@ def start_own_session(engine):
 def main(inputs, out, engine):
     options = BRIEF | ({"remote": engine} if engine.startswith("sc://") else {"engine": engine})
     nodes = {"nodes": inputs / "nodes.csv", "covariates": ["size", "first.seen"], "max_malformed": 10}
-    vulnspark.run(inputs / "edges.csv", out / "edges [1]", schedule="distributed", **nodes, **options)
+    # This study takes the ways of a large graph: `fit` and the lower bound both run a job for each step.
+    with patch.object(bounds, "MAX_UNSHARED_WORK", 0), patch.object(bound, "MAX_BLOCKS", 1):
+        vulnspark.run(inputs / "edges.csv", out / "edges [1]", schedule="distributed", **nodes, **options)
     vulnspark.run(inputs / "dump", out / "dump", edges_from="releases", weights="popularity", **options)
     assert "SPARK_CONNECT_MODE_ENABLED" not in os.environ
     if engine == "sail":

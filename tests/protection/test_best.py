@@ -13,7 +13,7 @@ from tests.support import NOTHING, graphs_with_parts, hub_network, literal_syste
 from vulnspark.arrays.network import Network
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.samples import EXACT
-from vulnspark.protection import best, local_search
+from vulnspark.protection import best, bound, local_search
 from vulnspark.protection.choosing import choose
 from vulnspark.protection.losses import marginal_losses
 from vulnspark.protection.protected_set import ProtectedSet
@@ -75,9 +75,9 @@ def test_the_list_is_the_enumerated_optimum_and_no_bound_exceeds_it(parts, steps
     problem = best.Problem(Paths.traced(parts, weights), steps, prices, has_prices, seed)
     optimum = best.search(problem, best.StartingLists(budget, [NOTHING]))
     if optimum.risk > 0:
-        bound = best.prove(problem, optimum)
-        assert bound.value <= min(least_risk, bound.relaxed_risk + 1e-9)
-        optimum = optimum._replace(bound=bound)
+        proven = best.prove(problem, optimum)
+        assert proven.value <= min(least_risk, proven.relaxed_risk + 1e-9)
+        optimum = optimum._replace(bound=proven)
     result = best.refine(problem, optimum)
     assert prices[result.nodes].sum() <= budget
     assert result.risk == literal_risk(parts, steps, result.nodes, weights) == least_risk
@@ -109,6 +109,35 @@ def test_a_fill_ends_with_its_work(monkeypatch):
     cut_short = filled_list()
     assert 0 < len(cut_short) < len(whole) == 50
     assert cut_short == whole[: len(cut_short)]
+
+
+def search_of_hubs(nodes):
+    state = ProtectedSet(Paths.collapsed(hub_network(400)), 5, np.ones(400), nodes)
+    return local_search.LocalSearch(state, 50, np.random.default_rng(0))
+
+
+def test_a_descent_swaps_first_the_member_that_is_worth_least():
+    greedy = search_of_hubs(NOTHING)
+    nodes = greedy.best_nodes.copy()
+    nodes[20] = min(set(range(400)) - set(nodes), key=lambda node: greedy.state.gains[node])
+    searcher = search_of_hubs(nodes)
+    least_useful = min(nodes.tolist(), key=searcher.state.marginal_loss)
+    assert least_useful not in (nodes[0], nodes[-1])
+    searcher.allow_work(2 * searcher.state.count_work + 1)  # That pays for the losses, and begins one swap.
+    searcher.descend()
+    assert set(nodes) - set(searcher.best_nodes) == {least_useful}
+
+
+def test_a_search_that_finds_nothing_stalls_before_its_work_is_used_up():
+    def work_of_a_descent_from_a_local_optimum(stall_counts):
+        searcher = search_of_hubs(NOTHING)
+        searcher.descend()
+        work_before = searcher.state.work
+        searcher.allow_work(np.inf, stall_counts * searcher.state.count_work)
+        searcher.descend()
+        return searcher.state.work - work_before
+
+    assert 0 < work_of_a_descent_from_a_local_optimum(3) < work_of_a_descent_from_a_local_optimum(np.inf) / 2
 
 
 @pytest.fixture(scope="module")
@@ -147,28 +176,30 @@ def test_best_leads_and_is_proven(hubs, cli):
     assert policy_rows(hubs)["mean"].iloc[0] == pytest.approx(without_first)
 
 
-def test_passes_shared_among_tasks_give_the_same_bound(hubs, monkeypatch):
+def test_steps_shared_among_tasks_give_the_same_bound(hubs, monkeypatch):
     """The bounds are compared as they are computed, before they can be lowered to the same list's risk."""
     computed = []
     task_counts = []
     compute_bounds = bounds._compute_bounds
-    sum_of_planes = bounds.sum_of_planes
+    sum_of_shares = bounds.sum_of_shares
 
     def compute_and_record(*arguments):
         by_budget = compute_bounds(*arguments)
         computed.append(by_budget[8].value)
         return by_budget
 
-    def sum_and_record(planes):
-        task_counts.append(len(planes))
-        return sum_of_planes(planes)
+    def sum_and_record(shares):
+        task_counts.append(len(shares))
+        return sum_of_shares(shares)
 
     monkeypatch.setattr(bounds, "_compute_bounds", compute_and_record)
-    monkeypatch.setattr(bounds, "sum_of_planes", sum_and_record)
+    monkeypatch.setattr(bounds, "sum_of_shares", sum_and_record)
+    monkeypatch.setattr(bound, "_MIN_STRIPE_WORK", 1)
+    monkeypatch.setattr(bound, "MAX_BLOCKS", 3)
     whole = policy_rows(vulnspark.policy(hubs, policies="best", protect=2))["lower_bound"].iloc[0]
     assert not task_counts
 
-    monkeypatch.setattr(bounds, "MAX_TASK_WORK", 20_000)
+    monkeypatch.setattr(bounds, "MAX_UNSHARED_WORK", 0)
     run = vulnspark.policy(hubs, policies="best", protect=2, repeats=3)  # A new setting keeps it from being skipped.
     assert min(task_counts) > 1
     assert computed[1] == pytest.approx(computed[0], rel=1e-3)

@@ -11,11 +11,20 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import vulnspark
-from tests.support import as_igraph, graphs_with_parts, literal_systemicness, random_network, seeds, weights_for
+from tests.support import (
+    as_igraph,
+    graphs_with_parts,
+    hub_network,
+    literal_systemicness,
+    random_network,
+    seeds,
+    weights_for,
+)
 from vulnspark.contagion.paths import Paths
 from vulnspark.notes.note import Level
 from vulnspark.notes.policies import InvalidBound, NoBound
 from vulnspark.protection import best
+from vulnspark.protection.bound import MAX_BLOCKS, LocalOptimum, lower_bound
 from vulnspark.protection.relaxation import cutting_plane
 from vulnspark.protection.search_graph import SearchGraph
 from vulnspark.rundir.location import LocalLocation
@@ -61,9 +70,12 @@ def test_a_cutting_plane_touches_the_risk_of_the_list_at_which_it_is_taken(parts
 
 
 @settings(max_examples=60)
-@given(graphs_with_parts, st.integers(1, 4), seeds, st.booleans())
-def test_no_bound_exceeds_the_enumerated_optimum(parts, steps, seed, has_prices):
-    """The bound starts from the empty list, so that it cannot hold merely by stopping at a good list's risk."""
+@given(graphs_with_parts, st.integers(1, 4), seeds, st.booleans(), st.sampled_from([0, 1e6, 2e6, 1e9]))
+def test_no_bound_exceeds_the_enumerated_optimum(parts, steps, seed, has_prices, pass_work):
+    """The bound starts from the empty list, so that it cannot hold merely by stopping at a good list's risk.
+
+    The four amounts of `pass_work` cut each pass into 1, 2, 4 and 8 stripes.
+    """
     weights = weights_for(parts.size, seed)
     possible_prices = [0.5, 1, 1.5, 3, np.inf] if has_prices else [1, 1, 1, np.inf]
     prices = np.random.default_rng(seed).choice(possible_prices, parts.size)
@@ -73,9 +85,38 @@ def test_no_bound_exceeds_the_enumerated_optimum(parts, steps, seed, has_prices)
     assume(unprotected_risk > 0)
 
     problem = best.Problem(Paths.traced(parts, weights), steps, prices, has_prices, seed)
-    bound = best.prove(problem, best.LocalOptimum(2, np.zeros(0, int), unprotected_risk, 0.0, 0))
+    bound = best.prove(problem, LocalOptimum(2, np.zeros(0, int), unprotected_risk, 0.0, pass_work))
     assert bound.value <= min(risks)
     assert bound.value <= bound.relaxed_risk + 1e-9
+
+
+def bound_and_stripes(network, budget, pass_work):
+    """Return the share of a good list's risk that the bound proves, and the start nodes of each plane that it took."""
+    problem = best.Problem(Paths.collapsed(network), 5, np.ones(network.size), False, 0)
+    known = best.search(problem, best.StartingLists(budget, [np.zeros(0, int)]))._replace(pass_work=pass_work)
+    graph = SearchGraph.of(problem.paths)
+    stripes = []
+
+    def plane_at(fractions, starts):
+        stripes.append(starts)
+        return cutting_plane(graph, 5, fractions, starts)
+
+    return lower_bound(plane_at, problem.prices, known).value / known.risk, stripes
+
+
+def test_stripes_take_every_start_equally_often_and_prove_as_much_with_less_work():
+    network = hub_network(2000)
+    whole_share, whole_passes = bound_and_stripes(network, 40, pass_work=0)
+    share, stripes = bound_and_stripes(network, 40, pass_work=1e9)
+    searches = np.bincount(np.concatenate(stripes))
+    assert searches.min() == searches.max() < len(whole_passes) / 2
+    assert whole_share - 0.01 < share <= 1
+
+
+def test_a_bound_that_stays_far_below_the_list_stalls():
+    share, passes = bound_and_stripes(random_network(200, 0.03, 0), 20, pass_work=0)
+    assert share < 0.9
+    assert len(passes) < 8 * MAX_BLOCKS / 2
 
 
 @pytest.fixture(scope="module")

@@ -5,10 +5,11 @@ There are three phases. Each is a function that can run as a task, and `choosing
 1. `search` takes the best of the other policies' lists, and swaps nodes until it is a local optimum.
 2. `prove` computes a lower bound from the convex relaxation, starting at that list.
 3. `refine` searches again from the nodes that the relaxation favours, and then perturbs the best list at random, until
-   it meets the bound or the work is used up.
+   it meets the bound, stalls, or has used up its work.
 
 Risks here are total weights of connected pairs, not means. Work is in scanned edges, of which one core does about 150
-million a second.
+million a second. It is allowed in proportion to the graph, as a number of *counts*. One count is a search from every
+node, with the list protected.
 """
 
 from dataclasses import dataclass
@@ -22,27 +23,44 @@ from vulnspark.arrays.compiled import generator
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.protection.block_maxima import NO_NODE
-from vulnspark.protection.bound import Bound, lower_bound
+from vulnspark.protection.bound import Bound, LocalOptimum, lower_bound
 from vulnspark.protection.local_search import SHORT_LIST, LocalSearch
-from vulnspark.protection.losses import marginal_losses
 from vulnspark.protection.protected_set import ProtectedSet
-from vulnspark.protection.relaxation import SMOOTHING, cutting_plane
+from vulnspark.protection.relaxation import cutting_plane
 from vulnspark.protection.search_graph import SearchGraph
 
 MAX_COUNT_WORK = 1e10
 """A graph is too large to search when one count of all its pairs takes more work than this."""
 
-_DESCENT_WORK = 4e9
-"""The work allowed for one descent to a local optimum."""
+_MIN_COUNT_WORK = 2e6
+"""On a tiny graph a count is taken to cost this much, since most of the time there goes to calls from Python."""
 
-_LONG_LIST_WORK = 1e8
-"""The work allowed for the perturbations of a long list."""
+_COUNTS_PER_PASS = 3
+"""One pass of the relaxation takes about as much work as this many counts."""
 
-_SHORT_LIST_PASSES = 150
-"""The perturbations of a short list may take as much work as this many passes of the relaxation."""
 
-_SHORT_LIST_WORK_RANGE = (4e8, 1.5e9)
-"""The least and the most work that is allowed for the perturbations of a short list."""
+class _Allowance(NamedTuple):
+    """How much work one part of the search may take."""
+
+    counts: int
+    """The most counts."""
+    large_graph_work: float
+    """Where those would take more than this, the part gets this much work instead."""
+    least_counts: int
+    """The counts that the part gets however large the graph is."""
+    stall_counts: int
+    """The part ends once this many counts have passed without a better list."""
+
+    def grant(self, searcher: LocalSearch) -> None:
+        """Let a search go on for the work that this allows on its graph."""
+        count_work = max(searcher.state.count_work, _MIN_COUNT_WORK)
+        work = np.clip(self.large_graph_work, self.least_counts * count_work, self.counts * count_work)
+        searcher.allow_work(work, self.stall_counts * count_work)
+
+
+_DESCENT = _Allowance(counts=100, large_graph_work=3e9, least_counts=5, stall_counts=40)
+_SHORT_LIST_PERTURBATIONS = _Allowance(counts=300, large_graph_work=1.5e9, least_counts=0, stall_counts=150)
+_LONG_LIST_PERTURBATIONS = _Allowance(counts=50, large_graph_work=1e8, least_counts=0, stall_counts=50)
 
 _PATIENCE = 100
 """The number of perturbations in a row that may fail before the search ends."""
@@ -74,20 +92,6 @@ class StartingLists(NamedTuple):
     lists: list[IntArray]
 
 
-class LocalOptimum(NamedTuple):
-    """The result of the first search: a list that no swap improves, unless the work ran out first."""
-
-    budget: float
-    nodes: IntArray
-    risk: float
-    shadow_price: float
-    """About how much risk one more unit of budget would remove."""
-    pass_work: int
-    """About how much work one pass of the relaxation takes near this list."""
-    bound: Bound | None = None
-    """The lower bound for this budget, once the second phase has found one."""
-
-
 class BestList(NamedTuple):
     """The final list for one budget."""
 
@@ -116,21 +120,19 @@ def search(problem: Problem, starting: StartingLists) -> LocalOptimum:
     searcher = _start_search(problem, starting.budget, first_list, "descent")
     for nodes in other_lists:
         searcher.try_list(nodes)
-    searcher.allow_work(_DESCENT_WORK)
-    searcher.descend_from(searcher.best_nodes)
+    searcher.return_to_best()
+    _DESCENT.grant(searcher)
+    searcher.descend()
 
-    state = searcher.state
-    shadow_price = _best_gain_per_price(state, starting.budget)
-    # At fractions of exactly 1 a pass would stop at every member, and so be cheaper than those of the bound.
-    nearly_protected = state.is_member * (1 - SMOOTHING / 2)
-    pass_work = cutting_plane(state.graph, problem.steps, nearly_protected).work
+    shadow_price = _best_gain_per_price(searcher.state, starting.budget)
+    pass_work = _COUNTS_PER_PASS * searcher.state.count_work
     return LocalOptimum(starting.budget, searcher.best_nodes, searcher.best_risk, shadow_price, pass_work)
 
 
 def prove(problem: Problem, optimum: LocalOptimum) -> Bound:
     """Return a lower bound for the budget of a local optimum that leaves some risk. All passes run in this process."""
     plane_at = partial(cutting_plane, SearchGraph.of(problem.paths), problem.steps)
-    return lower_bound(plane_at, problem.prices, optimum.budget, optimum.nodes, optimum.risk, optimum.shadow_price)
+    return lower_bound(plane_at, problem.prices, optimum)
 
 
 def refine(problem: Problem, optimum: LocalOptimum, perturb: bool = True) -> BestList:
@@ -146,20 +148,21 @@ def refine(problem: Problem, optimum: LocalOptimum, perturb: bool = True) -> Bes
         target_risk = optimum.bound.value if is_short else optimum.bound.value * _LONG_LIST_TARGET
         fractions = optimum.bound.fractions
         if not searcher.has_reached(target_risk):
-            searcher.allow_work(_DESCENT_WORK)
-            searcher.descend_from(_largest_fractions(fractions))
-            state.reset_to(searcher.best_nodes)
+            searcher.try_list(_largest_fractions(fractions))
+            _DESCENT.grant(searcher)
+            searcher.descend()
 
     if perturb:
-        short_list_work = np.clip(_SHORT_LIST_PASSES * optimum.pass_work, *_SHORT_LIST_WORK_RANGE)
-        searcher.allow_work(short_list_work if is_short else _LONG_LIST_WORK)
-        searcher.perturb_repeatedly(_sampling_weights(state, optimum.budget, fractions), _PATIENCE, target_risk)
+        searcher.return_to_best()
+        allowance = _SHORT_LIST_PERTURBATIONS if is_short else _LONG_LIST_PERTURBATIONS
+        allowance.grant(searcher)
+        searcher.perturb_repeatedly(fractions, _PATIENCE, target_risk)
 
     nodes: IntArray = np.sort(searcher.best_nodes)
     if not problem.has_prices:
         nodes = _pad_to_length(nodes, int(optimum.budget), problem.prices)
     state.reset_to(nodes)
-    losses = marginal_losses(state.graph, state.is_member, problem.steps)[nodes]
+    losses = state.marginal_losses()[nodes]
     order = np.argsort(-losses, kind="stable")
     return BestList(nodes[order], losses[order], state.risk, optimum.bound)
 
@@ -182,20 +185,6 @@ def _largest_fractions(fractions: FloatArray) -> IntArray:
     """Return the nodes that the relaxation protects noticeably, the most protected first."""
     count = np.count_nonzero(fractions > _MIN_FRACTION)
     return np.argsort(-fractions, kind="stable")[:count]
-
-
-def _sampling_weights(state: ProtectedSet, budget: float, fractions: FloatArray) -> FloatArray:
-    """Return for each node how likely a perturbation is to force it in.
-
-    Half of the weight goes by the relaxation's fractions, and half by the square of the gain per unit of price.
-    """
-    gain_per_price = np.where(state.prices <= budget, np.maximum(state.gains, 0) / state.prices, 0)
-    return _normalised(fractions) + _normalised(gain_per_price**2)
-
-
-def _normalised(values: FloatArray) -> FloatArray:
-    """Return the values divided by their sum. Zeros stay zeros."""
-    return values / max(float(values.sum()), 1e-300)
 
 
 def _pad_to_length(nodes: IntArray, length: int, prices: FloatArray) -> IntArray:

@@ -14,8 +14,8 @@ import numpy as np
 
 from vulnspark.arrays import FloatArray, IntArray, Mask
 from vulnspark.contagion.samples import EXACT
-from vulnspark.protection.best import BestList, LocalOptimum, Problem, StartingLists, can_search, refine, search
-from vulnspark.protection.bound import Bound
+from vulnspark.protection.best import BestList, Problem, StartingLists, can_search, refine, search
+from vulnspark.protection.bound import Bound, LocalOptimum
 from vulnspark.protection.budgets import BUDGET_SLACK
 from vulnspark.protection.policies import BEST, GREEDY
 from vulnspark.protection.ranking import ListInputs, Ranker, Ranking, measure_order, rank_by_policy

@@ -2,11 +2,13 @@
 
 - To *fill* a list is to add the node with the largest gain per unit of price, while the budget allows.
 - A *swap* removes one member and fills the list again. It is undone unless the risk fell.
-- A *descent* tries swaps until none helps, and so ends at a local optimum.
+- A *descent* tries swaps until none helps, and so ends at a local optimum. It tries first the members that are worth
+  least for their price, so on a large graph most of its gain comes early.
 - A *perturbation* escapes from that optimum: it forces a few random nodes in, drops members to pay for them, and
   descends again. It is undone if the risk rose.
 
-The search is limited by work, which is counted in scanned edges, so a seed gives the same list on any machine.
+The search ends when its work is used up, or when it *stalls*: it has worked for long without finding a better list.
+Work is counted in scanned edges, so a seed gives the same list on any machine.
 """
 
 import numpy as np
@@ -54,53 +56,90 @@ class LocalSearch:
         self._budget = budget * BUDGET_SLACK
         self._rng = rng
         self._work_limit = np.inf
+        self._stall_work = np.inf
+        self._work_at_last_gain = 0
         self._fill()
         self._record_if_best()
 
-    def allow_work(self, work: float) -> None:
-        """Let descents and perturbations go on for this much more work, in scanned edges."""
+    def allow_work(self, work: float, stall_work: float = np.inf) -> None:
+        """Let the search go on for this much more `work`, or until `stall_work` has passed without a better list."""
         self._work_limit = self.state.work + work
+        self._stall_work = stall_work
+        self._work_at_last_gain = self.state.work
 
     def has_reached(self, target_risk: float) -> bool:
         """Return whether the best list leaves no more than `target_risk`, apart from rounding."""
         return self.best_risk <= target_risk + self.tolerance
 
-    def try_list(self, nodes: IntArray) -> None:
-        """Go to another list within the budget, fill it, and remember it if it is the best so far."""
-        self.state.reset_to(nodes)
-        self._fill()
-        self._record_if_best()
-
-    def descend_from(self, order: IntArray) -> None:
-        """Go to the first nodes of `order` that fit the budget, fill that list, and descend to a local optimum."""
+    def try_list(self, order: IntArray) -> None:
+        """Go to the first nodes of `order` that fit the budget, fill that list, and remember it if it is the best."""
         fits_budget = np.cumsum(self.state.prices[order]) <= self._budget
         self.state.reset_to(order[fits_budget])
         self._fill()
-        self._descend()
         self._record_if_best()
 
-    def perturb_repeatedly(self, sampling_weights: FloatArray, patience: int, target_risk: float) -> None:
+    def return_to_best(self) -> None:
+        """Go to the best list so far, unless it is the present one."""
+        if self.state.members.keys() != set(self.best_nodes.tolist()):
+            self.state.reset_to(self.best_nodes)
+
+    def descend(self) -> None:
+        """Swap the present list's members, those that are worth least first, until a whole round brings nothing."""
+        state = self.state
+        improved = True
+        while improved and not self._must_stop():
+            improved = False
+            members = np.array(list(state.members), np.int64)
+            loss_per_price = state.marginal_losses()[members] / state.prices[members]
+            for member in members[np.argsort(loss_per_price, kind="stable")].tolist():
+                if self._must_stop():
+                    break
+                if member in state.members and self._swap(member):
+                    improved = True
+                    self._work_at_last_gain = state.work
+                    state.commit()
+        self._record_if_best()
+
+    def perturb_repeatedly(self, fractions: FloatArray, patience: int, target_risk: float) -> None:
         """Perturb the present list again and again, keeping each result that is no worse.
 
-        The nodes to force in are drawn in proportion to `sampling_weights`, which is by node. The search ends when it
-        reaches `target_risk`, when its work is used up, or after `patience` perturbations in a row without a new best.
+        `fractions` has each node's protection in the relaxation, or zeros. The search ends when it reaches
+        `target_risk`, runs out of work or stalls, or once `patience` perturbations in a row have found no new best.
         """
-        cumulative_weights = np.cumsum(sampling_weights)
-        if not cumulative_weights[-1] > 0:
-            return
+        state = self.state
+        cumulative_weights = self._cumulative_weights(fractions)
         failures = 0
         while failures < patience and not self._must_stop() and not self.has_reached(target_risk):
-            checkpoint = self.state.checkpoint()
-            risk_before = self.state.risk
+            if not cumulative_weights[-1] > 0:
+                return
+            checkpoint = state.checkpoint()
+            risk_before = state.risk
+            members_before = set(state.members)
             self._perturb(cumulative_weights)
-            if self.state.risk > risk_before + self.tolerance:
-                self.state.undo_to(checkpoint)
+            if state.risk > risk_before + self.tolerance:
+                state.undo_to(checkpoint)
+            elif state.members.keys() != members_before:
+                cumulative_weights = self._cumulative_weights(fractions)
             is_new_best = self._record_if_best()
             failures = 0 if is_new_best else failures + 1
 
+    def _cumulative_weights(self, fractions: FloatArray) -> FloatArray:
+        """Return the running total, over the nodes, of how likely a perturbation is to force each one in.
+
+        Half of the weight goes by the relaxation's fractions, and half by the square of the gain per unit of price. The
+        members get none, since to force one in would change nothing.
+        """
+        state = self.state
+        state.work += len(fractions)
+        may_join = ~state.is_member & (state.prices <= self._budget)
+        gain_per_price = np.maximum(state.gains, 0) / state.prices
+        return np.cumsum(_normalised(may_join * fractions) + _normalised(may_join * gain_per_price**2))
+
     def _must_stop(self) -> bool:
-        """Return whether the work is used up, or no risk is left to remove."""
-        return self.state.work >= self._work_limit or self.best_risk <= self.tolerance
+        """Return whether the work is used up, the search has stalled, or no risk is left to remove."""
+        work = self.state.work
+        has_stalled = work - self._work_at_last_gain >= self._stall_work
+        return work >= self._work_limit or has_stalled or self.best_risk <= self.tolerance
 
     def _record_if_best(self) -> bool:
         """Commit to the present list, remember it if it is the best so far, and return whether it is."""
@@ -109,6 +148,7 @@ class LocalSearch:
         if is_best:
             self.best_nodes = np.array(list(self.state.members), np.int64)
             self.best_risk = self.state.risk
+            self._work_at_last_gain = self.state.work
         return is_best
 
     def _fill(self, just_removed: int = NO_NODE) -> list[int]:
@@ -150,8 +190,12 @@ class LocalSearch:
                 any_helped = True
         return any_helped
 
-    def _descend(self) -> None:
-        """Try to swap every member, the newest first, until a whole round brings no improvement."""
+    def _swap_newest_first(self) -> None:
+        """Try to swap every member, the newest first, until a whole round brings no improvement.
+
+        This is the descent within a perturbation. Unlike `descend`, it needs no count to order the members, and it can
+        be undone.
+        """
         improved = True
         while improved:
             improved = self._swap_each(list(reversed(self.state.members)))
@@ -165,7 +209,7 @@ class LocalSearch:
             self._drop_one_of(old_members)
         new_nodes += self._fill()
         if len(old_members) <= SHORT_LIST:
-            self._descend()
+            self._swap_newest_first()
         else:
             self._swap_each(new_nodes)
 
@@ -188,10 +232,17 @@ class LocalSearch:
     def _drop_one_of(self, members: list[int]) -> None:
         """Draw a few of `members`, and drop the one that is worth least for its price, from the state and from them."""
         state = self.state
+        # If all of a few members were drawn, the same one would be dropped every time.
+        contestant_count = max(1, min(_TOURNAMENT_SIZE, len(members) - 1))
         contestants = []
-        for _ in range(min(_TOURNAMENT_SIZE, len(members))):
+        for _ in range(contestant_count):
             contestants.append(members.pop(self._rng.integers(len(members))))
         contestants.sort(key=lambda node: state.marginal_loss(node) / state.prices[node])
         weakest, *others = contestants
         state.toggle(weakest)
         members.extend(others)
+
+
+def _normalised(values: FloatArray) -> FloatArray:
+    """Return the values divided by their sum. Zeros stay zeros."""
+    return values / max(float(values.sum()), 1e-300)

@@ -14,6 +14,7 @@ from vulnspark.arrays.compiled import hot_loop, kernel
 from vulnspark.contagion.paths import Paths
 from vulnspark.protection.block_maxima import BlockMaxima, best_affordable_node
 from vulnspark.protection.exact_gains import PROTECTED, UNSEEN, GainLog, Workspace, add_gain, credit_starts
+from vulnspark.protection.losses import marginal_losses
 from vulnspark.protection.search_graph import SearchGraph
 
 _BLOCK_BITS = 6
@@ -27,6 +28,9 @@ _LOOKUP_CALL_WORK = 750
 
 _GAINS_READ_PER_WORK = 4
 """How many gains can be compared in the time that it takes to scan one edge."""
+
+_COUNTS_FOR_LOSSES = 2
+"""The losses of all members take about as long as this many counts."""
 
 
 class _UndoRecord(NamedTuple):
@@ -48,6 +52,7 @@ class ProtectedSet:
         gains: For each node that is not a member, how much `risk` would fall if it were added.
         spent: The total price of the members.
         work: The work done so far, in scanned edges. The search uses it as its clock.
+        count_work: The work of the latest *count*, which is a search from every node that is not a member.
     """
 
     def __init__(self, paths: Paths, steps: int, prices: FloatArray, nodes: IntArray) -> None:
@@ -63,6 +68,7 @@ class ProtectedSet:
         self.gains = np.zeros(size)
         self.spent = 0.0
         self.work = 0
+        self.count_work = 0
 
         self._history: list[_UndoRecord] = []
         self._maxima = BlockMaxima.of(size, _BLOCK_BITS)
@@ -85,7 +91,8 @@ class ProtectedSet:
         self.risk, work, _ = credit_starts(
             self.graph, self._workspace, start_nodes, self.steps, 1.0, self.gains, self._log, 0
         )
-        self.work += work + len(self.is_member)
+        self.count_work = work + len(self.is_member)
+        self.work += self.count_work
         self._log.is_logged[:] = False
         self._maxima.is_stale[:] = True
         self.commit()
@@ -139,6 +146,11 @@ class ProtectedSet:
         loss = self.risk - risk_before
         self.undo_to(checkpoint)
         return loss
+
+    def marginal_losses(self) -> FloatArray:
+        """Return for each node its `marginal_loss` if it is a member, and otherwise 0."""
+        self.work += _COUNTS_FOR_LOSSES * self.count_work
+        return marginal_losses(self.graph, self.is_member, self.steps)
 
     def _switch_membership(self, node: int) -> None:
         """Update `members`, `is_member` and `spent` for a node that has been toggled."""

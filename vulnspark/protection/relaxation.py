@@ -50,33 +50,17 @@ class CuttingPlane(NamedTuple):
     """What it took to compute, in scanned edges."""
 
 
-def cutting_plane(graph: SearchGraph, steps: int, fractions: FloatArray, starts: slice = slice(None)) -> CuttingPlane:
+def cutting_plane(graph: SearchGraph, steps: int, fractions: FloatArray, starts: range | None = None) -> CuttingPlane:
     """Return the cutting plane at the given `fractions`, which are by node. This is one *pass* of the relaxation.
 
-    `starts` selects the start nodes whose pairs are included, so that a pass can be shared among tasks.
+    With `starts`, only the pairs of those start nodes are included.
     """
+    if starts is None:
+        starts = range(len(fractions))
     node_flows = np.zeros(len(fractions))
-    start_nodes = np.arange(len(fractions), dtype=np.uint32)[starts].copy()
+    start_nodes = np.arange(starts.start, starts.stop, starts.step, dtype=np.uint32)
     total_flow, relaxed_risk, work = _route_flows(graph, fractions[graph.owner], start_nodes, steps, node_flows)
     return CuttingPlane(total_flow, node_flows, relaxed_risk, work)
-
-
-class PassInputs(NamedTuple):
-    """What the tasks of one pass share, when it is too expensive for a single task."""
-
-    graph: SearchGraph
-    steps: int
-    fractions: FloatArray
-
-
-def partial_cutting_plane(inputs: PassInputs, starts: slice) -> CuttingPlane:
-    """Return the cutting plane of some start nodes. This is one task of a shared pass."""
-    return cutting_plane(inputs.graph, inputs.steps, inputs.fractions, starts)
-
-
-def sum_of_planes(planes: list[CuttingPlane]) -> CuttingPlane:
-    """Return the cutting plane of a whole pass, from those of its tasks."""
-    return CuttingPlane._make(sum(values) for values in zip(*planes, strict=True))
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Compute the lower bounds of the policy `best` on the cluster, and check them before they are published.
 
 A bound says that no list within a budget leaves less risk, and so how far from the optimum the best list can be. The
-mathematics is in `vulnspark.protection.bound`. It needs up to 120 *passes*, each a search from every node.
+mathematics is in `vulnspark.protection.bound`. It needs many *passes*, each a search from every node.
 
 A bound is published as a proof. So one that an actual list disproves is left out with a warning, and never adjusted to
 fit. Notes say why a bound is missing, or far below its list.
@@ -15,18 +15,22 @@ import numpy as np
 from vulnspark.arrays import FloatArray
 from vulnspark.notes.policies import InvalidBound, LooseBound, NoBound
 from vulnspark.protection import best
-from vulnspark.protection.best import LocalOptimum, Problem
-from vulnspark.protection.bound import Bound, lower_bound
+from vulnspark.protection.best import Problem
+from vulnspark.protection.bound import MAX_BLOCKS, Bound, LocalOptimum, lower_bound
 from vulnspark.protection.choosing import ChosenList
-from vulnspark.protection.relaxation import CuttingPlane, PassInputs, partial_cutting_plane, sum_of_planes
+from vulnspark.protection.relaxation import CuttingPlane
 from vulnspark.protection.search_graph import SearchGraph
 from vulnspark.study import Results, Study
+from vulnspark.tasks.planes import PlaneRequest, SparseValues, share_of_plane, sum_of_shares
 
-MAX_PASS_WORK = 1e9
+MAX_PASS_WORK = 2e10
 """The work of one pass, in scanned edges, above which no bound is computed without `--sample exact`."""
 
-MAX_TASK_WORK = 1.5e8
-"""The work of one pass, in scanned edges, above which it is shared among several tasks."""
+MAX_UNSHARED_WORK = 1e9
+"""The work of one pass, in scanned edges, above which each step of the bound is a job of several tasks."""
+
+WORK_PER_TASK = 1.25e8
+"""About the most work that one task of such a job gets, in scanned edges. That is under a second."""
 
 _LOOSE_RATIO = 1.03
 """A bound gets a note when the best list leaves more than this many times as much."""
@@ -95,7 +99,7 @@ def checked_bound(results: Results, budget: float, bound: float, risk_left: floa
 def _compute_bounds(study: Study, results: Results, problem: Problem, optima: list[LocalOptimum]) -> dict[float, Bound]:
     """Return the bounds that are not too expensive, by budget.
 
-    The cheap ones take one job in all, with a task for each. An expensive one takes a job for each of its passes.
+    The cheap ones take one job in all, with a task for each. An expensive one takes a job for each of its steps.
     """
     size = problem.paths.size
     bounds = {}
@@ -104,7 +108,7 @@ def _compute_bounds(study: Study, results: Results, problem: Problem, optima: li
     for optimum in optima:
         if optimum.risk <= 0:
             bounds[optimum.budget] = Bound(value=0, relaxed_risk=0, fractions=np.zeros(size))
-        elif optimum.pass_work <= MAX_TASK_WORK:
+        elif optimum.pass_work <= MAX_UNSHARED_WORK:
             cheap.append(optimum)
         else:
             expensive.append(optimum)
@@ -116,26 +120,28 @@ def _compute_bounds(study: Study, results: Results, problem: Problem, optima: li
         if optimum.pass_work > MAX_PASS_WORK and study.settings.policy.sample != "exact":
             _note_no_bound(results, NoBound("too_large_to_bound"))
         else:
-            bounds[optimum.budget] = _prove_with_shared_passes(study, problem, optimum)
+            bounds[optimum.budget] = _prove_with_jobs(study, problem, optimum)
     return bounds
 
 
-def _prove_with_shared_passes(study: Study, problem: Problem, optimum: LocalOptimum) -> Bound:
-    """Return a bound whose descent runs on the driver, with a job for each pass."""
-    # The number of tasks follows from the graph alone, so the sums are the same on any cluster.
-    tasks = 2 * math.ceil(optimum.pass_work / MAX_TASK_WORK)
-    plane_at = partial(_cutting_plane_by_job, study, SearchGraph.of(problem.paths), problem.steps, tasks)
-    return lower_bound(plane_at, problem.prices, optimum.budget, optimum.nodes, optimum.risk, optimum.shadow_price)
+def _prove_with_jobs(study: Study, problem: Problem, optimum: LocalOptimum) -> Bound:
+    """Return a bound whose descent runs on the driver, with a job for the cutting plane of each step."""
+    # The number of tasks follows from the graph alone, so the sums are the same on any cluster. It is even, so that
+    # no core of a laptop is left idle.
+    tasks = 2 * math.ceil(optimum.pass_work / optimum.stripes / WORK_PER_TASK / 2)
+    label = "policy: bound"
+    study.cluster.check_collect(label, 12.0 * problem.paths.size * tasks)
+    with (
+        study.cluster.progress.rounds(label, "pass", MAX_BLOCKS) as set_passes_done,
+        study.cluster.series(label, SearchGraph.of(problem.paths), tasks) as run_job,
+    ):
 
+        def plane_at(fractions: FloatArray, starts: range) -> CuttingPlane:
+            request = PlaneRequest(problem.steps, SparseValues.of(fractions), starts, tasks)
+            return sum_of_shares(run_job(partial(share_of_plane, request)))
 
-def _cutting_plane_by_job(
-    study: Study, graph: SearchGraph, steps: int, tasks: int, fractions: FloatArray
-) -> CuttingPlane:
-    """Return the cutting plane at `fractions`, from one job in which each task takes every `tasks`-th start node."""
-    starts = [slice(task, None, tasks) for task in range(tasks)]
-    shared = PassInputs(graph, steps, fractions)
-    planes = study.cluster.map("policy: bound", partial_cutting_plane, shared, starts, 8.0 * len(fractions) * tasks)
-    return sum_of_planes(planes)
+        # On a graph this large, a block is one pass.
+        return lower_bound(plane_at, problem.prices, optimum, set_passes_done)
 
 
 def _note_no_bound(results: Results, note: NoBound) -> None:
