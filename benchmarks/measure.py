@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 import psutil
 
@@ -128,21 +128,30 @@ def program(*arguments: object, pause: float = 0.25, tree: Path | None = None) -
 
 
 def submitted(*arguments: object) -> Usage:
-    """Run `vulnspark` with some arguments through spark-submit, with the laptop's properties. Return what it took."""
+    """Run `vulnspark` with some arguments through spark-submit, with the laptop's properties. Return what it took.
+
+    spark-submit sends everything that a Python job prints to its standard output. That is passed on as it comes, to
+    this process's standard error, since such a job may run for an hour.
+    """
     programs = Path(sys.executable).parent
     environment = os.environ | {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}", "SPARK_LOCAL_IP": "127.0.0.1"}
     job = ["--properties-file", REPOSITORY / "conf/laptop.properties", REPOSITORY / "jobs/run.py"]
-    return _usage_of([programs / "spark-submit", *job, *arguments], pause=0.25, environment=environment)
+    command_line = [programs / "spark-submit", *job, *arguments]
+    return _usage_of(command_line, pause=0.25, environment=environment, output=sys.stderr)
 
 
 def _usage_of(
-    arguments: list[object], pause: float, tree: Path | None = None, environment: dict[str, str] | None = None
+    arguments: list[object],
+    pause: float,
+    tree: Path | None = None,
+    environment: dict[str, str] | None = None,
+    output: TextIO | int = subprocess.DEVNULL,
 ) -> Usage:
     """Run a program, and return what it took. If it fails, a RuntimeError is raised with its log."""
     command_line = [str(argument) for argument in arguments]
     with tempfile.TemporaryFile("w+") as log:
         began = time.perf_counter()
-        process = subprocess.Popen(command_line, stdout=subprocess.DEVNULL, stderr=log, cwd=tree, env=environment)
+        process = subprocess.Popen(command_line, stdout=output, stderr=log, cwd=tree, env=environment)
         memory, python_memory = _peak_memory_until_exit(process, pause)
         seconds = time.perf_counter() - began
         log.seek(0)

@@ -1,7 +1,7 @@
 """Measure the stages on a dump of full size and real shape, through spark-submit and with the settings in `conf/`.
 
-The dump is made from copies of Cargo's index, by `cargo_dump.py`. Run `make bench-scale` for all three parts, or name
-some of them: `python -m benchmarks.scale versions packages repositories`.
+The dump is made from copies of Cargo's index, by `cargo_dump.py`. Run `make bench-scale` for all four parts, or name
+some of them: `python -m benchmarks.scale versions packages repositories random`.
 """
 
 import argparse
@@ -12,6 +12,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import vulnspark
@@ -126,10 +127,30 @@ def repositories(dumps: Dumps, folder: Path) -> None:
     print(f"\n{report.work}: {duration(report.ours)}.", flush=True)
 
 
+def random_graph(dumps: Dumps, folder: Path) -> None:
+    """Compare `policy` with and without `best` on a random graph, where every change of a list affects every node."""
+    size, edge_count = 1_500, 9_000
+    pairs = np.random.default_rng(0).choice(size * (size - 1), edge_count, replace=False)
+    sources, offsets = np.divmod(pairs, size - 1)
+    folder.mkdir(parents=True)
+    edge_list = folder / "edges.csv"
+    pd.DataFrame({"source": sources, "target": (sources + 1 + offsets) % size}).to_csv(edge_list, index=False)
+
+    run = folder / "random"
+    submitted("ingest", edge_list, "--out", run)
+    greedy = submitted("policy", run, "--policies", "greedy").seconds
+    with_best = submitted("policy", run, "--policies", "greedy,best").seconds
+    print(
+        f"\nA random graph of {size:,} nodes and {edge_count:,} edges: `policy` takes {duration(greedy)} with `greedy` "
+        f"alone, and {duration(with_best)} with `best`, which is {with_best / greedy:.1f} times as long."
+    )
+    _print_bounds(run)
+
+
 def _stage(*arguments: object) -> Usage:
-    """Submit one command with the settings for a full dump, pass its log on, and return what it took."""
+    """Submit one command with the settings for a full dump, and return what it took."""
     usage = submitted(*arguments, *_CONFIG)
-    print(usage.log, duration(usage.seconds), gigabytes(usage.memory), file=sys.stderr, flush=True)
+    print(f"That took {duration(usage.seconds)} and {gigabytes(usage.memory)}.", file=sys.stderr, flush=True)
     return usage
 
 
@@ -155,6 +176,7 @@ PARTS: dict[str, Callable[[Dumps, Path], None]] = {
     "versions": versions,
     "packages": packages,
     "repositories": repositories,
+    "random": random_graph,
 }
 """The parts of this benchmark by name. Each takes the dumps and a folder for its runs, and prints its results."""
 
@@ -172,9 +194,10 @@ def main() -> None:
     print(machine(), flush=True)
     with tempfile.TemporaryDirectory(prefix="vulnspark-scale-") as scratch:
         folder = arguments.keep or Path(scratch)
-        shutil.rmtree(folder / "runs", ignore_errors=True)  # A stage whose results are there would be skipped.
         for part in arguments.parts or PARTS:
-            PARTS[part](Dumps(folder / "dumps", arguments.copies), folder / "runs")
+            runs = folder / "runs" / part
+            shutil.rmtree(runs, ignore_errors=True)  # A stage whose results are there would be skipped.
+            PARTS[part](Dumps(folder / "dumps", arguments.copies), runs)
 
 
 if __name__ == "__main__":
