@@ -58,6 +58,7 @@ class _Allowance(NamedTuple):
         searcher.allow_work(work, self.stall_counts * count_work)
 
 
+# These are enough to reach all the published optima in `benchmarks/optima.py`. Run that after any change to them.
 _DESCENT = _Allowance(counts=100, large_graph_work=3e9, least_counts=5, stall_counts=40)
 _SHORT_LIST_PERTURBATIONS = _Allowance(counts=300, large_graph_work=1.5e9, least_counts=0, stall_counts=150)
 _LONG_LIST_PERTURBATIONS = _Allowance(counts=50, large_graph_work=1e8, least_counts=0, stall_counts=50)
