@@ -249,7 +249,7 @@ class _PlaneBlocks:
             flows += weight * block_flows
 
         # The fractional knapsack: buy whole nodes by falling flow per unit of price, and then a part of the next.
-        order = np.argsort(-flows / self._prices)
+        order = np.argsort(-flows / self._prices, kind="stable")
         prices = self._prices[order]
         bought = np.clip((self._budget - np.cumsum(prices)) / prices + 1, 0, 1)
         return total_flow * (1 - _ROUNDING_MARGIN) - float(bought @ flows[order])

@@ -29,7 +29,7 @@ MAX_PASS_WORK = 2e10
 MAX_UNSHARED_WORK = 1e9
 """The work of one pass, in scanned edges, above which each step of the bound is a job of several tasks."""
 
-WORK_PER_TASK = 1.25e8
+_WORK_PER_TASK = 1.25e8
 """About the most work that one task of such a job gets, in scanned edges. That is under a second."""
 
 _LOOSE_RATIO = 1.03
@@ -128,7 +128,7 @@ def _prove_with_jobs(study: Study, problem: Problem, optimum: LocalOptimum) -> B
     """Return a bound whose descent runs on the driver, with a job for the cutting plane of each step."""
     # The number of tasks follows from the graph alone, so the sums are the same on any cluster. It is even, so that
     # no core of a laptop is left idle.
-    tasks = 2 * math.ceil(optimum.pass_work / optimum.stripes / WORK_PER_TASK / 2)
+    tasks = 2 * math.ceil(optimum.pass_work / optimum.stripes / _WORK_PER_TASK / 2)
     label = "policy: bound"
     study.cluster.check_collect(label, 12.0 * problem.paths.size * tasks)
     with (
