@@ -125,17 +125,15 @@ class Cluster:
         if not tasks:
             return []
         self.check_collect(label, result_bytes)
-        task_numbers = self.spark.range(0, len(tasks), 1, len(tasks))  # One row in each partition.
-        job = _MapJob(function, shared, list(tasks))
-        result_of_task = dict(self.over_rows(label, task_numbers, _run_numbered_task, job, len(tasks)))
-        return [result_of_task[number] for number in sorted(result_of_task)]
+        with self.series(label, _MapJob(function, shared, list(tasks)), len(tasks)) as run_job:
+            return run_job(_run_mapped_task)
 
     def over_rows(
         self, label: str, frame: "DataFrame", function: Callable[[Shared, Task], Result], shared: Shared, rows: int
     ) -> list[Result]:
         """Return `function(shared, value)` for the value of each row of `frame`, in any order, computed in one job.
 
-        `frame` has one column and `rows` rows. It holds task numbers, or it comes from `Engine.holding`.
+        `frame` has one column and `rows` rows. It comes from `Engine.holding`.
         """
         self.progress.step(label, rows)
         with self.engine.channel(label, shared, self.folder) as channel:
@@ -150,11 +148,12 @@ class Cluster:
         That function takes another, which is called with `shared` and a task's number, and returns its results in the
         order of the tasks. No other job may run during the `with` block.
         """
-        task_numbers = self.spark.range(0, tasks, 1, tasks)
+        task_numbers = self.spark.range(0, tasks, 1, tasks)  # One row in each partition.
+        self.progress.step(label, tasks)
         with self.engine.channel(label, shared, self.folder) as channel:
 
             def run_job(function: Callable[[Shared, int], Result]) -> list[Result]:
-                result_of_task = dict(self._run_job(channel, task_numbers, partial(_run_in_series, function, tasks)))
+                result_of_task = dict(self._run_job(channel, task_numbers, partial(_run_numbered_task, function)))
                 return [result_of_task[number] for number in range(tasks)]
 
             yield run_job
@@ -163,6 +162,7 @@ class Cluster:
         self, channel: Channel, frame: "DataFrame", function: Callable[[Shared, Task], Result]
     ) -> list[Result]:
         """Return the results of one job over the rows of `frame`, or raise the first of our own errors among them."""
+        channel.begin_job()
         work = partial(_run_partition, channel, function)
         result_rows = self.engine.transform(frame, work, "result binary").collect()
         results = [channel.receive(bytes(row[0])) for row in result_rows]
@@ -202,16 +202,13 @@ class _MapJob(NamedTuple, Generic[Shared, Task, Result]):
     tasks: list[Task]
 
 
-def _run_numbered_task(job: _MapJob[Shared, Task, Result], number: int) -> tuple[int, Result]:
+def _run_mapped_task(job: _MapJob[Shared, Task, Result], number: int) -> Result:
+    """Run the task with this number, of those that were given to `Cluster.map`."""
+    return job.function(job.shared, job.tasks[number])
+
+
+def _run_numbered_task(function: Callable[[Shared, int], Result], shared: Shared, number: int) -> tuple[int, Result]:
     """Run one task of a job. Return its number with its result, so that the driver can put the results in order."""
-    return number, job.function(job.shared, job.tasks[number])
-
-
-def _run_in_series(
-    function: Callable[[Shared, int], Result], tasks: int, shared: Shared, number: int
-) -> tuple[int, Result]:
-    """Run one task of a job in a series, and return its number with its result."""
-    number %= tasks  # Sail's channel numbers its tasks on from one job to the next.
     return number, function(shared, number)
 
 

@@ -44,7 +44,7 @@ class UnsupportedError(NeedsClassicError, InputError):
 
 
 class Channel(ABC):
-    """Carries one job's shared value out to its tasks, and their results back to the driver.
+    """Carries a shared value out to the tasks of a job or a series of jobs, and their results back to the driver.
 
     The channel itself is pickled and sent to each task, so it must be small.
     """
@@ -60,6 +60,10 @@ class Channel(ABC):
     @abstractmethod
     def receive(self, sent: bytes) -> object:
         """Return the result for which `send` returned these bytes. The driver calls this."""
+
+    def begin_job(self) -> None:
+        """Prepare for the next job. The driver calls this, and most channels have nothing to do."""
+        return
 
     @contextmanager
     def turn(self, value: object) -> Iterator[object]:
@@ -95,7 +99,7 @@ class Engine(ABC):
 
     @abstractmethod
     def channel(self, label: str, shared: object, folder: Location | None) -> AbstractContextManager[Channel]:
-        """Open the channel of one job, which lasts as long as the `with` block.
+        """Open the channel of a job or a series of jobs, which lasts as long as the `with` block.
 
         `label` names the job, and `shared` is the value for all its tasks. The channel may keep files in `folder`.
         """

@@ -108,6 +108,10 @@ class _InProcessChannel(Channel):
         """Return the result that has this ticket, and forget it."""
         return _jobs[self.job_ticket].results.pop(sent)
 
+    def begin_job(self) -> None:
+        """Give out the tasks' numbers from 0 again."""
+        _jobs[self.job_ticket].task_numbers = count()
+
     @contextmanager
     def turn(self, value: object) -> Iterator[object]:
         """Wait for a free core. Then yield the held object whose ticket is `value`, or else the next task number.
