@@ -61,7 +61,9 @@ class _Allowance(NamedTuple):
 # These are enough to reach all the published optima in `benchmarks/optima.py`. Run that after any change to them.
 _DESCENT = _Allowance(counts=100, large_graph_work=3e9, least_counts=5, stall_counts=40)
 _SHORT_LIST_PERTURBATIONS = _Allowance(counts=300, large_graph_work=1.5e9, least_counts=0, stall_counts=150)
-_LONG_LIST_PERTURBATIONS = _Allowance(counts=50, large_graph_work=1e8, least_counts=0, stall_counts=50)
+
+_LONG_LIST_WORK = 1e8
+"""The work allowed for the perturbations of a long list, on a graph of any size."""
 
 _PATIENCE = 100
 """The number of perturbations in a row that may fail before the search ends."""
@@ -155,8 +157,10 @@ def refine(problem: Problem, optimum: LocalOptimum, perturb: bool = True) -> Bes
 
     if perturb:
         searcher.return_to_best()
-        allowance = _SHORT_LIST_PERTURBATIONS if is_short else _LONG_LIST_PERTURBATIONS
-        allowance.grant(searcher)
+        if is_short:
+            _SHORT_LIST_PERTURBATIONS.grant(searcher)
+        else:
+            searcher.allow_work(_LONG_LIST_WORK)
         searcher.perturb_repeatedly(fractions, _PATIENCE, target_risk)
 
     nodes: IntArray = np.sort(searcher.best_nodes)
