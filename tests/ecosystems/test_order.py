@@ -7,8 +7,7 @@ import re
 
 import pytest
 from packaging.version import Version as PythonVersion
-from univers import debian, gem, gentoo, maven
-from univers.versions import AlpineLinuxVersion
+from univers import debian, gem, maven, rpm
 
 from tests.sources.reading import mutations
 from vulnspark import ecosystems
@@ -106,9 +105,9 @@ def sign_of_comparison(left, right):
 
 
 LIBRARY_COMPARISONS = {
-    "alpine": (lambda text: AlpineLinuxVersion(text).value, gentoo.vercmp),
     "debian": (debian.Version.from_string, debian.compare_versions),
     "pypi": (PythonVersion, sign_of_comparison),
+    "redhat": (rpm.RpmVersion.from_string, rpm.compare_rpm_versions),
     "rubygems": (gem.GemVersion, gem.GemVersion.__cmp__),
 }
 

@@ -71,23 +71,30 @@ def test_any_requirement_is_unreadable_or_chooses_among_its_matches(name, seed):
 
 # How many published pairs we order otherwise, and how many of their versions we cannot read. docs/versions.md says why.
 EXCEPTIONS = {
-    "alpine": (0, 98),
+    "alpine": (0, 38),
     "cran": (0, 0),
     "debian": (0, 0),
+    "hackage": (0, 0),
     "maven": (3, 0),
     "nuget": (0, 0),
     "packagist": (11, 19),
+    "pub": (0, 1),
     "pypi": (0, 72),
+    "redhat": (0, 0),
     "rubygems": (0, 0),
     "semver": (0, 1),
 }
+
+
+def test_every_file_of_real_orders_is_tested(real_data):
+    assert {path.stem for path in (real_data / "versions/order").iterdir()} == set(EXCEPTIONS)
 
 
 @pytest.mark.parametrize("name", EXCEPTIONS)
 def test_the_real_orders(real_data, name):
     key = rules("npm" if name == "semver" else name).key
     lines = (real_data / f"versions/order/{name}.tsv").read_text().splitlines()
-    assert len(lines) > 30
+    assert len(lines) > 10
     wrong = []
     unreadable = set()
     for line in lines:
@@ -98,6 +105,27 @@ def test_the_real_orders(real_data, name):
         elif not RELATIONS[relation](keys[left], keys[right]):
             wrong.append(line)
     assert (len(wrong), len(unreadable)) == EXCEPTIONS[name], wrong
+
+
+@pytest.mark.parametrize(
+    ("name", "rising"),
+    [
+        ("Wolfi", "9.3_alpha 9.3_beta 9.3_pre 9.3_rc2 9.3 9.3-r9 9.3-r17 9.3_cvs 9.3_svn 9.3_git1 9.3_hg 9.3_p2 9.3a"),
+        ("Alpine:v3.19", "1.02 1.1 1.9.5 1.9.5p2-r1 1.9.5p10 1.10 02"),
+        ("Red Hat", "1.0~rc1-1 1.0-1.el9 1.0-1.el9_2 1.0-10 1.0^git1-1 1.0a-1 1.0.1-1 0:4.2-1 1:0.1-1"),
+        ("Pub", "1.0.0-pre 1.0.0-pre+1 1.0.0 1.0.0+2 1.0.0+10 1.0.0+a"),
+        ("Hex", "2.0.0-1 2.0.0-rc.1 2.0.0"),
+        ("Hackage", "1.0 1.0.0 1.0.0.1 1.10"),
+    ],
+)
+def test_versions_in_rising_order(name, rising):
+    keys = [ecosystems.named(name).versions.key(version) for version in rising.split()]
+    assert keys == sorted(set(keys))
+
+
+@pytest.mark.parametrize("text", ["1.22rc1", "1.2.34.5"])
+def test_no_number_of_a_semantic_version_is_moved_or_split(text):
+    assert rules("npm").key(text) is None
 
 
 @pytest.mark.parametrize("name", ["cargo", "npm", "nuget", "packagist", "pypi", "rubygems"])

@@ -17,30 +17,52 @@ versions an advisory affects, and `purl.py` reads package URLs.
 import re
 from functools import cache, lru_cache
 
-from vulnspark.ecosystems import alpine, cargo, cran, debian, go, maven, npm, nuget, packagist, pypi, rubygems, swiftpm
+from vulnspark.ecosystems import (
+    actions,
+    alpine,
+    cargo,
+    cran,
+    debian,
+    go,
+    hackage,
+    hex,
+    maven,
+    npm,
+    nuget,
+    packagist,
+    pub,
+    pypi,
+    rpm,
+    rubygems,
+    swiftpm,
+)
 from vulnspark.ecosystems.ecosystem import Ecosystem
 from vulnspark.ecosystems.keys import Key
 from vulnspark.ecosystems.requirements import Requirement
 
 KNOWN: tuple[Ecosystem, ...] = (
+    actions.ECOSYSTEM,
     alpine.ECOSYSTEM,
+    alpine.CHAINGUARD,
+    alpine.WOLFI,
     cargo.ECOSYSTEM,
     cran.ECOSYSTEM,
     debian.ECOSYSTEM,
     debian.UBUNTU,
     go.ECOSYSTEM,
+    hackage.ECOSYSTEM,
+    hex.ECOSYSTEM,
     maven.ECOSYSTEM,
     npm.ECOSYSTEM,
     nuget.ECOSYSTEM,
     packagist.ECOSYSTEM,
+    pub.ECOSYSTEM,
     pypi.ECOSYSTEM,
+    *rpm.ECOSYSTEMS,
     rubygems.ECOSYSTEM,
     swiftpm.ECOSYSTEM,
 )
 """Every ecosystem that has rules of its own. Where two share a spelling, it means the first."""
-
-_SYNONYMS = {"erlang": "hex", "actions": "github actions", "githubactions": "github actions", "dart": "pub"}
-"""Our names for some ecosystems that are not in `KNOWN`, by their other spellings."""
 
 _RELEASE_NUMBERS = {
     "buster": "10",
@@ -67,7 +89,6 @@ def named(spelling: str) -> Ecosystem:
     An ecosystem that is not in `KNOWN` gets the default rules of `Ecosystem`.
     """
     name = spelling.strip().lower().removeprefix("pkg:").partition(":")[0].strip()
-    name = _SYNONYMS.get(name, name)
     for ecosystem in KNOWN:
         if name in (ecosystem.platform, ecosystem.purl, *ecosystem.spellings):
             return ecosystem

@@ -1,51 +1,61 @@
-"""Alpine Linux's packages, whose versions look like `1.2.3b_rc1-r4`.
+"""The packages of Alpine Linux, Wolfi and Chainguard, whose versions look like `1.2.3b_rc1-r4`.
 
-Versions are put in Gentoo's order, from which apk's is derived. A version with a suffix that only apk has, such as
-`_git`, cannot be read.
+The order is that of their package manager, apk. It compares the numbers first, then the letter, then the suffixes, and
+last the revision.
 """
 
-from string import ascii_letters, digits
+import re
+from dataclasses import replace
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
 from vulnspark.ecosystems.keys import Key
 from vulnspark.ecosystems.versions import Versioning, never_prerelease
 
-_SUFFIX_RANKS = {"alpha": -4, "beta": -3, "pre": -2, "rc": -1, "p": 1}
+_SUFFIX_RANKS = {"alpha": -4, "beta": -3, "pre": -2, "rc": -1, "cvs": 1, "svn": 2, "git": 3, "hg": 4, "p": 5}
 """The order of the suffixes. Those with a negative rank put a version below the same one without them."""
 
 _NO_MORE_SUFFIXES = (0, 0)
-"""What ends the suffixes in a key. It lies between `_rc` and `_p`."""
+"""What ends the suffixes in a key. It lies between `_rc` and `_cvs`."""
+
+_SUFFIX = re.compile(rf"_({'|'.join(_SUFFIX_RANKS)})([0-9]*)")
+
+# Older releases of apk allow a number after the letter, as in sudo's 1.9.5p2.
+_VERSION = re.compile(
+    r"(?P<numbers>[0-9]+(?:\.[0-9]+)*)"
+    r"(?:(?P<letter>[a-z])(?P<after_letter>[0-9]*))?"
+    rf"(?P<suffixes>(?:{_SUFFIX.pattern})*)"
+    r"(?:~(?P<commit>[0-9a-f]+))?"
+    r"(?:-r(?P<revision>[0-9]+))?"
+)
 
 
 def _order(text: str) -> Key:
-    """Return the key (numbers, letter, suffixes, revision)."""
-    from univers.gentoo import parse_version_and_revision
-    from univers.versions import AlpineLinuxVersion
-
-    version, revision = parse_version_and_revision(AlpineLinuxVersion(text).value)
-    numbers_and_letter, *suffixes = version.split("_")
-    numbers = numbers_and_letter.rstrip(ascii_letters)
+    """Return the key (numbers, letter, suffixes, commit, revision). A missing revision counts as 0."""
+    version = _VERSION.fullmatch(text)
+    if not version:
+        raise ValueError(text)
+    first_number, *other_numbers = version["numbers"].split(".")
+    suffixes = [(_SUFFIX_RANKS[word], int(number or 0)) for word, number in _SUFFIX.findall(version["suffixes"])]
     return (
-        tuple(map(_number_key, numbers.split("."))),
-        numbers_and_letter.removeprefix(numbers),
-        (*map(_suffix_key, suffixes), _NO_MORE_SUFFIXES),
-        revision,
+        (int(first_number), *map(_number_key, other_numbers)),
+        (version["letter"] or "", int(version["after_letter"] or 0)),
+        (*suffixes, _NO_MORE_SUFFIXES),
+        version["commit"] or "",
+        int(version["revision"] or 0),
     )
 
 
 def _number_key(number: str) -> Key:
-    """Return the key of one number. With a leading zero it is read as a decimal fraction, so 1.02 is below 1.1."""
+    """Return the key of a number after a dot. With a leading zero it is compared as text, so 1.02 is below 1.1."""
     if number.startswith("0"):
-        return 0, number.rstrip("0")
+        return 0, number
     return 1, int(number)
 
 
-def _suffix_key(suffix: str) -> Key:
-    """Return the key of a suffix such as `rc1`. Raise ValueError if it is not a known one."""
-    word = suffix.rstrip(digits)
-    if word not in _SUFFIX_RANKS:
-        raise ValueError(suffix)
-    return _SUFFIX_RANKS[word], int(suffix.removeprefix(word) or 0)
-
-
 ECOSYSTEM = Ecosystem(platform="alpine", purl="apk", versions=Versioning(_order, never_prerelease))
+
+WOLFI = replace(ECOSYSTEM, platform="wolfi")
+"""Wolfi has apk's rules, but packages and advisories of its own."""
+
+CHAINGUARD = replace(ECOSYSTEM, platform="chainguard")
+"""Chainguard has apk's rules, but packages and advisories of its own."""

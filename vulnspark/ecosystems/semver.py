@@ -1,4 +1,4 @@
-"""Semantic versions, which Cargo, npm and Go use, and which NuGet and Packagist borrow from.
+"""Semantic versions, which Cargo, npm, Go and others use, and which NuGet and Packagist borrow from.
 
 A key is `(major, minor, patch, prerelease)`. Python puts a tuple below every longer one that starts with it, so the
 numbers alone serve as a bound: `(1, 2)` is below every version 1.2.x, including the prereleases of 1.2.0.
@@ -7,6 +7,7 @@ numbers alone serve as a bound: `(1, 2)` is below every version 1.2.x, including
 import re
 
 from vulnspark.ecosystems.keys import Key
+from vulnspark.ecosystems.versions import Versioning
 
 STABLE = (1,)
 """The last element of a stable version's key. That of a prerelease starts with 0, so it is lower."""
@@ -25,8 +26,8 @@ STRICT = rf"{_NUMBER}\.{_NUMBER}\.{_NUMBER}(?:-{PRERELEASE})?(?:{BUILD})?"
 
 _LOOSE = re.compile(
     r"[=v\s]*(?P<major>[0-9]+)"
-    r"(?:\.(?P<minor>[0-9]+))?"
-    r"(?:\.(?P<patch>[0-9]+)|(?=[-+]|$))"
+    r"(?:\.(?P<minor>[0-9]+))?+"  # The second plus keeps 1.22rc1 from being read as 1.0.22rc1.
+    r"(?:\.(?P<patch>[0-9]++)|(?=[-+]|$))"
     r"(?:-?(?P<prerelease>[0-9A-Za-z][\w.-]*|-[\w.-]*))?"
     r"(?:\+.*)?"
 )
@@ -72,3 +73,7 @@ def kept_by_caret(numbers: tuple[int, ...]) -> tuple[int, ...]:
         if number != 0:
             return numbers[:count]
     return numbers
+
+
+VERSIONS = Versioning(order, is_prerelease)
+"""The rules of an ecosystem that has semantic versions, and whose requirements we do not read."""

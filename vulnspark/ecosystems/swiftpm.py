@@ -1,5 +1,6 @@
-"""Swift's packages, which have the default rules for names and versions."""
+"""Swift's packages, whose releases are tags with semantic versions."""
 
+from vulnspark.ecosystems import semver
 from vulnspark.ecosystems.ecosystem import Ecosystem
 
-ECOSYSTEM = Ecosystem(platform="swiftpm", purl="swift", spellings=("swifturl",))
+ECOSYSTEM = Ecosystem(platform="swiftpm", purl="swift", spellings=("swifturl",), versions=semver.VERSIONS)

@@ -65,6 +65,11 @@ class Versioning:
     example: str = "1.0.0"
     """Any version that `order` can read. The test of the contract makes its versions by editing this one."""
 
+    @property
+    def has_own_order(self) -> bool:
+        """Whether `order` is the ecosystem's real one. The default is only a guess, and so judges no advisory."""
+        return self.order is not natural_key
+
     def key(self, version: str | None) -> Key | None:
         """Return the key by which a version sorts, or None if the version is missing or cannot be read."""
         text = (version or "").strip()
@@ -92,3 +97,14 @@ class Versioning:
             return self.requirement((requirement or "").strip())
         except (ValueError, RecursionError):
             return None
+
+
+def _numbers_key(text: str) -> Key:
+    """Return the key of a version such as `1.2-3`, or raise ValueError. No zero is implied, so `1.0 < 1.0.0`."""
+    if not re.fullmatch(r"[0-9]+(?:[.-][0-9]+)*", text):
+        raise ValueError(text)
+    return tuple(int(number) for number in re.split("[.-]", text))
+
+
+NUMBERS_ONLY = Versioning(_numbers_key, never_prerelease)
+"""The rules of an ecosystem whose versions are numbers with dots or hyphens between them."""
