@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from vulnspark.advisories.advisory import Advisory
+from vulnspark.advisories.affected import Affected
 from vulnspark.advisories.blockers import Registry
 from vulnspark.advisories.matching import match_advisories
 from vulnspark.advisories.ranking import rank_matches
 from vulnspark.arrays.parts import Parts
 from vulnspark.contagion.spread import Spread
-from vulnspark.ecosystems.osv import Affected
 from vulnspark.exposure.names import NameFinder
 from vulnspark.exposure.package_graph import PackageGraph, PartKind
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from vulnspark.ecosystems.osv import Affected
+from vulnspark.advisories.affected import Affected
 
 SEVERITIES = ("none", "unimportant", "negligible", "low", "medium", "high", "critical")
 """The words for a severity, from the mildest to the gravest. Any other word counts as milder than all of them."""

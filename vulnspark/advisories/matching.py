@@ -6,10 +6,10 @@ import numpy as np
 
 from vulnspark import ecosystems
 from vulnspark.advisories.advisory import Advisory
+from vulnspark.advisories.affected import Affected
 from vulnspark.advisories.verdicts import Verdict, VersionRule, judge_parts
 from vulnspark.arrays import IntArray
 from vulnspark.arrays.labels import distinct
-from vulnspark.ecosystems.osv import Affected
 from vulnspark.errors import InputError, suggest
 from vulnspark.exposure.names import PackageId, Selection
 from vulnspark.exposure.package_graph import PackageGraph

@@ -1,4 +1,4 @@
-"""Judge whether an advisory affects a version. OSV's rules for ranges are in `ecosystems/osv.py`."""
+"""Judge whether an advisory affects a version. OSV's rules for ranges are in `affected.py`."""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from vulnspark.advisories.affected import Affected
 from vulnspark.arrays import Array, IntArray
 from vulnspark.ecosystems import covers_distro
-from vulnspark.ecosystems.osv import Affected
 from vulnspark.exposure.package_graph import PackageGraph
 
 

@@ -10,8 +10,8 @@ To add an ecosystem:
 Readers, advisories and package URLs find it there, and `tests/ecosystems/test_order.py` tests its order of versions.
 
 The modules that are not named after an ecosystem hold what several share: `keys.py` says what versions are compared
-by, `requirements.py` which versions a requirement admits, `semver.py` has semantic versions, `osv.py` says which
-versions an advisory affects, and `purl.py` reads package URLs.
+by, `requirements.py` which versions a requirement admits, `semver.py` has semantic versions, and `purl.py`
+reads package URLs.
 """
 
 import re

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from vulnspark.advisories.advisory import Advisory, AdvisorySet, CvssScore, normal_severity
+from vulnspark.advisories.affected import Affected, Events
 from vulnspark.advisories.aliases import merge_aliases
-from vulnspark.ecosystems.osv import Affected, Events
 from vulnspark.ecosystems.purl import parse_purl
 from vulnspark.errors import InputError
 from vulnspark.parsing.archives import ARCHIVE_SUFFIXES, is_archive, members
