@@ -10,6 +10,7 @@ from vulnspark.advisories.advisory import Advisory
 from vulnspark.advisories.affected import Affected
 from vulnspark.advisories.blockers import Registry
 from vulnspark.advisories.matching import match_advisories
+from vulnspark.advisories.ranges import VersionRange
 from vulnspark.advisories.ranking import rank_matches
 from vulnspark.arrays.parts import Parts
 from vulnspark.contagion.spread import Spread
@@ -18,8 +19,8 @@ from vulnspark.exposure.package_graph import PackageGraph, PartKind
 
 
 def advisory(advisory_id, package, fixed=None, ecosystem="npm", **fields):
-    """Return an advisory on all versions of a package before `fixed`, or one that gives no versions."""
-    ranges = ((("introduced", "0"), ("fixed", fixed)),) if fixed else ()
+    """Return an advisory on all versions of a package before `fixed`, or on every version."""
+    ranges = (VersionRange("ECOSYSTEM", (("introduced", "0"), ("fixed", fixed)) if fixed else (("introduced", "0"),)),)
     return Advisory([advisory_id], affected=[Affected(ecosystem, package, ranges=ranges)], **fields)
 
 

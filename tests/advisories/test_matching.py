@@ -4,7 +4,6 @@ import pytest
 
 from tests.advisories.graphs import advisory, cargo_registry, fleet, plain_graph
 from vulnspark.advisories.matching import match_advisories
-from vulnspark.advisories.verdicts import Verdict, VersionRule
 from vulnspark.errors import InputError
 from vulnspark.notes.advisories import NoAdvisoryForEcosystem
 
@@ -20,29 +19,13 @@ def labels(graph, parts):
     return [graph.label(part) for part in parts]
 
 
-@pytest.mark.parametrize(
-    ("version", "verdict"),
-    [
-        ("1.0.0", Verdict.AFFECTED),
-        ("2.0.0", Verdict.NOT_AFFECTED),
-        ("nonsense", Verdict.UNJUDGED),
-        (None, Verdict.UNJUDGED),
-        ("2.0.0 1.0.0", Verdict.AFFECTED),
-        ("2.0.0 nonsense", Verdict.UNJUDGED),
-    ],
-)
-def test_the_verdict_on_a_version_or_on_the_worst_of_several(version, verdict):
-    [affected] = advisory("A", "zip", fixed="2.0.0").affected
-    assert VersionRule(affected).judge(version) is verdict
-
-
 def test_a_fleet_keeps_unjudged_versions_apart():
     match = only_match(FLEET, advisory("A", "zip", fixed="2.0.0"))
     assert labels(FLEET, match.origins) == ["npm:zip@1.0.0"]
     assert labels(FLEET, match.unjudged) == ["npm:zip"]
 
 
-def test_an_advisory_without_versions_affects_every_component():
+def test_an_advisory_on_every_version_affects_a_component_without_one():
     match = only_match(FLEET, advisory("A", "zip"))
     assert labels(FLEET, match.origins) == ["npm:zip", "npm:zip@1.0.0", "npm:zip@2.0.0"]
 

@@ -5,7 +5,7 @@ import pytest
 
 from tests.advisories.graphs import advisory, fleet, plain_graph, rank, rows
 from vulnspark.advisories import exposed
-from vulnspark.advisories.advisory import CvssScore
+from vulnspark.advisories.severity import CvssScore, Rating
 from vulnspark.notes.advisories import ExposedTableCut
 
 
@@ -14,7 +14,7 @@ def test_advisories_are_ranked_by_reach_then_score_then_reach_at_any_distance():
     advisories = [
         advisory("SHALLOW", "shallow"),
         advisory("DEEP", "deep"),
-        advisory("GRAVE", "grave", cvss_scores=[CvssScore(9.8, "critical")]),
+        advisory("GRAVE", "grave", rating=Rating(cvss=CvssScore(9.8, "critical"))),
         advisory("WIDE", "wide"),
     ]
     table = rank(graph, advisories, steps=1).tables["advisories"]

@@ -29,8 +29,8 @@ def advisory(name, ecosystem, package, **rest):
 def test_aliases_merge_and_every_document_is_counted(tmp_path):
     files = {
         "a.yaml": YAML,
-        "b.json": advisory("TEST-2", "crates.io", "foo", aliases=["CVE-2"], severity=[VECTOR]),
-        "c.json": advisory("TEST-3", "PyPI", "bar", aliases=["CVE-1", "CVE-2"]),
+        "b.json": advisory("TEST-2", "crates.io", "foo", aliases=["X-2"], severity=[VECTOR]),
+        "c.json": advisory("TEST-3", "PyPI", "bar", aliases=["CVE-1", "X-2"]),
         "d.json": advisory("TEST-4", "Debian:12", "zlib", database_specific={"severity": "MODERATE"}),
         "e.yml": YAML.replace("TEST-1", "TEST-5") + "withdrawn: 2021-01-01\n",
         "f.json": "{broken",
@@ -43,9 +43,17 @@ def test_aliases_merge_and_every_document_is_counted(tmp_path):
     advisory_set = read_advisories(LocalLocation(tmp_path / "all.zip"))
     assert (advisory_set.read, advisory_set.withdrawn, len(advisory_set.malformed)) == (7, 1, 2)
     merged, single = advisory_set.advisories
-    assert (merged.ids, merged.severity, merged.score) == (["TEST-1", "TEST-2", "TEST-3"], "critical", 9.8)
+    assert (merged.ids, merged.rating.severity, merged.rating.score) == (
+        ["TEST-1", "TEST-2", "TEST-3"],
+        "critical",
+        9.8,
+    )
     assert merged.packages == {("pypi", "Foo_Bar"), ("cargo", "foo"), ("pypi", "bar")}
-    assert (single.affected[0].package, single.severity, single.score) == (("debian", "zlib"), "medium", None)
+    assert (single.affected[0].package, single.rating.severity, single.rating.score) == (
+        ("debian", "zlib"),
+        "medium",
+        None,
+    )
 
 
 @pytest.mark.parametrize("kind", ["zip", "tar", "gztar", "xztar", "bztar"])
@@ -63,3 +71,48 @@ def test_a_folder_may_hold_any_archive_and_compressed_documents(tmp_path, kind):
 def test_a_folder_without_advisories_is_an_error(tmp_path):
     with pytest.raises(InputError, match="no JSON or YAML"):
         read_advisories(LocalLocation(tmp_path))
+
+
+def read_record(tmp_path, **record):
+    (tmp_path / "a.json").write_text(json.dumps({"id": "TEST-1", **record}))
+    [only] = read_advisories(LocalLocation(tmp_path)).advisories
+    return only
+
+
+def section(name="zlib", ecosystem="Debian:12", **fields):
+    return {"package": {"ecosystem": ecosystem, "name": name}, **fields}
+
+
+@pytest.mark.parametrize(
+    ("own", "severity", "score"),
+    [
+        ({}, "high", 9.8),
+        ({"ecosystem_specific": {"urgency": "unimportant"}}, "unimportant", 9.8),
+        ({"ecosystem_specific": {"urgency": "low**"}}, "low", 9.8),
+        ({"ecosystem_specific": {"urgency": "not yet assigned"}}, "high", 9.8),
+        ({"severity": [{"type": "Ubuntu", "score": "Negligible"}]}, "negligible", 9.8),
+        ({"severity": [{"type": "CVSS_V3", "score": "CVSS:3.1/AV:N/AC:H/PR:N/UI:N/S:U/C:L/I:N/A:N"}]}, "low", 3.7),
+    ],
+)
+def test_a_packages_own_rating_comes_before_its_records(tmp_path, own, severity, score):
+    record = read_record(tmp_path, affected=[section(**own)], severity=[VECTOR], database_specific={"severity": "HIGH"})
+    rating = record.rating_of(record.affected)
+    assert (rating.severity, rating.score) == (severity, score)
+
+
+def test_a_record_is_a_notice_only_if_it_is_one_for_every_package(tmp_path):
+    notice = section(database_specific={"informational": "unsound"})
+    assert read_record(tmp_path, affected=[notice]).informational == "unsound"
+    assert read_record(tmp_path, affected=[notice, section("tar")]).informational is None
+
+
+@pytest.mark.parametrize(
+    ("ecosystem", "fields", "other_ids"),
+    [
+        ("Debian:12", {"upstream": ["CVE-1"], "related": ["CVE-2"]}, ["CVE-1"]),
+        ("AlmaLinux:9", {"related": ["CVE-2", "RHSA-1"]}, ["CVE-2"]),
+        ("npm", {"related": ["CVE-2"]}, []),
+    ],
+)
+def test_a_distributions_record_is_known_by_the_flaws_that_it_fixes(tmp_path, ecosystem, fields, other_ids):
+    assert read_record(tmp_path, affected=[section(ecosystem=ecosystem)], **fields).other_ids == other_ids

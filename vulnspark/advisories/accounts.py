@@ -4,7 +4,7 @@ import pandas as pd
 
 from vulnspark.advisories.advisory import Advisory, AdvisorySet, ecosystems_of
 from vulnspark.advisories.matching import Match, Matching
-from vulnspark.advisories.verdicts import names_a_release
+from vulnspark.ecosystems import names_a_release
 from vulnspark.exposure.package_graph import PackageGraph
 from vulnspark.notes import advisories as notes
 from vulnspark.notes.note import Note

@@ -2,45 +2,37 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import cached_property
 
 from vulnspark.advisories.affected import Affected
-
-SEVERITIES = ("none", "unimportant", "negligible", "low", "medium", "high", "critical")
-"""The words for a severity, from the mildest to the gravest. Any other word counts as milder than all of them."""
-
-# Other databases' words for some of those.
-_SEVERITY_SYNONYMS = {"moderate": "medium", "important": "high"}
+from vulnspark.advisories.severity import Rating, combined
 
 
-class CvssScore(NamedTuple):
-    """The base score of a CVSS vector, from 0 to 10, and the severity that CVSS gives to that score."""
-
-    base_score: float
-    severity: str
-
-
-@dataclass
+@dataclass(frozen=True)
 class Advisory:
     """One flaw, as described by one OSV record or by several that are aliases of each other.
 
     Attributes:
         ids: The ids of those records, sorted.
         aliases: Other names that the records give for the flaw, such as a CVE.
+        upstream: The flaws that a distribution's record is about, such as the CVEs that one update fixes.
         affected: The packages that it names, each with its affected versions.
         summary: One line about the flaw.
-        stated_severities: The severities that the records state in words.
-        cvss_scores: The scores of the records' CVSS vectors.
+        rating: What the records say of the flaw as a whole. A package may have a rating of its own.
         informational: What it reports if that is no vulnerability, such as "unmaintained".
+        members: If it is an umbrella over flaws that all have advisories of their own, the ids of those.
+        shares_aliases: Whether it has several CVEs, and some of its aliases are also those of another advisory.
     """
 
     ids: list[str]
     aliases: set[str] = field(default_factory=set)
+    upstream: set[str] = field(default_factory=set)
     affected: list[Affected] = field(default_factory=list)
     summary: str = ""
-    stated_severities: set[str] = field(default_factory=set)
-    cvss_scores: list[CvssScore] = field(default_factory=list)
+    rating: Rating = field(default_factory=Rating)
     informational: str | None = None
+    members: list[str] = field(default_factory=list)
+    shares_aliases: bool = False
 
     @property
     def id(self) -> str:
@@ -49,25 +41,29 @@ class Advisory:
 
     @property
     def other_ids(self) -> list[str]:
-        """All its names but `id`: first those of the other records, and then the aliases."""
-        return [*self.ids[1:], *sorted(self.aliases - set(self.ids))]
+        """All that it can be found by besides `id`: the other records' ids, and then its aliases and upstream flaws."""
+        return [*self.ids[1:], *sorted((self.aliases | self.upstream) - set(self.ids))]
 
-    @property
+    @cached_property
+    def names(self) -> set[str]:
+        """Its ids and its aliases."""
+        return {*self.ids, *self.aliases}
+
+    @cached_property
+    def cves(self) -> set[str]:
+        """The CVEs among its `names`."""
+        return cves_among(self.names)
+
+    @cached_property
     def packages(self) -> set[tuple[str, str]]:
         """The platform and name of each package that it names."""
         return {affected.package for affected in self.affected}
 
-    @property
-    def score(self) -> float | None:
-        """Its highest CVSS score, or None if it has none."""
-        return max(self.cvss_scores).base_score if self.cvss_scores else None
-
-    @property
-    def severity(self) -> str | None:
-        """The gravest severity that is stated, or else that of the highest score, or else None."""
-        if self.stated_severities:
-            return max(sorted(self.stated_severities), key=_gravity)
-        return max(self.cvss_scores).severity if self.cvss_scores else None
+    def rating_of(self, *choices: Iterable[Affected]) -> Rating:
+        """Return the rating of the first choice of its packages that has one, or else that of the whole flaw."""
+        ratings = (combined(affected.rating for affected in choice) for choice in choices)
+        rating = next((rating for rating in ratings if rating.severity), self.rating)
+        return Rating(rating.stated, rating.cvss or self.rating.cvss)
 
 
 @dataclass
@@ -94,16 +90,11 @@ class AdvisorySet:
         return self.read - self.withdrawn - len(self.malformed) - len(self.advisories)
 
 
-def normal_severity(word: str) -> str:
-    """Return a database's word for a severity as `SEVERITIES` spells it. An unknown word is only put in lower case."""
-    word = word.strip().lower()
-    return _SEVERITY_SYNONYMS.get(word, word)
+def cves_among(names: Iterable[str]) -> set[str]:
+    """Return those of some names of flaws that are CVEs."""
+    return {name for name in names if name.startswith("CVE-")}
 
 
 def ecosystems_of(packages: Iterable[Affected]) -> str:
     """Return the distinct ecosystems of an advisory's packages as one text, with spaces between."""
     return " ".join(sorted({affected.ecosystem for affected in packages}))
-
-
-def _gravity(severity: str) -> int:
-    return SEVERITIES.index(severity) if severity in SEVERITIES else -1

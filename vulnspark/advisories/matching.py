@@ -7,7 +7,8 @@ import numpy as np
 from vulnspark import ecosystems
 from vulnspark.advisories.advisory import Advisory
 from vulnspark.advisories.affected import Affected
-from vulnspark.advisories.verdicts import Verdict, VersionRule, judge_parts
+from vulnspark.advisories.severity import Rating, gravest
+from vulnspark.advisories.verdicts import Verdict, VersionRule, judge_version
 from vulnspark.arrays import IntArray
 from vulnspark.arrays.labels import distinct
 from vulnspark.errors import InputError, suggest
@@ -27,6 +28,7 @@ class Match(NamedTuple):
         rules: For each of those nodes, the rules that judge its versions.
         origins: The parts that count as having the flaw, from which it spreads. They are sorted, and int32.
         unjudged: The parts whose version could not be judged. Outside a fleet they are among the origins.
+        rating: The gravest rating among its packages that the graph has.
     """
 
     advisory: Advisory
@@ -35,6 +37,7 @@ class Match(NamedTuple):
     rules: dict[int, list[VersionRule]]
     origins: IntArray
     unjudged: IntArray
+    rating: Rating
 
 
 class Matching(NamedTuple):
@@ -108,14 +111,12 @@ def _match(
     for selection, rules in rules_of.items():
         selected_parts = graph.parts_of([selection])
         parts_by_selection.append(selected_parts)
-        verdicts_by_selection.append(judge_parts(graph, rules, selected_parts))
+        verdicts_by_selection.append(_judge_parts(graph, rules, selected_parts))
     parts = np.concatenate(parts_by_selection)
     verdicts = np.concatenate(verdicts_by_selection)
 
-    # A finding is a claim about one application, so a fleet keeps unjudged versions apart. Elsewhere they count as
-    # affected, and so they do in a fleet if the advisory gives no versions at all.
-    gives_versions = any(affected.versions or affected.ranges for affected in in_graph)
-    lowest_that_counts = Verdict.AFFECTED if graph.is_fleet and gives_versions else Verdict.UNJUDGED
+    # A finding is a claim about one application, so a fleet keeps unjudged versions apart.
+    lowest_that_counts = Verdict.AFFECTED if graph.is_fleet else Verdict.UNJUDGED
     return Match(
         advisory,
         affected=in_graph,
@@ -123,4 +124,24 @@ def _match(
         rules={selection.node: rules for selection, rules in rules_of.items()},
         origins=distinct(parts[verdicts >= lowest_that_counts]),
         unjudged=distinct(parts[verdicts == Verdict.UNJUDGED]),
+        rating=gravest(advisory.rating_of(rule.affected for rule in rules) for rules in rules_of.values()),
     )
+
+
+def _judge_parts(graph: PackageGraph, rules: list[VersionRule], parts: IntArray) -> IntArray:
+    """Return the `Verdict` on each of the parts, as a number. In a graph without versions, all are affected."""
+    if graph.details.versions is None:
+        return np.full(len(parts), Verdict.AFFECTED)
+    if graph.is_fleet:
+        distros = graph.details.distros.take(parts).to_pylist()
+        verdicts = []
+        for version, distro in zip(graph.details.versions.take(parts).to_pylist(), distros, strict=True):
+            fitting = [rule for rule in rules if ecosystems.covers_distro(rule.affected.ecosystem, distro)]
+            verdicts.append(judge_version(fitting, version) if fitting else Verdict.NOT_AFFECTED)
+        return np.array(verdicts, int)
+    versions = graph.details.versions.take(parts).fill_null("").dictionary_encode()
+    # A Debian index may give a part several versions, with spaces between, and any of them counts.
+    verdicts = [
+        max(judge_version(rules, version) for version in text.split(" ")) for text in versions.dictionary.to_pylist()
+    ]
+    return np.array(verdicts, int)[versions.indices.to_numpy()]

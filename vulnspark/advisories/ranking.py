@@ -101,8 +101,8 @@ class _Ranker:
         return (
             advisory.id,
             " ".join(names),
-            advisory.severity,
-            advisory.score,
+            match.rating.severity,
+            match.rating.score,
             advisory.informational,
             *self.traces.reach(match.origins).counts,
             *self._reach_ignoring_versions(match.selections),

@@ -1,16 +1,12 @@
-"""Judge whether an advisory affects a version. OSV's rules for ranges are in `affected.py`."""
+"""Judge whether an advisory affects a version, and find the version that fixes it."""
 
-from collections.abc import Callable
 from enum import IntEnum
-from functools import partial
-
-import numpy as np
-import pyarrow as pa
+from functools import cached_property
 
 from vulnspark.advisories.affected import Affected
-from vulnspark.arrays import Array, IntArray
-from vulnspark.ecosystems import covers_distro
-from vulnspark.exposure.package_graph import PackageGraph
+from vulnspark.advisories.ranges import GIT, Timeline, ecosystem_key, without_prefix
+from vulnspark.ecosystems import key_of, named
+from vulnspark.ecosystems.keys import Key
 
 
 class Verdict(IntEnum):
@@ -24,62 +20,86 @@ class Verdict(IntEnum):
     AFFECTED = 2
 
 
-# The verdict for each answer of `Affected.verdicts`.
-_VERDICT_OF_ANSWER = {False: Verdict.NOT_AFFECTED, None: Verdict.UNJUDGED, True: Verdict.AFFECTED}
-
-
 class VersionRule:
-    """Judges versions by what an advisory says of one package, and remembers its answers."""
+    """Judges versions by what an advisory says of one package, and remembers its answers.
+
+    An advisory can list thousands of versions, so they are parsed only when a question needs them.
+    """
 
     def __init__(self, affected: Affected) -> None:
         self.affected = affected
-        self._is_affected = affected.version_test()
+        self._verdicts: dict[str | None, Verdict] = {}
 
     def judge(self, version: str | None) -> Verdict:
-        """Return the verdict on a version. A Debian index may give several with spaces between, and any may count."""
-        if version and " " in version:
-            return max(_VERDICT_OF_ANSWER[self._is_affected(single)] for single in version.split(" "))
-        return _VERDICT_OF_ANSWER[self._is_affected(version or "")]
+        """Return the verdict on a version. None stands for one that is not known."""
+        if version not in self._verdicts:
+            self._verdicts[version] = self._judge(version)
+        return self._verdicts[version]
+
+    def fixes_above(self, version: str) -> list[str]:
+        """Return the fixed versions that are higher than an affected one."""
+        fixes = [fixed for timeline in self._timelines for fixed in timeline.fixes_above(version)]
+        if fixes or named(self.affected.platform).versions.has_own_order:
+            return fixes
+        # Without an order, a fix is known to be higher only if it ends the one stretch of affected versions.
+        events = [event for written in self.affected.ranges if written.type == "ECOSYSTEM" for event in written.events]
+        is_one_stretch = sorted(kind for kind, _ in events) == ["fixed", "introduced"]
+        return [fixed for kind, fixed in events if kind == "fixed" and is_one_stretch]
+
+    @cached_property
+    def mentioned_versions(self) -> list[str]:
+        """Every version that the advisory lists, or at which one of its ranges has an event."""
+        ranges = [written for written in self.affected.ranges if written.type != GIT]
+        return [*self.affected.versions, *(version for written in ranges for _, version in written.events)]
+
+    @cached_property
+    def _timelines(self) -> list[Timeline]:
+        return [Timeline(self.affected.platform, written) for written in self.affected.ranges if written.type != GIT]
+
+    @cached_property
+    def _listed_texts(self) -> set[str]:
+        return set(map(without_prefix, self.affected.versions))
+
+    @cached_property
+    def _listed_keys(self) -> set[Key]:
+        return {ecosystem_key(self.affected.platform, version) for version in self.affected.versions} - {None}
+
+    def _judge(self, version: str | None) -> Verdict:
+        if any(timeline.covers_everything for timeline in self._timelines):
+            return Verdict.AFFECTED
+        if not version:
+            return Verdict.UNJUDGED
+        answers = [timeline.contains(version) for timeline in self._timelines]
+        if self.affected.versions and not any(answers):
+            is_listed = self._is_listed(version)
+            if is_listed or not answers:  # A list that comes with ranges only spells them out, and may lag behind.
+                answers.append(is_listed)
+        if any(answers):
+            return Verdict.AFFECTED
+        return Verdict.UNJUDGED if not answers or None in answers else Verdict.NOT_AFFECTED
+
+    def _is_listed(self, version: str) -> bool | None:
+        """Return whether a version is among those listed, or None if it cannot be compared with them."""
+        if without_prefix(version) in self._listed_texts:
+            return True
+        platform = self.affected.platform
+        if not named(platform).versions.has_own_order:
+            # The list of a range of commits has Git's tags, such as curl-8_1_0, and no version is spelled like those.
+            return False if any(text[:1].isdecimal() for text in self._listed_texts) else None
+        key = ecosystem_key(platform, version)
+        if key is None or not self._listed_keys:
+            return None
+        return key in self._listed_keys
 
 
 def judge_version(rules: list[VersionRule], version: str | None) -> Verdict:
     """Return the highest verdict that any of the rules gives on a version."""
-    return max([rule.judge(version) for rule in rules])
+    return max(rule.judge(version) for rule in rules)
 
 
-def judge_parts(graph: PackageGraph, rules: list[VersionRule], parts: IntArray) -> IntArray:
-    """Return the `Verdict` on each of the parts, as a number. In a graph without versions, all are affected.
-
-    A rule for one release of a distribution, such as Debian:12, does not apply to a component from another release.
-    """
-    if graph.details.versions is None:
-        return np.full(len(parts), Verdict.AFFECTED)
-    versions = _Distinct(graph.details.versions.take(parts))
-    verdicts = np.full(len(parts), Verdict.NOT_AFFECTED)
-    for rule in rules:
-        by_rule = versions.map(rule.judge, int)
-        ecosystem = rule.affected.ecosystem
-        if graph.is_fleet and names_a_release(ecosystem):
-            distros = _Distinct(graph.details.distros.take(parts))
-            applies = distros.map(partial(covers_distro, ecosystem), bool)
-            by_rule[~applies] = Verdict.NOT_AFFECTED
-        verdicts = np.maximum(verdicts, by_rule)
-    return verdicts
-
-
-def names_a_release(ecosystem: str) -> bool:
-    """Return whether an ecosystem, as OSV writes it, is one release of a distribution, such as Debian:12."""
-    return ":" in ecosystem
-
-
-class _Distinct:
-    """A column of text with many repeats, to which a function is applied only once for each distinct value."""
-
-    def __init__(self, column: pa.Array) -> None:
-        encoded = column.dictionary_encode(null_encoding="encode")
-        self._values = encoded.dictionary.to_pylist()
-        self._value_of_row = encoded.indices.to_numpy()
-
-    def map(self, function: Callable[[str | None], object], dtype: type) -> Array:
-        """Return the function's result for each row."""
-        return np.array([function(value) for value in self._values], dtype)[self._value_of_row]
+def lowest_fix(rules: list[VersionRule], version: str) -> str | None:
+    """Return the lowest fixed version above an affected one that none of the rules calls affected, or None."""
+    fixes = {fixed for rule in rules for fixed in rule.fixes_above(version)}
+    safe_fixes = sorted(fixed for fixed in fixes if judge_version(rules, fixed) is not Verdict.AFFECTED)
+    platform = rules[0].affected.platform
+    return min(safe_fixes, key=lambda fixed: key_of(platform, without_prefix(fixed)) or (), default=None)

@@ -107,6 +107,11 @@ def is_selected_by(spelling: str, asked: str) -> bool:
     return not release_words or _release_words(asked) <= release_words
 
 
+def names_a_release(spelling: str) -> bool:
+    """Return whether an ecosystem, as OSV writes it, is one release of a distribution, such as Debian:12."""
+    return ":" in spelling and "://" not in spelling  # Maven and Packagist may add a repository's URL.
+
+
 def _release_words(spelling: str) -> set[str]:
     """Return what follows an ecosystem's name: `pro`, `22.04` and `lts` for `Ubuntu:Pro:22.04:LTS`."""
     fields = spelling.lower().removeprefix("pkg:").replace(" ", "").split(":")

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 from vulnspark.ecosystems.versions import Versioning
 
+DISTRIBUTION_TYPES = ("deb", "apk", "rpm")
+"""The types of package URL whose namespace is a Linux distribution, and so is no part of the package's name."""
+
 
 @dataclass(frozen=True)
 class Ecosystem:
@@ -46,6 +49,11 @@ class Ecosystem:
 
     versions: Versioning = field(default_factory=Versioning)
     """Its order of versions and its syntax of requirements. `Versioning` states the contract that these must keep."""
+
+    @property
+    def is_distribution(self) -> bool:
+        """Whether it is a Linux distribution, whose packages are built from source packages for each release."""
+        return self.purl in DISTRIBUTION_TYPES
 
     def normal_name(self, name: str, from_purl: bool = False) -> str:
         """Return a package's name in a normal form, which is the same for all spellings of that package.

@@ -4,14 +4,12 @@ import re
 from typing import NamedTuple
 
 from vulnspark.ecosystems import Ecosystem, named
+from vulnspark.ecosystems.ecosystem import DISTRIBUTION_TYPES
 
 VERSIONED = r"^pkg:|.(?:@|==| v?)v?\d|^[\w.-]+:[\w.-]+:"
 """A regular expression that finds the names from which `split_version` may be able to take a version."""
 
 _NAME_AND_VERSION = re.compile(r"(?P<name>.+?)(?:@|==| )(?P<version>v?\d\S*)(?: \(.*\))?")
-
-_DISTRIBUTION_TYPES = ("deb", "apk", "rpm")
-"""The types of package URL whose namespace is a Linux distribution, and so is no part of the package's name."""
 
 
 class Package(NamedTuple):
@@ -40,7 +38,7 @@ def parse_purl(text: str) -> Package | None:
     except ValueError:
         return None
 
-    if url.type in _DISTRIBUTION_TYPES:
+    if url.type in DISTRIBUTION_TYPES:
         ecosystem = named(url.namespace or url.type)
         name = url.name
     else:

@@ -9,9 +9,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from vulnspark.advisories.advisory import Advisory, AdvisorySet, CvssScore, normal_severity
-from vulnspark.advisories.affected import Affected, Events
+from vulnspark.advisories.advisory import Advisory, AdvisorySet, cves_among
+from vulnspark.advisories.affected import Affected
 from vulnspark.advisories.aliases import merge_aliases
+from vulnspark.advisories.ranges import VersionRange
+from vulnspark.advisories.severity import CvssScore, Rating, combined, normal_severity
+from vulnspark.ecosystems import named
 from vulnspark.ecosystems.purl import parse_purl
 from vulnspark.errors import InputError
 from vulnspark.parsing.archives import ARCHIVE_SUFFIXES, is_archive, members
@@ -27,6 +30,8 @@ _LARGEST_FILE = 4 * SMALL_FILE_BYTES
 _LONGEST_SUMMARY = 200
 # The keys of a reply from OSV's API. Either may be missing, so a reply without advisories is {}.
 _REPLY_KEYS = {"vulns", "next_page_token"}
+# The keys under which databases state a severity in words. `urgency` is Debian's.
+_SEVERITY_KEYS = ("severity", "ubuntu_priority", "urgency")
 
 JsonObject = dict[str, Any]
 
@@ -129,42 +134,58 @@ def _records_in(document: Any) -> list[Any]:
 
 def _parse_record(record: JsonObject) -> Advisory:
     """Return the advisory of one record. A record of the wrong shape raises whichever built-in error it runs into."""
-    affected = record.get("affected") or []
-    # A severity or a notice may be given for the whole record, or for any one of its packages.
-    sections = [record, *affected]
-    severities = [severity for section in sections for severity in section.get("severity") or []]
+    sections = record.get("affected") or []
+    rating = _rating(record)
+    affected = [_parse_affected(section, rating) for section in sections if section.get("package")]
     summary = record.get("summary") or record.get("details") or ""
     return Advisory(
         ids=[record["id"].strip()],
-        aliases={alias.strip() for alias in record.get("aliases") or []},
-        affected=[_parse_affected(section) for section in affected if section.get("package")],
+        aliases=_names(record, "aliases"),
+        upstream=_upstream(record, affected),
+        affected=affected,
         summary=" ".join(summary.split())[:_LONGEST_SUMMARY],
-        stated_severities=_stated_severities(sections, severities),
-        cvss_scores=list(filter(None, map(_cvss_score, severities))),
-        informational=_informational(sections),
+        # A section without a package, such as one with only a range of commits, can only be rating the whole flaw.
+        rating=combined([rating, *(_rating(section) for section in sections if not section.get("package"))]),
+        informational=_informational(record, sections),
     )
 
 
-def _parse_affected(section: JsonObject) -> Affected:
-    """Return one element of a record's `affected`: a package and its affected versions. Commits are left out."""
+def _names(record: JsonObject, key: str) -> set[str]:
+    """Return the ids in one of a record's lists, such as `aliases`. A single id may stand in place of the list."""
+    names = record.get(key) or []
+    return {name.strip() for name in ([names] if isinstance(names, str) else names)}
+
+
+def _upstream(record: JsonObject, affected: list[Affected]) -> set[str]:
+    """Return the flaws that a record is about. Before the format had `upstream`, distributions used `related`."""
+    upstream = _names(record, "upstream")
+    is_from_distribution = any(named(package.ecosystem).is_distribution for package in affected)
+    if is_from_distribution and not cves_among(upstream | _names(record, "aliases") | {record["id"]}):
+        upstream |= cves_among(_names(record, "related"))
+    return upstream
+
+
+def _parse_affected(section: JsonObject, record_rating: Rating) -> Affected:
+    """Return one element of a record's `affected`: a package, its affected versions and its rating."""
     package = section["package"]
     if "name" not in package:
         from_purl = parse_purl(package["purl"])
         if from_purl and from_purl.ecosystem:
-            package = {"ecosystem": from_purl.ecosystem.platform, "name": from_purl.name}
-    ranges = [version_range for version_range in section.get("ranges") or [] if version_range.get("type") != "GIT"]
+            package = {"ecosystem": package.get("ecosystem") or from_purl.ecosystem.platform, "name": from_purl.name}
+    own = _rating(section)
     return Affected(
         package["ecosystem"].strip(),
         _text(package["name"]),
         tuple(map(_text, section.get("versions") or [])),
-        tuple(map(_events, ranges)),
+        tuple(map(_parse_range, section.get("ranges") or [])),
+        Rating(own.stated, own.cvss or record_rating.cvss) if own.severity else record_rating,
     )
 
 
-def _events(version_range: JsonObject) -> Events:
-    """Return the events of a range, each as its kind and its version: ("introduced", "0"), ("fixed", "1.2")."""
-    events = version_range.get("events") or []
-    return tuple((kind, _text(version)) for event in events for kind, version in event.items())
+def _parse_range(written: JsonObject) -> VersionRange:
+    """Return one element of a package's `ranges`. One without a type is taken to be in the ecosystem's order."""
+    events = [(kind, _text(version)) for event in written.get("events") or [] for kind, version in event.items()]
+    return VersionRange((written.get("type") or "ECOSYSTEM").upper(), tuple(events))
 
 
 def _text(value: Any) -> str:
@@ -172,22 +193,23 @@ def _text(value: Any) -> str:
     return str(value) if isinstance(value, int | float) else value.strip()
 
 
-def _stated_severities(sections: list[JsonObject], severities: list[JsonObject]) -> set[str]:
-    """Return the severities that a record gives in words, wherever its database puts them."""
-    words = [severity.get("score") for severity in severities if severity.get("type") == "Ubuntu"]
-    for section in sections:
-        for key in ("database_specific", "ecosystem_specific"):
-            specifics = section.get(key) or {}
-            words += [specifics.get("severity"), specifics.get("ubuntu_priority")]
-    return {normal_severity(word) for word in words if isinstance(word, str) and word.strip()}
+def _rating(section: JsonObject) -> Rating:
+    """Return the rating that a record, or one element of its `affected`, gives, wherever its database puts that."""
+    severities = section.get("severity") or []
+    words = [severity.get("score") for severity in severities]
+    for key in ("database_specific", "ecosystem_specific"):
+        specifics = section.get(key) or {}
+        words += [specifics.get(name) for name in _SEVERITY_KEYS]
+    stated = [Rating(stated=normal_severity(word)) for word in words if isinstance(word, str)]
+    return combined([*stated, *(Rating(cvss=_cvss_score(severity)) for severity in severities)])
 
 
-def _informational(sections: list[JsonObject]) -> str | None:
-    """Return the kind of notice that a record is, such as "unmaintained", or None for a vulnerability."""
-    for section in sections:
-        kind = (section.get("database_specific") or {}).get("informational")
-        if kind:
-            return str(kind)
+def _informational(record: JsonObject, sections: list[JsonObject]) -> str | None:
+    """Return the kind of notice that a record is, such as "unmaintained", or None if any package is vulnerable."""
+    for places in ([record], sections):
+        kinds = [(place.get("database_specific") or {}).get("informational") for place in places]
+        if kinds and all(kinds):
+            return str(kinds[0])
     return None
 
 
@@ -205,4 +227,4 @@ def _cvss_score(severity: JsonObject) -> CvssScore | None:
         vector = vector_class(severity["score"].strip())
     except cvss.CVSSError:
         return None
-    return CvssScore(float(vector.base_score), normal_severity(vector.severities()[0]))
+    return CvssScore(float(vector.base_score), vector.severities()[0].lower())
