@@ -52,10 +52,12 @@ def _number_key(number: str) -> Key:
     return 1, int(number)
 
 
-ECOSYSTEM = Ecosystem(platform="alpine", purl="apk", versions=Versioning(_order, never_prerelease))
+ECOSYSTEM = Ecosystem(
+    platform="alpine", purl="apk", lowered_in_purls=True, versions=Versioning(_order, never_prerelease)
+)
 
-WOLFI = replace(ECOSYSTEM, platform="wolfi")
+WOLFI = replace(ECOSYSTEM, platform="wolfi", advises_binaries=True)
 """Wolfi has apk's rules, but packages and advisories of its own."""
 
-CHAINGUARD = replace(ECOSYSTEM, platform="chainguard")
+CHAINGUARD = replace(ECOSYSTEM, platform="chainguard", advises_binaries=True)
 """Chainguard has apk's rules, but packages and advisories of its own."""

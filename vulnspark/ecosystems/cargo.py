@@ -103,5 +103,7 @@ ECOSYSTEM = Ecosystem(
     case_sensitive=False,
     separators="_",
     literal=True,
-    versions=Versioning(semver.order, semver.is_prerelease, _requirement, listed=semver.STRICT),
+    versions=Versioning(
+        semver.order, semver.is_prerelease, _requirement, listed=semver.STRICT, installed=semver.COMPLETE
+    ),
 )

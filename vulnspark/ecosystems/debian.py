@@ -49,7 +49,7 @@ ECOSYSTEM = Ecosystem(
     platform="debian",
     purl="deb",
     purl_name=_name_without_vendor,
-    versions=Versioning(_order, never_prerelease),
+    versions=Versioning(_order, never_prerelease, installed=r"(?:[0-9]+:)?[0-9][^:]*"),
 )
 
 UBUNTU = replace(ECOSYSTEM, platform="ubuntu", index_platform="debian")

@@ -47,6 +47,12 @@ class Ecosystem:
     index_platform: str | None = None
     """The platform whose format of package index this ecosystem borrows, as Ubuntu borrows Debian's."""
 
+    advised_name: Callable[[str], str] = str
+    """Turns a name into that of the package which advisories are about, where a name may say more than that."""
+
+    advises_binaries: bool = False
+    """Whether a distribution's advisories may name a binary package. Most name only the source package."""
+
     versions: Versioning = field(default_factory=Versioning)
     """Its order of versions and its syntax of requirements. `Versioning` states the contract that these must keep."""
 
@@ -54,6 +60,11 @@ class Ecosystem:
     def is_distribution(self) -> bool:
         """Whether it is a Linux distribution, whose packages are built from source packages for each release."""
         return self.purl in DISTRIBUTION_TYPES
+
+    @property
+    def advises_only_sources(self) -> bool:
+        """Whether its advisories name source packages alone, so that a binary package is found only by its source."""
+        return self.is_distribution and not self.advises_binaries
 
     def normal_name(self, name: str, from_purl: bool = False) -> str:
         """Return a package's name in a normal form, which is the same for all spellings of that package.

@@ -84,5 +84,5 @@ ECOSYSTEM = Ecosystem(
     platform="maven",
     purl="maven",
     purl_name=_group_and_artifact,
-    versions=Versioning(_order, _is_prerelease, _requirement),
+    versions=Versioning(_order, _is_prerelease, _requirement, installed=r"[0-9].*"),
 )

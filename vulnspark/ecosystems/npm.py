@@ -48,4 +48,8 @@ def _passes_prerelease_rule(with_prereleases: set[tuple[int, ...]], key: Key) ->
     return key[-1] == semver.STABLE or key[:3] in with_prereleases
 
 
-ECOSYSTEM = Ecosystem(platform="npm", purl="npm", versions=Versioning(semver.order, semver.is_prerelease, _requirement))
+ECOSYSTEM = Ecosystem(
+    platform="npm",
+    purl="npm",
+    versions=Versioning(semver.order, semver.is_prerelease, _requirement, installed=semver.COMPLETE),
+)

@@ -21,5 +21,5 @@ ECOSYSTEM = Ecosystem(
     platform="pub",
     purl="pub",
     spellings=("dart",),
-    versions=Versioning(_order, _is_prerelease),
+    versions=Versioning(_order, _is_prerelease, installed=semver.COMPLETE),
 )

@@ -40,12 +40,12 @@ def _segment_key(segment: str) -> Key:
     return (_TILDE,) if segment == "~" else (_CARET,)
 
 
-_VERSIONS = Versioning(_order, never_prerelease)
+_VERSIONS = Versioning(_order, never_prerelease, installed=r"(?:[0-9]+:)?[0-9][^:]*")
 
 # The spellings are those of OSV, of the field ID in /etc/os-release, and of the namespaces that generators write.
 ECOSYSTEMS = (
     Ecosystem("rpm", "rpm", versions=_VERSIONS),  # An RPM whose distribution is not known.
-    Ecosystem("almalinux", "rpm", ("alma",), versions=_VERSIONS),
+    Ecosystem("almalinux", "rpm", ("alma",), advises_binaries=True, versions=_VERSIONS),
     Ecosystem("mageia", "rpm", versions=_VERSIONS),
     Ecosystem("openeuler", "rpm", versions=_VERSIONS),
     Ecosystem(
@@ -54,8 +54,8 @@ ECOSYSTEMS = (
         ("opensuse-leap", "opensuse.leap", "opensuse-tumbleweed", "opensuse.tumbleweed", "opensuse-leap-micro"),
         versions=_VERSIONS,
     ),
-    Ecosystem("photon", "rpm", ("photon os", "photonos"), versions=_VERSIONS),
-    Ecosystem("redhat", "rpm", ("red hat", "rhel", "ubi"), versions=_VERSIONS),
+    Ecosystem("photon", "rpm", ("photon os", "photonos"), advises_binaries=True, versions=_VERSIONS),
+    Ecosystem("redhat", "rpm", ("red hat", "rhel", "ubi"), advises_binaries=True, versions=_VERSIONS),
     Ecosystem("rocky", "rpm", ("rocky linux", "rocky-linux", "rockylinux"), versions=_VERSIONS),
     Ecosystem(
         "suse",

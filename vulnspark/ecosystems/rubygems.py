@@ -14,6 +14,17 @@ _CONSTRAINT = re.compile(r"\s*(?P<operator>~>|[<>!]=|[<>=]|)\s*(?P<version>\S+)\
 # In the same place of two versions, a word is below a number.
 _WORD, _NUMBER = range(2)
 
+# The platform of a native gem, as in 1.9.3-x86_64-linux-gnu or 1.9.3-java. It starts with a processor or a runtime.
+_PLATFORM = re.compile(
+    r"-(?:x86|x64|i[3-6]86|amd64|arm|aarch64|universal|powerpc|ppc|s390|riscv|sparc|mips|loongarch|wasm"
+    r"|java|jruby|dalvik|dotnet|mswin|mingw|darwin|linux|ruby)[\w.-]*$"
+)
+
+
+def without_platform(version: str) -> str:
+    """Return a gem's version without the platform that a lock file writes after it."""
+    return _PLATFORM.sub("", version)
+
 
 def _order(text: str) -> Key:
     """Return a version's key, which carries univers's `GemVersion`."""

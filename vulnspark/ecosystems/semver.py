@@ -24,6 +24,9 @@ BUILD = r"\+[0-9A-Za-z-]+(?:\.[0-9A-Za-z-]+)*"
 STRICT = rf"{_NUMBER}\.{_NUMBER}\.{_NUMBER}(?:-{PRERELEASE})?(?:{BUILD})?"
 """The pattern of a version that follows SemVer 2.0 to the letter."""
 
+COMPLETE = r"[0-9]+\.[0-9]+\.[0-9]+(?:[-+].+)?"
+"""The pattern of a version with all three numbers. With fewer, it is a requirement or a tag that moves."""
+
 _LOOSE = re.compile(
     r"[=v\s]*(?P<major>[0-9]+)"
     r"(?:\.(?P<minor>[0-9]+))?+"  # The second plus keeps 1.22rc1 from being read as 1.0.22rc1.
@@ -75,5 +78,5 @@ def kept_by_caret(numbers: tuple[int, ...]) -> tuple[int, ...]:
     return numbers
 
 
-VERSIONS = Versioning(order, is_prerelease)
+VERSIONS = Versioning(order, is_prerelease, installed=COMPLETE)
 """The rules of an ecosystem that has semantic versions, and whose requirements we do not read."""

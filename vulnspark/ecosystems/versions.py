@@ -62,6 +62,9 @@ class Versioning:
     listed: str | None = None
     """A regular expression that a registry's own versions must match, where `order` reads more than that."""
 
+    installed: str | None = None
+    """A regular expression that an SBOM's version must match to be judged, where `order` also reads other texts."""
+
     example: str = "1.0.0"
     """Any version that `order` can read. The test of the contract makes its versions by editing this one."""
 
