@@ -36,7 +36,7 @@ def small_pieces(request, ledger, monkeypatch):
 def read(ledger, path, watched=(), locate=LocalLocation):
     """Read a table with the columns a, b and c. Watching the column "absent" makes every row keep its line and text."""
     shape = RowShape(("a", "b", "c", "absent"), watched=watched, trim=False)
-    files = input_files(locate(path), encoding=None)
+    files = [file for file in input_files(locate(path), encoding=None) if not file.is_underscored]
     file_sets = find_file_sets(files, lambda text, file: find_layout_by_header(text, lambda keys: "a" in keys))
     return read_table(ledger, "t", file_sets, shape, lambda file_set: {"a": 0, "b": 1, "c": 2})
 

@@ -55,6 +55,9 @@ class InputFile:
     partition: PartitionValues = ()
     """The columns that folders such as `platform=npm` give to all its rows, with their values."""
 
+    is_underscored: bool = False
+    """Whether its name or that of a folder above it starts with an underscore, as Spark's own files do."""
+
     @cached_property
     def _signature(self) -> bytes:
         """The first bytes as they are stored."""
@@ -171,7 +174,10 @@ def with_unix_newlines(text: str) -> str:
 
 def input_files(location: Location, encoding: str | None) -> list[InputFile]:
     """Return the file at `location`, or the files of the folder there. `encoding` is the user's setting, if any."""
-    return [InputFile(file, str(file), encoding, partition) for file, partition in table_files(location)]
+    return [
+        InputFile(file.location, str(file.location), encoding, file.partition, file.is_underscored)
+        for file in table_files(location)
+    ]
 
 
 def fingerprint(location: Location) -> str:
@@ -181,7 +187,7 @@ def fingerprint(location: Location) -> str:
     their contents.
     """
     statuses = {}
-    for file, _ in table_files(location):
+    for file, _, _ in table_files(location):
         if status := file.status():
             statuses[file] = status
     hash_contents = sum(status.size for status in statuses.values()) <= _MAX_HASHED_BYTES

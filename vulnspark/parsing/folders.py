@@ -16,18 +16,23 @@ PartitionValues = tuple[tuple[str, str | None], ...]
 """The name and the value of each column that a file gets from its folders, such as (("platform", "npm"),)."""
 
 _HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"  # the value in a folder's name that stands for null
-_HIDDEN_PREFIXES = (".", "_", "~$")  # hidden files, Spark's markers such as _SUCCESS, and Excel's lock files
+_HIDDEN_PREFIXES = (".", "~$")  # hidden files, and Excel's lock files
 
 
 class TableFile(NamedTuple):
-    """A file of a table, and the columns that its folders give it."""
+    """A file of a table, and the columns that its folders give it.
+
+    It `is_underscored` if its name or that of a folder above it starts with an underscore. Spark's markers and
+    unfinished files do, and they hold none of a table's rows. But so does the folder in which sbom-tool leaves an SBOM.
+    """
 
     location: Location
     partition: PartitionValues
+    is_underscored: bool = False
 
 
 def table_files(location: Location) -> list[TableFile]:
-    """Return the file at `location`, or all the files below the folder there that hold data."""
+    """Return the file at `location`, or all the files below the folder there that may hold data."""
     status = location.status()
     if status is None:
         raise InputError(f"There is no file or folder {location}. Check the path.")
@@ -60,12 +65,24 @@ def _files_below(folder: Location, partition: PartitionValues) -> Iterator[Table
     for name, child in children.items():
         if child.is_folder and "=" in name and not name.startswith("."):
             yield from _files_below(folder / name, (*partition, _column_and_value(name)))
-        elif name.startswith(_HIDDEN_PREFIXES) and not (child.is_folder and _is_folder_of_cargo_index(name)):
+        elif name.startswith(_HIDDEN_PREFIXES):
             continue
+        elif name.startswith("_") and not (child.is_folder and _is_folder_of_cargo_index(name)):
+            yield from _underscored_files(folder / name, child.is_folder)
         elif child.is_folder:
             yield from _files_below(folder / name, partition)
         else:
             yield TableFile(folder / name, partition)
+
+
+def _underscored_files(location: Location, is_folder: bool) -> Iterator[TableFile]:
+    """Yield a file whose name starts with an underscore, or the files below such a folder, except hidden ones."""
+    if not is_folder:
+        yield TableFile(location, (), is_underscored=True)
+        return
+    for child in location.entries():
+        if not child.name.startswith(_HIDDEN_PREFIXES):
+            yield from _underscored_files(location / child.name, child.is_folder)
 
 
 def _refuse_hudi_and_iceberg(folder: Location, names: Collection[str]) -> None:

@@ -31,7 +31,7 @@ A format that lists releases with their requirements does not build the graph it
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from vulnspark.config.settings import Ingest
 from vulnspark.graph.ledger import Ledger
@@ -47,7 +47,7 @@ class Source:
     """What to call the input in messages, such as the path that the user typed. Each file has a label too."""
 
     files: list[InputFile]
-    """The input file, or the files in the input folder except for READMEs, licences and notices.
+    """The input file, or the files in the input folder except for those in `other_files`.
 
     The list may be empty. It includes the files of --nodes and --releases if they lie in the input folder.
     """
@@ -69,6 +69,9 @@ class Source:
 
     release_files: list[InputFile] | None = None
     """The files of --releases, or None if that was not given."""
+
+    other_files: list[InputFile] = field(default_factory=list)
+    """The files that hold no table's rows: READMEs, licences and notices, and those that are underscored."""
 
 
 @dataclass(frozen=True)

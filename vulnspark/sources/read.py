@@ -62,8 +62,10 @@ def read_graph(
     requested_format = _format_named(settings.format) if settings.format else None
     node_files = None if nodes is None else _data_files(nodes, settings, settings.nodes or str(nodes))
     release_files = None if releases_file is None else _data_files(releases_file, settings, str(settings.releases))
-    files = _data_files(location, settings, label)
-    source = Source(label, files, node_files, settings, ledger, fits_broadcast, max_driver_edges, release_files)
+    files, other_files = _data_and_other_files(location, settings, label)
+    source = Source(
+        label, files, node_files, settings, ledger, fits_broadcast, max_driver_edges, release_files, other_files
+    )
 
     input_format = requested_format or next(candidate for candidate in FORMATS if candidate.detect(source))
     graph = input_format.read(source)
@@ -88,13 +90,20 @@ def _format_named(name: str) -> Format:
 
 def _data_files(location: Location, settings: Ingest, label: str) -> list[InputFile]:
     """Return the file at `location`, or the data files in that folder, with labels that start with `label`."""
-    files = []
+    data_files, _ = _data_and_other_files(location, settings, label)
+    return data_files
+
+
+def _data_and_other_files(location: Location, settings: Ingest, label: str) -> tuple[list[InputFile], list[InputFile]]:
+    """Return the files that `_data_files` does, and then the others, which describe the data or mark it as done."""
+    data_files: list[InputFile] = []
+    other_files: list[InputFile] = []
     for file in input_files(location, settings.encoding):
         file_label = label + file.label.removeprefix(str(location))
         was_named_by_user = file.location is location
-        if was_named_by_user or not _DOCUMENTATION_PATH.search(file_label):
-            files.append(replace(file, label=file_label))
-    return files
+        is_data = was_named_by_user or not (file.is_underscored or _DOCUMENTATION_PATH.search(file_label))
+        (data_files if is_data else other_files).append(replace(file, label=file_label))
+    return data_files, other_files
 
 
 def _report_unused_settings(source: Source, input_format: Format, used_settings: tuple[str, ...]) -> None:
