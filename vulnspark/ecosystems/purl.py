@@ -1,7 +1,10 @@
 """Read package URLs, such as `pkg:npm/left-pad@1.3.0`, and other ways to write a name together with a version."""
 
 import re
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
+from urllib.parse import unquote
 
 from vulnspark.ecosystems import Ecosystem, named
 from vulnspark.ecosystems.ecosystem import DISTRIBUTION_TYPES
@@ -15,16 +18,14 @@ _NAME_AND_VERSION = re.compile(r"(?P<name>.+?)(?:@|==| )(?P<version>v?\d\S*)(?: 
 class Package(NamedTuple):
     """A package's name, with whatever else was written along with it.
 
-    `source` is the source package that it is, or is built from, where its URL says so. The `version` is then that
-    of the source package, since advisories use that one. `distro` is the release of its distribution, such as
-    `debian-12`.
+    A package URL may also have `qualifiers`, such as `distro`, and a `subpath` inside the package.
     """
 
     ecosystem: Ecosystem | None
     name: str
     version: str | None = None
-    source: str | None = None
-    distro: str | None = None
+    qualifiers: Mapping[str, str] = MappingProxyType({})
+    subpath: str | None = None
 
 
 def parse_purl(text: str) -> Package | None:
@@ -43,22 +44,21 @@ def parse_purl(text: str) -> Package | None:
         name = url.name
     else:
         ecosystem = named(url.type)
-        subpath = url.subpath if url.type == "golang" else None  # Only in Go is the subpath part of the name.
-        path = "/".join(filter(None, [url.namespace, url.name, subpath]))
-        name = ecosystem.purl_name(path)
+        subpath = url.subpath if url.type == "golang" else None  # Only in Go can the subpath be part of the name.
+        name = ecosystem.purl_name("/".join(filter(None, [url.namespace, url.name, subpath])))
+    if url.type == "npm":  # The library puts the name in lower case, but JSONStream and jsonstream are two packages.
+        as_written = re.search(rf"/({re.escape(name)})(?:[@?#]|/*$)", unquote(text), re.IGNORECASE)
+        name = as_written[1] if as_written else name
 
     qualifiers = url.qualifiers if isinstance(url.qualifiers, dict) else {}
-    upstream = name if qualifiers.get("arch") == "source" else qualifiers.get("upstream", "")
-    source, _, source_version = upstream.partition("@")
-    version = _with_epoch(source_version or url.version, qualifiers.get("epoch", "0"))
-    return Package(ecosystem, name, version, source or None, qualifiers.get("distro"))
+    return Package(ecosystem, name, with_epoch(url.version, qualifiers.get("epoch")), qualifiers, url.subpath)
 
 
-def _with_epoch(version: str | None, epoch: str) -> str | None:
-    """Return a version with the epoch in front of it, unless it has one already or the epoch is 0."""
+def with_epoch(version: str | None, epoch: str | None) -> str | None:
+    """Return a version with the epoch in front of it, unless it has one already or the epoch is missing or 0."""
     if not version:
         return None
-    if ":" in version or epoch == "0":
+    if ":" in version or epoch in (None, "", "0"):
         return version
     return f"{epoch}:{version}"
 

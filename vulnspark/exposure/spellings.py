@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark import ecosystems
+from vulnspark.ecosystems import actions
 from vulnspark.ecosystems.purl import parse_purl
 
 # A run of the characters that PEP 503 treats as one separator.
@@ -64,11 +65,14 @@ def _as_purl(text: str) -> list[Reading]:
     package = parse_purl(text) if text.startswith("pkg:") else None
     if package is None or package.ecosystem is None:
         return []
-    if package.source == package.name:  # A source package is a node, and not one of its binary packages.
+    is_source = package.qualifiers.get("arch") == "source" or package.qualifiers.get("upstream") == package.name
+    if is_source:  # A source package is a node, and not one of its binary packages.
         return [Reading(None, package.name)]
     readings = [Reading(package.ecosystem.platform, package.name)]
     if package.ecosystem.index_platform:  # An Ubuntu index, for example, is read as the platform debian.
         readings.append(Reading(package.ecosystem.index_platform, package.name))
+    if package.ecosystem.platform == actions.REPOSITORIES:
+        readings.append(Reading(actions.ECOSYSTEM.platform, package.name))
     return readings
 
 

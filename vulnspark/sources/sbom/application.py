@@ -6,19 +6,28 @@ numbered from 1. The columns of `ROW_SCHEMA` are:
 - `name`, the file's path, and `format`;
 - `error` and `reason`, which say why a file is malformed. Such a file has nothing else but its name;
 - the `COUNTS`, and `flat`: whether only the application has edges;
-- a list for each field of `Identity`, and the list `listed`, each with one element per component. A component is
-  `listed` if the file gives no path from the application to it;
+- the lists `identities` and `listed`, each with one element per component. A component is `listed` if the file gives
+  no path from the application to it. An `Identity` is a JSON array, so that the driver can find the distinct ones of a
+  million components by comparing one column;
+- `own_identity`, which is that of the application itself if it is a package, and its `serial_number` and `root_ref`;
+- `statements`, with its VEX statements as JSON, or null if there are none;
 - the lists `dependents` and `dependencies`, with the numbers at the two ends of each edge.
 """
 
+import json
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from vulnspark.advisories.fleet.statement import statements_as_text
+from vulnspark.ecosystems import named
+from vulnspark.ecosystems.identity import UNKNOWN_PLATFORM, Component, Identity, identify
 from vulnspark.parsing.bundles import Bundle
+from vulnspark.parsing.cells import text_of
 from vulnspark.sources.sbom.contents import Ref, Sbom
 from vulnspark.sources.sbom.documents import MalformedSbom, read_sbom
-from vulnspark.sources.sbom.identity import UNKNOWN_PLATFORM, Identity, identify
+from vulnspark.sources.sbom.kinds import marks_kinds, only_kinds
 
 QUALITY_COUNTS = (
     "components",
@@ -32,15 +41,27 @@ QUALITY_COUNTS = (
 )
 """The counts of a file that the table `quality` has, and explains."""
 
-COUNTS = (*QUALITY_COUNTS, "stated_edges", "dangling_edges")
-"""All the counts of a file. The last two are every edge that it states, and those with an end that is no component."""
+COUNTS = (
+    *QUALITY_COUNTS,
+    "stated_edges",
+    "dangling_edges",  # those with an end that is no component
+    "edges_of_other_kinds",
+    "components_of_other_kinds",
+    "repeated_components",
+    "shared_refs",  # the components that have the ref of a different one
+    "plain_files",
+    "marks_kinds",  # 1 if the file marks anything as not needed at run time, and otherwise 0
+)
+"""All the counts of a file."""
 
 # Each column of a row, with its type in Spark SQL.
 _COLUMNS = {
-    **dict.fromkeys(("name", "format", "error", "reason"), "string"),
+    **dict.fromkeys(
+        ("name", "format", "error", "reason", "own_identity", "serial_number", "root_ref", "statements"), "string"
+    ),
     **dict.fromkeys(COUNTS, "bigint"),
     "flat": "boolean",
-    **dict.fromkeys(Identity._fields, "array<string>"),
+    "identities": "array<string>",
     "listed": "array<boolean>",
     "dependents": "array<int>",
     "dependencies": "array<int>",
@@ -61,6 +82,13 @@ ROW_SCHEMA = ", ".join(f"{name} {sql_type}" for name, sql_type in _COLUMNS.items
 # The application's own number within its file.
 _APPLICATION = 0
 
+# Any real image with this many of a distribution's packages has one whose source package has another name. So a file
+# that names no source package for so many has left them out.
+_PACKAGES_THAT_NEED_A_SOURCE = 20
+
+# How many components a task remembers. Reading a package URL is slow, and applications share most of their components.
+_CACHE_SIZE = 1 << 17
+
 
 class _Edges(NamedTuple):
     """Edges of one kind as pairs of numbers, without repeats and loops, and how many had an end that is unknown."""
@@ -69,23 +97,27 @@ class _Edges(NamedTuple):
     dangling: int
 
 
-def parse_files(encoding: str | None, bundle: Bundle) -> pa.RecordBatch:
-    """Return a row for each file of a bundle. `encoding` is for the files that are not Unicode."""
+def parse_files(encoding: str | None, kinds: frozenset[str], bundle: Bundle) -> pa.RecordBatch:
+    """Return a row for each file of a bundle.
+
+    `encoding` is for the files that are not Unicode, and `kinds` are the kinds of dependency to keep.
+    """
     rows = []
     for path, data in bundle:
         try:
-            row = _read_row(data, encoding)
+            row = _read_row(data, encoding, kinds)
         except MalformedSbom as error:
             row = {"error": str(error), "reason": error.reason}
         rows.append({"name": path} | row)
     return pa.RecordBatch.from_pylist(rows, _ARROW_SCHEMA)
 
 
-def _read_row(data: bytes, encoding: str | None) -> dict[str, Any]:
+def _read_row(data: bytes, encoding: str | None, kinds: frozenset[str]) -> dict[str, Any]:
     """Return the row of one file, without its name, or raise MalformedSbom."""
     sbom = read_sbom(data, encoding)
     try:
-        return _row_of(sbom)
+        kept = only_kinds(sbom, kinds)
+        return _row_of(kept) | _count_what_was_left_out(sbom, kept)
     except TypeError as error:  # A list or an object stands where a ref, a name or a version should.
         raise MalformedSbom.because(f"an SBOM with a field of the wrong kind ({error}).") from None
 
@@ -110,17 +142,20 @@ def _row_of(sbom: Sbom) -> dict[str, Any]:
     ]
     edges += [(_APPLICATION, number) for number in without_path]
 
-    identities = [identify(sbom.components[ref]) for ref in refs]
+    identities = _identities_of(sbom, refs)
     return {
         "format": sbom.format,
         **_count_components(identities),
         "no_path": len(without_path),
         "dependency_edges": len(dependencies.distinct),
         "containment_edges": len(containments.distinct - dependencies.distinct),
-        "stated_edges": len(sbom.dependencies) + len(sbom.containments),
         "dangling_edges": dependencies.dangling + containments.dangling,
         "flat": targets_of.keys() <= {_APPLICATION},
-        **_identity_columns(identities),
+        "identities": list(map(_as_json, identities)),
+        "own_identity": _own_identity(sbom),
+        "serial_number": sbom.serial_number,
+        "root_ref": sbom.root if isinstance(sbom.root, str) else None,
+        "statements": statements_as_text(sbom.statements) if sbom.statements else None,
         "listed": [number not in has_path for number in range(1, len(number_of))],
         "dependents": [source for source, _ in edges],
         "dependencies": [target for _, target in edges],
@@ -165,6 +200,48 @@ def _count_components(identities: list[Identity]) -> dict[str, int]:
     }
 
 
-def _identity_columns(identities: list[Identity]) -> dict[str, list[str | None]]:
-    """Return a list for each field of `Identity`, with one element for each component."""
-    return {field: [identity[position] for identity in identities] for position, field in enumerate(Identity._fields)}
+def _count_what_was_left_out(whole: Sbom, kept: Sbom) -> dict[str, int]:
+    """Return the counts that account for what a file states, and for what `--kinds` has taken from that."""
+    stated_edges = len(whole.dependencies) + len(whole.containments)
+    return {
+        "stated_edges": stated_edges,
+        "edges_of_other_kinds": stated_edges - len(kept.dependencies) - len(kept.containments),
+        "components_of_other_kinds": len(whole.components) - len(kept.components),
+        "repeated_components": whole.repeated,
+        "shared_refs": sum(map(len, whole.twins.values())),
+        "plain_files": whole.files,
+        "marks_kinds": int(marks_kinds(whole)),
+    }
+
+
+def _identities_of(sbom: Sbom, refs: list[Ref]) -> list[Identity]:
+    """Return what each of some components of an SBOM is."""
+    systems = tuple(dict.fromkeys(sbom.systems))
+    identities = [_identify(sbom.components[ref], systems) for ref in refs]
+    platforms = {identity.platform for identity in identities}
+    advised_by_source = {platform for platform in platforms if named(platform).advises_only_sources}
+    sources = [identity.source for identity in identities if identity.platform in advised_by_source]
+    if len(sources) < _PACKAGES_THAT_NEED_A_SOURCE or any(sources):
+        return identities
+    return [identity._replace(lacks_source=identity.platform in advised_by_source) for identity in identities]
+
+
+def _own_identity(sbom: Sbom) -> str | None:
+    """Return the identity of the component that an SBOM describes, as JSON, or None if it has no package URL."""
+    if sbom.root not in sbom.components:
+        return None
+    [identity] = _identities_of(sbom, [sbom.root])
+    return None if identity.platform == UNKNOWN_PLATFORM else _as_json(identity)
+
+
+@lru_cache(_CACHE_SIZE)
+def _identify(component: Component, systems: tuple[str, ...]) -> Identity:
+    """Return what a component is, even if its file wrote a name or a version as a number."""
+    *fields, is_action = component
+    name, version, purl, source, source_version = map(text_of, fields)
+    return identify(Component(name, version, purl, source, source_version, bool(is_action)), systems)
+
+
+@lru_cache(_CACHE_SIZE)
+def _as_json(identity: Identity) -> str:
+    return json.dumps(identity)

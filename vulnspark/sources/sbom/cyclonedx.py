@@ -3,20 +3,17 @@
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from vulnspark.sources.sbom.contents import Component, Ref, Sbom
+from vulnspark.ecosystems.identity import Component
+from vulnspark.sources.sbom import generators, statements
+from vulnspark.sources.sbom.contents import Ref, Sbom
 from vulnspark.text.nested import MAX_DEPTH, too_deep
-
-# The property in which Trivy gives a component's source package.
-_TRIVY_SOURCE = "aquasecurity:trivy:SrcName"
-# How the purls start of the packages that have a source package. Only their properties are looked at.
-_DISTRIBUTION_PURLS = ("pkg:deb", "pkg:apk")
 
 JsonObject = dict[str, Any]
 
 
 def from_json(document: JsonObject, label: str) -> Sbom:
     """Return the contents of a CycloneDX document in JSON. `label` is what an error message calls the file."""
-    sbom = Sbom("CycloneDX")
+    sbom = Sbom("CycloneDX", serial_number=str(document.get("serialNumber") or "").lower() or None)
     application = (document.get("metadata") or {}).get("component")
     if application:
         sbom.root = _add_component(sbom, application)
@@ -25,6 +22,8 @@ def from_json(document: JsonObject, label: str) -> Sbom:
     for dependent in document.get("dependencies") or ():
         ref = dependent.get("ref")
         sbom.dependencies += [(ref, dependency) for dependency in dependent.get("dependsOn") or ()]
+    sbom.connect_twins()
+    sbom.statements += statements.from_cyclonedx(document.get("vulnerabilities") or [], sbom)
     return sbom
 
 
@@ -33,9 +32,14 @@ def from_xml(bom: Element, label: str) -> Sbom:
     namespace = bom.tag.removesuffix("bom")
     application = bom.find(f"{namespace}metadata/{namespace}component")
     document = {
+        "serialNumber": bom.get("serialNumber"),
         "metadata": {"component": None if application is None else _component_as_json(application, namespace)},
         "components": _components_as_json(bom, namespace),
         "dependencies": _dependencies_as_json(bom),
+        "vulnerabilities": [
+            _vulnerability_as_json(element, namespace)
+            for element in bom.findall(f"{namespace}vulnerabilities/{namespace}vulnerability")
+        ],
     }
     return from_json(document, label)
 
@@ -47,6 +51,7 @@ def _add_components(sbom: Sbom, components: list[JsonObject], container: Ref, la
     for component in components:
         if component.get("type") == "file" and not component.get("purl"):
             ref = container  # A plain file is left out, and what it holds belongs to its container.
+            sbom.files += 1
         else:
             ref = _add_component(sbom, component)
         if container is not None and ref is not container:
@@ -58,18 +63,21 @@ def _add_components(sbom: Sbom, components: list[JsonObject], container: Ref, la
 
 def _add_component(sbom: Sbom, component: JsonObject) -> Ref:
     """Add one component, without those nested in it, and return its ref."""
-    purl = component.get("purl")
-    source = _source_package(component) if purl and purl.startswith(_DISTRIBUTION_PURLS) else None
-    ref = component.get("bomRef") or component.get("bom-ref")
-    return sbom.add(ref, Component(component.get("name"), component.get("version"), purl, source))
-
-
-def _source_package(component: JsonObject) -> str | None:
-    """Return the source package that a component's properties name, if any."""
-    for name_and_value in component.get("properties") or ():
-        if name_and_value.get("name") == _TRIVY_SOURCE:
-            return name_and_value.get("value")
-    return None
+    stated = Component(component.get("name"), component.get("version"), component.get("purl"))
+    properties = [(pair.get("name"), pair.get("value")) for pair in component.get("properties") or ()]
+    if properties:
+        stated = generators.with_properties(stated, dict(properties))
+    if component.get("type") == "operating-system":
+        sbom.add_system(stated)
+    repeated_before = sbom.repeated
+    ref = sbom.add(component.get("bomRef") or component.get("bom-ref"), stated)
+    scope = component.get("scope")
+    kind = generators.kind_of(scope, properties) if scope or properties else None
+    if sbom.repeated > repeated_before and kind != sbom.component_kinds.get(ref):
+        sbom.component_kinds.pop(ref, None)  # Its two listings disagree, so it may be needed at run time.
+    elif kind:
+        sbom.component_kinds[ref] = kind
+    return ref
 
 
 def _components_as_json(parent: Element, namespace: str) -> list[JsonObject]:
@@ -83,13 +91,10 @@ def _components_as_json(parent: Element, namespace: str) -> list[JsonObject]:
 def _component_as_json(element: Element, namespace: str) -> JsonObject:
     """Return the fields of a component that `from_json` reads. Its ref and type are attributes."""
     component: JsonObject = dict(element.attrib)
-    for field in ("name", "version", "purl"):
-        component[field] = (element.findtext(namespace + field) or "").strip()
-    component["properties"] = []
-    if component["purl"].startswith(_DISTRIBUTION_PURLS):
-        properties = element.find(f"{namespace}properties")
-        if properties is not None:
-            component["properties"] = [{"name": child.get("name"), "value": child.text} for child in properties]
+    component |= _texts_in(element, namespace, "name", "version", "purl", "scope")
+    properties = element.find(f"{namespace}properties")
+    if properties is not None:
+        component["properties"] = [{"name": child.get("name"), "value": child.text} for child in properties]
     component["components"] = _components_as_json(element, namespace)
     return component
 
@@ -108,3 +113,29 @@ def _dependencies_as_json(bom: Element) -> list[JsonObject]:
                 dependencies = [child.get("ref") for child in element if child.tag == element.tag]
                 dependents.append({"ref": element.get("ref"), "dependsOn": dependencies})
     return dependents
+
+
+def _vulnerability_as_json(element: Element, namespace: str) -> JsonObject:
+    """Return the fields of a vulnerability that make it a VEX statement."""
+
+    def children(parent: Element, outer: str, inner: str) -> list[Element]:
+        return parent.findall(f"{namespace}{outer}/{namespace}{inner}")
+
+    vulnerability: JsonObject = _texts_in(element, namespace, "id")
+    vulnerability["references"] = [
+        _texts_in(other, namespace, "id") for other in children(element, "references", "reference")
+    ]
+    analysis = element.find(f"{namespace}analysis")
+    if analysis is not None:
+        fields = ("state", "justification", "detail", "firstIssued", "lastUpdated")
+        vulnerability["analysis"] = _texts_in(analysis, namespace, *fields)
+    vulnerability["affects"] = []
+    for target in children(element, "affects", "target"):
+        versions = [_texts_in(one, namespace, "version", "range") for one in children(target, "versions", "version")]
+        vulnerability["affects"].append({**_texts_in(target, namespace, "ref"), "versions": versions})
+    return vulnerability
+
+
+def _texts_in(element: Element, namespace: str, *tags: str) -> JsonObject:
+    """Return the text of an element's child with each of the tags, which is empty where there is none."""
+    return {tag: (element.findtext(namespace + tag) or "").strip() for tag in tags}

@@ -1,19 +1,19 @@
 """From the bytes of a file to its `Sbom`: decompress it, decode it, take off any wrappers, and tell its format.
 
 An SBOM often comes wrapped. A signed attestation, for example, is a DSSE envelope whose `payload` is the base64 of an
-in-toto statement, whose `predicate` is the SBOM.
+in-toto statement, whose `predicate` is the SBOM. One file may hold several attestations, and all of them are read.
 """
 
 import base64
 import io
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from vulnspark.errors import InputError
 from vulnspark.parsing.files import WHOLE_FILE_BYTES
-from vulnspark.sources.sbom import cyclonedx, spdx
+from vulnspark.sources.sbom import cyclonedx, spdx, statements
 from vulnspark.sources.sbom.contents import Sbom
 from vulnspark.text.decode import compression_of, decode, read_bounded
 from vulnspark.text.nested import parse_json, parse_xml
@@ -69,18 +69,29 @@ def looks_like_sbom(start: bytes) -> bool:
 
 
 def read_sbom(data: bytes, encoding: str | None = None) -> Sbom:
-    """Return the first SBOM in a file, or raise MalformedSbom. `encoding` is for a file that is not Unicode."""
+    """Return all the SBOMs in a file as one, or raise MalformedSbom. `encoding` is for a file that is not Unicode."""
+    documents = read_documents(data, encoding)
+    documents.sort(key=lambda document: document.format == statements.OPENVEX)
+    if not documents:
+        reason = "not CycloneDX in JSON or XML, or SPDX in JSON or tag-value"
+        raise MalformedSbom.because(reason, remedy="Move it away.")
+    sbom, *others = documents
+    if sbom.format == statements.OPENVEX:
+        raise MalformedSbom.because("OpenVEX, and no SBOM", remedy="Move it away, and pass it with --vex.")
+    for other in others:
+        sbom.absorb(other)
+    return sbom
+
+
+def read_documents(data: bytes, encoding: str | None = None) -> list[Sbom]:
+    """Return the contents of each SBOM and OpenVEX document in a file. Raises MalformedSbom if one is broken."""
     try:
-        sbom = _from_text(_text_of_file(data, encoding), depth=0)
+        return list(_from_text(_text_of_file(data, encoding), depth=0))
     except InputError as error:
         raise MalformedSbom.from_unreadable_text(error) from None
     except (AttributeError, TypeError, ValueError, KeyError) as error:
         reason = f"an SBOM with a field of the wrong kind ({error})"
         raise MalformedSbom.because(reason, remedy="Check it against its schema.") from None
-    if sbom is None:
-        reason = "not CycloneDX in JSON or XML, or SPDX in JSON or tag-value"
-        raise MalformedSbom.because(reason, remedy="Move it away.")
-    return sbom
 
 
 def _text_of_file(data: bytes, encoding: str | None) -> str | bytes:
@@ -104,18 +115,21 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _from_text(text: str | bytes, depth: int) -> Sbom | None:
-    """Return the SBOM in a text of any format, or None. Bytes are JSON. `depth` counts the levels unwrapped so far."""
+def _from_text(text: str | bytes, depth: int) -> Iterator[Sbom]:
+    """Yield the documents in a text of any format. Bytes are JSON. `depth` counts the levels unwrapped so far."""
     if isinstance(text, bytes):
-        return _first_sbom(_json_documents(text), depth)
+        yield from _from_each(_json_documents(text), depth)
+        return
     text = text.lstrip()
     if text.startswith(("{", "[")):
-        return _first_sbom(_json_documents(text), depth)
-    if text.startswith("<"):
+        yield from _from_each(_json_documents(text), depth)
+    elif text.startswith("<"):
         root = parse_xml(text, _SUBJECT)
         tag_without_namespace = root.tag.rpartition("}")[2]
-        return cyclonedx.from_xml(root, _SUBJECT) if tag_without_namespace == "bom" else None
-    return spdx.from_tag_value(text) if _SPDX_VERSION_TAG.search(text) else None
+        if tag_without_namespace == "bom":
+            yield cyclonedx.from_xml(root, _SUBJECT)
+    elif _SPDX_VERSION_TAG.search(text):
+        yield spdx.from_tag_value(text)
 
 
 def _json_documents(text: str | bytes) -> list[Any]:
@@ -139,32 +153,35 @@ def _goes_on_after_a_document(text: str | bytes) -> bool:
     return bool(text[end:].strip(" \t\r\n"))
 
 
-def _first_sbom(documents: Iterable[Any], depth: int) -> Sbom | None:
-    """Return the SBOM of the first JSON document that has one, or None."""
-    for document in documents:
-        sbom = _from_json(document, depth)
-        if sbom is not None:
-            return sbom
-    return None
+def _from_each(values: Iterable[Any], depth: int) -> Iterator[Sbom]:
+    """Yield the documents in each of some JSON values. An attestation of provenance, for example, has none."""
+    for value in values:
+        yield from _from_json(value, depth)
 
 
-def _from_json(value: Any, depth: int) -> Sbom | None:
-    """Return the SBOM that a JSON value is or wraps, or None."""
+def _from_json(value: Any, depth: int) -> Iterator[Sbom]:
+    """Yield the documents that a JSON value is or wraps."""
     if depth > _MOST_LEVELS:
-        return None
+        return
     if isinstance(value, str):
-        return _from_text(value, depth + 1)
-    if isinstance(value, list):
-        return _first_sbom((element for element in value if isinstance(element, dict)), depth + 1)
-    if not isinstance(value, dict):
-        return None
-    if "bomFormat" in value or ("specVersion" in value and "components" in value):
-        return cyclonedx.from_json(value, _SUBJECT)
-    if "spdxVersion" in value:
-        return spdx.from_json(value)
-    if "@graph" in value and "spdx" in str(value.get("@context")).lower():
-        return spdx.from_graph(value["@graph"])
-    return _from_json(_content_of(value), depth + 1)
+        yield from _from_text(value, depth + 1)
+    elif isinstance(value, list):
+        yield from _from_each((element for element in value if isinstance(element, dict)), depth + 1)
+    elif not isinstance(value, dict):
+        return
+    elif "bomFormat" in value or ("specVersion" in value and "components" in value):
+        yield cyclonedx.from_json(value, _SUBJECT)
+    elif "spdxVersion" in value:
+        yield spdx.from_json(value)
+    elif "spdx" in str(value.get("@context")).lower():
+        yield spdx.from_graph(value)
+    elif statements.is_openvex(value):
+        yield statements.from_openvex(value, subjects=[])
+    elif isinstance(value.get("predicate"), dict) and statements.is_openvex(value["predicate"]):
+        subjects = [str(subject.get("name")) for subject in value.get("subject") or ()]
+        yield statements.from_openvex(value["predicate"], subjects)
+    else:
+        yield from _from_json(_content_of(value), depth + 1)
 
 
 def _content_of(wrapper: dict[str, Any]) -> Any:

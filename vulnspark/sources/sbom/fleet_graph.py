@@ -7,7 +7,9 @@ can cross from one application into another. Only the applications are root part
 Tasks parse the files (see `application.py`), and the driver joins their rows with Arrow.
 """
 
+import json
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import islice
@@ -19,27 +21,46 @@ import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
 from vulnspark.arrays import IntArray
+from vulnspark.ecosystems.identity import Identity
 from vulnspark.errors import InputError
 from vulnspark.graph.fleet import APPLICATION
 from vulnspark.graph.ledger import KEPT, Ledger, with_empty_outcome
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges
+from vulnspark.notes.sboms import KindsNotMarked, SharedRefs
 from vulnspark.parsing.bundles import parse_bundles, read_small_files
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.sbom import application
 from vulnspark.sources.sbom.documents import looks_like_sbom
-from vulnspark.sources.sbom.identity import Identity
+from vulnspark.sources.sbom.kinds import chosen_kinds
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 # The paths that are passed over without being counted: hidden files and folders, and a folder's README or licence.
 _IGNORED_PATH = re.compile(r"(?i)(?:^|/)(?:\.|(?:readme|licen[sc]e|notice)(?:\.md|\.txt)?$)")
+# The files that tools write beside an SBOM: checksums, signatures, and the markers of sbom-tool and of Spark.
+_SIDE_FILE = re.compile(
+    r"(?i)\.(?:sha(?:1|256|512)(?:sum)?|md5|sig|asc|pem|cert|cat|cose)$|(?:^|/)(?:bsi\.json|_SUCCESS)$"
+)
 # To detect the format, this many files are looked at, this many of them are opened as archives, and this many bytes
 # are read of each file in an archive.
 _FILES_TO_DETECT = 20
 _ARCHIVES_TO_DETECT = 3
 _BYTES_TO_DETECT = 1 << 16
+
+_IDENTITIES = pa.schema(dict.fromkeys(Identity._fields, pa.string()) | {"lacks_source": pa.bool_()})
+
+
+class _Identities(NamedTuple):
+    """The distinct identities of a fleet as a `table`, and the row there of each component and of each application.
+
+    An application that is not a package has null.
+    """
+
+    table: pa.Table
+    of_component: IntArray
+    of_application: pa.Array
 
 
 class _Packages(NamedTuple):
@@ -55,9 +76,8 @@ def read_fleet(source: Source) -> RawGraph:
     ledger = source.ledger
     upload = ledger.scratch.upload
     files = _read_files(source)
-    # Each of these has one element for each component, file after file.
-    components = {name: files[name].combine_chunks().flatten() for name in (*Identity._fields, "listed")}
-    packages = _distinct_packages(components)
+    identities = _distinct_identities(files)
+    packages = _distinct_packages(identities)
     applications = _application_names(files["name"].combine_chunks(), packages.names)
     nodes, node_of_part = _number_nodes(applications, packages)
 
@@ -65,16 +85,22 @@ def read_fleet(source: Source) -> RawGraph:
     target_parts = _parts_at_edge_ends(files, "dependencies")
     part_edges = pa.table({"source_part": source_parts, "target_part": target_parts})
     edges = upload(pa.table({"source": node_of_part[source_parts], "target": node_of_part[target_parts]}))
-    parts = _parts_table(files, components, applications, packages, node_of_part)
+    parts = _parts_table(files, identities, applications, packages, node_of_part)
     quality = files.select(["name", "format", *application.QUALITY_COUNTS, "flat"]).set_column(0, "name", applications)
     return RawGraph(
         RunKind.FLEET,
         ledger.scratch.save(upload(nodes)),
         distinct_edges(ledger, "edges", with_empty_outcome(edges)),
         "edges",
-        packages=upload(_packages_table(components, node_of_part[len(applications) :])),
+        packages=upload(_packages_table(identities, node_of_part[len(applications) :])),
         parts=RawParts(upload(parts), upload(part_edges)),
-        tables={"quality": upload(quality)},
+        tables={
+            "quality": upload(quality),
+            "components": upload(identities.table.add_column(0, "component", pa.arange(0, len(identities.table)))),
+            "sboms": upload(
+                files.select(["name", "serial_number", "root_ref", "statements"]).set_column(0, "name", applications)
+            ),
+        },
     )
 
 
@@ -84,7 +110,8 @@ def _is_wanted(path: str) -> bool:
 
 def _detect(source: Source) -> bool:
     """Return whether one of the input's first files, or of the first files in its archives, looks like an SBOM."""
-    if any(looks_like_sbom(file.start.encode()) for file in source.files[:_FILES_TO_DETECT]):
+    first_files = [*source.files[:_FILES_TO_DETECT], *([] if source.files else source.other_files[:_FILES_TO_DETECT])]
+    if any(looks_like_sbom(file.start.encode()) for file in first_files):
         return True
     with closing(
         read_small_files(source.files[:_ARCHIVES_TO_DETECT], source.label, _is_wanted, _BYTES_TO_DETECT)
@@ -101,27 +128,59 @@ def _read_files(source: Source) -> pa.Table:
     """Parse the files and account for them. Return a row for each one that could be read, in the order of paths."""
     ledger = source.ledger
     node_tables = {file.location.uri for file in source.node_files or ()}  # --nodes may lie in the same folder.
-    sbom_files = [file for file in source.files if file.location.uri not in node_tables]
+    sbom_files = [file for file in (*source.files, *source.other_files) if file.location.uri not in node_tables]
+    kinds = chosen_kinds(source.settings.kinds)
+    side_files: list[str] = []
     rows = parse_bundles(
         ledger.scratch,
-        read_small_files(sbom_files, source.label, _is_wanted),
-        partial(application.parse_files, source.settings.encoding),
+        _without_side_files(read_small_files(sbom_files, source.label, _is_wanted), side_files),
+        partial(application.parse_files, source.settings.encoding, kinds),
         application.ROW_SCHEMA,
     )
     _count_malformed_files(ledger, rows)
     files = ledger.scratch.save(rows.where(F.col("error").isNull())).arrow().sort_by("name")
     totals = {name: pc.sum(files[name]).as_py() or 0 for name in application.COUNTS}
+    if totals["components_of_other_kinds"] and not totals["components"]:
+        raise InputError(f"{source.label} lists no component of the kinds that --kinds names. Name others.")
     if not totals["components"]:
         raise InputError(f"{source.label} holds no SBOM that lists a component. Check the path.")
 
-    kept_edges = totals["dependency_edges"] + totals["containment_edges"]
-    repeated_edges = totals["stated_edges"] - totals["dangling_edges"] - kept_edges
     ledger.add("files", KEPT, len(files))
+    _account_for_contents(ledger, totals, len(side_files))
+    if totals["shared_refs"]:
+        ledger.note(SharedRefs(totals["shared_refs"]))
+    if source.settings.kinds and totals["marks_kinds"] < len(files):
+        ledger.note(KindsNotMarked(len(files) - totals["marks_kinds"], len(files)))
+    return files
+
+
+def _without_side_files(files: Iterable[tuple[str, bytes]], side_files: list[str]) -> Iterator[tuple[str, bytes]]:
+    """Yield the files that should be SBOMs, and append the paths of the others to `side_files`."""
+    for path, data in files:
+        if _SIDE_FILE.search(path) and not looks_like_sbom(data[:_BYTES_TO_DETECT]):
+            side_files.append(path)
+        else:
+            yield path, data
+
+
+def _account_for_contents(ledger: Ledger, totals: dict[str, int], side_files: int) -> None:
+    """Enter in the ledger what became of the components and the relationships, given the totals of all the files."""
+    kept_edges = totals["dependency_edges"] + totals["containment_edges"]
+    repeated_edges = totals["stated_edges"] - totals["edges_of_other_kinds"] - totals["dangling_edges"] - kept_edges
     ledger.add("components", KEPT, totals["components"])
     ledger.add("relationships", KEPT, kept_edges)
     ledger.add("relationships", "unresolved: an end is no component", totals["dangling_edges"])
     ledger.add("relationships", "duplicate: same edge, or a loop", repeated_edges)
-    return files
+    rarer_outcomes = [
+        ("files", "filtered: a checksum, a signature or a marker", side_files),
+        ("components", "filtered: a plain file", totals["plain_files"]),
+        ("components", "filtered: other kind", totals["components_of_other_kinds"]),
+        ("components", "duplicate: same ref and package", totals["repeated_components"]),
+        ("relationships", "filtered: other kind", totals["edges_of_other_kinds"]),
+    ]
+    for table, outcome, count in rarer_outcomes:
+        if count:
+            ledger.add(table, outcome, count)
 
 
 def _count_malformed_files(ledger: Ledger, rows: "DataFrame") -> None:
@@ -137,13 +196,29 @@ def _count_malformed_files(ledger: Ledger, rows: "DataFrame") -> None:
     ledger.count_and_collapse("files", outcomes, [])
 
 
-def _distinct_packages(components: dict[str, pa.Array]) -> _Packages:
+def _distinct_identities(files: pa.Table) -> _Identities:
+    """Number the distinct identities of all the components and applications."""
+    of_components = pc.list_flatten(files["identities"])
+    of_applications = files["own_identity"]
+    texts = pa.chunked_array([*of_components.chunks, *of_applications.chunks], pa.string()).unique().drop_null()
+    rows = [Identity(*json.loads(text))._asdict() for text in texts.to_pylist()]
+    return _Identities(
+        pa.Table.from_pylist(rows, _IDENTITIES),
+        of_component=pc.index_in(of_components, texts).to_numpy(),
+        of_application=pc.index_in(of_applications, texts).combine_chunks(),
+    )
+
+
+def _distinct_packages(identities: _Identities) -> _Packages:
     """Group the components into packages. Of several spellings, a package takes the first in alphabetical order."""
-    keys = pc.binary_join_element_wise(components["platform"], components["key"], ":").dictionary_encode()
-    spellings = pa.table({"number": keys.indices, "platform": components["platform"], "package": components["package"]})
+    used_rows, position_of_component = np.unique(identities.of_component, return_inverse=True)
+    used = identities.table.take(used_rows)
+    keys = pc.binary_join_element_wise(used["platform"], used["key"], ":").combine_chunks().dictionary_encode()
+    spellings = pa.table({"number": keys.indices, "platform": used["platform"], "package": used["package"]})
     chosen = spellings.group_by("number").aggregate([("platform", "min"), ("package", "min")]).sort_by("number")
     names = pc.binary_join_element_wise(chosen["platform_min"], chosen["package_min"], ":")
-    return _Packages(names.combine_chunks(), chosen["platform_min"].combine_chunks(), keys.indices.to_numpy())
+    of_component = keys.indices.to_numpy()[position_of_component]
+    return _Packages(names.combine_chunks(), chosen["platform_min"].combine_chunks(), of_component)
 
 
 def _application_names(paths: pa.Array, package_names: pa.Array) -> pa.Array:
@@ -179,7 +254,7 @@ def _parts_at_edge_ends(files: pa.Table, column: str) -> IntArray:
 
 def _parts_table(
     files: pa.Table,
-    components: dict[str, pa.Array],
+    identities: _Identities,
     applications: pa.Array,
     packages: _Packages,
     node_of_part: IntArray,
@@ -189,25 +264,28 @@ def _parts_table(
     part_numbers = np.arange(len(node_of_part), dtype=np.int32)
     file_of_component = np.repeat(np.arange(file_count), files["components"].to_numpy())
     names = packages.names.take(packages.of_component)
-    labels = pc.coalesce(pc.binary_join_element_wise(names, components["version"], "@"), names)
+    versions = identities.table["version"].combine_chunks().take(identities.of_component)
+    distros = identities.table["distro"].combine_chunks().take(identities.of_component)
+    labels = pc.coalesce(pc.binary_join_element_wise(names, versions, "@"), names)
     columns = {
         "part": part_numbers,
         "node": node_of_part,
         "label": pa.concat_arrays([applications, labels]),
         "root": part_numbers < file_count,
         APPLICATION: applications.take(np.append(np.arange(file_count), file_of_component)),
-        "version": _with_applications_first(components["version"], file_count, None),
-        "distro": _with_applications_first(components["distro"], file_count, None),
-        "listed": _with_applications_first(components["listed"], file_count, False),
+        "version": _with_applications_first(versions, file_count, None),
+        "distro": _with_applications_first(distros, file_count, None),
+        "listed": _with_applications_first(files["listed"].combine_chunks().flatten(), file_count, False),
+        "component": pa.concat_arrays([identities.of_application, pa.array(identities.of_component)]),
     }
     return pa.table(columns)
 
 
-def _packages_table(components: dict[str, pa.Array], node_of_component: IntArray) -> pa.Table:
-    """Return a row for each distinct spelling of a package and its source, by which advisories are matched."""
-    table = pa.table(
-        {name: components[name] for name in ("package", "platform", "source")} | {"node": node_of_component}
-    )
+def _packages_table(identities: _Identities, node_of_component: IntArray) -> pa.Table:
+    """Return a row for each distinct spelling of a package and its source, by which its node can be found."""
+    used_rows, first_components = np.unique(identities.of_component, return_index=True)
+    table = identities.table.select(["package", "platform", "source"]).take(used_rows)
+    table = table.append_column("node", pa.array(node_of_component[first_components]))
     return table.group_by(table.column_names).aggregate([])
 
 
@@ -217,5 +295,5 @@ def _with_applications_first(values: pa.Array, application_count: int, value_of_
     return pa.concat_arrays([first_rows, values])
 
 
-FORMAT = Format("sbom", _detect, read_fleet, ())
-"""The input format `sbom`. It takes no settings of its own."""
+FORMAT = Format("sbom", _detect, read_fleet, ("kinds",))
+"""The input format `sbom`."""

@@ -1,0 +1,1 @@
+"""What advisories mean for a fleet."""
