@@ -10,8 +10,8 @@ from vulnspark.advisories.blockers import Blocker, BlockerSearch, Registry, bloc
 from vulnspark.advisories.exposed import list_exposed
 from vulnspark.advisories.matching import Match
 from vulnspark.advisories.traces import Traces
-from vulnspark.advisories.unjudged import applications_in_doubt, unjudged_table
-from vulnspark.advisories.upgrades import Upgrades
+from vulnspark.advisories.fleet.unjudged import applications_in_doubt, unjudged_table
+from vulnspark.advisories.fleet.upgrades import Upgrades
 from vulnspark.arrays import IntArray
 from vulnspark.arrays.labels import distinct
 from vulnspark.exposure.names import Selection
