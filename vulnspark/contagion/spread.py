@@ -66,7 +66,7 @@ class Trace(NamedTuple):
     """For every part, the next on a shortest chain to an origin. An origin has itself, and an unreached part -1."""
 
     nodes: IntArray
-    """The nodes that depend on the flaw, nearest first. The origins' own nodes are not among them."""
+    """The nodes that depend on the flaw, nearest first. The origins' own nodes are not, unless that is asked for."""
 
     roots: IntArray
     """For each of `nodes`, its root part that is nearest to the flaw."""
@@ -106,21 +106,32 @@ class Spread:
             yield ring
             frontier = self._between_nodes.visit_dependents(ring, via)
 
-    def trace(self, origins: IntArray, steps: int | None = None) -> Trace:
-        """Return all that depends on the origins within `steps` steps, or within any number of them."""
+    def trace(self, origins: IntArray, steps: int | None = None, counts_own_nodes: bool = False) -> Trace:
+        """Return all that depends on the origins within `steps` steps, or within any number of them.
+
+        With `counts_own_nodes`, a node whose root part is an origin counts as a dependent, at no steps.
+        """
         owner = self.parts.owner
         via = self._nothing_reached()
         rings = list(islice(self.rings(origins, via), None if steps is None else steps + 1))
         reached = np.concatenate([origins[:0], *rings])  # The empty slice serves where there are no rings.
         steps_to_reached = np.repeat(np.arange(len(rings)), [len(ring) for ring in rings])
 
-        is_dependent_root = self.parts.root[reached] & ~np.isin(owner[reached], owner[origins])
+        is_dependent_root = self.parts.root[reached]
+        if not counts_own_nodes:
+            is_dependent_root &= ~np.isin(owner[reached], owner[origins])
         positions = np.flatnonzero(is_dependent_root)
         _, first_of_each_node = np.unique(owner[reached[positions]], return_index=True)
         positions = positions[first_of_each_node]
         positions = positions[np.argsort(steps_to_reached[positions], kind="stable")]
         roots = reached[positions]
         return Trace(parts=reached, via=via, nodes=owner[roots], roots=roots, steps=steps_to_reached[positions])
+
+    def reached_avoiding(self, origins: IntArray, avoided: IntArray) -> IntArray:
+        """Return the parts that depend on the origins by a chain without any of the `avoided` parts."""
+        via = self._nothing_reached()
+        via[avoided] = avoided
+        return np.concatenate([origins[:0], *self.rings(origins, via)])
 
     def total(self, nodes: IntArray) -> float:
         """Return the number of the nodes, or the sum of their weights."""
