@@ -76,6 +76,7 @@ class AdvisorySet:
         withdrawn: The number of records that their database has withdrawn.
         malformed: For each record or file that could not be read, a sentence that says why, without its full stop.
         incomplete: The files that are one page of a longer reply from OSV's API.
+        digests: A digest of the bytes of each file.
     """
 
     advisories: list[Advisory] = field(default_factory=list)
@@ -83,6 +84,7 @@ class AdvisorySet:
     withdrawn: int = 0
     malformed: list[str] = field(default_factory=list)
     incomplete: list[str] = field(default_factory=list)
+    digests: list[str] = field(default_factory=list)
 
     @property
     def merged(self) -> int:

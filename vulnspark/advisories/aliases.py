@@ -53,7 +53,8 @@ def _flaws_among(linked: list[Advisory]) -> list[Advisory]:
     umbrellas = [record for record in records if _is_umbrella(record, records)]
     umbrella_ids = {umbrella.id for umbrella in umbrellas}
     flaws = _merge_where_possible([record for record in records if record.id not in umbrella_ids])
-    advisories = flaws + [_with_members(umbrella, flaws) for umbrella in _merge_where_possible(umbrellas)]
+    umbrellas = [_with_members(umbrella, flaws) for umbrella in _merge_where_possible(umbrellas)]
+    advisories = [_with_ids_of_umbrellas(flaw, umbrellas) for flaw in flaws] + umbrellas
     if len(advisories) == 1:
         return advisories
     return [replace(advisory, shares_aliases=len(advisory.cves) > 1) for advisory in advisories]
@@ -103,6 +104,12 @@ def _with_members(umbrella: Advisory, flaws: list[Advisory]) -> Advisory:
     if umbrella.cves - {cve for member in members for cve in member.cves}:
         return umbrella
     return replace(umbrella, members=[member.id for member in members])
+
+
+def _with_ids_of_umbrellas(flaw: Advisory, umbrellas: list[Advisory]) -> Advisory:
+    """Return a flaw with the ids of the umbrellas over it among its aliases, since it is reported in their place."""
+    ids = {name for umbrella in umbrellas if flaw.id in umbrella.members for name in umbrella.ids}
+    return replace(flaw, aliases=flaw.aliases | ids)
 
 
 def _merge_where_possible(records: list[Advisory]) -> list[Advisory]:

@@ -4,6 +4,7 @@ A file may hold one record, a list of records, or a reply from OSV's API. A reco
 counted and left out. The format is described at https://ossf.github.io/osv-schema/.
 """
 
+import hashlib
 import io
 import re
 from collections.abc import Iterator
@@ -45,6 +46,7 @@ def read_advisories(location: Location) -> AdvisorySet:
     has_sound_file = False
     for label, data in _files(location):
         malformed_before = len(advisory_set.malformed)
+        advisory_set.digests.append(hashlib.sha256(data).hexdigest())
         _add_file(advisory_set, label, data)
         if len(advisory_set.malformed) == malformed_before:
             has_sound_file = True
