@@ -226,13 +226,18 @@ def impact(
     steps: int = 5,
     paths: Literal["traced", "collapsed"] = "traced",
     weights: str | None = None,
+    vex: Path | None = None,
+    since: Path | None = None,
     spark: "SparkSession | None" = None,
 ) -> "dict[str, pd.DataFrame]":
     """Return how far a flaw in the named packages, or each of a set of advisories, would reach, as tables by name.
 
     Names give the tables `reach` and `spreaders`, and `chain` if `to` names a dependent. Advisories give `advisories`,
-    `blockers`, `exposed`, `not_matched` and `advisory_counts`, and for a fleet also `upgrades` and `unjudged`. In a
-    graph without versions, their reach is an upper bound.
+    `blockers`, `exposed`, `not_matched` and `advisory_counts`, and for a fleet also `findings`, `upgrades`,
+    `suppressed`, `unjudged` and `unchecked`. In a graph without versions, their reach is an upper bound. A name may
+    also be an advisory's id or alias, such as a CVE, which gives those tables for that advisory alone.
+
+    `vex` is the path of VEX statements, and `since` that of the saved output of an earlier `impact --format json`.
 
     Each table has the answer's notes and warnings in `attrs["notes"]` and `attrs["warnings"]`, and they are logged too.
     The run is not changed.
@@ -241,6 +246,7 @@ def impact(
     from vulnspark.stages.impact.stage import impact
 
     options = {"paths": paths, "weights": weights, "advisories": advisories, "ecosystem": ecosystem, "steps": steps}
+    options |= {"vex": vex, "since": since}
     with _command({**_engine_options_of(run), **options}, spark or _session_of(run), ("impact",)) as command:
         packages = [str(name_of(name)) for name in names]
         dependent = None if to is None else str(name_of(to))

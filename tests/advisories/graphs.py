@@ -9,11 +9,15 @@ import pyarrow as pa
 from vulnspark.advisories.advisory import Advisory
 from vulnspark.advisories.affected import Affected
 from vulnspark.advisories.blockers import Registry
-from vulnspark.advisories.matching import match_advisories
+from vulnspark.advisories.fleet.components import NO_COMPONENT, Components
+from vulnspark.advisories.fleet.matching import match_fleet
+from vulnspark.advisories.fleet.vex import Vex
+from vulnspark.advisories.matching import choose_ecosystems, match_advisories
 from vulnspark.advisories.ranges import VersionRange
 from vulnspark.advisories.ranking import rank_matches
 from vulnspark.arrays.parts import Parts
 from vulnspark.contagion.spread import Spread
+from vulnspark.ecosystems.identity import Component, identify
 from vulnspark.exposure.names import NameFinder
 from vulnspark.exposure.package_graph import PackageGraph, PartKind
 
@@ -24,9 +28,28 @@ def advisory(advisory_id, package, fixed=None, ecosystem="npm", **fields):
     return Advisory([advisory_id], affected=[Affected(ecosystem, package, ranges=ranges)], **fields)
 
 
+def match(graph, advisories, ecosystem=None, statements=()):
+    """Match advisories to a graph, as the stage does."""
+    present = {affected.ecosystem for advisory in advisories for affected in advisory.affected}
+    wanted = choose_ecosystems(present, ecosystem).spellings
+    if not graph.is_fleet:
+        return match_advisories(graph, advisories, wanted)
+    components = components_of(graph)
+    return match_fleet(components, advisories, wanted, Vex(components, list(statements), {}))
+
+
 def rank(graph, advisories, registry=None, steps=2):
     """Match and rank advisories, as the stage does."""
-    return rank_matches(graph, match_advisories(graph, advisories).matches, steps, registry)
+    return rank_matches(graph, match(graph, advisories), steps, registry)
+
+
+def components_of(graph):
+    """Return the components of a graph that `fleet` made."""
+    labels = graph.details.labels.to_pylist()
+    distinct = sorted({label for label in labels if ":" in label})
+    identities = [identify(Component(None, None, "pkg:" + label.replace(":", "/"))) for label in distinct]
+    of_part = [distinct.index(label) if label in distinct else NO_COMPONENT for label in labels]
+    return Components(graph, identities, np.array(of_part))
 
 
 def rows(table, *columns):
@@ -43,11 +66,11 @@ def plain_graph(*edges):
     return PackageGraph(NameFinder(pa.array(names)), _node_spread(names, pairs), PartKind.NODE, details)
 
 
-def fleet(applications, platform="npm", distros=None, weights=None):
+def fleet(applications, platform="npm", weights=None):
     """Return the graph of a fleet, given each application's chains of components.
 
     A chain such as "web@1.0.0 > zip@1.0.0" starts at a direct dependency. One such as "? zip@1.0.0" is a component
-    that the SBOM lists without a path. `distros` and `weights` are by application.
+    that the SBOM lists without a path. `weights` are by application.
     """
     edges = set()
     listed = set()
@@ -72,7 +95,6 @@ def fleet(applications, platform="npm", distros=None, weights=None):
         labels=pa.array([label for label, _ in parts]),
         versions=pa.array([_version(label) for label, _ in parts], pa.string()),
         platforms=pa.array([platform] * len(names)),
-        distros=pa.array([(distros or {}).get(application) for _, application in parts], pa.string()),
         has_no_path=np.array([part in listed for part in parts]),
         applications=np.array([names.index(application) for _, application in parts]),
     )

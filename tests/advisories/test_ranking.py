@@ -3,8 +3,9 @@
 import pandas as pd
 import pytest
 
-from tests.advisories.graphs import advisory, fleet, plain_graph, rank, rows
+from tests.advisories.graphs import advisory, components_of, fleet, match, plain_graph, rank, rows
 from vulnspark.advisories import exposed
+from vulnspark.advisories.fleet.unjudged import unjudged_table
 from vulnspark.advisories.severity import CvssScore, Rating
 from vulnspark.notes.advisories import ExposedTableCut
 
@@ -53,7 +54,8 @@ def test_a_fleet_tells_exposed_from_patched_and_from_unjudged():
         ["shop", 2, "shop > npm:web@1.0.0 > npm:zip@1.0.0"],
         ["listed", None, "unknown"],
     ]
-    assert rows(tables["unjudged"], "name", "component") == [["both", "npm:zip"], ["vague", "npm:zip"]]
+    unjudged = unjudged_table(components_of(graph), match(graph, [advisory("A", "zip", fixed="2.0.0")]))
+    assert rows(unjudged, "name", "component") == [["both", "npm:zip"], ["vague", "npm:zip"]]
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from tests.sources.reading import mutations
 from tests.support import ROOT
 from vulnspark.notes.counts import MeanIncludesApplications
 from vulnspark.sources.sbom import application
+from vulnspark.sources.sbom.kinds import chosen_kinds
 
 EXAMPLE = ROOT / "examples/fleet"
 
@@ -40,7 +41,9 @@ def test_which_applications_and_through_what(fleet):
     ]
     table = fleet.table("advisories")
     assert table[["k1", "k2", "any_version", "unknown"]].to_numpy().tolist() == [[1, 3, 4, 0], [0, 2, 3, 1]]
-    assert fleet.table("unjudged").to_numpy().tolist() == [["EXAMPLE-2", "worker.spdx", "npm:template"]]
+    assert fleet.table("unjudged").to_numpy().tolist() == [
+        ["EXAMPLE-2", "worker.spdx", "npm:template", "The SBOM gives no version."]
+    ]
 
 
 def test_what_to_upgrade_first(fleet):
@@ -161,7 +164,7 @@ def test_a_distributions_advisory_reaches_its_own_release_by_source(tmp_path):
 
 def test_a_damaged_file_gives_either_an_application_or_a_reason():
     texts = [text for path in sorted((EXAMPLE / "sboms").iterdir()) for text in mutations(path.read_text(), 400)]
-    rows = application.parse_files(None, [("file", text.encode()) for text in texts])
+    rows = application.parse_files(None, chosen_kinds([]), [("file", text.encode()) for text in texts])
     assert 0 < rows["reason"].null_count < len(texts)
     assert rows["reason"].is_null() == rows["components"].is_valid()
 

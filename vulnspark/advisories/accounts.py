@@ -1,9 +1,11 @@
 """Account for every advisory that was read, and tell the user what limits the result of matching them."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from vulnspark.advisories.advisory import Advisory, AdvisorySet, ecosystems_of
-from vulnspark.advisories.matching import Match, Matching
+from vulnspark.advisories.matching import Match
 from vulnspark.ecosystems import names_a_release
 from vulnspark.exposure.package_graph import PackageGraph
 from vulnspark.notes import advisories as notes
@@ -16,12 +18,12 @@ MOST_PAGES_NAMED = 3
 """The most incomplete pages of OSV's replies that get a warning of their own."""
 
 
-def count_outcomes(advisory_set: AdvisorySet, matching: Matching) -> dict[str, int]:
+def count_outcomes(advisory_set: AdvisorySet, ranked: int) -> dict[str, int]:
     """Return the number of records that were read, and then the number with each outcome, which add up to it."""
     return {
         "read": advisory_set.read,
-        "ranked": len(matching.matches),
-        "not matched": len(matching.not_matched),
+        "ranked": ranked,
+        "not matched": len(advisory_set.advisories) - ranked,
         "withdrawn": advisory_set.withdrawn,
         "merged as aliases": advisory_set.merged,
         "malformed": len(advisory_set.malformed),
@@ -42,7 +44,7 @@ def not_matched_table(advisories: list[Advisory]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["id", "packages", "ecosystem"], dtype=object)
 
 
-def notes_on_versions(graph: PackageGraph, matches: list[Match], collapsed: bool) -> list[Note]:
+def notes_on_versions(graph: PackageGraph, matches: Sequence[Match], collapsed: bool) -> list[Note]:
     """Return the notes on how versions were compared. `collapsed` is whether the user asked for collapsed counts."""
     remarks: list[Note] = []
     if graph.details.versions is None:
@@ -71,7 +73,7 @@ def notes_on_files(advisory_set: AdvisorySet) -> list[Note]:
     return remarks
 
 
-def notes_on_ecosystems(graph: PackageGraph, matches: list[Match], ecosystem: str | None) -> list[Note]:
+def notes_on_ecosystems(graph: PackageGraph, matches: Sequence[Match], ecosystem: str | None) -> list[Note]:
     """Return the notes on matches that may be wrong, because the graph's `ecosystem` or its release was not given."""
     remarks: list[Note] = []
     matched_ecosystems = {affected.ecosystem for match in matches for affected in match.affected}

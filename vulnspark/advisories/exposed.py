@@ -83,7 +83,7 @@ def _dependents(graph: PackageGraph, origins: IntArray, trace: Trace) -> pa.Tabl
     lacks_path = graph.lacks_path(origins)
     if not lacks_path.any():
         return _rows_with_chains(graph, trace)
-    along_paths = graph.spread.trace(origins[~lacks_path])
+    along_paths = graph.spread.trace(origins[~lacks_path], counts_own_nodes=True)
     without_path = np.setdiff1d(trace.nodes, along_paths.nodes)
     return pa.concat_tables([_rows_with_chains(graph, along_paths), _rows_without_chains(graph, without_path)])
 
@@ -104,18 +104,18 @@ def _rows_with_chains(graph: PackageGraph, trace: Trace) -> pa.Table:
     columns = {
         "name": graph.finder.names.take(trace.nodes),
         "steps": trace.steps,
-        "through": _direct_dependencies(graph, trace),
+        "through": direct_dependencies(graph, trace, trace.nodes),
         "chain": _chains(graph, trace),
     }
     return pa.table(columns, schema=_DEPENDENTS)
 
 
-def _direct_dependencies(graph: PackageGraph, trace: Trace) -> pa.Array:
-    """Return, for each of the trace's nodes, the names of its direct dependencies that lead to the flaw."""
+def direct_dependencies(graph: PackageGraph, trace: Trace, nodes: IntArray) -> pa.Array:
+    """Return, for each of the nodes, the names of its direct dependencies that lead to the flaw, or null for none."""
     dependents, dependencies = graph.spread.direct_dependencies_to_flaw(trace)
     distinct_dependents = distinct(dependents)
     texts = _join_groups(graph.finder.names.take(dependencies), dependents, distinct_dependents, " ")
-    return texts.take(np.searchsorted(distinct_dependents, trace.nodes))
+    return texts.take(pc.index_in(pa.array(nodes), pa.array(distinct_dependents, pa.from_numpy_dtype(nodes.dtype))))
 
 
 def _chains(graph: PackageGraph, trace: Trace) -> pa.Array:

@@ -1,5 +1,9 @@
-"""Match advisories to a graph: find the packages that each names, and the parts that have an affected version."""
+"""Match advisories to a graph: find the packages that each names, and the parts that have an affected version.
 
+A version that cannot be judged counts as affected here. A fleet is matched more exactly, by `fleet/matching.py`.
+"""
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,62 +22,59 @@ from vulnspark.notes.advisories import NoAdvisoryForEcosystem
 from vulnspark.notes.note import Note
 
 
-class Match(NamedTuple):
-    """An advisory that names at least one package of the graph.
+@dataclass(frozen=True)
+class Match:
+    """An advisory that names at least one package of the graph. Its arrays of parts are sorted, and int32.
 
     Attributes:
         advisory: The advisory.
         affected: Those of its packages that the graph has.
-        selections: The nodes or parts that those packages stand for, at any version, in the order of the nodes.
-        rules: For each of those nodes, the rules that judge its versions.
-        origins: The parts that count as having the flaw, from which it spreads. They are sorted, and int32.
+        names: The names of the nodes that those packages stand for.
+        parts: The parts that they stand for, at any version.
+        rules: Outside a fleet, the rules that judge the versions of each of those nodes.
+        origins: The parts that count as having the flaw, from which it spreads.
         unjudged: The parts whose version could not be judged. Outside a fleet they are among the origins.
         rating: The gravest rating among its packages that the graph has.
     """
 
     advisory: Advisory
     affected: list[Affected]
-    selections: tuple[Selection, ...]
+    names: list[str]
+    parts: IntArray
     rules: dict[int, list[VersionRule]]
     origins: IntArray
     unjudged: IntArray
     rating: Rating
 
 
-class Matching(NamedTuple):
-    """The advisories that name a package of the graph, those that do not, and any notes on the choice of ecosystem."""
+class EcosystemChoice(NamedTuple):
+    """The ecosystems whose packages are looked for, as the advisories spell them, and a warning if there are none."""
 
-    matches: list[Match]
-    not_matched: list[Advisory]
+    spellings: set[str]
     notes: list[Note]
 
-    @property
-    def nodes(self) -> set[int]:
-        """The nodes that any advisory names."""
-        return {node for match in self.matches for node in match.rules}
 
+def choose_ecosystems(present: set[str], asked: str | None) -> EcosystemChoice:
+    """Return those of the advisories' ecosystems that the user `asked` for, such as PyPI or Debian:12, or else all.
 
-def match_advisories(graph: PackageGraph, advisories: list[Advisory], ecosystem: str | None = None) -> Matching:
-    """Match each advisory to the graph, keeping their order.
-
-    With an `ecosystem`, such as PyPI or Debian:12, only the advisories' packages in that ecosystem are looked for.
     Raises InputError if neither vulnspark nor any of the advisories knows that ecosystem.
     """
-    present = {affected.ecosystem for advisory in advisories for affected in advisory.affected}
-    wanted = present
-    notes: list[Note] = []
-    if ecosystem:
-        wanted = {spelling for spelling in present if ecosystems.is_selected_by(spelling, ecosystem)}
-        if present and not wanted:
-            _check_is_known(ecosystem, present)
-            notes.append(NoAdvisoryForEcosystem(ecosystem, sorted(present)))
+    if not asked:
+        return EcosystemChoice(present, [])
+    chosen = {spelling for spelling in present if ecosystems.is_selected_by(spelling, asked)}
+    if present and not chosen:
+        _check_is_known(asked, present)
+        return EcosystemChoice(chosen, [NoAdvisoryForEcosystem(asked, sorted(present))])
+    return EcosystemChoice(chosen, [])
 
+
+def match_advisories(graph: PackageGraph, advisories: list[Advisory], wanted: set[str]) -> list[Match]:
+    """Return a match for each advisory that names a package in one of the `wanted` ecosystems, keeping their order."""
     packages = {
         affected.package for advisory in advisories for affected in advisory.affected if affected.ecosystem in wanted
     }
     selections_of = graph.finder.find_packages(packages)
     matches = []
-    not_matched = []
     for advisory in advisories:
         in_graph = [
             affected
@@ -82,9 +83,7 @@ def match_advisories(graph: PackageGraph, advisories: list[Advisory], ecosystem:
         ]
         if in_graph:
             matches.append(_match(graph, advisory, in_graph, selections_of))
-        else:
-            not_matched.append(advisory)
-    return Matching(matches, not_matched, notes)
+    return matches
 
 
 def _check_is_known(ecosystem: str, present: set[str]) -> None:
@@ -115,14 +114,13 @@ def _match(
     parts = np.concatenate(parts_by_selection)
     verdicts = np.concatenate(verdicts_by_selection)
 
-    # A finding is a claim about one application, so a fleet keeps unjudged versions apart.
-    lowest_that_counts = Verdict.AFFECTED if graph.is_fleet else Verdict.UNJUDGED
     return Match(
         advisory,
         affected=in_graph,
-        selections=tuple(sorted(rules_of)),
+        names=list(dict.fromkeys(graph.finder.name(selection.node) for selection in sorted(rules_of))),
+        parts=distinct(parts),
         rules={selection.node: rules for selection, rules in rules_of.items()},
-        origins=distinct(parts[verdicts >= lowest_that_counts]),
+        origins=distinct(parts[verdicts != Verdict.NOT_AFFECTED]),
         unjudged=distinct(parts[verdicts == Verdict.UNJUDGED]),
         rating=gravest(advisory.rating_of(rule.affected for rule in rules) for rules in rules_of.values()),
     )
@@ -132,13 +130,6 @@ def _judge_parts(graph: PackageGraph, rules: list[VersionRule], parts: IntArray)
     """Return the `Verdict` on each of the parts, as a number. In a graph without versions, all are affected."""
     if graph.details.versions is None:
         return np.full(len(parts), Verdict.AFFECTED)
-    if graph.is_fleet:
-        distros = graph.details.distros.take(parts).to_pylist()
-        verdicts = []
-        for version, distro in zip(graph.details.versions.take(parts).to_pylist(), distros, strict=True):
-            fitting = [rule for rule in rules if ecosystems.covers_distro(rule.affected.ecosystem, distro)]
-            verdicts.append(judge_version(fitting, version) if fitting else Verdict.NOT_AFFECTED)
-        return np.array(verdicts, int)
     versions = graph.details.versions.take(parts).fill_null("").dictionary_encode()
     # A Debian index may give a part several versions, with spaces between, and any of them counts.
     verdicts = [

@@ -1,5 +1,6 @@
 """Rank matched advisories by how many dependents each reaches, and make the tables that go with that ranking."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,10 @@ import pandas as pd
 from vulnspark.advisories.advisory import ecosystems_of
 from vulnspark.advisories.blockers import Blocker, BlockerSearch, Registry, blockers_table
 from vulnspark.advisories.exposed import list_exposed
+from vulnspark.advisories.fleet.upgrades import Upgrades
 from vulnspark.advisories.matching import Match
 from vulnspark.advisories.traces import Traces
-from vulnspark.advisories.fleet.unjudged import applications_in_doubt, unjudged_table
-from vulnspark.advisories.fleet.upgrades import Upgrades
 from vulnspark.arrays import IntArray
-from vulnspark.arrays.labels import distinct
-from vulnspark.exposure.names import Selection
 from vulnspark.exposure.package_graph import PackageGraph, reach_columns
 from vulnspark.notes.note import Note
 
@@ -23,7 +21,7 @@ class Ranking(NamedTuple):
     """What ranking found.
 
     Attributes:
-        tables: `advisories`, `blockers` and `exposed`, and for a fleet also `upgrades` and `unjudged`.
+        tables: `advisories`, `blockers` and `exposed`, and for a fleet also `upgrades`.
         notes: A warning, if `exposed` was cut.
         findings_by_node: If the graph has applications, the number of advisories that reach each node. It is complete
             even where `exposed` is not.
@@ -52,7 +50,9 @@ class _Outstanding(NamedTuple):
     unknown: float = np.nan
 
 
-def rank_matches(graph: PackageGraph, matches: list[Match], steps: int, registry: Registry | None = None) -> Ranking:
+def rank_matches(
+    graph: PackageGraph, matches: Sequence[Match], steps: int, registry: Registry | None = None
+) -> Ranking:
     """Rank advisories by their dependents within `steps` steps, then by score, then by all their dependents.
 
     `registry` must be given exactly when the graph is a registry's.
@@ -67,7 +67,6 @@ def rank_matches(graph: PackageGraph, matches: list[Match], steps: int, registry
     tables = {"advisories": advisories.reset_index(drop=True)}
     if graph.is_fleet:
         tables["upgrades"] = ranker.upgrades.table()
-        tables["unjudged"] = unjudged_table(graph, matches)
     tables["blockers"] = blockers_table(ranker.blockers, graph.weighted)
     tables["exposed"] = exposed.table
     return Ranking(tables, exposed.notes, ranker.findings_by_node)
@@ -77,14 +76,14 @@ class _Ranker:
     """Takes one advisory at a time, and gathers all that needs its trace while that is still in memory."""
 
     def __init__(self, graph: PackageGraph, steps: int, registry: Registry | None) -> None:
-        self.traces = Traces(graph.spread, steps)
+        self.traces = Traces(graph.spread, steps, counts_own_nodes=graph.is_fleet)
         self.blockers: list[Blocker] = []
         self.upgrades = Upgrades(graph)
         self.findings_by_node = np.zeros(graph.spread.parts.size, np.int64) if graph.has_applications else None
         self._graph = graph
         self._registry = registry
         self._blocker_search = None if registry is None else BlockerSearch(graph, registry)
-        self._ignoring_versions: dict[tuple[Selection, ...], _IgnoringVersions] = {}
+        self._ignoring_versions: dict[bytes, _IgnoringVersions] = {}
 
     def assess(self, match: Match) -> tuple[object, ...]:
         """Record an advisory's blockers or findings, and return its row of `advisories`, without the rank."""
@@ -97,15 +96,14 @@ class _Ranker:
             outstanding = self._assess_in_fleet(match)
 
         advisory = match.advisory
-        names = dict.fromkeys(self._graph.finder.name(selection.node) for selection in match.selections)
         return (
             advisory.id,
-            " ".join(names),
+            " ".join(match.names),
             match.rating.severity,
             match.rating.score,
             advisory.informational,
             *self.traces.reach(match.origins).counts,
-            *self._reach_ignoring_versions(match.selections),
+            *self._reach_ignoring_versions(match),
             *outstanding,
             ecosystems_of(match.affected),
             " ".join(advisory.other_ids),
@@ -124,19 +122,21 @@ class _Ranker:
         exposed = self.traces.trace(match.origins).nodes
         if len(exposed):
             self.upgrades.add(match)
-        return _Outstanding(unknown=self._graph.spread.total(applications_in_doubt(self._graph, match, exposed)))
+        in_doubt = np.setdiff1d(self._graph.details.applications[match.unjudged], exposed)
+        return _Outstanding(unknown=self._graph.spread.total(in_doubt))
 
-    def _reach_ignoring_versions(self, selections: tuple[Selection, ...]) -> _IgnoringVersions:
-        """Count the dependents of some packages at any version. In a registry, that follows whole packages."""
-        if selections not in self._ignoring_versions:
+    def _reach_ignoring_versions(self, match: Match) -> _IgnoringVersions:
+        """Count the dependents of an advisory's packages at any version. In a registry, that follows whole packages."""
+        flawed = match.parts if self._registry is None else np.array(sorted(match.rules), np.int32)
+        key = flawed.tobytes()
+        if key not in self._ignoring_versions:
             if self._registry is None:
-                counts = self.traces.reach(distinct(self._graph.parts_of(selections))).counts
+                counts = self.traces.reach(flawed).counts
             else:
                 collapsed = self._registry.collapsed
-                nodes = np.array([selection.node for selection in selections], np.int32)
-                counts = collapsed.within_steps(collapsed.trace(nodes), 1)
-            self._ignoring_versions[selections] = _IgnoringVersions(any_version=counts[-1], direct=counts[0])
-        return self._ignoring_versions[selections]
+                counts = collapsed.within_steps(collapsed.trace(flawed), 1)
+            self._ignoring_versions[key] = _IgnoringVersions(any_version=counts[-1], direct=counts[0])
+        return self._ignoring_versions[key]
 
 
 def _advisories_table(graph: PackageGraph, rows: list[tuple[object, ...]], steps: int) -> pd.DataFrame:

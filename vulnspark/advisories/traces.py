@@ -29,13 +29,15 @@ class Traces:
     """Traces flaws from their origins, and keeps the results, since many advisories have the same origins.
 
     `origins` are always the flawed parts, as sorted int32. Every reach is kept, but only the most recent traces.
+    `counts_own_nodes` is for a fleet, where an application that is itself a flawed package is exposed too.
     """
 
-    def __init__(self, spread: Spread, steps: int) -> None:
+    def __init__(self, spread: Spread, steps: int, counts_own_nodes: bool) -> None:
         self._spread = spread
         self._steps = steps
         bytes_per_trace = _BYTES_PER_PART * (len(spread.parts.owner) + 1)
-        self._trace_from_bytes = lru_cache(2 + _KEPT_BYTES // bytes_per_trace)(partial(_trace_from_bytes, spread))
+        trace_from_bytes = partial(_trace_from_bytes, spread, counts_own_nodes)
+        self._trace_from_bytes = lru_cache(2 + _KEPT_BYTES // bytes_per_trace)(trace_from_bytes)
         self._reaches: dict[bytes, Reach] = {}
 
     def trace(self, origins: IntArray) -> Trace:
@@ -51,6 +53,6 @@ class Traces:
         return self._reaches[key]
 
 
-def _trace_from_bytes(spread: Spread, origins: bytes) -> Trace:
+def _trace_from_bytes(spread: Spread, counts_own_nodes: bool, origins: bytes) -> Trace:
     """Trace a flaw whose origins are given as bytes, which unlike an array can be the key of a cache."""
-    return spread.trace(np.frombuffer(origins, np.int32))
+    return spread.trace(np.frombuffer(origins, np.int32), counts_own_nodes=counts_own_nodes)

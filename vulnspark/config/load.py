@@ -21,7 +21,7 @@ PRESETS = ("paper",)
 _TOML_TABLES = [section for section in SECTIONS if section != "common"]
 """The tables that a config file may have. The common settings stand at its top level."""
 
-_PATH_KEYS = ("nodes", "estimates", "releases", "advisories")
+_PATH_KEYS = ("nodes", "estimates", "releases", "advisories", "vex", "since")
 _NAMES_OR_PATH_KEYS = ("exclude", "protected", "own_list")
 _COLUMN_KEYS = ("source_column", "target_column", "key_column", "covariates", "weights", "effort", "known_types")
 

@@ -146,3 +146,5 @@ class RunOptions(IngestOptions, FitOptions, SimulateOptions, PolicyOptions, tota
     """The keywords of `run` and `demo`: those of all their stages."""
 
     advisories: Path
+    vex: Path
+    since: Path

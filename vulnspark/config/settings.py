@@ -167,6 +167,8 @@ class Impact(Measure):
     """The settings of `impact`."""
 
     advisories: str | None = _setting(None, "OSV advisories: a file, folder or archive.", "PATH")
+    vex: str | None = _setting(None, "OpenVEX or CycloneDX statements: a file, folder or archive.", "PATH")
+    since: str | None = _setting(None, "Saved output of impact --format json, whose findings are not new.", "FILE")
     ecosystem: str | None = _setting(None, _ECOSYSTEM, "NAME")
     steps: int = _setting(5, _STEPS, "K", ge=1, le=50)
 

@@ -10,11 +10,12 @@ To add an ecosystem:
 Readers, advisories and package URLs find it there, and `tests/ecosystems/test_order.py` tests its order of versions.
 
 The modules that are not named after an ecosystem hold what several share: `keys.py` says what versions are compared
-by, `requirements.py` which versions a requirement admits, `semver.py` has semantic versions, and `purl.py`
-reads package URLs.
+by, `requirements.py` which versions a requirement admits, `semver.py` has semantic versions, `purl.py`
+reads package URLs, `identity.py` says which package a component of an SBOM is,
+`installed.py` tells a version from a range, and `distributions.py` one release of Linux from
+another.
 """
 
-import re
 from functools import cache, lru_cache
 
 from vulnspark.ecosystems import (
@@ -66,20 +67,6 @@ KNOWN: tuple[Ecosystem, ...] = (
 )
 """Every ecosystem that has rules of its own. Where two share a spelling, it means the first."""
 
-_RELEASE_NUMBERS = {
-    "buster": "10",
-    "bullseye": "11",
-    "bookworm": "12",
-    "trixie": "13",
-    "bionic": "18.04",
-    "focal": "20.04",
-    "jammy": "22.04",
-    "noble": "24.04",
-}
-"""The numbers of Debian's and Ubuntu's releases, by their code names."""
-
-_DOTTED_NUMBER = re.compile(r"\d+(?:\.\d+)*")
-
 _CACHE_SIZE = 1 << 17
 """How many parsed versions, and how many parsed requirements, a process remembers."""
 
@@ -118,20 +105,6 @@ def _release_words(spelling: str) -> set[str]:
     """Return what follows an ecosystem's name: `pro`, `22.04` and `lts` for `Ubuntu:Pro:22.04:LTS`."""
     fields = spelling.lower().removeprefix("pkg:").replace(" ", "").split(":")
     return set(fields[1:])
-
-
-def covers_distro(spelling: str, distro: str | None) -> bool:
-    """Return whether an advisory's ecosystem covers the release of a distribution that a package URL names.
-
-    For example, `Alpine:v3.17` covers the `distro` `alpine-3.17.1`, and `Debian:12` covers `bookworm`. Only the
-    numbers are compared, and the answer is True if either side has none.
-    """
-    distro = distro or ""
-    advised = _DOTTED_NUMBER.search(spelling)
-    installed = _DOTTED_NUMBER.search(_RELEASE_NUMBERS.get(distro, distro))
-    if not advised or not installed:
-        return True
-    return f"{installed[0]}.".startswith(f"{advised[0]}.")
 
 
 @lru_cache(_CACHE_SIZE)

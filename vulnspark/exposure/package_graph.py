@@ -63,10 +63,6 @@ class Details(Protocol):
         """The platform of each node. Only a registry or a fleet is asked for this."""
 
     @property
-    def distros(self) -> pa.Array:
-        """For each part of a fleet, the release of the distribution that it is from, or null."""
-
-    @property
     def has_no_path(self) -> Mask:
         """For each part of a fleet, whether its SBOM lists it without a path from the application."""
 

@@ -1,5 +1,6 @@
 """Notes on reading advisories, matching them to a graph, and listing whom they reach."""
 
+import shlex
 from dataclasses import dataclass
 
 from typing_extensions import override
@@ -165,13 +166,15 @@ class UnjudgedVersions(WarningNote):
 
     @override
     def text(self) -> str:
+        advisories = f"{counted(self.advisories, 'advisory,', 'advisories, such as')} {self.example}"
         if self.kept_apart:
-            consequence = "The table `unjudged` has the applications that may be affected."
-        else:
-            consequence = "Such a version was counted as affected."
+            return (
+                f"For {advisories}, some component could not be judged, for example because its version is missing "
+                "or cannot be read. The table `unjudged` has the applications that may be affected."
+            )
         return (
-            f"For {counted(self.advisories, 'advisory,', 'advisories, such as')} {self.example}, a version is missing "
-            f"or cannot be read, in the advisory or in the graph. {consequence}"
+            f"For {advisories}, a version is missing or cannot be read, in the advisory or in the graph. Such a "
+            "version was counted as affected."
         )
 
 
@@ -197,4 +200,31 @@ class ExposedTableCut(WarningNote):
             f"The table `exposed` holds at most {self.limit:,} rows, so it leaves out {rows} of {advisories}, starting "
             f"with {self.first_left_out}. The counts in all other tables are complete. To list the missing rows, pass "
             "fewer advisories at a time to vulnspark impact."
+        )
+
+
+@dataclass(frozen=True)
+class StoredAdvisoriesDiffer(WarningNote):
+    """The `run`, made from `source`, keeps tables about other files than these `advisories` and this `vex`.
+
+    That is not `certain` for a run of an earlier release, which did not record its files.
+    """
+
+    kind = "stored_advisories_differ"
+
+    run: str
+    source: str
+    advisories: str
+    vex: str | None
+    certain: bool
+
+    @override
+    def text(self) -> str:
+        command = ["vulnspark", "run", self.source, "--advisories", self.advisories]
+        command += ["--vex", self.vex] if self.vex else []
+        state = "are stale: they were" if self.certain else "may be stale, if they were"
+        return (
+            f"This answer is not saved. The run's stored tables and its report {state} made from other advisories or "
+            "VEX statements. To refresh them, repeat the command that made the run, "
+            f"with any other flags that it had: {shlex.join([*command, '--out', self.run])}"
         )

@@ -75,6 +75,9 @@ class Facts(TypedDict, total=False):
     weights: str  # the column that dependents are weighted by
     total_weight: float
 
+    # From impact.
+    evidence: str  # a digest of the advisories and the VEX statements
+
 
 class TableRecord(BaseModel):
     """Where one table is, and what it should hold.

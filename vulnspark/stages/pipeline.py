@@ -6,12 +6,14 @@ from importlib.resources import as_file, files
 from typing import TYPE_CHECKING
 
 from vulnspark.config.settings import Settings
+from vulnspark.errors import InputError
 from vulnspark.graph.weights import NodeColumns, read_weights, weights_of
 from vulnspark.protection.budgets import budgets_by_level
 from vulnspark.protection.policies import check_policies
 from vulnspark.rundir.kind import RunKind
 from vulnspark.stages.fit.stage import check_fit, fit
-from vulnspark.stages.impact.stage import keep_advisories
+from vulnspark.stages.impact.evidence import read_since, read_vex
+from vulnspark.stages.impact.stage import check_has_findings, flags_for_findings, keep_advisories
 from vulnspark.stages.ingest import ingest
 from vulnspark.stages.inputs import Inputs
 from vulnspark.stages.policy.stage import policy
@@ -41,8 +43,7 @@ def run(study: Study, inputs: Inputs, label: str | None = None) -> None:
     """
     settings = study.settings
     check_policies(settings.policy.policies)
-    if settings.impact.advisories:
-        study.locate(settings.impact.advisories).files()  # This raises an InputError if the path is wrong.
+    _check_files_of_impact(study)
 
     ingest(study, inputs, label, accept=partial(_check_settings_suit_graph, study))
     _check_files_and_weights(study)  # An ingest that was up to date has checked nothing.
@@ -71,12 +72,25 @@ def demo(study: Study) -> None:
         run(study, Inputs(path), label=BUNDLED_LABEL)
 
 
+def _check_files_of_impact(study: Study) -> None:
+    """Raise an InputError if the path of the advisories is wrong, or if --vex or --since cannot be used."""
+    settings = study.settings.impact
+    flags = flags_for_findings(settings)
+    if flags and not settings.advisories:
+        raise InputError(f"{flags[0]} needs advisories. Pass --advisories PATH.")
+    if settings.advisories:
+        study.locate(settings.advisories).files()
+    read_vex(settings, study.locate)
+    read_since(settings, study.locate)
+
+
 def _check_settings_suit_graph(study: Study, graph: "BuiltGraph") -> None:
     """Raise the InputError that a later stage would raise for this graph, before the graph replaces an earlier one."""
     from vulnspark.cluster.scratch import column
 
     settings = study.settings
     nodes = graph.tables["nodes"]
+    check_has_findings(graph.kind, settings.impact, flags_for_findings(settings.impact))
     if _fits_models(settings, graph.kind):
         check_fit(settings, graph.shape.nodes, graph.shape.edges, nodes.columns, len(graph.covariates))
 

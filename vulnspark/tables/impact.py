@@ -13,8 +13,8 @@ TABLES = (
             Column("rank", Type.INTEGER, "Its rank, from 1."),
             Column("id", Type.TEXT, "The advisory's id."),
             Column("name", Type.TEXT, "The nodes that it names."),
-            Column("severity", Type.TEXT, "Its gravest stated severity, or else that of its score."),
-            Column("score", Type.REAL, "Its highest CVSS score."),
+            Column("severity", Type.TEXT, "The gravest severity that it has for a package of the graph."),
+            Column("score", Type.REAL, "The highest CVSS score that it has for such a package."),
             Column("informational", Type.TEXT, "What it is if it is no vulnerability, such as `unmaintained`."),
             Column("kK", Type.COUNT, "The dependents of affected versions within K steps.", pattern=r"k\d+"),
             Column("any_steps", Type.COUNT, "Those dependents at any number of steps."),
@@ -38,8 +38,37 @@ TABLES = (
                 "applications that are in `unjudged` and are not exposed.",
             ),
             Column("ecosystem", Type.TEXT, "The ecosystems of the packages that it names."),
-            Column("aliases", Type.TEXT, "Its other ids."),
+            Column("aliases", Type.TEXT, "Its other ids, and those of the flaws that a distribution's update fixes."),
             Column("summary", Type.TEXT, "Its summary."),
+        ),
+    ),
+    TableSchema(
+        "findings",
+        "impact",
+        "A row per advisory, application and affected component of a fleet, the gravest first. It is never cut.",
+        (
+            Column("id", Type.TEXT, "The advisory's id."),
+            Column("name", Type.TEXT, "The application."),
+            Column("package", Type.TEXT, "The affected package, such as `npm:lodash`."),
+            Column("version", Type.TEXT, "Its installed version."),
+            Column(
+                "fixed_in",
+                Type.TEXT,
+                "The lowest fixed version above that, or empty if the advisory names none. Where the advisory is about "
+                "a source package, this is a version of the source.",
+            ),
+            Column("severity", Type.TEXT, "The advisory's severity for this package, in its distribution's release."),
+            Column(
+                "through",
+                Type.TEXT,
+                "The application's direct dependencies that lead to it. It is empty where the SBOM gives no path, and "
+                "where the package is the application itself.",
+            ),
+            Column("new", Type.BOOLEAN, "Whether the file of `--since` lacks it. Without that flag, all are new."),
+            Column("score", Type.REAL, "The advisory's CVSS score for this package."),
+            Column(
+                "informational", Type.TEXT, "What the advisory is if it is no vulnerability, such as `unmaintained`."
+            ),
         ),
     ),
     TableSchema(
@@ -66,7 +95,12 @@ TABLES = (
         (
             Column("id", Type.TEXT, "The advisory's id."),
             Column("name", Type.TEXT, "The dependent."),
-            Column("steps", Type.INTEGER, "The length of its shortest chain. It is empty where an SBOM gives no path."),
+            Column(
+                "steps",
+                Type.INTEGER,
+                "The length of its shortest chain. It is empty where an SBOM gives no path, and 0 for an application "
+                "that is itself the flawed package.",
+            ),
             Column("through", Type.TEXT, "Its direct dependencies that lead to the flaw."),
             Column("chain", Type.TEXT, "A shortest chain."),
         ),
@@ -96,14 +130,56 @@ TABLES = (
         ),
     ),
     TableSchema(
+        "suppressed",
+        "impact",
+        "What VEX statements clear in a fleet. These rows are in none of `findings`, `exposed` and `unjudged`.",
+        (
+            Column("id", Type.TEXT, "The advisory's id."),
+            Column("name", Type.TEXT, "The application."),
+            Column("package", Type.TEXT, "The package."),
+            Column("status", Type.TEXT, "What the statement says, such as `not_affected`."),
+            Column("justification", Type.TEXT, "The reason that it gives."),
+            Column("version", Type.TEXT, "The package's installed version."),
+        ),
+    ),
+    TableSchema(
         "unjudged",
         "impact",
-        "A fleet's components whose version could not be compared with an advisory's.",
+        "A fleet's components that an advisory names, but that could not be judged. They may be affected.",
         (
             Column("id", Type.TEXT, "The advisory's id."),
             Column("name", Type.TEXT, "The application."),
             Column("component", Type.TEXT, "The component."),
+            Column("reason", Type.TEXT, "Why it could not be judged."),
         ),
+    ),
+    TableSchema(
+        "unchecked",
+        "impact",
+        "A row per component of each application that none of the loaded advisories could have matched.",
+        (
+            Column("name", Type.TEXT, "The application."),
+            Column("component", Type.TEXT, "The component."),
+            Column("reason", Type.TEXT, "Why no advisory could match it."),
+        ),
+    ),
+    TableSchema(
+        "kept_advisories",
+        "impact",
+        "A row per advisory, from which `impact RUN ID` answers. Only `run` writes it.",
+        (
+            Column("names", Type.TEXT, "Its ids and aliases, as JSON."),
+            Column("ecosystems", Type.TEXT, "The ecosystems of its packages, as JSON."),
+            Column("advisory", Type.TEXT, "The advisory, as JSON."),
+        ),
+        public=False,
+    ),
+    TableSchema(
+        "kept_statements",
+        "impact",
+        "One row with the statements of `--vex`, for `impact RUN ID`. Only `run --vex` writes it.",
+        (Column("statements", Type.TEXT, "The statements, as JSON."),),
+        public=False,
     ),
     TableSchema(
         "not_matched",

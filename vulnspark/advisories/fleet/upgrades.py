@@ -1,7 +1,8 @@
 """The table `upgrades`: the direct dependencies of a fleet whose upgrade could remove the most findings.
 
-A finding is one advisory in one application. Each direct dependency of the application that leads to the flaw is a way
-in. Upgrading a dependency could remove the findings for which it is the only way in.
+Here an advisory counts once in each application, however many of its components it affects. Each direct dependency of
+the application that leads to the flaw is a way in. Upgrading a dependency could remove the findings for which it is the
+only way in.
 """
 
 import numpy as np
@@ -30,7 +31,9 @@ class Upgrades:
         applications, dependencies = spread.direct_dependencies_to_flaw(spread.trace(match.origins[~lacks_path]))
         has_one_way = np.bincount(applications, minlength=spread.parts.size)[applications] == 1
         # A flawed component without a path is a further way in, and nobody knows which upgrade would remove it.
-        has_unknown_way = np.isin(applications, spread.trace(match.origins[lacks_path]).nodes)
+        # Nor can any upgrade of a dependency remove a flaw in the application itself.
+        beyond_upgrades = match.origins[lacks_path | spread.parts.root[match.origins]]
+        has_unknown_way = np.isin(applications, self._graph.details.applications[beyond_upgrades])
         columns = {
             "id": match.advisory.id,
             "application": applications,

@@ -5,15 +5,21 @@ the question needs it.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark.advisories.blockers import Registry
+from vulnspark.advisories.fleet.components import NO_COMPONENT, Components
+from vulnspark.advisories.fleet.statement import Statement, statements_from_text
+from vulnspark.advisories.fleet.vex import SbomName
 from vulnspark.arrays import IntArray, Mask, NumberArray
 from vulnspark.config.settings import Impact, Measure
 from vulnspark.contagion.spread import Spread
+from vulnspark.ecosystems import named
+from vulnspark.ecosystems.identity import Identity
 from vulnspark.exposure.package_graph import PackageGraph, PartKind, reach_columns
 from vulnspark.exposure.reach import Baseline, Systemicness, count_systemicness
 from vulnspark.graph.fleet import APPLICATION, count_applications
@@ -61,11 +67,6 @@ class StoredDetails:
         return self._column("nodes", "platform")
 
     @cached_property
-    def distros(self) -> pa.Array:
-        """For each part of a fleet, the release of the distribution that it is from, or null."""
-        return self._column("parts", "distro").combine_chunks()
-
-    @cached_property
     def has_no_path(self) -> Mask:
         """For each part of a fleet, whether its SBOM lists it without a path from the application."""
         return self._column("parts", "listed").to_numpy()
@@ -107,6 +108,51 @@ def read_registry(run: RunReader, graph: PackageGraph, nodes: set[int]) -> Regis
         release_of_part=run.arrow("parts", ["release"])["release"].to_numpy(),
         collapsed=Spread(parts_of(run, Measure(paths="collapsed")), graph.spread.weights),
     )
+
+
+def read_components(run: RunReader, graph: PackageGraph) -> Components:
+    """Return the distinct components of a fleet."""
+    if "components" not in run.tables:
+        return _components_of_earlier_release(run, graph)
+    rows = run.arrow("components").select(Identity._fields).to_pylist()
+    of_part = run.arrow("parts", ["component"])["component"].fill_null(NO_COMPONENT).to_numpy()
+    return Components(graph, [Identity(**row) for row in rows], of_part)
+
+
+def _components_of_earlier_release(run: RunReader, graph: PackageGraph) -> Components:
+    """Make the components of a run from before the table `components`. It knows source packages only node by node."""
+    packages = run.arrow("packages").to_pandas().groupby("name")
+    first_spellings = packages[["platform", "package"]].min().to_dict("index")
+    sources = packages["source"].agg(lambda names: " ".join(sorted(set(names.dropna())))).to_dict()
+
+    columns = ["name", "version", "distro"]
+    parts = run.arrow("parts", [*columns, "root"]).to_pandas()
+    listed = parts.loc[~parts["root"], columns]
+    of_part = np.full(len(parts), NO_COMPONENT)
+    of_part[listed.index] = listed.groupby(columns, dropna=False, sort=False).ngroup()
+    identities = []
+    for name, version, distro in listed.drop_duplicates().itertuples(index=False):
+        package = first_spellings[name]["package"]
+        platform = named(first_spellings[name]["platform"]).platform
+        identities.append(Identity(platform, package, package, version, source=sources[name] or None, distro=distro))
+    return Components(graph, identities, of_part)
+
+
+class StoredSboms(NamedTuple):
+    """The `statements` inside a fleet's SBOMs, and the `names` by which other documents refer to each application."""
+
+    statements: list[Statement]
+    names: dict[str, SbomName]
+
+
+def read_sboms(run: RunReader) -> StoredSboms:
+    """Return what VEX needs to know of a fleet's SBOMs. A run of an earlier release knows none of it."""
+    stored = StoredSboms([], {})
+    for row in run.arrow("sboms").to_pylist() if "sboms" in run.tables else ():
+        stored.names[row["name"]] = SbomName(row["serial_number"], row["root_ref"])
+        for statement in statements_from_text(row["statements"] or "[]"):
+            stored.statements.append(statement._replace(application=row["name"]))
+    return stored
 
 
 def read_baseline(run: RunReader, graph: PackageGraph, settings: Impact) -> Baseline:
