@@ -10,7 +10,10 @@ from vulnspark.text.escape import printable
 
 
 def main(arguments: list[str] | None = None) -> NoReturn:
-    """Run the command line, and exit with 0 on success, 2 on bad input or usage, and 1 on any other failure."""
+    """Run the command line, and exit with 0 on success, 2 on bad input or usage, and 1 on any other failure.
+
+    A command that --fail-on stops exits with 3.
+    """
     from vulnspark.cli.commands import app
 
     for stream in (sys.stdout, sys.stderr):

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from vulnspark.cli import startup
+from vulnspark.cli import gate, startup
 from vulnspark.cli.display import progress_display
 from vulnspark.cli.flags import settings_given, with_flags
 from vulnspark.command import Command
@@ -24,7 +24,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 synth = typer.Typer(help="Make synthetic graphs and dumps.", no_args_is_help=True)
 
 
-_SHOWN_ONLY_WITH_ROWS = ("blockers", "exposed", "upgrades", "unjudged")
+_SHOWN_ONLY_WITH_ROWS = ("findings", "blockers", "exposed", "upgrades", "suppressed", "unjudged", "unchecked")
 """The tables of `impact` that are left out of the terminal's output when they are empty."""
 
 _POLICY_FLAGS_OF_REPRODUCE = ("draws", "chains", "protect", "cost", "rank_in", "chain_start", "burn_in", "interval")
@@ -47,6 +47,12 @@ RunDirectory = Annotated[
 Out = Annotated[str, typer.Option("--out", metavar="RUN", help="The run directory to make or update.")]
 Folder = Annotated[str, typer.Option("--out", metavar="FOLDER", help="A new or empty folder.")]
 Output = Annotated[Format, typer.Option("--format", help="csv and json print every row at full precision.")]
+FailOn = Annotated[
+    gate.Severity | None,
+    typer.Option(
+        "--fail-on", case_sensitive=False, help="Exit with status 3 if a new finding is this severe or worse."
+    ),
+]
 
 
 def _print_version(asked: bool) -> None:
@@ -86,7 +92,13 @@ def _open_command(
             command.cluster.close()
 
 
-def _perform(name: str, place: str, options: Mapping[str, object], source: str | None = None) -> None:
+def _perform(
+    name: str,
+    place: str,
+    options: Mapping[str, object],
+    source: str | None = None,
+    fail_on: gate.Severity | None = None,
+) -> None:
     """Run a command that writes the run at `place`, and print a summary of the results."""
     stage = TABLE[name]
     startup.collect_seldom()
@@ -94,13 +106,18 @@ def _perform(name: str, place: str, options: Mapping[str, object], source: str |
         startup.import_for_ingest()
     # pyspark would load IPython only to ask how wide the terminal is.
     with startup.hidden("IPython"), _open_command(options, stage.sections, stage.defaults) as command:
+        if fail_on and not command.settings.impact.advisories:
+            raise InputError("--fail-on needs advisories. Pass --advisories PATH.")
         run = command.perform(stage, place, Inputs(source))
         from vulnspark.reporting.terminal import summary
 
         text = summary(run, stage.sections)
         if name in ("run", "demo", "report"):
             text += printable(f"Report: {run.root / 'report.html'}") + "\n"
+        findings = run.arrow("findings").to_pandas() if fail_on and "findings" in run.tables else None
     print(text, end="")
+    if fail_on:
+        gate.enforce(findings, fail_on, command.settings.impact.since)
 
 
 @app.command()
@@ -112,9 +129,9 @@ def demo(out: Out = "runs/demo", **options: object) -> None:
 
 @app.command()
 @with_flags((*STAGES, "impact"))
-def run(source: Source, out: Out, **options: object) -> None:
+def run(source: Source, out: Out, fail_on: FailOn = None, **options: object) -> None:
     """Run every stage in order, and write the report. Stages that are up to date are skipped."""
-    _perform("run", out, options, source)
+    _perform("run", out, options, source, fail_on)
 
 
 @app.command()
@@ -146,10 +163,12 @@ _add_stage("report", "Write RUN/report.html, its figures, and the estimates for 
 def impact(
     run: RunDirectory,
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="NAME...", help="Packages or repositories with a flaw.")
+        list[str] | None,
+        typer.Argument(metavar="NAME...", help="Packages or repositories with a flaw, or ids such as a CVE."),
     ] = None,
     to: Annotated[str | None, typer.Option(metavar="NAME", help="Show the chain by which this one is reached.")] = None,
     format: Output = Format.table,
+    fail_on: FailOn = None,
     **options: object,
 ) -> None:
     """Show how far a flaw in named packages, or each of a set of advisories, would reach."""
@@ -158,6 +177,7 @@ def impact(
 
     with _open_command(options, ("impact",)) as command:
         answer = impact(command.read(run), command.settings.impact, command.locate, names or [], to)
+    findings = answer.tables.get("findings")
     if format == Format.table:
         answer.tables.pop("advisory_counts", None)  # A note says the same in one line.
         for name in _SHOWN_ONLY_WITH_ROWS:
@@ -169,6 +189,8 @@ def impact(
     stream = sys.stdout if format == Format.table else sys.stderr  # CSV and JSON must stand alone.
     for line in lines:
         print(printable(line), file=stream)
+    if fail_on:
+        gate.enforce(findings, fail_on, command.settings.impact.since)
 
 
 @app.command()
