@@ -27,22 +27,23 @@ from vulnspark.graph.fleet import APPLICATION
 from vulnspark.graph.ledger import KEPT, Ledger, with_empty_outcome
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges
 from vulnspark.notes.sboms import KindsNotMarked, SharedRefs
+from vulnspark.parsing.archives import ARCHIVE_SUFFIXES
 from vulnspark.parsing.bundles import parse_bundles, read_small_files
+from vulnspark.parsing.files import InputFile
 from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.sbom import application
 from vulnspark.sources.sbom.documents import looks_like_sbom
 from vulnspark.sources.sbom.kinds import chosen_kinds
+from vulnspark.text.decode import compression_of
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 # The paths that are passed over without being counted: hidden files and folders, and a folder's README or licence.
 _IGNORED_PATH = re.compile(r"(?i)(?:^|/)(?:\.|(?:readme|licen[sc]e|notice)(?:\.md|\.txt)?$)")
-# The files that tools write beside an SBOM: checksums, signatures, and the markers of sbom-tool and of Spark.
-_SIDE_FILE = re.compile(
-    r"(?i)\.(?:sha(?:1|256|512)(?:sum)?|md5|sig|asc|pem|cert|cat|cose)$|(?:^|/)(?:bsi\.json|_SUCCESS)$"
-)
+# The files that tools write beside an SBOM: checksums, signatures, and whatever else is underscored.
+_SIDE_FILE = re.compile(r"(?i)\.(?:sha(?:1|256|512)(?:sum)?|md5|sig|asc|pem|cert|cat|cose)$|(?:^|/)_")
 # To detect the format, this many files are looked at, this many of them are opened as archives, and this many bytes
 # are read of each file in an archive.
 _FILES_TO_DETECT = 20
@@ -128,9 +129,15 @@ def _read_files(source: Source) -> pa.Table:
     """Parse the files and account for them. Return a row for each one that could be read, in the order of paths."""
     ledger = source.ledger
     node_tables = {file.location.uri for file in source.node_files or ()}  # --nodes may lie in the same folder.
-    sbom_files = [file for file in (*source.files, *source.other_files) if file.location.uri not in node_tables]
+    other_sboms = []
+    side_files = []
+    for file in source.other_files:
+        if _may_hold_sbom(file):
+            other_sboms.append(file)
+        elif file.is_underscored:
+            side_files.append(file.label)
+    sbom_files = [file for file in (*source.files, *other_sboms) if file.location.uri not in node_tables]
     kinds = chosen_kinds(source.settings.kinds)
-    side_files: list[str] = []
     rows = parse_bundles(
         ledger.scratch,
         _without_side_files(read_small_files(sbom_files, source.label, _is_wanted), side_files),
@@ -154,10 +161,15 @@ def _read_files(source: Source) -> pa.Table:
     return files
 
 
+def _may_hold_sbom(file: InputFile) -> bool:
+    """Return whether a file that no table would be read from, such as one in `_manifest`, has to be read here."""
+    return file.label.lower().endswith(ARCHIVE_SUFFIXES) or looks_like_sbom(file.start.encode())
+
+
 def _without_side_files(files: Iterable[tuple[str, bytes]], side_files: list[str]) -> Iterator[tuple[str, bytes]]:
     """Yield the files that should be SBOMs, and append the paths of the others to `side_files`."""
     for path, data in files:
-        if _SIDE_FILE.search(path) and not looks_like_sbom(data[:_BYTES_TO_DETECT]):
+        if _SIDE_FILE.search(path) and not compression_of(data[:10]) and not looks_like_sbom(data):
             side_files.append(path)
         else:
             yield path, data
