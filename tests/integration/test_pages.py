@@ -124,9 +124,15 @@ def test_a_fleet_shows_each_applications_findings_and_prints_light(opened, tmp_p
     page = opened(run)
     assert "What should be upgraded first?" in page.inner_text("#findings")
     assert not run.table("exposed").empty
+    page.get_by_label("Find an advisory or a CVE").fill("cve-2099-0001")
+    assert page.locator("#advisories-view table").first.locator(".id").all_text_contents() == ["EXAMPLE-1"]
+    page.fill("#finding-search", "CVE-2099-0002")
+    assert page.locator("#finding-rows td:nth-child(3)").all_text_contents() == ["npm:template"] * 2
     for name, rows in run.table("exposed").groupby("name"):
         view(page, name)
-        assert page.locator("dialog td:nth-child(3)").all_text_contents() == list(rows["chain"])
+        assert page.locator("#chains td:nth-child(2)").all_text_contents() == list(rows["chain"])
+        own = run.table("findings").set_index("name").loc[[name]]
+        assert page.locator("dialog td:nth-child(4)").all_text_contents() == list(own["fixed_in"])
     first_advisory = run.table("advisories").iloc[0]
     view(page, first_advisory["name"])
     assert first_advisory["id"] in page.inner_text("dialog")

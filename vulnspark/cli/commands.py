@@ -180,6 +180,8 @@ def impact(
     findings = answer.tables.get("findings")
     if format == Format.table:
         answer.tables.pop("advisory_counts", None)  # A note says the same in one line.
+        if names:
+            answer.tables.pop("unchecked", None)  # It is about all the advisories, and a note sums it up.
         for name in _SHOWN_ONLY_WITH_ROWS:
             if name in answer.tables and answer.tables[name].empty:
                 del answer.tables[name]

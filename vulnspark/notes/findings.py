@@ -27,7 +27,7 @@ class UncheckedComponents(WarningNote):
 
     @override
     def text(self) -> str:
-        reasons = " ".join(f"For {count:,}: {reason}" for reason, count in self.reasons.items())
+        reasons = " ".join(f"{reason.removesuffix('.')} ({count:,})." for reason, count in self.reasons.items())
         return (
             f"{share_unchecked(self.unchecked, self.components)}, so having no finding does not make them safe. "
             f"{reasons} The table `unchecked` lists them all."

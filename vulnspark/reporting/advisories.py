@@ -43,6 +43,9 @@ def leading_rows(run: RunReader, limit: int) -> dict[str, pd.DataFrame]:
         "Notices, which are no vulnerabilities": notices.rename(columns={"severity": "kind"}),
         BLOCKERS_TITLE: first_rows(run, "blockers", limit),
     }
+    if run.has_rows("findings"):
+        shown = ["id", "name", "package", "version", "fixed_in", "severity"]
+        tables["The gravest findings"] = first_rows(run, "findings", limit)[shown]
     if run.has_rows("upgrades"):
         tables[UPGRADES_TITLE] = first_rows(run, "upgrades", limit)
     return {title: rows[:limit] for title, rows in tables.items() if len(rows)}

@@ -44,13 +44,16 @@ def aligned(header: list[str], rows: list[list[str]], numeric: list[bool]) -> st
     return "".join("  ".join(map(_padded, line, widths, numeric)).rstrip() + "\n" for line in lines)
 
 
-def as_text(table: pa.Table, limit: int | None = SHOWN_ROWS) -> str:
-    """Return the first `limit` rows of a table for people, or all of them for None, and say how many more there are."""
+def as_text(table: pa.Table, limit: int | None = SHOWN_ROWS, whole_format: str = "csv") -> str:
+    """Return the first `limit` rows of a table for people, or all of them for None, and say how many more there are.
+
+    `whole_format` is the value of --format that would print them all.
+    """
     shown = table.slice(0, limit)
     numeric = [pa.types.is_integer(kind) or pa.types.is_floating(kind) for kind in table.schema.types]
     text = aligned(table.column_names, [[number(value) for value in row] for row in _rows(shown)], numeric)
     if len(shown) < len(table):
-        text += f"... and {len(table) - len(shown):,} more rows; --format csv prints them all.\n"
+        text += f"... and {len(table) - len(shown):,} more rows; --format {whole_format} prints them all.\n"
     return text
 
 
@@ -83,8 +86,8 @@ def print_tables(frames: "dict[str, pd.DataFrame]", format: str, every_row: bool
                 print(name.replace("_", " ").capitalize())
             if shutil.get_terminal_size().columns < _WIDE_TERMINAL:
                 table = table.drop_columns([column for column in _WIDE_COLUMNS if column in table.column_names])
-            print_table(table, format, every_row)
-            print()
+            is_first = name == next(iter(tables))
+            print(as_text(table, None if every_row else SHOWN_ROWS, "csv" if is_first else "json"))
 
 
 def contents(run: RunReader) -> pa.Table:

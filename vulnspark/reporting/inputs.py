@@ -1,8 +1,11 @@
 """Describe what a run's input held: the size of its graph, and for a fleet how much of it could be checked."""
 
+from typing import cast
+
 import pandas as pd
 
 from vulnspark.amounts import counted
+from vulnspark.notes.findings import UncheckedComponents, WithoutPurl, share_unchecked
 from vulnspark.reporting.digest import frame, written_out
 from vulnspark.rundir.reader import RunReader
 
@@ -19,30 +22,32 @@ def graph_sentence(run: RunReader) -> str:
 
 
 def unchecked_share(run: RunReader) -> str:
-    """Return how many of a fleet's components could not be checked, without a closing full stop."""
-    sboms = frame(run, "quality")
-    components = sboms["components"].sum()
-    unchecked = sboms["no_purl"].sum() + sboms["no_version"].sum()
-    applications_list = counted(len(sboms), "application lists", "applications list")
-    return (
-        f"{applications_list} {counted(components, 'component', 'components')}. "
-        f"{unchecked:,} of them ({unchecked / components:.1%}) could not be checked"
-    )
+    """Return the sentence that says how many of a fleet's components the run's advisories could not check."""
+    if "unchecked" not in run.tables:
+        return "How many components can be checked depends on the advisories, and vulnspark impact will say."
+    note = run.find_note(UncheckedComponents, "impact") or run.find_note(WithoutPurl, "impact")
+    if note is None:
+        return "The run's advisories could check every component."
+    share = share_unchecked(run.record("unchecked").rows, cast(int, note.values["components"]))
+    return f"With the run's advisories, {share}."
 
 
 def coverage(run: RunReader) -> str:
-    """Return the sentences that say how much of a fleet could not be checked, and why."""
-    totals = frame(run, "quality")[["no_purl", "no_version", "no_path", "flat"]].sum()
-    text = (
-        f"{unchecked_share(run)}: {counted(totals['no_purl'], 'has', 'have')} no package URL and "
-        f"{totals['no_version']:,} no version. Those with no path from their application ({totals['no_path']:,}) "
-        f"still count, with their chain unknown; and {counted(totals['flat'], 'file is', 'files are')} flat, where "
-        "one step need not mean direct."
-    )
+    """Return the sentences that say what a fleet's SBOMs lack, and how much of the fleet could not be checked."""
+    sboms = frame(run, "quality")
+    totals = sboms[["components", "no_purl", "no_version", "no_path", "flat"]].sum()
+    sentences = [
+        f"{counted(len(sboms), 'application lists', 'applications list')} "
+        f"{counted(totals['components'], 'component', 'components')}, of which "
+        f"{counted(totals['no_purl'], 'has', 'have')} no package URL and {totals['no_version']:,} no version.",
+        unchecked_share(run),
+        f"Components with no path from their application ({totals['no_path']:,}) still count, with their chain "
+        f"unknown; and {counted(totals['flat'], 'file is', 'files are')} flat, where one step need not mean direct.",
+    ]
     unreadable = run.record("rejected").rows
     if unreadable:
-        text += f" {counted(unreadable, 'file', 'files')} could not be read."
-    return text
+        sentences.append(f"{counted(unreadable, 'file', 'files')} could not be read.")
+    return " ".join(sentences)
 
 
 def distributions(run: RunReader) -> pd.DataFrame:

@@ -108,7 +108,7 @@ TABLES = (
     TableSchema(
         "application_findings",
         "impact",
-        "A row per application of a fleet, with its number of findings, which is complete even if `exposed` is cut. "
+        "A row per application of a fleet, with its number of advisories, which is complete even if `exposed` is cut. "
         "Only `run` writes it, for the report.",
         (
             Column("name", Type.TEXT, "The application."),
@@ -119,7 +119,8 @@ TABLES = (
     TableSchema(
         "upgrades",
         "impact",
-        "A fleet's direct dependencies, by the findings that an upgrade could remove.",
+        "A fleet's direct dependencies, by the findings that an upgrade could remove. Here an advisory counts once in "
+        "each application, however many of its components it affects.",
         (
             Column("rank", Type.INTEGER, "Its rank, from 1."),
             Column("name", Type.TEXT, "The direct dependency."),

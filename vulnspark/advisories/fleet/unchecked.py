@@ -16,7 +16,7 @@ from vulnspark.ecosystems.identity import UNKNOWN_PLATFORM, Identity
 from vulnspark.notes.findings import ReleaseNotStated, UncheckedComponents, WithoutPurl
 from vulnspark.notes.note import Note
 
-_NO_PURL = "It has no valid package URL."
+_NO_PURL = "The component has no valid package URL."
 
 # The platforms of container images. An image is no package: its SBOM lists what has to be checked instead.
 _IMAGES = ("oci", "docker")
@@ -74,11 +74,11 @@ class _Coverage:
         if not self._covers(platform, build_of_component(identity)):
             return f"None of the advisories for {platform} is for {identity.distro or 'its release'}."
         if identity.lacks_source:
-            return "Its SBOM names no source packages, and advisories know it only by its source."
+            return "The SBOM names no source packages, and the advisories name nothing else."
         if identity.platform == actions.REPOSITORIES:
-            return "It is a repository on GitHub, and its SBOM does not say that it is an action."
+            return "The component is a repository on GitHub, and the SBOM does not say that it is an action."
         if platform == "maven" and ":" not in identity.package:
-            return "Its package URL has no Maven group."
+            return "The package URL has no Maven group."
         return None
 
     def _has_advisories_for(self, platform: str, build: Build) -> bool:

@@ -1,4 +1,4 @@
-// The three tables that can be searched and sorted: all packages, the advisories, and a fleet's applications.
+// The tables that can be searched and sorted: all packages, the advisories, and a fleet's findings and applications.
 
 // Returns a name as a link to its own view, if the page holds a graph to show there.
 function named(name) {
@@ -56,7 +56,7 @@ function blockersOf(advisory) {
 // Returns the columns of a table of advisories. One that would be empty, or would only repeat Exposed, is left out.
 function advisoryColumns() {
   const addsSomething = (key) => data.advisories.rows.some((row) => row[key] !== null && row[key] !== row.any_steps);
-  const describe = (row) => [html("span", { class: "id" }, row.id), row.summary && html("small", {}, row.summary), blockersOf(row)];
+  const describe = (row) => [html("span", { class: "id" }, row.id), row.aliases && html("small", {}, row.aliases), row.summary && html("small", {}, row.summary), blockersOf(row)];
   const columns = [
     { title: "Advisory", text: true, value: (row) => row.id, cell: describe },
     { title: "Package", text: true, value: (row) => row.name, cell: (row) => packagesOf(row).map((name) => [named(name), " "]) },
@@ -78,18 +78,55 @@ function advisoriesView() {
   const { rows, total } = data.advisories;
   const hasBlockers = rows.some((row) => row.blocked !== null);
   return [
-    searchableTable(advisoryColumns(), rows, (row) => `${row.id} ${row.name} ${row.summary}`, "Find an advisory"),
+    searchableTable(advisoryColumns(), rows, (row) => `${row.id} ${row.aliases} ${row.name} ${row.summary}`, "Find an advisory or a CVE"),
     hasBlockers && note(
       "Exposed counts the fresh installs that take an affected release. Ignoring versions follows each package's latest ",
       "release alone, so it may be lower. Blocked and No fix yet count direct dependents."),
     rows.length < total && note(`This page holds the first ${number(rows.length)} of ${number(total)}. The table advisories has all.`),
+    data.findings?.total > 0 && [html("h3", {}, "Findings"), findingsView()],
+  ];
+}
+
+// Returns the findings that the page holds, each as an object with the columns of the table findings.
+function heldFindings() {
+  const { columns, rows } = data.findings;
+  return rows.map((row) => Object.fromEntries(columns.map((column, position) => [column, row[position]])));
+}
+
+// Returns the columns of a table of findings.
+function findingColumns() {
+  const text = (title, key) => ({ title, text: true, value: (row) => row[key] });
+  const columns = [
+    { ...text("Advisory", "id"), cell: (row) => html("span", { class: "id" }, row.id) },
+    { ...text("Application", "name"), cell: (row) => named(row.name) },
+    text("Package", "package"),
+    text("Installed", "version"),
+    { ...text("Fixed in", "fixed_in"), cell: (row) => row.fixed_in ?? "no fix is known" },
+    text("Severity", "severity"),
+    text("Through", "through"),
+  ];
+  if (data.findings.since) columns.push({ title: "New", text: true, value: (row) => (row.new ? "yes" : "no") });
+  return columns;
+}
+
+// Returns the elements of the table of a fleet's findings.
+function findingsView() {
+  const { rows, total } = data.findings;
+  const aliasesOf = new Map(data.advisories.rows.map((row) => [row.id, row.aliases]));
+  const searchedText = (row) => `${row.id} ${aliasesOf.get(row.id) ?? ""} ${row.name} ${row.package}`;
+  const ids = { table: "finding-rows", search: "finding-search" };
+  return [
+    searchableTable(findingColumns(), heldFindings(), searchedText, "Find a CVE, application or package", ids),
+    rows.length < total && note(`This page holds the gravest ${number(rows.length)} of ${number(total)}. The table findings has all.`),
   ];
 }
 
 // Returns the elements of the table of a fleet's applications.
 function applicationsView() {
   const columns = [{ title: "Application", text: true, value: (row) => row.name, cell: (row) => named(row.name) }];
-  if (data.advisories) columns.push({ title: "Findings", value: (row) => row.findings });
-  columns.push({ title: "Components", value: (row) => row.components }, { title: "Could not be checked", value: (row) => row.unchecked });
+  if (data.findings) columns.push({ title: "Findings", value: (row) => row.findings });
+  else if (data.advisories) columns.push({ title: "Advisories", value: (row) => row.advisories });
+  columns.push({ title: "Components", value: (row) => row.components });
+  if (data.findings) columns.push({ title: "Could not be checked", value: (row) => row.unchecked });
   return searchableTable(columns, data.applications, (row) => row.name, "Find an application");
 }

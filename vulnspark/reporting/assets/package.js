@@ -47,25 +47,35 @@ function advisoriesNaming(name) {
 
 // Returns the elements that describe an application and its findings. Its record comes from page/advisory_data.py.
 function findingsOf(application) {
-  const { components, unchecked, findings, held } = application;
+  const { name, components, unchecked, findings, advisories, held } = application;
+  const sentences = [`An application of ${number(components)} components.`];
+  if (data.findings) sentences.push(` Could not be checked: ${number(unchecked)}. Findings: ${number(findings)}.`);
+  else if (data.advisories) sentences.push(` Advisories that reach it: ${advisories === null ? "not known" : number(advisories)}.`);
+
+  const ownFindings = data.findings ? heldFindings().filter((row) => row.name === name) : [];
   const severityOf = new Map(data.advisories?.rows.map((row) => [row.id, row.severity]));
-  const columns = [
+  const chainColumns = [
     { title: "Advisory", text: true, cell: ([id]) => html("span", { class: "id" }, id) },
-    { title: "Severity", text: true, value: ([id]) => severityOf.get(id) },
+    !data.findings && { title: "Severity", text: true, value: ([id]) => severityOf.get(id) },
     { title: "Chain", text: true, value: ([, chain]) => chain },
   ];
   return [
-    html("p", {}, `An application of ${number(components)} components, of which ${number(unchecked)} could not be checked.`, data.advisories && ` Findings: ${findings === null ? "not known" : number(findings)}.`),
-    held.length > 0 && grid(columns, held),
-    data.advisories && whereFindingsAre(application),
+    html("p", {}, sentences),
+    ownFindings.length > 0 && grid(findingColumns().filter((column) => column.title !== "Application"), ownFindings),
+    ownFindings.length < findings && note("This page has no room for all of them. The table findings has every one."),
+    advisories !== 0 && data.advisories && [
+      html("h3", {}, "A shortest chain for each advisory"),
+      held.length > 0 && html("div", { id: "chains" }, grid(chainColumns.filter(Boolean), held)),
+      whereChainsAre(application),
+    ],
   ];
 }
 
-// Returns a note on the findings of an application that the page does not list, or false if it lists them all.
-function whereFindingsAre({ findings, in_exposed: inExposed, held }) {
+// Returns a note on the chains of an application that the page does not list, or false if it lists them all.
+function whereChainsAre({ advisories, in_exposed: inExposed, held }) {
   const pageIsFull = held.length < inExposed;
-  if (inExposed === findings) return pageIsFull && note("This page has no room for them. The table exposed has every one.");
-  const cut = findings === null
+  if (inExposed === advisories) return pageIsFull && note("This page has no room for them. The table exposed has every one.");
+  const cut = advisories === null
     ? `The table exposed may have been cut at its limit, and has ${number(inExposed)} of them. Repeat vulnspark run to count them all.`
     : `The table exposed was cut at its limit, and has only ${number(inExposed)} of them. For the others, pass fewer advisories at a time to vulnspark impact.`;
   return note(pageIsFull ? `This page has no room for them. ${cut}` : cut);

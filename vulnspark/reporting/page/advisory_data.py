@@ -1,6 +1,6 @@
 """The data about advisories that the report's script reads: each one's reach and blockers, and a fleet's findings.
 
-The page has a bounded size. So both functions take `share`, a number up to 1 by which their limits are multiplied, and
+The page has a bounded size. So each function takes `share`, a number up to 1 by which its limits are multiplied, and
 `payload.py` lowers it until everything fits.
 """
 
@@ -31,12 +31,15 @@ _SHOWN_COLUMNS = [
     "severity",
     "informational",
     "summary",
+    "aliases",
     "k1",
     "any_steps",
     "any_version",
     "blocked",
     "no_fix",
 ]
+# Those of the table `findings`.
+_FINDING_COLUMNS = ["id", "name", "package", "version", "fixed_in", "severity", "through", "new"]
 
 
 def advisories(run: RunReader, share: float) -> dict[str, object] | None:
@@ -57,25 +60,43 @@ def advisories(run: RunReader, share: float) -> dict[str, object] | None:
     return {"total": len(table), "rows": [row | {"blockers": blockers.get(row["id"], [])} for row in rows]}
 
 
+def findings(run: RunReader, share: float) -> dict[str, object] | None:
+    """Return the `total` number of a fleet's findings and the gravest as `rows`, or None if the run has no such table.
+
+    A row is a list of the values of the `columns`. `since` says whether the column `new` was compared with anything.
+    """
+    if "findings" not in run.tables:
+        return None
+    shown = run.arrow("findings", _FINDING_COLUMNS).slice(0, int(share * MOST_FINDINGS))
+    return {
+        "total": run.record("findings").rows,
+        "columns": _FINDING_COLUMNS,
+        "rows": list(zip(*(shown[name].to_pylist() for name in _FINDING_COLUMNS), strict=True)),
+        "since": run.require("impact").settings.get("since") is not None,
+    }
+
+
 def applications(run: RunReader, share: float) -> list[dict[str, object]] | None:
     """Return a record for each application of a fleet, those with the most findings first, or None for other runs.
 
-    A record has the application's `name`, its number of `components`, how many of those are `unchecked`, and in `held`
-    the advisory and chain of each finding, while the page has room. With advisories, it also has its number of
-    `findings`, which is None if the run does not know it, and how many of them are `in_exposed`, since that table may
-    have been cut.
+    A record has the application's `name`, its number of `components`, and in `held` each advisory that reaches it with
+    a chain, while the page has room. With advisories, it also has the number of those as `advisories`, which is None if
+    the run does not know it, and how many of them are `in_exposed`, since that table may have been cut. Where the run
+    has the tables `findings` and `unchecked`, it has its number of rows in each.
     """
     if not run.kind.has_applications:
         return None
     quality = frame(run, "quality").set_index("name")
-    table = pd.DataFrame({"components": quality["components"], "unchecked": quality["no_purl"] + quality["no_version"]})
+    table = pd.DataFrame({"components": quality["components"]})
+    for name in sorted({"findings", "unchecked"} & run.tables.keys()):
+        table[name] = _rows_by_application(run.arrow(name, ["name"]), table.index)
     held = {}
     if "impact" in run.stages:
         exposed = run.arrow("exposed", ["id", "name", "chain"])
-        table["in_exposed"] = exposed["name"].to_pandas().value_counts().reindex(table.index, fill_value=0)
-        findings = _complete_findings(run, exposed, table["in_exposed"])
-        table["findings"] = findings
-        order = "in_exposed" if findings is None else "findings"
+        table["in_exposed"] = _rows_by_application(exposed, table.index)
+        complete = _complete_findings(run, exposed, table["in_exposed"])
+        table["advisories"] = complete
+        order = "in_exposed" if complete is None else "advisories"
         table = table.sort_index().sort_values(order, ascending=False, kind="stable")
         names_with_room = table.index[table["in_exposed"].cumsum() <= share * MOST_FINDINGS]
         held = _findings_by_application(exposed, list(names_with_room))
@@ -83,8 +104,14 @@ def applications(run: RunReader, share: float) -> list[dict[str, object]] | None
     return [{str(key): value for key, value in row.items()} | {"held": held.get(row["name"], [])} for row in records]
 
 
+def _rows_by_application(table: pa.Table, applications: pd.Index) -> pd.Series:
+    """Return how many of a table's rows each of the applications has."""
+    counts: pd.Series = table["name"].to_pandas().value_counts().reindex(applications, fill_value=0)
+    return counts
+
+
 def _complete_findings(run: RunReader, exposed: pa.Table, rows_in_exposed: pd.Series) -> pd.Series | None:
-    """Return each application's complete number of findings, by its name, or None if the run cannot tell."""
+    """Return how many advisories reach each application, by its name, or None if the run cannot tell."""
     if "application_findings" in run.tables:
         return frame(run, "application_findings").set_index("name")["findings"]
     return rows_in_exposed if _has_every_finding(run, exposed) else None

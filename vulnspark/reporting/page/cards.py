@@ -132,7 +132,7 @@ def _how_sure(run: RunReader) -> Card:
         exactness = "The counts are exact." if is_exact else "The counts are estimates, with standard errors."
         paragraphs.append(f"{exactness} {counting.how_stage_counted(run, 'risk')}".strip())
     if run.kind.has_applications:
-        paragraphs.append(f"{inputs.unchecked_share(run)}.")
+        paragraphs.append(inputs.unchecked_share(run))
     if "policy" in run.stages and (best := shortest_best_list(run)):
         paragraphs.append(proof(run, best) or why_no_bound(run))
     if "history" in run.stages:

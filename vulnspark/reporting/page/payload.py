@@ -39,6 +39,7 @@ def _pack(run: RunReader, graph: PageGraph | None, share: float) -> bytes:
         "unit": counting.unit_of_risk(run, run.kind.dependents) if encoded else None,
         "budgets": budgets(run, share),
         "advisories": advisory_data.advisories(run, share),
+        "findings": advisory_data.findings(run, share),
         "applications": advisory_data.applications(run, share),
     }
     data = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY) + b"\n" + (encoded.edges if encoded else b"")

@@ -85,9 +85,21 @@ def _stored(run: RunReader, titles: dict[str, str], folded: bool = False, limit:
 
 
 def _advisories(run: RunReader) -> list[Table]:
-    """Return the upgrades and the blockers. The advisories themselves are listed by the script."""
+    """Return what to change, and a fleet's outcomes other than findings. The script lists the advisories and those."""
     titles = {"upgrades": advisories.UPGRADES_TITLE, "blockers": advisories.BLOCKERS_TITLE}
-    return _stored(run, titles, limit=_SHORT_TABLE_ROWS)
+    other_outcomes = {
+        "suppressed": "Suppressed by VEX statements",
+        "unjudged": "Unjudged: these may be affected",
+    }
+    tables = _stored(run, titles, limit=_SHORT_TABLE_ROWS) + _stored(run, other_outcomes, folded=True)
+    if run.has_rows("unchecked"):
+        reasons = run.arrow("unchecked", ["name", "reason"]).group_by("reason")
+        counts = reasons.aggregate([("name", "count"), ("name", "count_distinct")]).to_pandas()
+        counts = counts.rename(columns={"name_count": "components", "name_count_distinct": "applications"})
+        counts = counts.sort_values(["components", "reason"], ascending=[False, True])
+        shown = counts[["reason", "components", "applications"]][:_LONG_TABLE_ROWS]
+        tables.append(_table("Unchecked: no advisory could have matched these", shown, folded=True))
+    return tables
 
 
 def _first_picks(run: RunReader) -> list[Table]:
