@@ -1,6 +1,6 @@
 """Read a fleet from SBOMs (software bills of materials). Each file describes one application.
 
-A file passes through these modules in order:
+`files.py` finds the files and accounts for them. Each passes through these modules in order:
 
 1. `documents.py` decodes and unwraps it, and tells its format.
 2. `cyclonedx.py` or `spdx.py` reads it into an `Sbom`, which `contents.py` defines. They leave the habits of
