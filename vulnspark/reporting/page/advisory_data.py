@@ -143,5 +143,7 @@ def _blockers_by_advisory(run: RunReader) -> dict[str, list[list[object]]]:
 
 def _findings_by_application(exposed: pa.Table, names: list[str]) -> dict[str, list[list[str]]]:
     """Return the rows of `exposed` for each of the named applications, as [advisory, chain]."""
-    findings = exposed.filter(pc.field("name").isin(pa.array(names, pa.string()))).to_pandas()
-    return {name: rows[["id", "chain"]].to_numpy().tolist() for name, rows in findings.groupby("name")}
+    chains: dict[str, list[list[str]]] = {}
+    for row in exposed.filter(pc.field("name").isin(pa.array(names, pa.string()))).to_pylist():
+        chains.setdefault(row["name"], []).append([row["id"], row["chain"]])
+    return chains

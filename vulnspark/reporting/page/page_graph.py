@@ -5,7 +5,6 @@ on, and every chain that starts at one of them is the real one. In a fleet the c
 and the packages are there for their counts.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -101,7 +100,7 @@ class PageGraph:
     def _part_labels(self, part_is_held: Mask) -> list[str] | None:
         if not self.traced:
             return None
-        return list(_shortened_labels(self.run.arrow("parts", ["label", "name"]).filter(part_is_held)))
+        return _shortened_labels(self.run.arrow("parts", ["label", "name"]).filter(part_is_held))
 
     def _encode_parts(self, part_is_held: Mask, node_is_held: Mask) -> bytes:
         """Return the held parts and their edges as four runs of small numbers.
@@ -150,17 +149,33 @@ def _parts_installed_by(parts: Parts, nodes: IntArray) -> Mask:
     return reachable(parts.root & np.isin(parts.owner, nodes), parts.source, parts.target)
 
 
-def _shortened_labels(parts: pa.Table) -> Iterator[str]:
-    """Yield each part's label, with a tab in place of its node's name at the start, or else with a space first."""
-    for label, name in zip(parts["label"].to_pylist(), parts["name"].to_pylist(), strict=True):
-        shortened = "\t" + label.removeprefix(name) if label.startswith(name) else " " + label
-        yield shortened[:LONGEST_NAME]
+def _shortened_labels(parts: pa.Table) -> list[str]:
+    """Return each part's label, with a tab in place of its node's name at the start, or else with a space first.
+
+    In a fleet a label is repeated for every application that has the component, so each run of repeats is done once.
+    """
+    labels = parts["label"].combine_chunks()
+    names = parts["name"].combine_chunks()
+    starts_run = np.ones(len(parts), bool)
+    starts_run[1:] = pc.or_(pc.not_equal(labels[1:], labels[:-1]), pc.not_equal(names[1:], names[:-1]))
+    shortened = [
+        ("\t" + label.removeprefix(name) if label.startswith(name) else " " + label)[:LONGEST_NAME]
+        for label, name in zip(labels.filter(starts_run).to_pylist(), names.filter(starts_run).to_pylist(), strict=True)
+    ]
+    return list(np.array(shortened, object)[np.cumsum(starts_run) - 1])
 
 
 def _varints(values: IntArray) -> bytes:
     """Return whole numbers in LEB128: seven bits to a byte, the lowest first, with the top bit set if more follow."""
-    shifted = values.astype(np.uint32)[:, None] >> np.arange(0, 35, 7, dtype=np.uint32)
-    is_needed = shifted > 0
-    is_needed[:, 0] = True
-    more_follow = shifted > 127
-    return ((shifted & 127) | more_follow * np.uint32(128))[is_needed].astype(np.uint8).tobytes()
+    lengths = np.ones(len(values), np.int64)
+    for bits in range(7, 35, 7):
+        lengths += values >= 1 << bits
+    output = np.empty(lengths.sum(), np.uint8)
+    positions = np.cumsum(lengths) - lengths
+    rest = values.astype(np.int64)
+    while len(rest):  # Each round writes one more byte of the numbers that still have some.
+        more_follow = rest > 127
+        output[positions] = (rest & 127) | more_follow * 128
+        positions = positions[more_follow] + 1
+        rest = rest[more_follow] >> 7
+    return output.tobytes()
