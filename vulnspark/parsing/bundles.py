@@ -20,9 +20,7 @@ from vulnspark.parsing.files import WHOLE_FILE_BYTES, InputFile
 from vulnspark.rundir.location import Location
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame
-
-    from vulnspark.cluster.scratch import Scratch
+    from vulnspark.cluster.scratch import Saved, Scratch
 
 Bundle = list[tuple[str, bytes]]
 """The path and the contents of each of some small files."""
@@ -69,21 +67,19 @@ def _read_up_to(location: Location, limit: int) -> bytes:
 
 def parse_bundles(
     scratch: "Scratch", files: Iterable[tuple[str, bytes]], parse: ParseBundle, schema: str
-) -> "DataFrame":
-    """Return the rows that `parse` makes of the files, which are given as `read_small_files` yields them.
+) -> list["Saved"]:
+    """Return the rows that `parse` makes of the files, as a table for each job. `read_small_files` gives the files.
 
     `schema` describes those rows in SQL. Each job parses a few bundles a core, while a thread packs those of the next.
     """
-    from vulnspark.cluster.scratch import stacked
-
     bundles = _into_bundles(files)
-    frames = []
+    tables = []
     with ThreadPoolExecutor(1) as packer:
         next_folder = packer.submit(_store_next_bundles, scratch, bundles)
         while folder := next_folder.result():
             next_folder = packer.submit(_store_next_bundles, scratch, bundles)
-            frames.append(_parse_stored_bundles(scratch, folder, parse, schema))
-    return stacked(frames)
+            tables.append(_parse_stored_bundles(scratch, folder, parse, schema))
+    return tables
 
 
 def _into_bundles(files: Iterable[tuple[str, bytes]]) -> Iterator[Bundle]:
@@ -113,7 +109,7 @@ def _store_next_bundles(scratch: "Scratch", bundles: Iterator[Bundle]) -> Locati
     return folder if count else None
 
 
-def _parse_stored_bundles(scratch: "Scratch", folder: Location, parse: ParseBundle, schema: str) -> "DataFrame":
+def _parse_stored_bundles(scratch: "Scratch", folder: Location, parse: ParseBundle, schema: str) -> "Saved":
     """Run the job that parses the bundles in `folder`, save its rows, and delete the bundles."""
     engine = scratch.engine
     stored = engine.read.schema(_STORED_SCHEMA).parquet(engine.to_read(folder))
@@ -122,7 +118,7 @@ def _parse_stored_bundles(scratch: "Scratch", folder: Location, parse: ParseBund
         unpack_and_parse = engine.in_own_process(unpack_and_parse)
     saved = scratch.save(engine.transform(stored, partial(_run_task, unpack_and_parse), schema))
     folder.delete()
-    return saved.frame
+    return saved
 
 
 def _run_task(unpack_and_parse: Callable, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -9,6 +9,7 @@ from functools import partial
 
 from pyspark.sql import functions as F
 
+from vulnspark.cluster.scratch import stacked
 from vulnspark.graph.raw import RawGraph
 from vulnspark.parsing.bundles import parse_bundles, read_small_files
 from vulnspark.sources.format import Format, Source
@@ -45,7 +46,8 @@ def read_index(source: Source) -> RawGraph:
     files = read_small_files(source.files, source.label, _is_crate)
     with_features = source.settings.features == "default"
     parse = partial(parse_crates, source.label, with_features)
-    rows = parse_bundles(source.ledger.scratch, files, parse, ROW_SCHEMA_SQL).withColumn("platform", F.lit("cargo"))
+    parsed = parse_bundles(source.ledger.scratch, files, parse, ROW_SCHEMA_SQL)
+    rows = stacked([table.frame for table in parsed]).withColumn("platform", F.lit("cargo"))
 
     common_columns = ("platform", "package", "version", "outcome")
     releases = rows.where(F.col("is_release")).select(

@@ -15,7 +15,9 @@ numbered from 1. The columns of `ROW_SCHEMA` are:
 """
 
 import json
+from collections import defaultdict
 from functools import lru_cache
+from itertools import compress
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -128,37 +130,41 @@ def _row_of(sbom: Sbom) -> dict[str, Any]:
     number_of = {ref: number for number, ref in enumerate([sbom.root, *refs])}
     dependencies = _number_edges(sbom.dependencies, number_of)
     containments = _number_edges(sbom.containments, number_of)
-    targets_of: dict[int, list[int]] = {}
-    for source, target in sorted(dependencies.distinct | containments.distinct):
-        targets_of.setdefault(source, []).append(target)
+    targets_of: defaultdict[int, list[int]] = defaultdict(list)
+    for source, target in dependencies.distinct | containments.distinct:
+        targets_of[source].append(target)
+    is_flat = targets_of.keys() <= {_APPLICATION}
 
-    reachable = _reachable_from_application(targets_of)
-    has_path = set(reachable)
-    without_path = [number for number in range(1, len(number_of)) if number not in has_path]
+    has_path = _reachable_from_application(targets_of)
+    listed = [number not in has_path for number in range(1, len(number_of))]
     # A component without a path gets an edge from the application, so that it counts as exposed. It keeps none of its
     # own edges, which could otherwise shorten the chain to a component that has a path.
-    edges = [
-        (source, target) for source in reachable for target in targets_of.get(source, ()) if target != _APPLICATION
-    ]
-    edges += [(_APPLICATION, number) for number in without_path]
+    targets = list(compress(range(1, len(number_of)), listed))
+    sources = [_APPLICATION] * len(targets)
+    for source, own_targets in targets_of.items():
+        if source in has_path:
+            if _APPLICATION in own_targets:
+                own_targets.remove(_APPLICATION)
+            targets += own_targets
+            sources += [source] * len(own_targets)
 
     identities = _identities_of(sbom, refs)
     return {
         "format": sbom.format,
         **_count_components(identities),
-        "no_path": len(without_path),
+        "no_path": sum(listed),
         "dependency_edges": len(dependencies.distinct),
         "containment_edges": len(containments.distinct - dependencies.distinct),
         "dangling_edges": dependencies.dangling + containments.dangling,
-        "flat": targets_of.keys() <= {_APPLICATION},
+        "flat": is_flat,
         "identities": list(map(_as_json, identities)),
         "own_identity": _own_identity(sbom),
         "serial_number": sbom.serial_number,
         "root_ref": sbom.root if isinstance(sbom.root, str) else None,
         "statements": statements_as_text(sbom.statements) if sbom.statements else None,
-        "listed": [number not in has_path for number in range(1, len(number_of))],
-        "dependents": [source for source, _ in edges],
-        "dependencies": [target for _, target in edges],
+        "listed": listed,
+        "dependents": sources,
+        "dependencies": targets,
     }
 
 
@@ -176,16 +182,14 @@ def _number_edges(stated: list[tuple[Ref, Ref]], number_of: dict[Ref, int]) -> _
     return _Edges(edges, dangling)
 
 
-def _reachable_from_application(targets_of: dict[int, list[int]]) -> list[int]:
-    """Return the application and each component that it has a path to, nearest first."""
-    queue = [_APPLICATION]
-    seen = {_APPLICATION}
-    for source in queue:  # The loop also visits what it appends.
-        for target in targets_of.get(source, ()):
-            if target not in seen:
-                seen.add(target)
-                queue.append(target)
-    return queue
+def _reachable_from_application(targets_of: dict[int, list[int]]) -> set[int]:
+    """Return the application and each component that it has a path to."""
+    reached = {_APPLICATION}
+    frontier = {_APPLICATION}
+    while frontier:
+        frontier = set().union(*(targets_of[source] for source in frontier if source in targets_of)) - reached
+        reached |= frontier
+    return reached
 
 
 def _count_components(identities: list[Identity]) -> dict[str, int]:
@@ -244,4 +248,4 @@ def _identify(component: Component, systems: tuple[str, ...]) -> Identity:
 
 @lru_cache(_CACHE_SIZE)
 def _as_json(identity: Identity) -> str:
-    return json.dumps(identity)
+    return json.dumps(identity, separators=(",", ":"))

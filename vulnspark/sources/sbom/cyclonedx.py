@@ -63,16 +63,19 @@ def _add_components(sbom: Sbom, components: list[JsonObject], container: Ref, la
 
 def _add_component(sbom: Sbom, component: JsonObject) -> Ref:
     """Add one component, without those nested in it, and return its ref."""
-    stated = Component(component.get("name"), component.get("version"), component.get("purl"))
-    properties = [(pair.get("name"), pair.get("value")) for pair in component.get("properties") or ()]
-    if properties:
-        stated = generators.with_properties(stated, dict(properties))
+    properties = [
+        (pair["name"], pair.get("value"))
+        for pair in component.get("properties") or ()
+        if pair.get("name") in generators.PROPERTIES_THAT_MATTER
+    ]
+    source, source_version, is_action, kind = generators.remarks_in(component.get("scope"), tuple(properties))
+    stated = Component(
+        component.get("name"), component.get("version"), component.get("purl"), source, source_version, is_action
+    )
     if component.get("type") == "operating-system":
         sbom.add_system(stated)
     repeated_before = sbom.repeated
     ref = sbom.add(component.get("bomRef") or component.get("bom-ref"), stated)
-    scope = component.get("scope")
-    kind = generators.kind_of(scope, properties) if scope or properties else None
     if sbom.repeated > repeated_before and kind != sbom.component_kinds.get(ref):
         sbom.component_kinds.pop(ref, None)  # Its two listings disagree, so it may be needed at run time.
     elif kind:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
+from vulnspark.cluster.scratch import stacked
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger
 from vulnspark.notes.sboms import KindsNotMarked, SharedRefs
@@ -58,7 +59,7 @@ def holds_sboms(source: Source) -> bool:
 
 
 def read_files(source: Source) -> pa.Table:
-    """Parse the files and account for them. Return a row for each one that could be read, in the order of paths."""
+    """Parse the files and account for them. Return a row for each one that could be read, in no fixed order."""
     ledger = source.ledger
     node_tables = {file.location.uri for file in source.node_files or ()}  # --nodes may lie in the same folder.
     other_sboms = []
@@ -70,14 +71,14 @@ def read_files(source: Source) -> pa.Table:
             side_files.append(file.label)
     sbom_files = [file for file in (*source.files, *other_sboms) if file.location.uri not in node_tables]
     kinds = chosen_kinds(source.settings.kinds)
-    rows = parse_bundles(
+    parsed = parse_bundles(
         ledger.scratch,
         _without_side_files(read_small_files(sbom_files, source.label, _is_wanted), side_files),
         partial(application.parse_files, source.settings.encoding, kinds),
         application.ROW_SCHEMA,
     )
-    _count_malformed_files(ledger, rows)
-    files = ledger.scratch.save(rows.where(F.col("error").isNull())).arrow().sort_by("name")
+    _count_malformed_files(ledger, stacked([table.frame for table in parsed]))
+    files = pa.concat_tables([_without_malformed(table.arrow()) for table in parsed])
     totals = {name: pc.sum(files[name]).as_py() or 0 for name in application.COUNTS}
     if totals["components_of_other_kinds"] and not totals["components"]:
         raise InputError(f"{source.label} lists no component of the kinds that --kinds names. Name others.")
@@ -91,6 +92,11 @@ def read_files(source: Source) -> pa.Table:
     if source.settings.kinds and totals["marks_kinds"] < len(files):
         ledger.note(KindsNotMarked(len(files) - totals["marks_kinds"], len(files)))
     return files
+
+
+def _without_malformed(rows: pa.Table) -> pa.Table:
+    """Return the rows without an error. Filtering would copy them all, so it is done only if there is one."""
+    return rows if rows["error"].null_count == len(rows) else rows.filter(pc.field("error").is_null())
 
 
 def _may_hold_sbom(file: InputFile) -> bool:

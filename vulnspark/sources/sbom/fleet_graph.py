@@ -50,8 +50,7 @@ def read_fleet(source: Source) -> RawGraph:
     """Return the graph of a file, folder or archive of SBOMs."""
     ledger = source.ledger
     upload = ledger.scratch.upload
-    files = read_files(source)
-    identities = _distinct_identities(files)
+    files, identities = _in_order_of_paths(read_files(source))
     packages = _distinct_packages(identities)
     applications = _application_names(files["name"].combine_chunks(), packages.names)
     nodes, node_of_part = _number_nodes(applications, packages)
@@ -79,16 +78,23 @@ def read_fleet(source: Source) -> RawGraph:
     )
 
 
-def _distinct_identities(files: pa.Table) -> _Identities:
-    """Number the distinct identities of all the components and applications."""
+def _in_order_of_paths(files: pa.Table) -> tuple[pa.Table, _Identities]:
+    """Return the files in order, and their identities.
+
+    The identities are by far the largest column, so they are replaced by numbers before anything is sorted.
+    """
     of_components = pc.list_flatten(files["identities"])
-    of_applications = files["own_identity"]
-    texts = pa.chunked_array([*of_components.chunks, *of_applications.chunks], pa.string()).unique().drop_null()
+    texts = pa.chunked_array([*of_components.chunks, *files["own_identity"].chunks], pa.string())
+    texts = texts.unique().drop_null().sort()
+    offsets = np.append(0, np.cumsum(files["components"].to_numpy())).astype(np.int32)
+    numbers = pa.ListArray.from_arrays(offsets, pc.index_in(of_components, texts).combine_chunks())
+    files = files.drop_columns("identities").append_column("identities", numbers).sort_by("name")
+
     rows = [Identity(*json.loads(text))._asdict() for text in texts.to_pylist()]
-    return _Identities(
+    return files, _Identities(
         pa.Table.from_pylist(rows, _IDENTITIES),
-        of_component=pc.index_in(of_components, texts).to_numpy(),
-        of_application=pc.index_in(of_applications, texts).combine_chunks(),
+        of_component=pc.list_flatten(files["identities"]).to_numpy(),
+        of_application=pc.index_in(files["own_identity"], texts).combine_chunks(),
     )
 
 

@@ -1,18 +1,22 @@
 """The habits of SBOM generators: where each writes what the formats have no field for."""
 
 import re
-from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
 
 from vulnspark.ecosystems.identity import Component
 from vulnspark.ecosystems.purl import with_epoch
 from vulnspark.sources.sbom.kinds import BUILD, DEVELOPMENT, RUNTIME, TEST
 
-Properties = Mapping[str, str | None]
-"""The properties of a CycloneDX component, by name."""
+Property = tuple[str, str | None]
+"""The name and the value of one property of a CycloneDX component."""
 
-_TRIVY = "aquasecurity:trivy:"
+# The properties in which Trivy gives a source package: its name, and the three pieces of its version.
+_TRIVY_SOURCE = tuple(f"aquasecurity:trivy:{name}" for name in ("SrcName", "SrcVersion", "SrcRelease", "SrcEpoch"))
 # The properties in which Syft gives the source package of a .deb, an RPM and an apk.
 _SYFT_SOURCES = ("syft:metadata:source", "syft:metadata:sourceRpm", "syft:metadata:originPackage")
+_SYFT_SOURCE_VERSION = "syft:metadata:sourceVersion"
+_SYFT_TYPE = "syft:package:type"
 
 # What Trivy writes in SPDX's field for remarks on a package's origin.
 _TRIVY_SOURCE_INFO = re.compile(r"\s*built package from: (?P<name>\S+)(?: (?P<version>\S+))?\s*")
@@ -32,22 +36,41 @@ _RUNTIME_GROUPS = ("main", "default")
 # The kinds for CycloneDX's own field `scope`. An optional component may well be installed, so it marks nothing.
 _KIND_OF_SCOPE = {"excluded": DEVELOPMENT, "required": RUNTIME}
 
+PROPERTIES_THAT_MATTER = {*_TRIVY_SOURCE, *_SYFT_SOURCES, _SYFT_SOURCE_VERSION, _SYFT_TYPE, *_KINDS_BY_PROPERTY}
+"""The names of all the properties that are read."""
 
-def with_properties(component: Component, properties: Properties) -> Component:
-    """Return a CycloneDX component with what Trivy's or Syft's properties add to it."""
-    if properties.get("syft:package:type") in ("github-action", "github-action-workflow"):
-        return component._replace(is_action=True)
-    if source := properties.get(f"{_TRIVY}SrcName"):
-        version = properties.get(f"{_TRIVY}SrcVersion")
-        release = properties.get(f"{_TRIVY}SrcRelease")
-        if version and release:
-            version = f"{version}-{release}"
-        version = with_epoch(version, properties.get(f"{_TRIVY}SrcEpoch"))
-        return component._replace(source=source, source_version=version)
-    for name in _SYFT_SOURCES:
-        if source := properties.get(name):
-            return component._replace(source=source, source_version=properties.get("syft:metadata:sourceVersion"))
-    return component
+
+class Remarks(NamedTuple):
+    """What a CycloneDX component's scope and properties add to its fields. `kind` is None if nothing marks one."""
+
+    source: str | None = None
+    source_version: str | None = None
+    is_action: bool = False
+    kind: str | None = None
+
+
+@lru_cache(1 << 16)  # Most components have the same few.
+def remarks_in(scope: str | None, properties: tuple[Property, ...]) -> Remarks:
+    """Return what a component's scope and its `PROPERTIES_THAT_MATTER` say. A property may be repeated."""
+    values = dict(properties)
+    is_action = values.get(_SYFT_TYPE) in ("github-action", "github-action-workflow")
+    return Remarks(*_source_in(values), is_action, _kind_in(scope, properties))
+
+
+def _source_in(values: dict[str, str | None]) -> tuple[str | None, str | None]:
+    """Return the name and version of the source package that Trivy's or Syft's properties give."""
+    name, version, release, epoch = map(values.get, _TRIVY_SOURCE)
+    if name:
+        return name, with_epoch(f"{version}-{release}" if version and release else version, epoch)
+    return next(filter(None, map(values.get, _SYFT_SOURCES)), None), values.get(_SYFT_SOURCE_VERSION)
+
+
+def _kind_in(scope: str | None, properties: tuple[Property, ...]) -> str | None:
+    marks = [(name, str(value).lower()) for name, value in properties if name in _KINDS_BY_PROPERTY]
+    if any(value in _RUNTIME_GROUPS for _, value in marks):
+        return RUNTIME
+    kinds = (_KINDS_BY_PROPERTY[name].get(value) for name, value in marks)
+    return next(filter(None, kinds), None) or _KIND_OF_SCOPE.get(str(scope))
 
 
 def with_source_info(component: Component, source_info: str) -> Component:
@@ -55,12 +78,3 @@ def with_source_info(component: Component, source_info: str) -> Component:
     if source := _TRIVY_SOURCE_INFO.fullmatch(source_info):
         return component._replace(source=source["name"], source_version=source["version"])
     return component._replace(is_action=True) if "GitHub Actions workflow" in source_info else component
-
-
-def kind_of(scope: str | None, properties: list[tuple[str, str | None]]) -> str | None:
-    """Return the kind of dependency that a CycloneDX component is marked as, or None. A property may be repeated."""
-    marks = [(name, str(value).lower()) for name, value in properties if name in _KINDS_BY_PROPERTY]
-    if any(value in _RUNTIME_GROUPS for _, value in marks):
-        return RUNTIME
-    kinds = (_KINDS_BY_PROPERTY[name].get(value) for name, value in marks)
-    return next(filter(None, kinds), None) or _KIND_OF_SCOPE.get(str(scope))
