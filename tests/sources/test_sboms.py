@@ -5,7 +5,7 @@ import json
 import pytest
 
 import vulnspark
-from tests.fleets import cyclonedx, ingest, write
+from tests.fleets import ask, cyclonedx, flaw, ingest, write
 
 
 def labels_in(run):
@@ -36,6 +36,21 @@ def test_attestations_with_the_same_refs_keep_their_own_edges(tmp_path):
     edges = ingest(tmp_path, {"app": "\n".join([first, second, third])}).table("edges")
     pairs = [f"{source} {target}".replace("npm:", "") for source, target in edges[["source", "target"]].to_numpy()]
     assert pairs == ["app a", "app c", "app e", "a b", "c d", "e f"]
+
+
+def test_an_attestation_that_is_no_sbom_is_counted(tmp_path):
+    lines = [{"predicate": {"builder": "ci"}}, {"predicate": cyclonedx("npm/a@1.0.0")}]
+    run = ingest(tmp_path, {"app": "\n".join(map(json.dumps, lines))})
+    assert count_of(run, "further documents in a file", "no SBOM") == 1
+
+
+def test_a_lone_package_is_checked_and_files_that_list_nothing_are_named_in_each_answer(tmp_path):
+    sboms = {"lone": cyclonedx(root="npm/zip@1.0.0"), "empty": cyclonedx(root="oci/image"), "broken": "{"}
+    findings = ask(ingest(tmp_path, sboms, max_malformed=50), tmp_path, flaw("A"))["findings"]
+    assert list(findings["name"]) == ["lone"]
+    malformed, empty = findings.attrs["warnings"]
+    assert "malformed" in malformed
+    assert "1 SBOM, empty" in empty
 
 
 def test_a_repeated_ref_is_kept_if_it_differs_and_counted_if_not(tmp_path):

@@ -13,7 +13,10 @@ from vulnspark.ecosystems.purl import Package, parse_purl, with_epoch
 UNKNOWN_PLATFORM = "unknown"
 """The platform of a component without a package URL. No advisory can match it."""
 
-# The name of such a component if it has no name either.
+IMAGE_PLATFORMS = ("oci", "docker")
+"""The platforms of container images. An image is no package: its SBOM lists what has to be checked instead."""
+
+# The name of a component that has neither a package URL nor a name.
 _NO_NAME = "(no name)"
 # What generators write in place of a version, in upper case. The last is Go's, for a module that was replaced.
 _MISSING_VERSIONS = ("", "NOASSERTION", "NONE", "UNKNOWN", "(DEVEL)", "0.0.0-00010101000000-000000000000")

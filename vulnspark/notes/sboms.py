@@ -40,3 +40,20 @@ class KindsNotMarked(InfoNote):
             f"In {self.unmarked:,} of {counted(self.files, 'SBOM', 'SBOMs')}, nothing is marked as being for "
             "development, tests or the build, so all their components count as needed at run time."
         )
+
+
+@dataclass(frozen=True)
+class EmptySboms(WarningNote):
+    """Some `files`, such as `example`, list no component. A generator that fails often leaves such a file."""
+
+    kind = "empty_sboms"
+
+    files: int
+    example: str
+
+    @override
+    def text(self) -> str:
+        return (
+            f"No component is listed in {counted(self.files, 'SBOM,', 'SBOMs, such as')} {self.example}. Such an "
+            "application can have no finding, so check that its generator worked."
+        )

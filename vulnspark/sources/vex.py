@@ -35,7 +35,7 @@ def read_statements(location: Location) -> list[Statement]:
 def _statements_in(data: bytes, label: str) -> list[Statement]:
     """Return the statements in one file. `label` is its path, for messages."""
     try:
-        documents = read_documents(data)
+        documents, _ = read_documents(data)
     except MalformedSbom as error:
         raise InputError(f"{label} cannot be read as VEX. {error.cause}", remedy="Fix it, or move it away.") from None
     if not documents:

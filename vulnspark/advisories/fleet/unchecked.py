@@ -12,14 +12,11 @@ from vulnspark.advisories.fleet.judging import build_of_component
 from vulnspark.advisories.fleet.matching import FleetMatch
 from vulnspark.ecosystems import actions, named, names_a_release
 from vulnspark.ecosystems.distributions import Build, Fit, fit_of
-from vulnspark.ecosystems.identity import UNKNOWN_PLATFORM, Identity
+from vulnspark.ecosystems.identity import IMAGE_PLATFORMS, UNKNOWN_PLATFORM, Identity
 from vulnspark.notes.findings import ReleaseNotStated, UncheckedComponents, WithoutPurl
 from vulnspark.notes.note import Note
 
 _NO_PURL = "The component has no valid package URL."
-
-# The platforms of container images. An image is no package: its SBOM lists what has to be checked instead.
-_IMAGES = ("oci", "docker")
 
 # The most reasons that the warning names.
 _MOST_REASONS = 3
@@ -40,7 +37,7 @@ def list_unchecked(components: Components, matches: list[FleetMatch], ecosystems
     reasons = {component: coverage.gap(components.identities[component]) for component in components.present}
     unchecked = [component for component, reason in reasons.items() if reason and component not in judged]
 
-    is_image = np.array([identity.platform in _IMAGES for identity in components.identities], bool)
+    is_image = np.array([identity.platform in IMAGE_PLATFORMS for identity in components.identities], bool)
     is_package = (components.of_part != NO_COMPONENT) & ~(graph.spread.parts.root & is_image[components.of_part])
     parts = components.parts_of_all(unchecked)
     parts = parts[is_package[parts]]

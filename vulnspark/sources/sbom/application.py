@@ -52,6 +52,8 @@ COUNTS = (
     "repeated_components",
     "shared_refs",  # the components that have the ref of a different one
     "plain_files",
+    "other_documents",
+    "is_empty",  # 1 if the file lists no component of any kind, and otherwise 0
     "marks_kinds",  # 1 if the file marks anything as not needed at run time, and otherwise 0
 )
 """All the counts of a file."""
@@ -214,6 +216,8 @@ def _count_what_was_left_out(whole: Sbom, kept: Sbom) -> dict[str, int]:
         "repeated_components": whole.repeated,
         "shared_refs": sum(map(len, whole.twins.values())),
         "plain_files": whole.files,
+        "other_documents": whole.other_documents,
+        "is_empty": int(whole.components.keys() <= {whole.root}),
         "marks_kinds": int(marks_kinds(whole)),
     }
 

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from vulnspark.advisories.fleet.statement import Statement
-from vulnspark.ecosystems.identity import Component
+from vulnspark.ecosystems.identity import IMAGE_PLATFORMS, Component
 
 Ref = Hashable
 """How a file refers to one of its components: a `bom-ref` or an SPDX id. The refs that we make up are tuples."""
@@ -14,6 +14,8 @@ Edge = tuple[Ref, Ref]
 
 THE_FILE: Ref = ("the file",)
 """The ref of the application, where no component stands for it."""
+
+_IMAGE_PURLS = tuple(f"pkg:{platform}/" for platform in IMAGE_PLATFORMS)
 
 
 @dataclass
@@ -34,6 +36,7 @@ class Sbom:
         twins: For a ref that several different components have, the refs that we made up for all but the first.
         repeated: How many components were left out because they repeat another, ref and all.
         files: How many components were left out because they are plain files.
+        other_documents: How many further documents its file has that are no SBOM, such as provenance.
     """
 
     format: str
@@ -49,6 +52,7 @@ class Sbom:
     twins: dict[Ref, list[Ref]] = field(default_factory=dict)
     repeated: int = 0
     files: int = 0
+    other_documents: int = 0
 
     def add(self, ref: Ref, component: Component) -> Ref:
         """Add a component and return its ref, which is made up if it has none or if another component has it."""
@@ -103,6 +107,13 @@ class Sbom:
             self.root = subjects[0]
         else:
             self.containments += [(THE_FILE, ref) for ref in subjects]
+
+    def list_lone_package(self) -> None:
+        """If the SBOM has nothing but the package that it describes, let the file stand for the application."""
+        root = self.components.get(self.root)
+        if len(self.components) == 1 and root and root.purl and not str(root.purl).startswith(_IMAGE_PURLS):
+            self.containments.append((THE_FILE, self.root))
+            self.root = THE_FILE
 
     def absorb(self, other: "Sbom") -> None:
         """Add a further SBOM of the same file. What it describes is the application, or else is contained in it."""

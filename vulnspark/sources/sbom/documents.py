@@ -70,7 +70,7 @@ def looks_like_sbom(start: bytes) -> bool:
 
 def read_sbom(data: bytes, encoding: str | None = None) -> Sbom:
     """Return all the SBOMs in a file as one, or raise MalformedSbom. `encoding` is for a file that is not Unicode."""
-    documents = read_documents(data, encoding)
+    documents, other_documents = read_documents(data, encoding)
     documents.sort(key=lambda document: document.format == statements.OPENVEX)
     if not documents:
         reason = "not CycloneDX in JSON or XML, or SPDX in JSON or tag-value"
@@ -80,18 +80,25 @@ def read_sbom(data: bytes, encoding: str | None = None) -> Sbom:
         raise MalformedSbom.because("OpenVEX, and no SBOM", remedy="Move it away, and pass it with --vex.")
     for other in others:
         sbom.absorb(other)
+    sbom.other_documents = other_documents
+    sbom.list_lone_package()
     return sbom
 
 
-def read_documents(data: bytes, encoding: str | None = None) -> list[Sbom]:
-    """Return the contents of each SBOM and OpenVEX document in a file. Raises MalformedSbom if one is broken."""
+def read_documents(data: bytes, encoding: str | None = None) -> tuple[list[Sbom], int]:
+    """Return the contents of each SBOM and OpenVEX document in a file, and the number of its other documents.
+
+    Raises MalformedSbom if one is broken.
+    """
     try:
-        return list(_from_text(_text_of_file(data, encoding), depth=0))
+        documents = list(_from_text(_text_of_file(data, encoding), depth=0))
     except InputError as error:
         raise MalformedSbom.from_unreadable_text(error) from None
     except (AttributeError, TypeError, ValueError, KeyError) as error:
         reason = f"an SBOM with a field of the wrong kind ({error})"
         raise MalformedSbom.because(reason, remedy="Check it against its schema.") from None
+    known = [document for document in documents if document is not None]
+    return known, len(documents) - len(known)
 
 
 def _text_of_file(data: bytes, encoding: str | None) -> str | bytes:
@@ -115,7 +122,7 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def _from_text(text: str | bytes, depth: int) -> Iterator[Sbom]:
+def _from_text(text: str | bytes, depth: int) -> Iterator[Sbom | None]:
     """Yield the documents in a text of any format. Bytes are JSON. `depth` counts the levels unwrapped so far."""
     if isinstance(text, bytes):
         yield from _from_each(_json_documents(text), depth)
@@ -153,13 +160,13 @@ def _goes_on_after_a_document(text: str | bytes) -> bool:
     return bool(text[end:].strip(" \t\r\n"))
 
 
-def _from_each(values: Iterable[Any], depth: int) -> Iterator[Sbom]:
-    """Yield the documents in each of some JSON values. An attestation of provenance, for example, has none."""
+def _from_each(values: Iterable[Any], depth: int) -> Iterator[Sbom | None]:
+    """Yield the documents in each of some JSON values. A value that has none, such as provenance, gives None."""
     for value in values:
-        yield from _from_json(value, depth)
+        yield from list(_from_json(value, depth)) or [None]
 
 
-def _from_json(value: Any, depth: int) -> Iterator[Sbom]:
+def _from_json(value: Any, depth: int) -> Iterator[Sbom | None]:
     """Yield the documents that a JSON value is or wraps."""
     if depth > _MOST_LEVELS:
         return

@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 from vulnspark.cluster.scratch import stacked
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import KEPT, Ledger
-from vulnspark.notes.sboms import KindsNotMarked, SharedRefs
+from vulnspark.notes.sboms import EmptySboms, KindsNotMarked, SharedRefs
 from vulnspark.parsing.archives import ARCHIVE_SUFFIXES
 from vulnspark.parsing.bundles import parse_bundles, read_small_files
 from vulnspark.parsing.files import InputFile
@@ -87,6 +87,8 @@ def read_files(source: Source) -> pa.Table:
 
     ledger.add("files", KEPT, len(files))
     _account_for_contents(ledger, totals, len(side_files))
+    if totals["is_empty"]:
+        ledger.note(EmptySboms(totals["is_empty"], pc.min(files.filter(pc.field("is_empty") == 1)["name"]).as_py()))
     if totals["shared_refs"]:
         ledger.note(SharedRefs(totals["shared_refs"]))
     if source.settings.kinds and totals["marks_kinds"] < len(files):
@@ -123,6 +125,7 @@ def _account_for_contents(ledger: Ledger, totals: dict[str, int], side_files: in
     ledger.add("relationships", "duplicate: same edge, or a loop", repeated_edges)
     rarer_outcomes = [
         ("files", "filtered: a checksum, a signature or a marker", side_files),
+        ("further documents in a file", "filtered: no SBOM", totals["other_documents"]),
         ("components", "filtered: a plain file", totals["plain_files"]),
         ("components", "filtered: other kind", totals["components_of_other_kinds"]),
         ("components", "duplicate: same ref and package", totals["repeated_components"]),

@@ -18,8 +18,10 @@ from vulnspark.arrays import IntArray
 from vulnspark.config.settings import Impact
 from vulnspark.exposure.package_graph import PackageGraph
 from vulnspark.notes.advisories import AdvisoryCounts
+from vulnspark.notes.building import MalformedRows
 from vulnspark.notes.findings import FindingCounts, IngestedByEarlierRelease, StrayStatements
 from vulnspark.notes.note import Note
+from vulnspark.notes.sboms import EmptySboms
 from vulnspark.rundir.reader import RunReader
 from vulnspark.stages.impact.evidence import Evidence
 from vulnspark.stages.impact.reading import read_components, read_registry, read_sboms
@@ -100,6 +102,7 @@ def _assess_fleet(
     if vex.strays:
         example = next(iter(vex.strays))
         notes.append(StrayStatements(len(vex.strays), str(example.product or example.serial_number)))
+    notes += filter(None, (run.find_note(gap, "ingest") for gap in (MalformedRows, EmptySboms)))
     if "components" not in run.tables:
         notes.append(IngestedByEarlierRelease())
     return Answer(tables, [*notes, *ranking.notes, *unchecked.notes], matches, ranking.findings_by_node)
