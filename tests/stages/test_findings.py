@@ -209,3 +209,18 @@ def test_a_fleet_of_an_earlier_release_gives_findings_and_asks_to_be_read_again(
     assert len(findings) == 5
     assert findings.equals(fresh)
     assert any("earlier release" in warning for warning in findings.attrs["warnings"])
+
+
+def test_a_question_about_one_flaw_does_not_get_another_through_their_umbrella(tmp_path):
+    records = [
+        flaw("GHSA-1", fixed="1.0.0", aliases=["CVE-1"]),
+        flaw("GHSA-2", aliases=["CVE-2"]),
+        flaw("GO-1", aliases=["CVE-1", "CVE-2"]),
+    ]
+    advisories = write(tmp_path / "advisories.json", records)
+    run = vulnspark.run(
+        write(tmp_path / "app.json", cyclonedx("npm/zip@1.5.0")), tmp_path / "run", advisories=advisories
+    )
+    for options in ({}, {"advisories": advisories}):
+        found = {name: list(vulnspark.impact(run, name, **options)["findings"]["id"]) for name in ("CVE-1", "GO-1")}
+        assert found == {"CVE-1": [], "GO-1": ["GHSA-2"]}

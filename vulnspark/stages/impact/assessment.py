@@ -84,7 +84,8 @@ def _assess_fleet(
     components = read_components(run, graph)
     sboms = read_sboms(run)
     vex = Vex(components, sboms.statements + evidence.statements, sboms.names)
-    matches = match_fleet(components, evidence.advisory_set.advisories, ecosystems, vex)
+    matches = match_fleet(components, evidence.advisory_set.advisories + evidence.members, ecosystems, vex)
+    matches = [match for match in matches if match.advisory not in evidence.members]
     ranking = rank_matches(graph, matches, settings.steps)
 
     match_of = {match.advisory.id: match for match in matches}

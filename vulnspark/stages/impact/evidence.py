@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 import pyarrow.compute as pc
@@ -30,6 +30,7 @@ class Evidence:
         ecosystem: The one of those that the user asked for, if any.
         statements: The VEX statements, apart from those inside SBOMs.
         earlier: The findings of `--since`, or None.
+        members: The members of umbrellas in `advisory_set` that are not in it. What they cover is not the umbrella's.
     """
 
     advisory_set: AdvisorySet
@@ -37,6 +38,7 @@ class Evidence:
     ecosystem: str | None
     statements: list[Statement]
     earlier: pd.DataFrame | None
+    members: list[Advisory] = field(default_factory=list)
 
     @property
     def digest(self) -> str:
@@ -55,7 +57,10 @@ class Evidence:
         asked = [advisory for advisory in self.advisory_set.advisories if advisory.id in asked_ids]
         # A malformed record may have been one of those that are asked about, so it stays in the account.
         read = sum(len(advisory.ids) for advisory in asked) + len(self.advisory_set.malformed)
-        return replace(self, advisory_set=replace(self.advisory_set, advisories=asked, read=read, withdrawn=0))
+        advisory_set = replace(self.advisory_set, advisories=asked, read=read, withdrawn=0)
+        member_ids = {member for advisory in asked for member in advisory.members} - asked_ids
+        members = [advisory for advisory in self.advisory_set.advisories if advisory.id in member_ids]
+        return replace(self, advisory_set=advisory_set, members=members)
 
 
 def from_files(run: RunReader, settings: Impact, locate: Locate) -> Evidence:
@@ -79,8 +84,9 @@ def kept_rows(run: RunReader, name: str) -> list[int]:
 def from_run(run: RunReader, settings: Impact, locate: Locate, rows: list[int]) -> Evidence:
     """Return the evidence for some rows of `kept_advisories`. Without `--vex`, the statements are the run's own."""
     kept = run.arrow("kept_advisories", ["ecosystems", "advisory"])
-    advisories = [advisory_from_text(text) for text in kept["advisory"].take(sorted(set(rows))).to_pylist()]
-    advisory_set = AdvisorySet(advisories, read=sum(len(advisory.ids) for advisory in advisories))
+    asked = [advisory_from_text(kept["advisory"][row].as_py()) for row in rows]
+    rows_of_members = [row for advisory in asked for member in advisory.members for row in kept_rows(run, member)]
+    advisories = [advisory_from_text(kept["advisory"][row].as_py()) for row in sorted({*rows, *rows_of_members})]
     ecosystems = {spelling for text in kept["ecosystems"].unique().to_pylist() for spelling in json.loads(text)}
 
     statements = read_vex(settings, locate)
@@ -88,7 +94,9 @@ def from_run(run: RunReader, settings: Impact, locate: Locate, rows: list[int]) 
         statements = statements_from_text(run.arrow("kept_statements")["statements"][0].as_py())
     stored_choices = (run.require(stage).settings.get("ecosystem") for stage in ("impact", "ingest"))
     ecosystem = settings.ecosystem or next(filter(None, stored_choices), None)
-    return Evidence(advisory_set, ecosystems, ecosystem, statements, read_since(settings, locate))
+    return Evidence(AdvisorySet(advisories), ecosystems, ecosystem, statements, read_since(settings, locate)).about(
+        asked
+    )
 
 
 def read_vex(settings: Impact, locate: Locate) -> list[Statement]:
