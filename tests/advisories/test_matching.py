@@ -3,7 +3,7 @@
 import pytest
 
 from tests.advisories.graphs import advisory, cargo_registry, fleet, match, plain_graph
-from vulnspark.advisories.matching import choose_ecosystems
+from vulnspark.advisories.matching import choose_ecosystems, without_other_variants
 from vulnspark.errors import InputError
 from vulnspark.notes.advisories import NoAdvisoryForEcosystem
 
@@ -49,3 +49,9 @@ def test_a_graph_without_platforms_can_be_given_an_ecosystem():
     assert choose_ecosystems({"npm", "PyPI"}, "Go").notes == [NoAdvisoryForEcosystem("Go", ["PyPI", "npm"])]
     with pytest.raises(InputError, match="no ecosystem 'pipy'"):
         match(graph, advisories, "pipy")
+
+
+def test_an_index_is_not_judged_by_a_variant_unless_that_is_asked_for():
+    spellings = {"Ubuntu:22.04:LTS", "Ubuntu:Pro:FIPS:22.04:LTS", "npm"}
+    assert without_other_variants(spellings, "Ubuntu:22.04") == {"Ubuntu:22.04:LTS", "npm"}
+    assert without_other_variants(spellings, "Ubuntu:FIPS:22.04") == spellings

@@ -15,6 +15,7 @@ from vulnspark.advisories.severity import Rating, gravest
 from vulnspark.advisories.verdicts import Verdict, VersionRule, judge_version
 from vulnspark.arrays import IntArray
 from vulnspark.arrays.labels import distinct
+from vulnspark.ecosystems.distributions import Build, Fit, fit_of, variants_in
 from vulnspark.errors import InputError, suggest
 from vulnspark.exposure.names import PackageId, Selection
 from vulnspark.exposure.package_graph import PackageGraph
@@ -66,6 +67,15 @@ def choose_ecosystems(present: set[str], asked: str | None) -> EcosystemChoice:
         _check_is_known(asked, present)
         return EcosystemChoice(chosen, [NoAdvisoryForEcosystem(asked, sorted(present))])
     return EcosystemChoice(chosen, [])
+
+
+def without_other_variants(spellings: set[str], asked: str | None) -> set[str]:
+    """Drop the ecosystems of a variant's own builds, such as Ubuntu's for FIPS, unless the user `asked` for that one.
+
+    This is for a graph such as a distribution's index, whose packages do not say which variant they are from.
+    """
+    build = Build(variants=variants_in(asked or ""))
+    return {spelling for spelling in spellings if fit_of(spelling, build) is not Fit.NONE}
 
 
 def match_advisories(graph: PackageGraph, advisories: list[Advisory], wanted: set[str]) -> list[Match]:

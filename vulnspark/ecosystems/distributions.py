@@ -103,10 +103,15 @@ def build_of(platform: str, name: str, version: str | None, distro: str | None) 
         if marked[: len(release)] == release:
             release = marked
     minor = _RED_HAT_MINOR.search(version or "")
-    variants = set(_words_in(f"{version} {distro}")) & {*_OWN_BUILDS, *_EXTENDED_SUPPORT}
+    variants = variants_in(f"{version} {distro}")
     if platform == "ubuntu":  # Its kernels for a variant have names such as linux-fips.
-        variants |= set(_words_in(name)) & {"fips", "realtime", "bluefield"}
-    return Build(release, frozenset(variants), tuple(map(int, minor.groups())) if minor else ())
+        variants |= variants_in(name) & {"fips", "realtime", "bluefield"}
+    return Build(release, variants, tuple(map(int, minor.groups())) if minor else ())
+
+
+def variants_in(text: str) -> frozenset[str]:
+    """Return the words for a variant that a text has, such as "fips"."""
+    return frozenset(_words_in(text)) & {*_OWN_BUILDS, *_EXTENDED_SUPPORT}
 
 
 def distribution_in(distro: str) -> Ecosystem | None:

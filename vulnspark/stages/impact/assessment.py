@@ -12,7 +12,7 @@ from vulnspark.advisories.fleet.matching import match_fleet
 from vulnspark.advisories.fleet.unchecked import list_unchecked
 from vulnspark.advisories.fleet.unjudged import unjudged_table
 from vulnspark.advisories.fleet.vex import Vex
-from vulnspark.advisories.matching import Match, choose_ecosystems, match_advisories
+from vulnspark.advisories.matching import Match, choose_ecosystems, match_advisories, without_other_variants
 from vulnspark.advisories.ranking import rank_matches
 from vulnspark.arrays import IntArray
 from vulnspark.config.settings import Impact
@@ -70,6 +70,8 @@ def _assess_graph(
     run: RunReader, graph: PackageGraph, settings: Impact, evidence: Evidence, ecosystems: set[str]
 ) -> Answer:
     """Match and rank the advisories in anything but a fleet."""
+    if not graph.has_applications:
+        ecosystems = without_other_variants(ecosystems, evidence.ecosystem)
     matches = match_advisories(graph, evidence.advisory_set.advisories, ecosystems)
     nodes = {node for match in matches for node in match.rules}
     registry = read_registry(run, graph, nodes) if graph.is_registry else None
