@@ -76,7 +76,11 @@ def test_each_release_has_its_own_fix_and_severity(tmp_path):
     ],
 )
 def test_the_outcome_for_one_component(tmp_path, purl, ecosystem, package, fixed, table):
-    answer = ask(ingest(tmp_path, {"app": cyclonedx(purl)}), tmp_path, flaw("A", package, fixed, ecosystem))
+    run = ingest(tmp_path, {"app": cyclonedx(purl)})
+    record = flaw("A", package, fixed, ecosystem)
+    answer = ask(run, tmp_path, record)
+    if table == "findings":  # Collapsed counts are said to be an upper bound.
+        assert len(ask(run, tmp_path, record, paths="collapsed")["exposed"]) == 1
     assert [name for name in ("findings", "unjudged", "unchecked") if len(answer[name])] == ([table] if table else [])
 
 

@@ -84,6 +84,11 @@ def named(spelling: str) -> Ecosystem:
     return Ecosystem(platform=name, purl=name)
 
 
+def advising(platform: str) -> Ecosystem:
+    """Return the ecosystem whose advisories can be about a platform's packages. Any repository may be an action."""
+    return actions.ECOSYSTEM if platform == actions.REPOSITORIES else named(platform)
+
+
 def is_selected_by(spelling: str, asked: str) -> bool:
     """Return whether an advisory's ecosystem is the one that the user asked for, down to the distribution's release.
 

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark import ecosystems
-from vulnspark.ecosystems import purl
+from vulnspark.ecosystems import actions, purl, swiftpm
 from vulnspark.errors import InputError
 from vulnspark.exposure.spellings import Reading, loose, loose_column, readings_of
 
@@ -107,13 +107,14 @@ class NameFinder:
 
     def find_packages(self, packages: set[PackageId]) -> dict[PackageId, list[Selection]]:
         """Return everything in the graph that each of the advisories' packages stands for, which may be nothing."""
-        loose_names = pa.array({loose(name) for _, name in packages}, pa.string())
+        name_of = {package: self._advised_name(*package) for package in packages}
+        loose_names = pa.array(set(map(loose, name_of.values())), pa.string())
         candidates_by_loose_name: dict[str, list[_Candidate]] = {}
         for candidate in self._candidates_for(loose_names):
             candidates_by_loose_name.setdefault(loose(candidate.spelling), []).append(candidate)
         return {
-            (platform, name): self._same_package(platform, name, candidates_by_loose_name.get(loose(name), []))
-            for platform, name in packages
+            package: self._same_package(package[0], name, candidates_by_loose_name.get(loose(name), []))
+            for package, name in name_of.items()
         }
 
     def package_named_like(self, node: int) -> str | None:
@@ -184,9 +185,24 @@ class NameFinder:
     def _candidates_for(self, loose_names: pa.Array) -> list[_Candidate]:
         """Return at least all the packages and source packages that have one of these loose names."""
         packages = _candidates(self._packages.filter(pc.is_in(self._packages["loose"], loose_names)))
+        if self._is_fleet:
+            packages += self._repositories()
         if self.has_packages:
             return packages + self._source_packages(loose_names)
         return packages + self._nodes_without_their_versions()
+
+    def _advised_name(self, platform: str, name: str) -> str:
+        return ecosystems.named(platform).advised_name(name) if self._is_fleet else name
+
+    def _repositories(self) -> list[_Candidate]:
+        """Return the packages of a fleet that advisories know by their repository, under that name."""
+        platforms = pa.array([actions.REPOSITORIES, actions.ECOSYSTEM.platform, swiftpm.ECOSYSTEM.platform])
+        candidates = []
+        for candidate in _candidates(self._packages.filter(pc.is_in(self._packages["platform"], platforms))):
+            ecosystem = ecosystems.advising(str(candidate.platform))
+            spelling = ecosystem.advised_name(candidate.spelling)
+            candidates.append(candidate._replace(spelling=spelling, platform=ecosystem.platform))
+        return candidates
 
     def _source_packages(self, loose_names: pa.Array) -> list[_Candidate]:
         """Return what is built from source packages of these loose names. A distribution's advisories name sources."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vulnspark.arrays import IntArray
-from vulnspark.ecosystems import Ecosystem, actions, named
+from vulnspark.ecosystems import advising, named
 from vulnspark.ecosystems.identity import Identity
 from vulnspark.exposure.package_graph import PackageGraph
 
@@ -25,14 +25,9 @@ class Listing(NamedTuple):
     is_source: bool
 
 
-def advising_ecosystem(platform: str) -> Ecosystem:
-    """Return the ecosystem whose advisories can be about a platform's packages. Any repository may be an action."""
-    return actions.ECOSYSTEM if platform == actions.REPOSITORIES else named(platform)
-
-
 def name_key(platform: str, name: str) -> NameKey:
     """Return the key under which a package is looked up."""
-    ecosystem = advising_ecosystem(platform)
+    ecosystem = advising(platform)
     return ecosystem.platform, ecosystem.normal_name(ecosystem.advised_name(name), from_purl=True)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from vulnspark.advisories.fleet.components import NO_COMPONENT, Components, advising_ecosystem
+from vulnspark.advisories.fleet.components import NO_COMPONENT, Components
 from vulnspark.advisories.fleet.judging import build_of_component
 from vulnspark.advisories.fleet.matching import FleetMatch
-from vulnspark.ecosystems import actions, named, names_a_release
+from vulnspark.ecosystems import actions, advising, named, names_a_release
 from vulnspark.ecosystems.distributions import Build, Fit, fit_of
 from vulnspark.ecosystems.identity import IMAGE_PLATFORMS, UNKNOWN_PLATFORM, Identity
 from vulnspark.notes.findings import ReleaseNotStated, UncheckedComponents, WithoutPurl
@@ -65,7 +65,7 @@ class _Coverage:
         """Return why a component can have no advisory, unless one happens to name it, or None if it can."""
         if identity.platform == UNKNOWN_PLATFORM:
             return _NO_PURL
-        platform = advising_ecosystem(identity.platform).platform
+        platform = advising(identity.platform).platform
         if platform not in self._spellings_by_platform:
             return f"None of the advisories is for {identity.platform}."
         if not self._covers(platform, build_of_component(identity)):
