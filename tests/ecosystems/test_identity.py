@@ -46,6 +46,8 @@ def test_platform_name_and_version(purl, stated, expected):
         ("rpm/rocky/libz@1.2-1.el9?epoch=1&upstream=z-lib-1.2-1.el9.src.rpm", "z-lib", None),
         ("rpm/rocky/perl-IO@1.38-1.el9?upstream=perl-5.26-1.el9.src.rpm", "perl", "5.26-1.el9"),
         ("apk/alpine/libz@1.2-r0?origin=zlib", "zlib", None),
+        ("apk/unheard-of/libz@1.2-r0?upstream=zlib", "zlib", None),
+        ("npm/libz@1.2.0?upstream=zlib&distro=debian-12", None, None),
     ],
 )
 def test_the_source_package(purl, source, source_version):

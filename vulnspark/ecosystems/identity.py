@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from vulnspark.ecosystems import Ecosystem, actions, go, named, rubygems
 from vulnspark.ecosystems.distributions import distribution_in
+from vulnspark.ecosystems.ecosystem import DISTRIBUTION_TYPES
 from vulnspark.ecosystems.purl import Package, parse_purl, with_epoch
 
 UNKNOWN_PLATFORM = "unknown"
@@ -25,6 +26,8 @@ _VERSION_PREFIX = re.compile(r"^(?:==?\s*)?(?:v|go)?(?=\d)")
 # The signs of a requirement, such as ^1.2, >= 1.2 or 1.*.
 _REQUIREMENT = re.compile(r"^[~^<>\[(]|\*|\|\|")
 
+# How the package URLs of distributions start, including those that have no rules of their own here.
+_DISTRIBUTION_PURLS = tuple(f"pkg:{name}/" for name in DISTRIBUTION_TYPES)
 # The qualifiers of a package URL in which generators give a source package, and the release of a distribution.
 _SOURCE_QUALIFIERS = ("upstream", "source", "sourcerpm", "origin")
 _DISTRO_QUALIFIERS = ("distro", "distro_name", "os_version")
@@ -97,10 +100,9 @@ def identify(component: Component, systems: tuple[str, ...] = ()) -> Identity:
     elif ecosystem.platform == actions.REPOSITORIES and component.is_action:
         ecosystem = actions.ECOSYSTEM
 
-    distro = _first_qualifier(package, _DISTRO_QUALIFIERS)
-    source, source_version = None, None
-    if ecosystem.is_distribution or distro:
-        distro = distro or _system_of(ecosystem, systems)
+    source, source_version, distro = None, None, None
+    if ecosystem.is_distribution or str(component.purl).startswith(_DISTRIBUTION_PURLS):
+        distro = _first_qualifier(package, _DISTRO_QUALIFIERS) or _system_of(ecosystem, systems)
         ecosystem = _vendor_of(ecosystem, distro)
         source, source_version = _source_of(component, package, ecosystem, version)
     key = ecosystem.normal_name(name, from_purl=True)
