@@ -29,7 +29,7 @@ def test_a_cut_is_a_warning_everywhere_and_the_report_counts_all_findings(monkey
     run = vulnspark.run(EXAMPLE / "sboms", tmp_path / "run", advisories=EXAMPLE / "advisories", protect=[])
 
     assert len(run.table("exposed")) == 3
-    assert on_page(run, "findings") == FINDINGS
+    assert on_page(run, "advisories") == FINDINGS
     assert on_page(run, "in_exposed") == {"admin.cdx.xml": 1, "shop.cdx.json": 1, "worker.spdx": 1, "blog.spdx.json": 0}
 
     assert warning in run.warnings
@@ -48,7 +48,7 @@ def test_collapsed_counts_store_the_findings_of_applications_alone(monkeypatch, 
     options = {"advisories": EXAMPLE / "advisories", "paths": "collapsed", "protect": []}
     run = vulnspark.run(EXAMPLE / "sboms", tmp_path / "run", **options)
     assert set(run.table("application_findings")["name"]) == set(FINDINGS)
-    assert sum(on_page(run, "findings").values()) == run.table("advisories")["any_steps"].sum() > 0
+    assert sum(on_page(run, "advisories").values()) == run.table("advisories")["any_steps"].sum() > 0
 
 
 class Format2Fleet:
@@ -76,7 +76,7 @@ class Format2Fleet:
 def test_a_run_of_format_2_shows_counts_only_if_its_table_is_whole(tmp_path, rows_kept, findings):
     fleet = Format2Fleet(tmp_path)
     fleet.change_table("exposed", lambda table: table.slice(0, rows_kept))
-    assert on_page(fleet.open(), "findings") == findings
+    assert on_page(fleet.open(), "advisories") == findings
 
 
 @pytest.mark.parametrize(
@@ -88,4 +88,4 @@ def test_with_weights_a_count_of_zero_may_hide_a_cut_in_format_2(monkeypatch, tm
     fleet.stage["settings"]["weights"] = weights
     fleet.change_table("exposed", lambda table: table.slice(0, 3))
     fleet.change_table("advisories", lambda table: table.drop_columns("any_steps").append_column("any_steps", [[3, 0]]))
-    assert on_page(fleet.open(), "findings")["shop.cdx.json"] == (1 if is_known else None)
+    assert on_page(fleet.open(), "advisories")["shop.cdx.json"] == (1 if is_known else None)
