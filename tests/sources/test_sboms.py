@@ -136,7 +136,11 @@ def test_kinds_leave_out_what_only_development_needs(tmp_path, how):
 
 @pytest.mark.parametrize(
     "mark",
-    [{"scope": "optional"}, {"properties": [{"name": "cdx:poetry:group", "value": name} for name in ("dev", "main")]}],
+    [
+        {"scope": "optional"},
+        {"properties": [{"name": "cdx:poetry:group", "value": name} for name in ("dev", "server")]},
+        {"properties": [{"name": "cdx:cargo:dependencyKind", "value": name} for name in ("dev", "runtime")]},
+    ],
 )
 def test_what_may_be_there_at_run_time_stays(tmp_path, mark):
     assert len(labels_in(ingest(tmp_path, {"app": marked_cyclonedx(mark)}, kinds="runtime"))) == 4

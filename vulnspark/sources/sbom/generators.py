@@ -32,7 +32,7 @@ _KINDS_BY_PROPERTY = {
     "cdx:cargo:dependencyKind": {"dev": DEVELOPMENT, "build": BUILD},
 }
 # The values of those properties that put a component in the product, whichever other groups it is in.
-_RUNTIME_GROUPS = ("main", "default")
+_RUNTIME_GROUPS = ("main", "default", "runtime", "compile")
 # The kinds for CycloneDX's own field `scope`. An optional component may well be installed, so it marks nothing.
 _KIND_OF_SCOPE = {"excluded": DEVELOPMENT, "required": RUNTIME}
 
@@ -69,8 +69,9 @@ def _kind_in(scope: str | None, properties: tuple[Property, ...]) -> str | None:
     marks = [(name, str(value).lower()) for name, value in properties if name in _KINDS_BY_PROPERTY]
     if any(value in _RUNTIME_GROUPS for _, value in marks):
         return RUNTIME
-    kinds = (_KINDS_BY_PROPERTY[name].get(value) for name, value in marks)
-    return next(filter(None, kinds), None) or _KIND_OF_SCOPE.get(str(scope))
+    kinds = [_KINDS_BY_PROPERTY[name].get(value) for name, value in marks]
+    # A group of the project's own naming may be for run time too.
+    return kinds[0] if kinds and all(kinds) else _KIND_OF_SCOPE.get(str(scope))
 
 
 def with_source_info(component: Component, source_info: str) -> Component:
