@@ -1,3 +1,3 @@
 """The release number, which `setup.cfg` and each manifest read."""
 
-VERSION = "0.4.0"
+VERSION = "0.5.0"
