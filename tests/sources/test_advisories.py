@@ -116,3 +116,23 @@ def test_a_record_is_a_notice_only_if_it_is_one_for_every_package(tmp_path):
 )
 def test_a_distributions_record_is_known_by_the_flaws_that_it_fixes(tmp_path, ecosystem, fields, other_ids):
     assert read_record(tmp_path, affected=[section(ecosystem=ecosystem)], **fields).other_ids == other_ids
+
+
+@pytest.mark.parametrize(
+    ("upstream", "severity"), [(["CVE-1"], "low"), (["CVE-1", "CVE-2"], "high"), (["CVE-1", "CVE-3"], None)]
+)
+def test_an_update_is_as_grave_as_the_flaws_that_it_fixes_if_all_are_rated(tmp_path, upstream, severity):
+    records = [
+        {"id": f"DEBIAN-{cve}", "upstream": [cve], "affected": [section(ecosystem_specific={"urgency": urgency})]}
+        for cve, urgency in {"CVE-1": "low", "CVE-2": "high", "CVE-3": "not yet assigned"}.items()
+    ]
+    (tmp_path / "a.json").write_text(
+        json.dumps([*records, {"id": "DSA-1", "upstream": upstream, "affected": [section()]}])
+    )
+    update = read_advisories(LocalLocation(tmp_path)).advisories[-1]
+    assert update.rating_of(update.affected).severity == severity
+
+
+def test_almalinux_rates_a_record_in_its_summary(tmp_path):
+    assert read_record(tmp_path, id="ALSA-1", summary="Important: zlib security update").rating.severity == "high"
+    assert read_record(tmp_path, summary="Low: a word that is no rating here").rating.severity is None

@@ -15,6 +15,7 @@ from vulnspark.advisories.affected import Affected
 from vulnspark.advisories.aliases import merge_aliases
 from vulnspark.advisories.ranges import VersionRange
 from vulnspark.advisories.severity import CvssScore, Rating, combined, normal_severity
+from vulnspark.advisories.updates import with_ratings_of_flaws
 from vulnspark.ecosystems import named
 from vulnspark.ecosystems.purl import parse_purl
 from vulnspark.errors import InputError
@@ -33,6 +34,8 @@ _LONGEST_SUMMARY = 200
 _REPLY_KEYS = {"vulns", "next_page_token"}
 # The keys under which databases state a severity in words. `urgency` is Debian's.
 _SEVERITY_KEYS = ("severity", "ubuntu_priority", "urgency")
+# How the ids start of the records that AlmaLinux and Rocky Linux rate in their summary.
+_RATED_IN_SUMMARY = ("ALSA-", "RLSA-")
 
 JsonObject = dict[str, Any]
 
@@ -55,7 +58,7 @@ def read_advisories(location: Location) -> AdvisorySet:
     if not has_sound_file and advisory_set.read == len(advisory_set.malformed):
         cause = advisory_set.malformed[0] if advisory_set.malformed else f"{location} holds no JSON or YAML file"
         raise InputError(cause, remedy="Check the path.")
-    advisory_set.advisories = merge_aliases(advisory_set.advisories)
+    advisory_set.advisories = with_ratings_of_flaws(merge_aliases(advisory_set.advisories))
     return advisory_set
 
 
@@ -137,7 +140,7 @@ def _records_in(document: Any) -> list[Any]:
 def _parse_record(record: JsonObject) -> Advisory:
     """Return the advisory of one record. A record of the wrong shape raises whichever built-in error it runs into."""
     sections = record.get("affected") or []
-    rating = _rating(record)
+    rating = combined([_rating(record), _rating_in_summary(record)])
     affected = [_parse_affected(section, rating) for section in sections if section.get("package")]
     summary = record.get("summary") or record.get("details") or ""
     return Advisory(
@@ -204,6 +207,12 @@ def _rating(section: JsonObject) -> Rating:
         words += [specifics.get(name) for name in _SEVERITY_KEYS]
     stated = [Rating(stated=normal_severity(word)) for word in words if isinstance(word, str)]
     return combined([*stated, *(Rating(cvss=_cvss_score(severity)) for severity in severities)])
+
+
+def _rating_in_summary(record: JsonObject) -> Rating:
+    """Return the rating of a record that gives it only in its summary, as in "Moderate: curl security update"."""
+    word, colon, _ = (record.get("summary") or "").partition(": ")
+    return Rating(normal_severity(word)) if colon and record["id"].startswith(_RATED_IN_SUMMARY) else Rating()
 
 
 def _informational(record: JsonObject, sections: list[JsonObject]) -> str | None:
