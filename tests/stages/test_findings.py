@@ -228,3 +228,17 @@ def test_a_question_about_one_flaw_does_not_get_another_through_their_umbrella(t
     for options in ({}, {"advisories": advisories}):
         found = {name: list(vulnspark.impact(run, name, **options)["findings"]["id"]) for name in ("CVE-1", "GO-1")}
         assert found == {"CVE-1": [], "GO-1": ["GHSA-2"]}
+
+
+@pytest.mark.parametrize(
+    ("fields", "fixed"),
+    [
+        ({"database_specific": {"last_known_affected_version_range": "< 2.0.0"}}, None),
+        ({"ecosystem_specific": {"custom_ranges": flaw("A")["affected"][0]["ranges"]}}, "2.0.0"),
+    ],
+)
+def test_an_open_range_is_unjudged_beyond_the_versions_that_are_known(tmp_path, fields, fixed):
+    run = ingest(tmp_path, {"old": cyclonedx("npm/zip@1.0.0"), "new": cyclonedx("npm/zip@2.0.0")})
+    answer = ask(run, tmp_path, advisory("A", "zip", "introduced 0", ecosystem="npm", **fields))
+    assert rows(answer["findings"], "name", "fixed_in") == [["old", fixed]]
+    assert list(answer["unjudged"]["name"]) == ["new"]

@@ -12,6 +12,9 @@ class Affected(NamedTuple):
 
     `ecosystem` is as the advisory writes it, so it may include a distribution's release, as in `Debian:12`. `rating`
     is the package's own, or else that of the record that names it.
+
+    Where a database cannot say in `ranges` where the flaw ends, it leaves them open, and gives the versions that are
+    known to be affected elsewhere. Those are the `known_ranges`.
     """
 
     ecosystem: str
@@ -19,6 +22,7 @@ class Affected(NamedTuple):
     versions: tuple[str, ...] = ()
     ranges: tuple[VersionRange, ...] = ()
     rating: Rating = Rating()
+    known_ranges: tuple[VersionRange, ...] = ()
 
     @property
     def platform(self) -> str:

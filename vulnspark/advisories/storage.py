@@ -66,15 +66,25 @@ def _affected_as_json(affected: Affected, with_versions: bool) -> JsonObject:
     stored: JsonObject = {"ecosystem": affected.ecosystem, "name": affected.name}
     if with_versions:
         stored["versions"] = affected.versions
-        stored["ranges"] = [{"type": written.type, "events": written.events} for written in affected.ranges]
+        stored["ranges"] = [written._asdict() for written in affected.ranges]
+        stored["known_ranges"] = [written._asdict() for written in affected.known_ranges]
         stored |= _rating_as_json(affected.rating)
     return stored
 
 
 def _affected_from_json(stored: JsonObject) -> Affected:
-    ranges = [VersionRange(one["type"], tuple(map(tuple, one["events"]))) for one in stored.get("ranges", ())]
-    versions = tuple(stored.get("versions", ()))
-    return Affected(stored["ecosystem"], stored["name"], versions, tuple(ranges), _rating_from_json(stored))
+    return Affected(
+        stored["ecosystem"],
+        stored["name"],
+        tuple(stored.get("versions", ())),
+        tuple(map(_range_from_json, stored.get("ranges", ()))),
+        _rating_from_json(stored),
+        tuple(map(_range_from_json, stored.get("known_ranges", ()))),
+    )
+
+
+def _range_from_json(stored: JsonObject) -> VersionRange:
+    return VersionRange(stored["type"], tuple(map(tuple, stored["events"])))
 
 
 def _rating_as_json(rating: Rating) -> JsonObject:

@@ -33,12 +33,15 @@ class VersionRule:
     def judge(self, version: str | None) -> Verdict:
         """Return the verdict on a version. None stands for one that is not known."""
         if version not in self._verdicts:
-            self._verdicts[version] = self._judge(version)
+            verdict = self._judge(version)
+            is_in_doubt = verdict is Verdict.AFFECTED and self._is_beyond_what_is_known(version)
+            self._verdicts[version] = Verdict.UNJUDGED if is_in_doubt else verdict
         return self._verdicts[version]
 
     def fixes_above(self, version: str) -> list[str]:
         """Return the fixed versions that are higher than an affected one."""
         fixes = [fixed for timeline in self._timelines for fixed in timeline.fixes_above(version)]
+        fixes = fixes or [fixed for timeline in self._known_timelines for fixed in timeline.fixes_above(version)]
         if fixes or named(self.affected.platform).versions.has_own_order:
             return fixes
         # Without an order, a fix is known to be higher only if it ends the one stretch of affected versions.
@@ -55,6 +58,10 @@ class VersionRule:
     @cached_property
     def _timelines(self) -> list[Timeline]:
         return [Timeline(self.affected.platform, written) for written in self.affected.ranges if written.type != GIT]
+
+    @cached_property
+    def _known_timelines(self) -> list[Timeline]:
+        return [Timeline(self.affected.platform, written) for written in self.affected.known_ranges]
 
     @cached_property
     def _listed_texts(self) -> set[str]:
@@ -77,6 +84,15 @@ class VersionRule:
         if any(answers):
             return Verdict.AFFECTED
         return Verdict.UNJUDGED if not answers or None in answers else Verdict.NOT_AFFECTED
+
+    def _is_beyond_what_is_known(self, version: str | None) -> bool:
+        """Return whether an affected version is so only because its range was left open."""
+        if not self._known_timelines:
+            return False
+        if not version:
+            return True
+        has_fix = any(timeline.fixes_above(version) for timeline in self._timelines)
+        return not has_fix and not any(timeline.contains(version) for timeline in self._known_timelines)
 
     def _is_listed(self, version: str) -> bool | None:
         """Return whether a version is among those listed, or None if it cannot be compared with them."""

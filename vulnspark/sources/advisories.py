@@ -36,6 +36,8 @@ _REPLY_KEYS = {"vulns", "next_page_token"}
 _SEVERITY_KEYS = ("severity", "ubuntu_priority", "urgency")
 # How the ids start of the records that AlmaLinux and Rocky Linux rate in their summary.
 _RATED_IN_SUMMARY = ("ALSA-", "RLSA-")
+# How GitHub writes the last known affected version, as in "< 0.19.3".
+_UPPER_BOUND = re.compile(r"<(?P<is_included>=?)\s*(?P<version>\S+)")
 
 JsonObject = dict[str, Any]
 
@@ -184,7 +186,17 @@ def _parse_affected(section: JsonObject, record_rating: Rating) -> Affected:
         tuple(map(_text, section.get("versions") or [])),
         tuple(map(_parse_range, section.get("ranges") or [])),
         Rating(own.stated, own.cvss or record_rating.cvss) if own.severity else record_rating,
+        _known_ranges(section),
     )
+
+
+def _known_ranges(section: JsonObject) -> tuple[VersionRange, ...]:
+    """Return the ranges that Go's database gives as `custom_ranges`, or GitHub's as the last known affected version."""
+    last_known = (section.get("database_specific") or {}).get("last_known_affected_version_range")
+    if bound := _UPPER_BOUND.fullmatch(str(last_known)):
+        end = ("last_affected" if bound["is_included"] else "limit", bound["version"])
+        return (VersionRange("ECOSYSTEM", (("introduced", "0"), end)),)
+    return tuple(map(_parse_range, (section.get("ecosystem_specific") or {}).get("custom_ranges") or []))
 
 
 def _parse_range(written: JsonObject) -> VersionRange:

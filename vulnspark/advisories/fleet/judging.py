@@ -27,6 +27,7 @@ class Doubt(StrEnum):
     NO_VERSIONS_ADVISED = "The advisory gives no versions, or only Git commits."
     NO_ORDER = "The order of versions in this ecosystem is not known."
     CANNOT_COMPARE = "The version cannot be compared with those in the advisory."
+    BEYOND_KNOWN = "The advisory leaves its range open, but the version is beyond those that it knows to be affected."
     RELEASE = "The verdict depends on the distribution's release, variant or stream, which the SBOM does not settle."
     SOURCE_EPOCH = "The SBOM does not give the epoch of the source package."
 
@@ -125,7 +126,7 @@ def _doubt_about_version(rules: list[VersionRule], version: str | None) -> Doubt
         return Doubt.NOT_A_VERSION
     if "ECOSYSTEM" in range_types and not named(platform).versions.has_own_order:
         return Doubt.NO_ORDER
-    return Doubt.CANNOT_COMPARE
+    return Doubt.BEYOND_KNOWN if any(rule.affected.known_ranges for rule in rules) else Doubt.CANNOT_COMPARE
 
 
 def _doubt_about_rpm(rules: list[VersionRule], version: str | None, is_of_source: bool) -> Doubt | None:
