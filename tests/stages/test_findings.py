@@ -72,6 +72,10 @@ def test_each_release_has_its_own_fix_and_severity(tmp_path):
         ("rpm/rocky/node@18.1-1.module%2Bel9.1", "Rocky Linux:9", "node", "20.1-1.module+el9.1", "unjudged"),
         ("rpm/rocky/node@20.0-1.module%2Bel9.1", "Rocky Linux:9", "node", "20.1-1.module+el9.1", "findings"),
         ("rpm/centos/zip@1-1.el7", "Red Hat:enterprise_linux:7", "zip", "1-2", "unchecked"),
+        ("rpm/rocky/ruby@3.1.5-1.module%2Bel9.1", "Rocky Linux:9", "ruby", "3.3.1-1.module+el9.1", "unjudged"),
+        ("rpm/openeuler/zip@1-1?epoch=1", "openEuler:22.03-LTS", "zip", "1-2", "unjudged"),
+        ("rpm/openeuler/zip@1-2?epoch=1", "openEuler:22.03-LTS", "zip", "1-2", None),
+        ("githubactions/acme/build@0123456", "GitHub Actions", "acme/build", "4.1.3", "unjudged"),
         ("deb/ubuntu/zip@1-1?distro=bionic", "Ubuntu:Pro:18.04:LTS", "zip", "1-1+esm1", "findings"),
     ],
 )
@@ -242,3 +246,9 @@ def test_an_open_range_is_unjudged_beyond_the_versions_that_are_known(tmp_path, 
     answer = ask(run, tmp_path, advisory("A", "zip", "introduced 0", ecosystem="npm", **fields))
     assert rows(answer["findings"], "name", "fixed_in") == [["old", fixed]]
     assert list(answer["unjudged"]["name"]) == ["new"]
+
+
+def test_a_local_build_is_affected_as_its_release_is(tmp_path):
+    record = advisory("A", "torch", "introduced 0", "last_affected 2.5.1", ecosystem="PyPI")
+    findings = ask(ingest(tmp_path, {"app": cyclonedx("pypi/torch@2.5.1%2Bcpu")}), tmp_path, record)["findings"]
+    assert list(findings["version"]) == ["2.5.1+cpu"]

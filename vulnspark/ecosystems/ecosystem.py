@@ -53,6 +53,9 @@ class Ecosystem:
     advises_binaries: bool = False
     """Whether a distribution's advisories may name a binary package. Most name only the source package."""
 
+    advises_without_epochs: bool = False
+    """Whether its advisories write versions without their epoch, although its packages may have one."""
+
     versions: Versioning = field(default_factory=Versioning)
     """Its order of versions and its syntax of requirements. `Versioning` states the contract that these must keep."""
 

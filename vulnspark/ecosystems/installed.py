@@ -14,8 +14,8 @@ _ONE_VERSION = re.compile(r"[0-9A-Za-z][0-9A-Za-z.+_:~^!-]*")
 _INCOMPLETE = re.compile(r"^[0-9.]+\.[xX](?![A-Za-z0-9])|\.\+|\.\.|[.+_:-]$")
 # A commit or a digest. A date with a letter after it, as in 20230311a, is neither.
 _HASH = re.compile(r"(?![0-9]+[a-f]?$)(?:[a-z0-9]+:(?=[0-9a-f]{32}))?[0-9a-f]{7,}")
-# The first one or two numbers of a semantic version.
-_FIRST_NUMBERS = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+# The first one or two numbers of a semantic version. Seven digits or more may be a commit.
+_FIRST_NUMBERS = re.compile(r"[0-9]{1,6}(?:\.[0-9]+)?")
 
 
 def is_exact(platform: str, version: str) -> bool:

@@ -47,7 +47,7 @@ ECOSYSTEMS = (
     Ecosystem("rpm", "rpm", versions=_VERSIONS),  # An RPM whose distribution is not known.
     Ecosystem("almalinux", "rpm", ("alma",), advises_binaries=True, versions=_VERSIONS),
     Ecosystem("mageia", "rpm", versions=_VERSIONS),
-    Ecosystem("openeuler", "rpm", versions=_VERSIONS),
+    Ecosystem("openeuler", "rpm", advises_without_epochs=True, versions=_VERSIONS),
     Ecosystem(
         "opensuse",
         "rpm",

@@ -15,8 +15,10 @@ from vulnspark.ecosystems.installed import is_exact, is_series
 
 # A number that is higher than any in a real version.
 _HIGHEST_NUMBER = 10**18
-# The first number of an RPM from one of Red Hat's module streams, as in 1:18.19.0-1.module+el9.3.0+21+abc.
-_MODULE_STREAM = re.compile(r"(?:[0-9]+:)?([0-9]+)[^-]*-.*\.module[+_]el")
+# The first numbers of an RPM from one of Red Hat's module streams, as in 1:18.19.0-1.module+el9.3.0+21+abc.
+_MODULE_STREAM = re.compile(r"(?:[0-9]+:)?(?P<major>[0-9]{1,9})(?P<minor>\.[0-9]+)?[^-]*-.*\.module[+_]el")
+# From this major version on, as for Node.js 18 or PostgreSQL 13, it names the stream alone. Ruby's are 3.1 and 3.3.
+_LOWEST_MAJOR_STREAM = 11
 
 
 class Doubt(StrEnum):
@@ -29,6 +31,7 @@ class Doubt(StrEnum):
     CANNOT_COMPARE = "The version cannot be compared with those in the advisory."
     BEYOND_KNOWN = "The advisory leaves its range open, but the version is beyond those that it knows to be affected."
     RELEASE = "The verdict depends on the distribution's release, variant or stream, which the SBOM does not settle."
+    ADVISED_EPOCH = "The package has an epoch, and the advisory may have left that out."
     SOURCE_EPOCH = "The SBOM does not give the epoch of the source package."
 
 
@@ -60,11 +63,13 @@ def judge_component(
         return None
     rules = [rule for rule, fit in zip(rules, fits, strict=True) if fit is best_fit]
     source_version = identity.source_version if is_source else None
-    version = source_version or identity.version
+    version = _as_advised(rules, source_version or identity.version)
     fitting = [rule.affected for rule in rules]
 
     verdicts = {_judge_text(rules_of_release, version) for rules_of_release in _by_release(rules)}
     if verdicts == {Verdict.NOT_AFFECTED}:
+        if _is_safe_only_by_its_epoch(rules, version):
+            return Judgement(Verdict.UNJUDGED, advisory.rating_of(fitting), doubt=Doubt.ADVISED_EPOCH)
         return Judgement(Verdict.NOT_AFFECTED, advisory.rating_of(fitting))
     if Verdict.UNJUDGED in verdicts:
         doubt: Doubt | None = _doubt_about_version(rules, version)
@@ -78,6 +83,14 @@ def judge_component(
     affecting = [rule.affected for rule in rules if _judge_text([rule], version) is Verdict.AFFECTED]
     fixed_in = lowest_fix(rules, version) if version else None
     return Judgement(Verdict.AFFECTED, advisory.rating_of(affecting, fitting), fixed_in)
+
+
+def _as_advised(rules: list[VersionRule], version: str | None) -> str | None:
+    """Return a version without PyPI's local label, as in 2.5.1+cpu, unless the advisory tells such builds apart."""
+    if not version or "+" not in version or rules[0].affected.platform != "pypi":
+        return version
+    tells_apart = any("+" in mentioned for rule in rules for mentioned in rule.mentioned_versions)
+    return version if tells_apart or key_of("pypi", version) is None else version.partition("+")[0]
 
 
 def _by_release(rules: list[VersionRule]) -> list[list[VersionRule]]:
@@ -143,6 +156,16 @@ def _doubt_about_rpm(rules: list[VersionRule], version: str | None, is_of_source
     return Doubt.SOURCE_EPOCH if is_of_source and has_epoch and ":" not in version else None
 
 
+def _is_safe_only_by_its_epoch(rules: list[VersionRule], version: str | None) -> bool:
+    """Return whether a version would be affected without its epoch, where advisories are known to leave epochs out."""
+    if not version or ":" not in version or not named(rules[0].affected.platform).advises_without_epochs:
+        return False
+    gives_epoch = any(":" in mentioned for rule in rules for mentioned in rule.mentioned_versions)
+    return not gives_epoch and judge_version(rules, version.partition(":")[2]) is Verdict.AFFECTED
+
+
 def _stream_of(version: str) -> str | None:
     stream = _MODULE_STREAM.match(version)
-    return stream[1] if stream else None
+    if stream is None:
+        return None
+    return stream["major"] if int(stream["major"]) >= _LOWEST_MAJOR_STREAM else f"{stream['major']}{stream['minor']}"
