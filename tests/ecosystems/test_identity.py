@@ -24,6 +24,7 @@ from vulnspark.ecosystems.installed import is_exact
         ("golang/golang.org/toolchain@v0.0.1-go1.21.4.linux-amd64", {}, "go toolchain 1.21.4"),
         ("golang/example.org/a@v1.0.0#b", {"name": "example.org/a/b"}, "go example.org/a/b 1.0.0"),
         ("golang/example.org/a@v1.0.0#b", {"name": "example.org/a"}, "go example.org/a 1.0.0"),
+        ("golang/example.org/example.org@v1.0.0", {"name": "example.org"}, "go example.org 1.0.0"),
         ("golang/example.org/a@v2.0.0#v2", {"name": "a"}, "go example.org/a/v2 2.0.0"),
         ("golang/example.org/a@v0.0.0-00010101000000-000000000000", {}, "go example.org/a None"),
         ("rpm/rhel/zip@1-1?epoch=2", {}, "redhat zip 2:1-1"),

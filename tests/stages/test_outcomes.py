@@ -14,6 +14,7 @@ from tests.fleets import ask, cyclonedx, ingest, write
 from tests.registries import advisory
 from vulnspark.advisories.advisory import Advisory
 from vulnspark.advisories.affected import Affected
+from vulnspark.advisories.fleet.components import KnownAs
 from vulnspark.advisories.fleet.judging import judge_component
 from vulnspark.advisories.ranges import VersionRange
 from vulnspark.advisories.verdicts import Verdict, VersionRule
@@ -145,7 +146,7 @@ def affected_components(draw):
 
 def verdict_on(version, affected):
     identity = identify(Component("zip", version, "pkg:" + purl_of(affected.ecosystem, "zip", version)))
-    return judge_component(Advisory(["A"]), [VersionRule(affected)], identity, is_source=True).verdict
+    return judge_component(Advisory(["A"]), [VersionRule(affected)], identity, KnownAs.SOURCE).verdict
 
 
 @settings(derandomize=True, max_examples=400, deadline=None)

@@ -14,8 +14,8 @@ from vulnspark.ecosystems.purl import Package, parse_purl, with_epoch
 UNKNOWN_PLATFORM = "unknown"
 """The platform of a component without a package URL. No advisory can match it."""
 
-IMAGE_PLATFORMS = ("oci", "docker")
-"""The platforms of container images. An image is no package: its SBOM lists what has to be checked instead."""
+PRODUCT_PLATFORMS = ("oci", "docker", "swid")
+"""The platforms of images and other whole products. Such a one is no package: its SBOM lists what is to be checked."""
 
 # The name of a component that has neither a package URL nor a name.
 _NO_NAME = "(no name)"
@@ -26,6 +26,9 @@ _VERSION_PREFIX = re.compile(r"^(?:==?\s*)?(?:v|go)?(?=\d)")
 # The signs of a requirement, such as ^1.2, >= 1.2 or 1.*.
 _REQUIREMENT = re.compile(r"^[~^<>\[(]|\*|\|\|")
 
+# What stands as the version of an npm package that is installed under another name.
+_NPM_ALIAS = re.compile(r"npm:(.+)@(.+)")
+
 # How the package URLs of distributions start, including those that have no rules of their own here.
 _DISTRIBUTION_PURLS = tuple(f"pkg:{name}/" for name in DISTRIBUTION_TYPES)
 # The qualifiers of a package URL in which generators give a source package, and the release of a distribution.
@@ -33,6 +36,8 @@ _SOURCE_QUALIFIERS = ("upstream", "source", "sourcerpm", "origin")
 _DISTRO_QUALIFIERS = ("distro", "distro_name", "os_version")
 _SOURCE_RPM = re.compile(r"(?P<name>.+)-(?P<version>[^-]+-[^-]+)\.(?:no)?src(?:\.rpm)?")
 _SOURCE_AND_VERSION = re.compile(r"(?P<name>[^@ ]+)(?:@| \()(?P<version>[^)]+)\)?")
+# The source package that only signs a kernel. Advisories name the kernel's own, whose version the binary has.
+_SIGNED_KERNEL = re.compile(r"linux-signed(?:-(?:amd64|arm64|i386)|(?P<flavour>-.+))?")
 # What Debian adds to a version when it builds the same source again.
 _REBUILD = re.compile(r"\+b[0-9]+$")
 
@@ -94,7 +99,10 @@ def identify(component: Component, systems: tuple[str, ...] = ()) -> Identity:
     if ecosystem.platform == "go":
         name, version = go.module_and_version(_go_module(component, package), version)
     elif ecosystem.platform == "npm":
-        name = _with_capitals(name, component.name)
+        alias = _NPM_ALIAS.fullmatch(version or "")
+        name, version = alias.groups() if alias else (_with_capitals(name, component.name), version)
+    elif ecosystem.platform == "pypi":
+        name = name.partition("[")[0]  # celery[redis] is celery with an extra.
     elif ecosystem.platform == "rubygems" and version:
         version = rubygems.without_platform(version)
     elif ecosystem.platform == actions.REPOSITORIES and component.is_action:
@@ -131,6 +139,8 @@ def _go_module(component: Component, package: Package) -> str:
     By the specification, a subpath is a folder inside the module. Syft puts the rest of the module's own path there,
     and then gives the whole path as the component's name.
     """
+    if component.name and package.name == f"{component.name}/{component.name}":  # Syft once wrote a bare host twice.
+        return component.name
     if not package.subpath or not component.name or re.match(r"v[0-9]+(?:/|$)", package.subpath):
         return package.name
     if component.name.lower() == package.name.lower():
@@ -174,6 +184,8 @@ def _source_of(
     if source and (both := _SOURCE_RPM.fullmatch(source) or _SOURCE_AND_VERSION.fullmatch(source)):
         source, source_version = both["name"], both["version"]
 
+    if source and ecosystem.purl == "deb" and (signed := _SIGNED_KERNEL.fullmatch(source)):
+        source, source_version = f"linux{signed['flavour'] or ''}", None
     if not source_version and version and ecosystem.purl == "deb":
         source_version = _REBUILD.sub("", version)
     if version and source_version == version.partition(":")[2]:

@@ -1,11 +1,13 @@
 """A fleet's components, and the search among them for those that an advisory names."""
 
 from collections.abc import Iterable
+from enum import IntEnum, auto
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from vulnspark.advisories.affected import Affected
 from vulnspark.arrays import IntArray
 from vulnspark.ecosystems import advising, named
 from vulnspark.ecosystems.identity import Identity
@@ -18,11 +20,24 @@ NameKey = tuple[str, str]
 """A platform and a name, in the form that is the same in an advisory and in an SBOM."""
 
 
+class KnownAs(IntEnum):
+    """How an advisory knows a component. Of several ways, the lowest is the most exact."""
+
+    BINARY = auto()
+    """By its own name, although it is built from a source package of another."""
+
+    SOURCE = auto()
+    """By the name of its source package, which for most components is their own."""
+
+    ARTIFACT = auto()
+    """By its Maven artifact alone, because its generator seems to have guessed the group."""
+
+
 class Listing(NamedTuple):
-    """One name under which advisories may know a component. `is_source` says that it is that of its source package."""
+    """One name under which advisories may know a component."""
 
     component: int
-    is_source: bool
+    known_as: KnownAs
 
 
 def name_key(platform: str, name: str) -> NameKey:
@@ -69,9 +84,12 @@ class Components:
         version = self.identities[component].version
         return self.package_name(component) + (f"@{version}" if version else "")
 
-    def known_as(self, key: NameKey) -> list[Listing]:
-        """Return the components that advisories mean by a name."""
-        return self._listings.get(key, [])
+    def named_by(self, affected: Affected) -> list[Listing]:
+        """Return the components that an advisory may mean by one of its packages."""
+        listings = self._listings.get(name_key(*affected.package), [])
+        if affected.platform == "maven":
+            return listings + self._listings.get(name_key("maven", _without_group(affected.name)), [])
+        return listings
 
     def spelled(self, key: NameKey) -> list[int]:
         """Return the components that have a name themselves, whatever their source package is."""
@@ -97,9 +115,21 @@ class Components:
             identity = self.identities[component]
             # A run of an earlier release may give several source packages, with spaces between.
             sources = identity.source.split(" ") if identity.source else [identity.package]
-            names = [(source, True) for source in sources]
+            names = [(source, KnownAs.SOURCE) for source in sources]
             if identity.package not in sources and not named(identity.platform).advises_only_sources:
-                names.append((identity.package, False))
-            for name, is_source in names:
-                listings.setdefault(name_key(identity.platform, name), []).append(Listing(component, is_source))
+                names.append((identity.package, KnownAs.BINARY))
+            if identity.platform == "maven" and _has_guessed_group(identity.package):
+                names.append((_without_group(identity.package), KnownAs.ARTIFACT))
+            for name, known_as in names:
+                listings.setdefault(name_key(identity.platform, name), []).append(Listing(component, known_as))
         return listings
+
+
+def _has_guessed_group(name: str) -> bool:
+    """Return whether a Maven group looks made up from the artifact's name, as Syft does for a jar without a POM."""
+    group, _, artifact = name.partition(":")
+    return group == artifact or ("-" in artifact and group.endswith(f".{artifact}"))
+
+
+def _without_group(name: str) -> str:
+    return ":" + name.partition(":")[2]

@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from vulnspark.advisories.advisory import Advisory
+from vulnspark.advisories.fleet.components import KnownAs
 from vulnspark.advisories.ranges import GIT
 from vulnspark.advisories.severity import Rating
 from vulnspark.advisories.verdicts import Verdict, VersionRule, judge_version, lowest_fix
@@ -31,6 +32,7 @@ class Doubt(StrEnum):
     CANNOT_COMPARE = "The version cannot be compared with those in the advisory."
     BEYOND_KNOWN = "The advisory leaves its range open, but the version is beyond those that it knows to be affected."
     RELEASE = "The verdict depends on the distribution's release, variant or stream, which the SBOM does not settle."
+    GROUP = "The advisory names this artifact in another Maven group, and the group in the SBOM looks like a guess."
     ADVISED_EPOCH = "The package has an epoch, and the advisory may have left that out."
     SOURCE_EPOCH = "The SBOM does not give the epoch of the source package."
 
@@ -50,11 +52,11 @@ def build_of_component(identity: Identity) -> Build:
 
 
 def judge_component(
-    advisory: Advisory, rules: list[VersionRule], identity: Identity, is_source: bool
+    advisory: Advisory, rules: list[VersionRule], identity: Identity, known_as: KnownAs
 ) -> Judgement | None:
     """Return the verdict of an advisory's rules for one package, or None if they are all for other releases.
 
-    `is_source` says that the rules are about the component's source package, whose version may be another.
+    `known_as` says how the rules name the component. Its source package may have another version than it has.
     """
     build = build_of_component(identity)
     fits = [fit_of(rule.affected.ecosystem, build) for rule in rules]
@@ -62,7 +64,7 @@ def judge_component(
     if best_fit is Fit.NONE:
         return None
     rules = [rule for rule, fit in zip(rules, fits, strict=True) if fit is best_fit]
-    source_version = identity.source_version if is_source else None
+    source_version = identity.source_version if known_as is KnownAs.SOURCE else None
     version = _as_advised(rules, source_version or identity.version)
     fitting = [rule.affected for rule in rules]
 
@@ -73,6 +75,8 @@ def judge_component(
         return Judgement(Verdict.NOT_AFFECTED, advisory.rating_of(fitting))
     if Verdict.UNJUDGED in verdicts:
         doubt: Doubt | None = _doubt_about_version(rules, version)
+    elif known_as is KnownAs.ARTIFACT:
+        doubt = Doubt.GROUP
     elif len(verdicts) > 1 or best_fit is Fit.DOUBTFUL:
         doubt = Doubt.RELEASE
     else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from vulnspark.advisories.advisory import Advisory
 from vulnspark.advisories.affected import Affected
-from vulnspark.advisories.fleet.components import Components, Listing, name_key
+from vulnspark.advisories.fleet.components import Components, Listing
 from vulnspark.advisories.fleet.judging import Judgement, judge_component
 from vulnspark.advisories.fleet.statement import Statement
 from vulnspark.advisories.fleet.vex import Vex
@@ -36,7 +36,7 @@ def match_fleet(components: Components, advisories: list[Advisory], ecosystems: 
         in_fleet = [
             affected
             for affected in advisory.affected
-            if affected.ecosystem in ecosystems and components.known_as(name_key(*affected.package))
+            if affected.ecosystem in ecosystems and components.named_by(affected)
         ]
         if in_fleet:
             matches[advisory.id] = _match(components, advisory, in_fleet)
@@ -48,15 +48,14 @@ def _match(components: Components, advisory: Advisory, in_fleet: list[Affected])
     rules_of: dict[Listing, list[VersionRule]] = {}
     for affected in in_fleet:
         rule = VersionRule(affected)
-        for listing in components.known_as(name_key(*affected.package)):
+        for listing in components.named_by(affected):
             rules_of.setdefault(listing, []).append(rule)
 
-    # What is said of a binary package comes first, since it is more exact than what is said of its source.
     judgements: dict[int, Judgement] = {}
-    for listing in sorted(rules_of):
-        component, is_source = listing
+    for listing in sorted(rules_of):  # The most exact way to know a component comes first.
+        component, known_as = listing
         if component not in judgements:
-            judgement = judge_component(advisory, rules_of[listing], components.identities[component], is_source)
+            judgement = judge_component(advisory, rules_of[listing], components.identities[component], known_as)
             if judgement:
                 judgements[component] = judgement
 

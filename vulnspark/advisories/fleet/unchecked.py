@@ -1,5 +1,6 @@
 """The table `unchecked`: the components of a fleet that none of the loaded advisories could have matched."""
 
+import re
 from functools import cache
 from typing import NamedTuple
 
@@ -12,11 +13,14 @@ from vulnspark.advisories.fleet.judging import build_of_component
 from vulnspark.advisories.fleet.matching import FleetMatch
 from vulnspark.ecosystems import actions, advising, named, names_a_release
 from vulnspark.ecosystems.distributions import Build, Fit, fit_of
-from vulnspark.ecosystems.identity import IMAGE_PLATFORMS, UNKNOWN_PLATFORM, Identity
+from vulnspark.ecosystems.identity import PRODUCT_PLATFORMS, UNKNOWN_PLATFORM, Identity
 from vulnspark.notes.findings import ReleaseNotStated, UncheckedComponents, WithoutPurl
 from vulnspark.notes.note import Note
 
 _NO_PURL = "The component has no valid package URL."
+
+# What is left in a name when a generator fails to cut off a version or a remark, as in next@13.0.0(react.
+_NOT_IN_A_NAME = re.compile(r"[\s()\[\]<>=]|[^/:]@")
 
 # The most reasons that the warning names.
 _MOST_REASONS = 3
@@ -37,8 +41,8 @@ def list_unchecked(components: Components, matches: list[FleetMatch], ecosystems
     reasons = {component: coverage.gap(components.identities[component]) for component in components.present}
     unchecked = [component for component, reason in reasons.items() if reason and component not in judged]
 
-    is_image = np.array([identity.platform in IMAGE_PLATFORMS for identity in components.identities], bool)
-    is_package = (components.of_part != NO_COMPONENT) & ~(graph.spread.parts.root & is_image[components.of_part])
+    is_product = np.array([identity.platform in PRODUCT_PLATFORMS for identity in components.identities], bool)
+    is_package = (components.of_part != NO_COMPONENT) & ~(graph.spread.parts.root & is_product[components.of_part])
     parts = components.parts_of_all(unchecked)
     parts = parts[is_package[parts]]
     parts = parts[np.argsort(graph.details.applications[parts], kind="stable")]
@@ -70,6 +74,8 @@ class _Coverage:
             return f"None of the advisories is for {identity.platform}."
         if not self._covers(platform, build_of_component(identity)):
             return f"None of the advisories for {platform} is for {identity.distro or 'its release'}."
+        if _NOT_IN_A_NAME.search(identity.package):
+            return "The package URL has more than a name where the name should be."
         if identity.lacks_source:
             return "The SBOM names no source packages, and the advisories name nothing else."
         if identity.platform == actions.REPOSITORIES:

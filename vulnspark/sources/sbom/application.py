@@ -15,6 +15,7 @@ numbered from 1. The columns of `ROW_SCHEMA` are:
 """
 
 import json
+import re
 from collections import defaultdict
 from functools import lru_cache
 from itertools import compress
@@ -89,6 +90,8 @@ _APPLICATION = 0
 # Any real image with this many of a distribution's packages has one whose source package has another name. So a file
 # that names no source package for so many has left them out.
 _PACKAGES_THAT_NEED_A_SOURCE = 20
+# In a smaller file, these names show by themselves that they are unlikely to be a source's, as libssl3 does.
+_SUBPACKAGE = re.compile(r"lib.*[0-9](?:[a-z]|t64)?|.*-(?:libs?|dev|devel|common|bin|utils|data|client|server)")
 
 # How many components a task remembers. Reading a package URL is slow, and applications share most of their components.
 _CACHE_SIZE = 1 << 17
@@ -229,9 +232,14 @@ def _identities_of(sbom: Sbom, refs: list[Ref]) -> list[Identity]:
     platforms = {identity.platform for identity in identities}
     advised_by_source = {platform for platform in platforms if named(platform).advises_only_sources}
     sources = [identity.source for identity in identities if identity.platform in advised_by_source]
-    if len(sources) < _PACKAGES_THAT_NEED_A_SOURCE or any(sources):
+    if not sources or any(sources):
         return identities
-    return [identity._replace(lacks_source=identity.platform in advised_by_source) for identity in identities]
+
+    def lacks_source(identity: Identity) -> bool:
+        needs_one = len(sources) >= _PACKAGES_THAT_NEED_A_SOURCE or _SUBPACKAGE.fullmatch(identity.package)
+        return identity.platform in advised_by_source and bool(needs_one)
+
+    return [identity._replace(lacks_source=lacks_source(identity)) for identity in identities]
 
 
 def _own_identity(sbom: Sbom) -> str | None:

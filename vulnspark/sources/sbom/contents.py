@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 from vulnspark.advisories.fleet.statement import Statement
-from vulnspark.ecosystems.identity import IMAGE_PLATFORMS, Component
+from vulnspark.ecosystems.identity import PRODUCT_PLATFORMS, Component
 
 Ref = Hashable
 """How a file refers to one of its components: a `bom-ref` or an SPDX id. The refs that we make up are tuples."""
@@ -15,7 +15,7 @@ Edge = tuple[Ref, Ref]
 THE_FILE: Ref = ("the file",)
 """The ref of the application, where no component stands for it."""
 
-_IMAGE_PURLS = tuple(f"pkg:{platform}/" for platform in IMAGE_PLATFORMS)
+_PRODUCT_PURLS = tuple(f"pkg:{platform}/" for platform in PRODUCT_PLATFORMS)
 
 
 @dataclass
@@ -111,7 +111,7 @@ class Sbom:
     def list_lone_package(self) -> None:
         """If the SBOM has nothing but the package that it describes, let the file stand for the application."""
         root = self.components.get(self.root)
-        if len(self.components) == 1 and root and root.purl and not str(root.purl).startswith(_IMAGE_PURLS):
+        if len(self.components) == 1 and root and root.purl and not str(root.purl).startswith(_PRODUCT_PURLS):
             self.containments.append((THE_FILE, self.root))
             self.root = THE_FILE
 
