@@ -273,3 +273,14 @@ def test_a_local_build_is_affected_as_its_release_is(tmp_path):
     record = advisory("A", "torch", "introduced 0", "last_affected 2.5.1", ecosystem="PyPI")
     findings = ask(ingest(tmp_path, {"app": cyclonedx("pypi/torch@2.5.1%2Bcpu")}), tmp_path, record)["findings"]
     assert list(findings["version"]) == ["2.5.1+cpu"]
+
+
+def test_a_fix_in_red_hats_extended_stream_puts_the_main_streams_advisory_in_doubt(tmp_path):
+    sboms = {
+        release: cyclonedx(f"rpm/redhat/zip@1-{release}?distro=rhel-9.2") for release in ("3.el9_2.5", "3.el9_2.6")
+    }
+    extended = flaw("RHSA-1", fixed="1-3.el9_2.6", ecosystem="Red Hat:rhel_eus:9.2::baseos", upstream=["CVE-1"])
+    main = flaw("RHSA-2", fixed="1-6.el9_3", ecosystem="Red Hat:enterprise_linux:9::baseos", upstream=["CVE-1"])
+    answer = ask(ingest(tmp_path, sboms), tmp_path, extended, main)
+    assert set(answer["findings"]["name"]) == {"3.el9_2.5"}
+    assert rows(answer["unjudged"], "id", "name") == [["RHSA-2", "3.el9_2.6"]]

@@ -54,6 +54,11 @@ class Advisory:
         """The CVEs among its `names`."""
         return cves_among(self.names)
 
+    @property
+    def all_cves(self) -> set[str]:
+        """Its own CVEs, and those of the flaws upstream."""
+        return self.cves | cves_among(self.upstream)
+
     @cached_property
     def packages(self) -> set[tuple[str, str]]:
         """The platform and name of each package that it names."""

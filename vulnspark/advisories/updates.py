@@ -18,7 +18,7 @@ def with_ratings_of_flaws(advisories: list[Advisory]) -> list[Advisory]:
     """Return the advisories, with each unrated package of an update rated as the gravest of the flaws that it fixes."""
     ratings: dict[_FlawInPackage, Rating] = {}
     for advisory in advisories:
-        cves = advisory.cves | cves_among(advisory.upstream)
+        cves = advisory.all_cves
         for affected in advisory.affected if len(cves) == 1 else ():
             key = (min(cves), affected.ecosystem, affected.name)
             ratings[key] = combined([affected.rating, ratings[key]]) if key in ratings else affected.rating

@@ -51,8 +51,7 @@ _ROLLING_RELEASES = {"sid": "sid", "unstable": "sid", "edge": "edge", "tumblewee
 _RELEASE_IN_VERSION = re.compile(r"[.+~_](?:el|deb(?=[0-9]+u)|mga|oe)([0-9]+(?:sp[0-9]+)?)")
 # The major and minor release for which Red Hat built a package.
 _RED_HAT_MINOR = re.compile(r"[.+]el([0-9]+)[_.]([0-9]+)")
-# The streams in which Red Hat goes on fixing one minor release.
-_EXTENDED_STREAMS = {"eus", "aus", "tus", "e4s", "els"}
+_EXTENDED_STREAM = re.compile(r"(?i)red ?hat:(?:rhel|enterprise_linux)\w*_(?:eus|aus|tus|e4s|els)(?![a-z])")
 
 # The variants whose packages are builds of their own, and say so in their name, their version or their `distro`.
 _OWN_BUILDS = ("fips", "realtime", "bluefield", "micro")
@@ -148,13 +147,18 @@ def fit_of(spelling: str, build: Build) -> Fit:
     return Fit.RELEASE
 
 
+def is_extended_stream(spelling: str) -> bool:
+    """Return whether an ecosystem is a stream in which Red Hat goes on fixing one minor release."""
+    return bool(_EXTENDED_STREAM.match(spelling))
+
+
 def _red_hat_fit(scope: str, build: Build) -> Fit:
     """Return the fit of a Red Hat product, such as `enterprise_linux:9::baseos` or `rhel_eus:9.2::appstream`."""
     product = re.sub(r"(?:^|:)[0-9].*", "", scope)
     release = _release_in("redhat", scope.removeprefix(product))
     if product in ("", "enterprise_linux"):
         return Fit.RELEASE if _may_be_same(release[:1], build.release) else Fit.NONE
-    if product.startswith(("rhel", "enterprise_linux")) and _EXTENDED_STREAMS.intersection(product.split("_")):
+    if is_extended_stream(f"redhat:{scope}"):
         if not _may_be_same(release, build.release):
             return Fit.NONE
         if "eus" in build.variants:

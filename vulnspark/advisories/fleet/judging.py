@@ -10,7 +10,7 @@ from vulnspark.advisories.ranges import GIT
 from vulnspark.advisories.severity import Rating
 from vulnspark.advisories.verdicts import Verdict, VersionRule, judge_version, lowest_fix
 from vulnspark.ecosystems import key_of, named, names_a_release, semver
-from vulnspark.ecosystems.distributions import Build, Fit, build_of, fit_of
+from vulnspark.ecosystems.distributions import Build, Fit, build_of, fit_of, is_extended_stream
 from vulnspark.ecosystems.identity import Identity
 from vulnspark.ecosystems.installed import is_exact, is_series
 
@@ -38,12 +38,16 @@ class Doubt(StrEnum):
 
 
 class Judgement(NamedTuple):
-    """The verdict on a component. An affected one has a `rating` and perhaps a fix, and an unjudged one a `doubt`."""
+    """The verdict on a component. An affected one has a `rating` and perhaps a fix, and an unjudged one a `doubt`.
+
+    `by_own_stream` says that it is not affected according to an entry for the extended stream that it may be from.
+    """
 
     verdict: Verdict
     rating: Rating = Rating()
     fixed_in: str | None = None
     doubt: Doubt | None = None
+    by_own_stream: bool = False
 
 
 def build_of_component(identity: Identity) -> Build:
@@ -72,7 +76,8 @@ def judge_component(
     if verdicts == {Verdict.NOT_AFFECTED}:
         if _is_safe_only_by_its_epoch(rules, version):
             return Judgement(Verdict.UNJUDGED, advisory.rating_of(fitting), doubt=Doubt.ADVISED_EPOCH)
-        return Judgement(Verdict.NOT_AFFECTED, advisory.rating_of(fitting))
+        by_own_stream = best_fit >= Fit.RELEASE and all(is_extended_stream(one.ecosystem) for one in fitting)
+        return Judgement(Verdict.NOT_AFFECTED, advisory.rating_of(fitting), by_own_stream=by_own_stream)
     if Verdict.UNJUDGED in verdicts:
         doubt: Doubt | None = _doubt_about_version(rules, version)
     elif known_as is KnownAs.ARTIFACT:

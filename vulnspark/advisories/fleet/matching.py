@@ -1,5 +1,6 @@
 """Match advisories to a fleet: judge each component that one names, and apply the VEX statements."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from vulnspark.advisories.advisory import Advisory
 from vulnspark.advisories.affected import Affected
 from vulnspark.advisories.fleet.components import Components, Listing
-from vulnspark.advisories.fleet.judging import Judgement, judge_component
+from vulnspark.advisories.fleet.judging import Doubt, Judgement, judge_component
 from vulnspark.advisories.fleet.statement import Statement
 from vulnspark.advisories.fleet.vex import Vex
 from vulnspark.advisories.matching import Match
@@ -40,6 +41,8 @@ def match_fleet(components: Components, advisories: list[Advisory], ecosystems: 
         ]
         if in_fleet:
             matches[advisory.id] = _match(components, advisory, in_fleet)
+    fixed_in_own_stream = _flaws_fixed_in_own_stream(matches.values())
+    matches = {name: _without_backports(components, match, fixed_in_own_stream) for name, match in matches.items()}
     return [_with_vex(_without_members(match, matches), vex) for match in matches.values()]
 
 
@@ -77,6 +80,32 @@ def _match(components: Components, advisory: Advisory, in_fleet: list[Affected])
         judgements=judgements,
         suppressed={},
     )
+
+
+def _flaws_fixed_in_own_stream(matches: Iterable[FleetMatch]) -> dict[int, set[str]]:
+    """Return the CVEs that each component has a fix for, if it is from one of Red Hat's extended streams."""
+    fixed: dict[int, set[str]] = {}
+    for match in matches:
+        for component, judgement in match.judgements.items():
+            if judgement.by_own_stream:
+                fixed.setdefault(component, set()).update(match.advisory.all_cves)
+    return fixed
+
+
+def _without_backports(components: Components, match: FleetMatch, fixed: dict[int, set[str]]) -> FleetMatch:
+    """Put in doubt the components whose own stream has `fixed` these flaws at a lower version, in another advisory."""
+    cves = match.advisory.all_cves
+    in_doubt = {
+        component: Judgement(Verdict.UNJUDGED, judgement.rating, doubt=Doubt.RELEASE)
+        for component, judgement in match.judgements.items()
+        if judgement.verdict is Verdict.AFFECTED and cves and cves <= fixed.get(component, set())
+    }
+    if not in_doubt:
+        return match
+    parts = components.parts_of_all(in_doubt)
+    origins = np.setdiff1d(match.origins, parts)
+    unjudged = np.union1d(match.unjudged, parts)
+    return replace(match, origins=origins, unjudged=unjudged, judgements=match.judgements | in_doubt)
 
 
 def _without_members(match: FleetMatch, matches: dict[str, FleetMatch]) -> FleetMatch:
