@@ -80,6 +80,23 @@ DOCUMENTS = {
         cyclonedx("npm/zip@1.0.0", root="npm/shop@1.0.0", vulnerabilities=analysis("npm/zip@1.0.0")),
         "shop",
     ),
+    "CycloneDX with the serial number of an SBOM": (
+        cyclonedx("npm/zip", serialNumber=f"urn:uuid:{SERIAL}", vulnerabilities=analysis("npm/zip")),
+        "wiki",
+    ),
+    "CycloneDX with only the name of an application": (
+        cyclonedx("npm/zip@1.0.0", vulnerabilities=analysis("npm/zip@1.0.0")),
+        "blog shop",
+    ),
+    "CycloneDX on an application that the fleet does not have": (
+        cyclonedx("npm/zip", metadata={"component": {"name": "other"}}, vulnerabilities=analysis("npm/zip")),
+        "",
+    ),
+    "the versions before and after a fix": (
+        bare_vex("pkg:npm/zip", versions=[{"version": "1.0.0"}, {"version": "1.1.0", "status": "unaffected"}]),
+        "wiki",
+    ),
+    "a link to another version of an SBOM": (bare_vex(f"urn:cdx:{SERIAL}/2#app"), ""),
     "a link to an application": (bare_vex(f"urn:cdx:{SERIAL}/1#app"), "wiki"),
     "a link to a component": (bare_vex(f"urn:cdx:{SERIAL}/1#pkg%3Anpm%2Fzip"), "wiki"),
     "a link to another SBOM": (bare_vex("urn:cdx:0/1#pkg:npm/zip@1.0.0"), ""),

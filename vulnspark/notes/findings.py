@@ -120,5 +120,5 @@ class StrayStatements(InfoNote):
         return (
             f"{counted(self.statements, 'VEX statement is', 'VEX statements are')} about a flaw that this fleet has, "
             f"but had no effect, because no application or component matches the product, such as {self.example}. A "
-            "product is matched by its package URL."
+            "product is matched by its package URL, or in CycloneDX by its SBOM's serial number or its name."
         )

@@ -56,6 +56,6 @@ def _standing_alone(statement: Statement, document: Sbom) -> Statement:
     application = document.components.get(document.root)
     if application and application.purl:
         return statement._replace(product=application.purl)
-    if statement.subcomponent:
-        return statement._replace(product=statement.subcomponent, subcomponent=None)
-    return statement._replace(product=str(application.name) if application else "(no product)")
+    if application:
+        return statement._replace(serial_number=document.serial_number, root_name=str(application.name))
+    return statement._replace(product=statement.subcomponent or "(no product)", subcomponent=None)

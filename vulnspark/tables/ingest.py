@@ -245,6 +245,7 @@ TABLES = (
             Column("name", Type.TEXT, "The application."),
             Column("serial_number", Type.TEXT, "The name by which other documents refer to the SBOM."),
             Column("root_ref", Type.TEXT, "The ref of the application within it."),
+            Column("root_name", Type.TEXT, "The name that it gives to the application."),
             Column("statements", Type.TEXT, "Its own VEX statements, as JSON."),
         ),
         public=False,

@@ -19,10 +19,12 @@ class Statement(NamedTuple):
         justification: The reason that is given, if any.
         time: When it was said, as ISO text in UTC. It is empty if that is not known.
         product: The package URL of an application or of a component. Any other text names no product that we can
-            find. None stands for the application that `application` or `serial_number` names.
+            find. None stands for the application that the last three fields name.
         subcomponent: The package URL of the one component of the product that it is about, if it is not about all.
         application: For a statement inside an SBOM, the name of that application. It holds for no other.
         serial_number: The serial number of the only SBOM for which it holds, if it names one.
+        root_name: What the only applications for which it holds call themselves, if its document gives no more than
+            that. It counts if no SBOM has the serial number.
     """
 
     names: tuple[str, ...]
@@ -33,6 +35,7 @@ class Statement(NamedTuple):
     subcomponent: str | None = None
     application: str | None = None
     serial_number: str | None = None
+    root_name: str | None = None
 
     @property
     def suppresses(self) -> bool:

@@ -25,10 +25,11 @@ _DEFAULT_QUALIFIERS = {"maven": {"type": "jar"}}
 
 
 class SbomName(NamedTuple):
-    """How other documents refer to an application: by its SBOM's serial number, and by its own ref in that."""
+    """How other documents refer to an application: by its SBOM's serial number, and by its ref or name in that."""
 
     serial_number: str | None
     root_ref: str | None
+    root_name: str | None
 
 
 class _Scope(NamedTuple):
@@ -133,8 +134,11 @@ class Vex:
     def _scope_of(self, statement: Statement) -> _Scope:
         """Return the applications and components that are a statement's product."""
         confined_to = None
-        if statement.serial_number:
-            confined_to = self._applications_by_serial_number.get(statement.serial_number, set())
+        if statement.serial_number or statement.root_name:
+            by_serial_number = self._applications_by_sbom_name.get(("serial_number", statement.serial_number))
+            confined_to = by_serial_number or self._applications_by_sbom_name.get(
+                ("root_name", statement.root_name), set()
+            )
         if statement.application:
             node = self._application_nodes.get(statement.application)
             own = set() if node is None else {node}
@@ -181,11 +185,14 @@ class Vex:
         return {self._graph.finder.name(node): node for node in parts.owner[parts.root].tolist()}
 
     @cached_property
-    def _applications_by_serial_number(self) -> dict[str | None, set[int]]:
-        applications: dict[str | None, set[int]] = {}
+    def _applications_by_sbom_name(self) -> dict[tuple[str, str | None], set[int]]:
+        """The nodes of the applications that have a value in a field of `SbomName`, by the field and the value."""
+        applications: dict[tuple[str, str | None], set[int]] = {}
         for name, node in self._application_nodes.items():
-            if name in self._sbom_names:
-                applications.setdefault(self._sbom_names[name].serial_number, set()).add(node)
+            fields = self._sbom_names[name]._asdict() if name in self._sbom_names else {}
+            for field, value in fields.items():
+                if value:
+                    applications.setdefault((field, value), set()).add(node)
         return applications
 
 

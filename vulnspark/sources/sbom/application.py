@@ -9,7 +9,8 @@ numbered from 1. The columns of `ROW_SCHEMA` are:
 - the lists `identities` and `listed`, each with one element per component. A component is `listed` if the file gives
   no path from the application to it. An `Identity` is a JSON array, so that the driver can find the distinct ones of a
   million components by comparing one column;
-- `own_identity`, which is that of the application itself if it is a package, and its `serial_number` and `root_ref`;
+- `own_identity`, which is that of the application itself if it is a package, and `serial_number`, `root_ref` and
+  `root_name`, by which VEX may refer to it;
 - `statements`, with its VEX statements as JSON, or null if there are none;
 - the lists `dependents` and `dependencies`, with the numbers at the two ends of each edge.
 """
@@ -62,7 +63,8 @@ COUNTS = (
 # Each column of a row, with its type in Spark SQL.
 _COLUMNS = {
     **dict.fromkeys(
-        ("name", "format", "error", "reason", "own_identity", "serial_number", "root_ref", "statements"), "string"
+        ("name", "format", "error", "reason", "own_identity", "serial_number", "root_ref", "root_name", "statements"),
+        "string",
     ),
     **dict.fromkeys(COUNTS, "bigint"),
     "flat": "boolean",
@@ -166,6 +168,7 @@ def _row_of(sbom: Sbom) -> dict[str, Any]:
         "own_identity": _own_identity(sbom),
         "serial_number": sbom.serial_number,
         "root_ref": sbom.root if isinstance(sbom.root, str) else None,
+        "root_name": text_of(sbom.components[sbom.root].name) if sbom.root in sbom.components else None,
         "statements": statements_as_text(sbom.statements) if sbom.statements else None,
         "listed": listed,
         "dependents": sources,

@@ -13,7 +13,9 @@ JsonObject = dict[str, Any]
 
 def from_json(document: JsonObject, label: str) -> Sbom:
     """Return the contents of a CycloneDX document in JSON. `label` is what an error message calls the file."""
-    sbom = Sbom("CycloneDX", serial_number=str(document.get("serialNumber") or "").lower() or None)
+    sbom = Sbom("CycloneDX")
+    if serial_number := document.get("serialNumber"):
+        sbom.serial_number = statements.serial_number_of(str(serial_number), document.get("version"))
     application = (document.get("metadata") or {}).get("component")
     if application:
         sbom.root = _add_component(sbom, application)
@@ -33,6 +35,7 @@ def from_xml(bom: Element, label: str) -> Sbom:
     application = bom.find(f"{namespace}metadata/{namespace}component")
     document = {
         "serialNumber": bom.get("serialNumber"),
+        "version": bom.get("version"),
         "metadata": {"component": None if application is None else _component_as_json(application, namespace)},
         "components": _components_as_json(bom, namespace),
         "dependencies": _dependencies_as_json(bom),
@@ -134,7 +137,9 @@ def _vulnerability_as_json(element: Element, namespace: str) -> JsonObject:
         vulnerability["analysis"] = _texts_in(analysis, namespace, *fields)
     vulnerability["affects"] = []
     for target in children(element, "affects", "target"):
-        versions = [_texts_in(one, namespace, "version", "range") for one in children(target, "versions", "version")]
+        versions = [
+            _texts_in(one, namespace, "version", "range", "status") for one in children(target, "versions", "version")
+        ]
         vulnerability["affects"].append({**_texts_in(target, namespace, "ref"), "versions": versions})
     return vulnerability
 

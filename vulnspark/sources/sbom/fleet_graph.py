@@ -72,7 +72,9 @@ def read_fleet(source: Source) -> RawGraph:
             "quality": upload(quality),
             "components": upload(identities.table.add_column(0, "component", pa.arange(0, len(identities.table)))),
             "sboms": upload(
-                files.select(["name", "serial_number", "root_ref", "statements"]).set_column(0, "name", applications)
+                files.select(["name", "serial_number", "root_ref", "root_name", "statements"]).set_column(
+                    0, "name", applications
+                )
             ),
         },
     )

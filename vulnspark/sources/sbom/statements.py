@@ -19,7 +19,7 @@ OPENVEX = "OpenVEX"
 """The format of a document that has statements and describes no application."""
 
 # How CycloneDX refers to another document, and perhaps to one component of it.
-_BOM_LINK = re.compile(r"urn:cdx:(?P<serial>[^/#]+)(?:/[0-9]+)?(?:#(?P<ref>.+))?")
+_BOM_LINK = re.compile(r"urn:cdx:(?P<serial>[^/#]+)(?:/(?P<version>[0-9]+))?(?:#(?P<ref>.+))?")
 # A package URL in three pieces, of which the second is its version.
 _AROUND_VERSION = re.compile(r"(pkg:[^?#]*?)(@[^/@?#]*)?([?#].*)?")
 
@@ -85,8 +85,16 @@ def from_cyclonedx(vulnerabilities: list[JsonObject], sbom: Sbom) -> Iterator[St
             about_ref = _about_cyclonedx_ref(statement, str(affected.get("ref")), sbom)
             if not affected.get("versions"):
                 yield about_ref
-            for versions in affected.get("versions") or ():
+            listed = affected.get("versions") or ()
+            # A flaw that is resolved may be listed with both the versions that had it and those that do not.
+            unaffected = [versions for versions in listed if versions.get("status") == "unaffected"]
+            for versions in unaffected if unaffected and statement.suppresses else listed:
                 yield _at_version(about_ref, versions, sbom)
+
+
+def serial_number_of(serial: str, version: object) -> str:
+    """Return the name of one version of a CycloneDX document, in the form of a link to it."""
+    return f"urn:cdx:{serial.lower().removeprefix('urn:uuid:')}/{version or 1}"
 
 
 def _about_cyclonedx_ref(statement: Statement, ref: str, sbom: Sbom) -> Statement:
@@ -94,7 +102,7 @@ def _about_cyclonedx_ref(statement: Statement, ref: str, sbom: Sbom) -> Statemen
     link = _BOM_LINK.fullmatch(ref)
     if link is None:
         return _about_ref(statement, ref, sbom)
-    serial_number = f"urn:uuid:{link['serial']}".lower()
+    serial_number = serial_number_of(link["serial"], link["version"])
     fragment = link["ref"]
     if fragment is None:
         return statement._replace(serial_number=serial_number)

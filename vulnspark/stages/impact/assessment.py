@@ -104,7 +104,9 @@ def _assess_fleet(
     notes: list[Note] = [FindingCounts(len(findings), findings["name"].nunique(), len(suppressed), new)]
     if vex.strays:
         example = next(iter(vex.strays))
-        notes.append(StrayStatements(len(vex.strays), str(example.product or example.serial_number)))
+        notes.append(
+            StrayStatements(len(vex.strays), str(example.product or example.root_name or example.serial_number))
+        )
     notes += filter(None, (run.find_note(gap, "ingest") for gap in (MalformedRows, EmptySboms)))
     if "components" not in run.tables:
         notes.append(IngestedByEarlierRelease())

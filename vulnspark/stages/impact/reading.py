@@ -149,7 +149,7 @@ def read_sboms(run: RunReader) -> StoredSboms:
     """Return what VEX needs to know of a fleet's SBOMs. A run of an earlier release knows none of it."""
     stored = StoredSboms([], {})
     for row in run.arrow("sboms").to_pylist() if "sboms" in run.tables else ():
-        stored.names[row["name"]] = SbomName(row["serial_number"], row["root_ref"])
+        stored.names[row["name"]] = SbomName(row["serial_number"], row["root_ref"], row["root_name"])
         for statement in statements_from_text(row["statements"] or "[]"):
             stored.statements.append(statement._replace(application=row["name"]))
     return stored
