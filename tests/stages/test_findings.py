@@ -159,6 +159,7 @@ def test_only_a_new_finding_fails_the_next_night(tmp_path, cli):
     # The version has changed, and the flaw is now listed under another id. A mild flaw is new, but does not fail.
     advisories = [known, flaw("GHSA-1", aliases=["CVE-1"]), flaw("MILD", severity="low")]
     assert night({"shop": cyclonedx("npm/zip@1.1.0")}, advisories, *since)[::2] == (0, {("MILD", "shop")})
+    assert night({}, [flaw("CVE-1", severity="high")], *since)[::2] == (0, set())
     assert night({"blog": cyclonedx("npm/zip@1.0.0")}, [known], *since)[::2] == (3, {("PYSEC-1", "blog")})
 
     without_findings = {"exposed": json.loads(printed)["exposed"]}

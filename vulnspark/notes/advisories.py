@@ -169,8 +169,8 @@ class UnjudgedVersions(WarningNote):
         advisories = f"{counted(self.advisories, 'advisory,', 'advisories, such as')} {self.example}"
         if self.kept_apart:
             return (
-                f"For {advisories}, some component could not be judged, for example because its version is missing "
-                "or cannot be read. The table `unjudged` has the applications that may be affected."
+                f"For {advisories}, some component could not be judged. The table `unjudged` has the "
+                "applications that may be affected, and the reason for each."
             )
         return (
             f"For {advisories}, a version is missing or cannot be read, in the advisory or in the graph. Such a "

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from vulnspark.advisories.advisory import cves_among
 from vulnspark.errors import InputError
 from vulnspark.rundir.location import Location
 from vulnspark.text.decode import decode, read_bounded
@@ -18,7 +19,10 @@ _REMEDY = "--since takes the saved output of: vulnspark impact RUN --advisories 
 
 
 def read_earlier_findings(location: Location) -> pd.DataFrame:
-    """Return the columns `id`, `name` and, if the file has it, `package` of the earlier findings."""
+    """Return the columns `id`, `name` and, if the file has it, `package` of the earlier findings.
+
+    A finding whose advisory had one CVE has a second row with that as its `id`, since it may now be listed so.
+    """
     if not location.is_file():
         raise InputError(f"There is no file {location}. Check --since, or leave it out the first time.")
     with location.open() as raw:
@@ -33,8 +37,17 @@ def read_earlier_findings(location: Location) -> pd.DataFrame:
             rows = answer[table]
             if not isinstance(rows, list) or not all(_has_texts(row, columns) for row in rows):
                 raise InputError(f"The table {table} in {location} lacks one of {', '.join(columns)}", remedy=_REMEDY)
-            return pd.DataFrame(rows, columns=columns, dtype=object)
+            findings = pd.DataFrame(rows, columns=columns, dtype=object)
+            under_cves = findings.assign(id=findings["id"].map(_sole_cves(answer.get("advisories"))))
+            return pd.concat([findings, under_cves.dropna()], ignore_index=True).astype(object)
     raise InputError(f"{location} has no table of findings", remedy=_REMEDY)
+
+
+def _sole_cves(advisories: object) -> dict[str, str]:
+    """Return the CVE of each row of the table `advisories` that has exactly one among its aliases, by its id."""
+    rows = [row for row in advisories if _has_texts(row, ["id", "aliases"])] if isinstance(advisories, list) else []
+    cves_by_id = {row["id"]: cves_among(row["aliases"].split()) for row in rows}
+    return {advisory_id: min(cves) for advisory_id, cves in cves_by_id.items() if len(cves) == 1}
 
 
 def _has_texts(row: object, columns: list[str]) -> bool:
