@@ -189,3 +189,11 @@ def test_runs_of_a_registry_and_of_a_fleet_can_be_continued(tmp_path, version):
     for run in (registry, vulnspark.report(unpacked(f"run-format-{version}-fleet", tmp_path / "fleet", stages))):
         top = run.table("systemicness").iloc[0]
         assert vulnspark.impact(run, top["name"])["reach"]["k5"][0] == top["k5"] > 0
+
+
+def test_a_fleets_kept_advisories_and_statements_still_answer(tmp_path):
+    run = vulnspark.report(unpacked("run-format-3-findings", tmp_path, ["ingest", "risk", "policy", "impact"]))
+    answer = vulnspark.impact(run, "CVE-2099-0001", "CVE-2099-0002")
+    assert list(answer["suppressed"]["status"]) == ["false_positive", "not_affected"]
+    for name in ("findings", "suppressed", "unjudged", "unchecked"):
+        pd.testing.assert_frame_equal(answer[name], run.table(name))
