@@ -128,3 +128,27 @@ def test_the_real_files(ledger, real_data):
         edges_by_file[name] = named_edges(raw)
     assert edges_by_file["autoware.graphml"] == edges_by_file["autoware.net"]
     assert any(note.is_a(LegendSubgraph) for note in ledger.notes)
+
+
+def test_a_dot_node_takes_the_defaults_that_hold_where_it_is_first_mentioned():
+    text = """digraph { early; node [team=core, label="\\N!"] early -> a
+        subgraph s { node [team=web] b -> a } c
+        subgraph s { d } node [team=""] e f [team=ops] } digraph { g }"""
+    nodes = dot.read(text, "g.dot").nodes
+    teams = {name: attributes.get("team") for name, attributes in nodes.items()}
+    assert teams == {"early": None, "a": "core", "b": "web", "c": "core", "d": "web", "e": None, "f": "ops", "g": None}
+    assert nodes["b"]["label"] == "b!"
+
+
+@pytest.mark.parametrize("links", ["*Matrix\n1 0 1\n0 1 0", "*Edges\n1 3\n1 5\n2 4", "*Arcslist\n1 3 5\n2 4"])
+def test_a_two_mode_pajek_network(links):
+    assert sorted(pajek.read(f"*Vertices 5 2\n{links}\n", "g.net").edges) == [("1", "3"), ("1", "5"), ("2", "4")]
+
+
+def test_only_a_nodes_own_first_label_names_it_in_yed_live():
+    text = """<graphml><graph>
+        <node id="n0"><port name="p"><data key="p"><y:Label Text="out"/></data></port>
+          <data key="d"><x:List><y:Label Text="app"/><y:Label Text="1.0"/></x:List></data></node>
+        <node id="n1"><data key="d"><y:Label><y:Label.Text><![CDATA[web]]></y:Label.Text></y:Label></data></node>
+        <edge source="n0" target="n1"><data key="e"><y:Label Text="uses"/></data></edge></graph></graphml>"""
+    assert graphml.read(text, "g.graphml").choose_names() == {"n0": "app", "n1": "web"}

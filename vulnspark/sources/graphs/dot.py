@@ -140,6 +140,9 @@ class _Parser:
         self._graph = ParsedGraph()
         self._tokens = _tokens(text, label)
         self._next = next(self._tokens)
+        # What `node [...]` has set in each open block, from the graph inwards, and in each subgraph that has a name.
+        self._open_defaults: list[Attributes] = []
+        self._defaults_of_subgraph: dict[str, Attributes] = {}
 
     def parse_file(self) -> ParsedGraph:
         """Parse any number of graphs, each like `strict digraph name { ... }`, and return them as one."""
@@ -148,7 +151,8 @@ class _Parser:
             if self._expect("digraph", "graph").kind == "graph":
                 self._graph.undirected = True
             self._accept(_NAME)
-            self._parse_block(depth=0)
+            self._defaults_of_subgraph.clear()
+            self._parse_block(depth=0, node_defaults={})
             self._accept(";")
         return self._graph
 
@@ -174,18 +178,41 @@ class _Parser:
             name += self._expect(_NAME).text
         return name
 
-    def _parse_block(self, depth: int) -> list[str]:
-        """Parse statements in braces, inside `depth` other blocks, and return the distinct nodes that they mention."""
+    def _parse_block(self, depth: int, node_defaults: Attributes) -> list[str]:
+        """Parse statements in braces, inside `depth` other blocks, and return the distinct nodes that they mention.
+
+        A statement such as `node [team=core]` adds to `node_defaults`, which hold until the block ends.
+        """
         if depth > MAX_DEPTH:
             raise too_deep(self._label)
         self._expect("{")
+        self._open_defaults.append(node_defaults)
         node_ids: list[str] = []
         while not self._accept("}"):
-            if self._accept("graph", "node", "edge"):
-                self._parse_attributes()  # defaults for the drawing, as in `node [shape=box]`
+            if self._accept("node"):
+                node_defaults.update(self._parse_attributes())
+            elif self._accept("graph", "edge"):
+                self._parse_attributes()
             elif not self._accept(";", ","):
                 node_ids += self._parse_statement(depth)
+        self._open_defaults.pop()
         return list(dict.fromkeys(node_ids))
+
+    def _mention_node(self, node_id: str) -> None:
+        """Add a node if it is new. It takes the defaults that hold where it is first mentioned, and no later ones."""
+        if node_id not in self._graph.nodes:
+            for defaults in self._open_defaults:
+                self._describe_node(node_id, defaults)
+            self._graph.add_node(node_id)
+
+    def _describe_node(self, node_id: str, attributes: Attributes) -> None:
+        """Give attributes to a node. An empty value takes an attribute away, which is how DOT cancels a default."""
+        node = self._graph.add_node(node_id)
+        for key, value in attributes.items():
+            if value == "":
+                node.pop(key, None)
+            else:
+                node[key] = _first_line_of_label(value, node_id) if key == "label" else value
 
     def _parse_statement(self, depth: int) -> list[str]:
         """Parse a statement such as `a [label=x]`, `a -> b -> c` or `subgraph { ... }`, and return its nodes."""
@@ -202,11 +229,9 @@ class _Parser:
             sources = targets
 
         attributes = self._parse_attributes()
-        if describes_nodes and node_ids:
-            if "label" in attributes:
-                attributes["label"] = _first_line_of_label(attributes["label"], node_ids[0])
+        if describes_nodes:
             for node_id in node_ids:
-                self._graph.add_node(node_id).update(attributes)
+                self._describe_node(node_id, attributes)
         return node_ids
 
     def _parse_operand(self, depth: int) -> list[str]:
@@ -225,7 +250,7 @@ class _Parser:
             if separator.kind == ",":  # after a colon comes a port, which is a place on the node's shape
                 node_ids.append(name)
         for node_id in node_ids:
-            self._graph.add_node(node_id)
+            self._mention_node(node_id)
         return node_ids
 
     def _parse_subgraph(self, depth: int) -> list[str]:
@@ -234,7 +259,8 @@ class _Parser:
         CMake draws a legend as a subgraph called `clusterLegend`, whose nodes are not packages. That gets a warning.
         """
         title = self._accept(_NAME) if self._accept("subgraph") else None
-        node_ids = self._parse_block(depth + 1)
+        node_defaults = self._defaults_of_subgraph.setdefault(title.text, {}) if title else {}
+        node_ids = self._parse_block(depth + 1, node_defaults)
         if title and "legend" in title.text.lower():
             self._graph.notes.append(LegendSubgraph(self._label, title.text, len(node_ids)))
         return node_ids

@@ -34,11 +34,11 @@ _XML_START = re.compile(
 _REQUIRED_ATTRIBUTES = {"key": ("id",), "node": ("id",), "edge": ("source", "target")}
 """The XML attributes that each element must have."""
 
-_OWNER_TAGS = ("key", "node", "edge", "graph")
+_OWNER_TAGS = ("key", "node", "edge", "graph", "port")
 """The elements that a value can belong to."""
 
-_VALUE_TAGS = ("default", "data", "NodeLabel")
-"""The elements whose text is a value: a key's default, the value of an attribute, and the label that yEd draws."""
+_VALUE_TAGS = ("default", "data", "NodeLabel", "Label.Text")
+"""The elements whose text is a value: a key's default, an attribute's value, and a label of yEd's or yEd Live's."""
 
 
 class _Element(NamedTuple):
@@ -87,6 +87,8 @@ class _GraphBuilder:
             self._directed_by_default = "false" if attributes.get("edgedefault") == "undirected" else "true"
         elif tag == "node":
             self.graph.add_node(attributes["id"]).update(self._defaults)
+        elif tag == "Label":  # yEd Live may write a label's text as an XML attribute
+            self._add_label(attributes.get("Text", ""))
         elif tag == "edge":
             self.graph.add_edge(attributes["source"], attributes["target"])
             if attributes.get("directed", self._directed_by_default) == "false":
@@ -104,13 +106,17 @@ class _GraphBuilder:
         if tag == "default":
             if owner.tag == "key" and owner.attributes["id"] in self._attribute_names:
                 self._defaults[self._attribute_names[owner.attributes["id"]]] = content
+        elif tag != "data":
+            self._add_label(content)
         elif owner.tag == "node" and content.strip():
-            node_attributes = self.graph.add_node(owner.attributes["id"])
-            if tag == "data":
-                key = element.attributes.get("key", "")
-                node_attributes[self._attribute_names.get(key, key)] = content
-            else:
-                node_attributes.setdefault("label", content)
+            key = element.attributes.get("key", "")
+            self.graph.add_node(owner.attributes["id"])[self._attribute_names.get(key, key)] = content
+
+    def _add_label(self, text: str) -> None:
+        """Record a label that yEd draws, if it is the first one of a node."""
+        owner = self._innermost_owner()
+        if owner is not None and owner.tag == "node" and text.strip():
+            self.graph.add_node(owner.attributes["id"]).setdefault("label", text)
 
     def _innermost_owner(self) -> _Element | None:
         """Return the open element that a value at this place belongs to."""

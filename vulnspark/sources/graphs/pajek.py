@@ -25,8 +25,9 @@ if TYPE_CHECKING:
 
 # The start of a file: any `% comments`, and then `*Network name` or `*Vertices 12`.
 _NETWORK_START = re.compile(r"(?:\s*+%.*)*+\s*\*(?:network\b|vertices\s+\d)", re.IGNORECASE)
-# The heading `*Vertices 12`. The group is the number of vertices.
-_VERTICES_HEADING = re.compile(r"^\s*\*vertices\s+(\d+)", re.IGNORECASE | re.MULTILINE)
+# The heading `*Vertices 12`, whose group is the number of vertices. A two-mode network has a second number, which says
+# how many of them are of the first mode. Its matrix has a row for each of those, and a column for each of the others.
+_VERTICES_HEADING = re.compile(r"^\s*\*vertices\s+(\d+)(?:[ \t]+\d+)?", re.IGNORECASE | re.MULTILINE)
 # The word that starts the heading `*Edges` or `*Edgeslist`. The group is the white space before it.
 _EDGES_HEADING = re.compile(r"^(\s*)\*edges", re.IGNORECASE | re.MULTILINE)
 # The same heading with a link under it. Pajek writes the heading even if there is none.
