@@ -272,3 +272,25 @@ def test_a_damaged_file_gives_rows_or_a_refusal(ledger, tmp_path):
             except InputError:
                 outcomes["refused"] += 1
     assert outcomes["read"] > outcomes["refused"] > 0
+
+
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","V1","V2"\n"1",7,8\n"2",8,9\n',
+        '"","from","to"\n"1","7","8"\n"2","8","9"\n',
+        '"V1" "V2"\n"1" 7 8\n"2" 8 9\n',
+        ",0,1\n0,7,8\n1,8,9\n",
+    ],
+)
+def test_row_names_are_never_sources(ledger, tmp_path, text, header):
+    (tmp_path / "edges.csv").write_text(text)
+    assert named_edges(read(ledger, tmp_path / "edges.csv", header=header)) == [("7", "8"), ("8", "9")]
+
+
+def test_a_long_list_is_not_copied_for_each_of_its_items(ledger, tmp_path):
+    """The copies would take 4 GB, which is more than an Arrow column can hold."""
+    names = [f"dependency-{number:029}" for number in range(10_000)]
+    pq.write_table(pa.table({"name": ["app"], "dependencies": [names]}), tmp_path / "e.parquet")
+    assert len(named_edges(read(ledger, tmp_path / "e.parquet"))) == len(names)

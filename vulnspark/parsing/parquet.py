@@ -87,5 +87,9 @@ class ParquetColumns:
         except InputError as error:
             report = Report(piece, error=str(error))
         except (pa.ArrowException, OSError) as error:
-            report = Report(piece, error=str(damaged(label, error)))
+            if isinstance(error, pa.ArrowCapacityError) or "overflow" in str(error):
+                cause = f"{label} has too much text in {_BATCH_ROWS:,} consecutive rows ({error})."
+                report = Report(piece, error=f"{cause} Save it with smaller row groups.")
+            else:
+                report = Report(piece, error=str(damaged(label, error)))
         yield report_row(shape, report)

@@ -85,6 +85,25 @@ def starts_with_placeholder_header(
     return is_header
 
 
+def starts_with_header_over_row_names(rows: SampledRows) -> bool:
+    """Return whether the first row is a header that leaves out the name of a column of row names, as R writes it.
+
+    `write.csv` leaves the header's first field empty, and `write.table` makes the header a field short. Neither can be
+    an edge, whatever the user has said about headers.
+    """
+    first_row, *later_rows = rows
+    row_names = [row[0] for row in later_rows]
+    if not later_rows or not all(row_names) or len(set(row_names)) < len(row_names):
+        return False
+    if first_row[0] == "":
+        return len(first_row) > 2 and all(first_row[1:3])
+    is_a_field_short = all(len(row) == len(first_row) + 1 for row in later_rows)
+    return is_a_field_short and tuple(map(column_key, first_row[:2])) in (
+        *PLACEHOLDER_NAME_PAIRS,
+        *COMMONEST_NAME_PAIRS,
+    )
+
+
 def is_adjacency_list(rows: SampledRows) -> bool:
     """Return whether each row is a node and all its dependencies, as networkx's `write_adjlist` writes it.
 

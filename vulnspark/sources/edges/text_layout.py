@@ -194,6 +194,9 @@ def _guess_table_layout(
 
     if settings.header and headless.starts_with_placeholder_header(rows, layout.delimiter, label, warn):
         return _with_first_row_as_header(layout, rows[0])
+    if not settings.header and headless.starts_with_header_over_row_names(rows):
+        below_header = replace(layout, skip=layout.skip + 1, title_rows=layout.title_rows + 1)
+        return _with_named_ends(below_header, headless.EndColumns(1, 2))
     if headless.is_adjacency_list(rows):
         return _as_adjacency_list(layout)
     ends = headless.likely_end_columns(rows)

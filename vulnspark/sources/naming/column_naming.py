@@ -88,7 +88,9 @@ class Naming:
 
         names, cell_of_name = self.names_in(cells)
         if cell_of_name is not None:
-            rows = rows.take(cell_of_name)
+            # The lists themselves are not repeated: a copy of each for each of its items can pass Arrow's 2 GB.
+            other_columns = {name: values for name, values in rows.columns.items() if name != column}
+            rows = rows._replace(columns=other_columns).take(cell_of_name)
         if self.integer_ids:
             names = self._as_plain_integers(names)
         return rows._replace(columns=rows.columns | {column: names})
