@@ -314,3 +314,17 @@ def test_what_a_dated_registry_stores_grows_with_its_releases_and_not_with_their
     assert list(run.table("history")["edges"]) == [0, 1]
     with pytest.raises(vulnspark.InputError, match=r"This run has 200, and --driver-edges allows 199\. Ingest one"):
         vulnspark.history(run, driver_edges=199)
+
+
+def test_a_line_of_a_future_schema_is_ignored_whatever_it_holds(tmp_path):
+    releases = [
+        release("zip", "1.0.0"),
+        release("web", "1.0.0", ["zip ^1", {"name": "log", "req": "^1", "registry": "https://example.org/index"}], v=2),
+        release("web", "1.0.0", v=3),
+        release("web", "2.0.0", v=99) | {"deps": {"zip": 1}},
+        release("log", "1.0.0"),
+    ]
+    run = vulnspark.ingest(write_index(tmp_path / "index", releases), tmp_path / "run")
+    assert run.table("edges")[["source", "target"]].to_numpy().tolist() == [["web", "zip"]]
+    assert run.table("accounts").set_index("reason").loc["a schema that Cargo does not know", "rows"] == 2
+    assert list(run.table("unresolved")["dependency"]) == ["log (from https://example.org/index)"]

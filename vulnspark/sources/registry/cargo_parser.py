@@ -26,6 +26,7 @@ _DEPENDENCY_TYPE = pa.struct(
     {
         "name": pa.string(),  # the name that the dependent uses
         "package": pa.string(),  # the crate's real name, if the dependent renames it
+        "registry": pa.string(),  # the URL of the index that has the crate, if it is not this one
         "req": pa.string(),
         "kind": pa.string(),
         "features": pa.list_(pa.string()),
@@ -41,6 +42,7 @@ _LINE_SCHEMA = pa.schema(
         "vers": pa.string(),
         "pubtime": pa.string(),
         "yanked": pa.bool_(),
+        "v": pa.int64(),  # the version of the line's own schema
         "deps": pa.list_(_DEPENDENCY_TYPE),
     }
 )
@@ -78,6 +80,9 @@ ROW_SCHEMA_SQL = ", ".join(f"{field.name} {_SQL_TYPES[field.type]}" for field in
 
 _FEATURE_TABLE = re.compile(rb'"features2?"\s*:\s*(\{[^{}]+\})')
 """Matches the field `features` or `features2` of a release, and captures its value, unless that is empty."""
+
+_NEWEST_SCHEMA = 2
+"""The highest value of `v` that stable Cargo knows. It ignores a line with a higher one, whatever else is in it."""
 
 _SHOWN_BYTES = 1000
 """How many bytes of a malformed line are kept to show to the user."""
@@ -119,19 +124,30 @@ def parse_crates(input_label: str, with_features: bool, bundle: Bundle) -> pa.Re
             is_malformed |= [text in invalid_features for text in features]
             features = [None if text in invalid_features else text for text in features]
 
-    is_superseded = _is_superseded(table)
-    duplicate_outcome = pc.if_else(is_superseded, "duplicate: same version", None)
+    is_ignored = _has_unknown_schema(table, lines, is_malformed)
+    is_malformed &= ~is_ignored
+    is_superseded = _is_superseded(table, is_ignored)
+    release_outcomes = _outcomes(
+        {
+            "filtered: a schema that Cargo does not know": is_ignored,
+            "malformed: not a release in JSON": is_malformed,
+            "duplicate: same version": is_superseded,
+        }
+    )
+    dependency_outcomes = _outcomes(
+        {"filtered: its release is left out": is_ignored, "duplicate: its release is repeated": is_superseded}
+    )
     releases = {
         "is_release": np.ones(len(table), bool),
         "package": table["name"],
         "version": table["vers"],
-        "outcome": pc.if_else(is_malformed, "malformed: not a release in JSON", duplicate_outcome),
+        "outcome": release_outcomes,
         "published": table["pubtime"],
         "yanked": table["yanked"].fill_null(False),
         "features": features,
         **_origin_columns(lines, is_malformed, input_label),
     }
-    dependencies = _dependency_columns(table, is_superseded, with_features)
+    dependencies = _dependency_columns(table, dependency_outcomes, with_features)
     return pa.concat_batches([_to_rows(releases), _to_rows(dependencies)])
 
 
@@ -210,9 +226,24 @@ def _is_json(text: bytes) -> bool:
     return True
 
 
-def _is_superseded(releases: pa.Table) -> Mask:
+def _outcomes(applies_to: dict[str, Mask]) -> pa.Array:
+    """Return the first of the outcomes that applies to each row, or null if none does."""
+    return pc.coalesce(*(pc.if_else(applies, outcome, None) for outcome, applies in applies_to.items()))
+
+
+def _has_unknown_schema(releases: pa.Table, lines: _Lines, is_malformed: Mask) -> Mask:
+    """Return whether each line has a newer schema than Cargo knows. Such a line need not have the usual fields."""
+    is_unknown: Mask = releases["v"].fill_null(1).to_numpy() > _NEWEST_SCHEMA
+    for row in np.flatnonzero(is_malformed).tolist():
+        line = orjson.loads(lines.texts[row]) if _is_json(lines.texts[row]) else None
+        if isinstance(line, dict) and isinstance(line.get("v"), int):
+            is_unknown[row] = line["v"] > _NEWEST_SCHEMA
+    return is_unknown
+
+
+def _is_superseded(releases: pa.Table, is_ignored: Mask) -> Mask:
     """Return whether a later line has the same name and version as each release. Only the last such line counts."""
-    numbered = releases.select(["name", "vers"]).append_column("row", pa.arange(0, len(releases)))
+    numbered = releases.select(["name", "vers"]).append_column("row", pa.arange(0, len(releases))).filter(~is_ignored)
     last_rows = numbered.group_by(["name", "vers"], use_threads=False).aggregate([("row", "max")])["row_max"]
     is_superseded = np.ones(len(releases), bool)
     is_superseded[last_rows.to_numpy()] = False
@@ -231,19 +262,27 @@ def _origin_columns(lines: _Lines, is_malformed: Mask, input_label: str) -> dict
     return {"_file": files, "_line": numbers, "_text": texts}
 
 
-def _dependency_columns(releases: pa.Table, is_superseded: Mask, with_features: bool) -> dict[str, pa.Array]:
-    """Return the columns of `_ROW_SCHEMA` for the dependencies of some releases."""
+def _dependency_columns(releases: pa.Table, outcomes: pa.Array, with_features: bool) -> dict[str, pa.Array]:
+    """Return the columns of `_ROW_SCHEMA` for the dependencies of some releases, given an outcome for each release.
+
+    A crate of another registry gets a name such as `log (from URL)`, which no crate of this index has. It is then
+    listed among the unresolved dependencies.
+    """
     dependency_lists = releases["deps"].combine_chunks()
     release_row = dependency_lists.value_parent_indices()
     dependencies = dependency_lists.flatten()
     fields = {field.name: pc.struct_field(dependencies, field.name) for field in _DEPENDENCY_TYPE}
+    crate = pc.coalesce(fields["package"], fields["name"])
+    foreign_crate = pc.binary_join_element_wise(
+        crate, " (from ", fields["registry"], ")", ""
+    )  # null without a registry
 
     columns = {
         "is_release": np.zeros(len(dependencies), bool),
         "package": releases["name"].take(release_row),
         "version": releases["vers"].take(release_row),
-        "outcome": pc.if_else(is_superseded[release_row], "duplicate: its release is repeated", None),
-        "dependency": pc.coalesce(fields["package"], fields["name"]),
+        "outcome": outcomes.take(release_row),
+        "dependency": pc.coalesce(foreign_crate, crate),
         "requirement": fields["req"],
         "kind": fields["kind"],
         "optional": fields["optional"].fill_null(False),
