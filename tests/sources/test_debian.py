@@ -3,6 +3,8 @@
 import lzma
 import re
 
+import pytest
+
 from tests.sources.reading import named_edges, named_part_edges, read
 from tests.support import ROOT
 
@@ -100,3 +102,47 @@ def test_what_apt_shows_and_dpkg_keeps(ledger, tmp_path):
     assert named_edges(raw) == [("app", "lib")]
     assert raw.nodes.arrow().sort_by("node")["size"].to_pylist() == [2000, 9961]
     assert ledger.dropped()["packages_filtered_not_installed"] == 1
+
+
+VERSIONED_INDEX = """\
+Package: lib
+Version: 1.9-1
+Depends: old
+
+Package: lib
+Version: 1.10-1
+Depends: new
+
+Package: lib
+Version: 1.10~rc1-1
+Depends: old
+
+Package: old
+Version: 1
+Provides: lib, api (= 1), shell (= 5)
+
+Package: new
+Version: 1
+Provides: lib (= 3), api (= 2), shell (= 5)
+"""
+
+
+@pytest.mark.parametrize(
+    ("relation", "expected"),
+    [
+        ("lib (>= 1.10)", "lib"),
+        ("lib:any (>> 2)", "new"),
+        ("lib (<< 1) | old", "old"),
+        ("lib (>= 9)", "lib"),
+        ("api (<= 1)", "old"),
+        ("api (>=2)", "new"),
+        ("api (>= 3) | lib", "lib"),
+        ("shell (>= 4)", None),
+    ],
+)
+def test_the_highest_version_and_versioned_provides(ledger, tmp_path, relation, expected):
+    (tmp_path / "Packages").write_text(f"{VERSIONED_INDEX}\nPackage: app\nVersion: 1\nDepends: {relation}\n")
+    edges_of_app = [("app", expected)] if expected else []
+    assert named_edges(read(ledger, tmp_path / "Packages")) == [*edges_of_app, ("lib", "new")]
+    assert ledger.counts["packages"]["filtered: a higher version is listed"] == 2
+    assert ledger.counts["packages"].total() == 6

@@ -141,7 +141,7 @@ def _judge_parts(graph: PackageGraph, rules: list[VersionRule], parts: IntArray)
     if graph.details.versions is None:
         return np.full(len(parts), Verdict.AFFECTED)
     versions = graph.details.versions.take(parts).fill_null("").dictionary_encode()
-    # A Debian index may give a part several versions, with spaces between, and any of them counts.
+    # dpkg's status may give a part several versions, with spaces between, and any of them counts.
     verdicts = [
         max(judge_version(rules, version) for version in text.split(" ")) for text in versions.dictionary.to_pylist()
     ]

@@ -12,6 +12,7 @@ node is a binary package.
 Depends, Pre-Depends and Provides are lists of *relations*, separated by commas. A relation may have *alternatives*,
 separated by bars, of which only the first counts. It may name a *virtual package*, which has no stanza but is in
 the Provides of other packages. That makes an edge only if there is exactly one such provider.
+`debian_versions.py` has the rules that depend on versions.
 """
 
 import re
@@ -33,6 +34,7 @@ from vulnspark.parsing.rows import COMMENT, Rows, RowShape, to_mask
 from vulnspark.parsing.scan import scan
 from vulnspark.parsing.stanzas import Stanzas
 from vulnspark.rundir.kind import RunKind
+from vulnspark.sources.debian_versions import SEVERAL_PROVIDERS, choices_by_version, without_older_versions
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.registry.cran import is_index as is_cran_index
 
@@ -92,21 +94,33 @@ def read_debian(source: Source) -> RawGraph:
     ledger = source.ledger
     nodes_are_sources = source.settings.level == "repository"
 
-    stanzas = _read_stanzas(source.files, ledger)
-    binaries = _binary_packages(stanzas.frame, node_column="source" if nodes_are_sources else "package")
+    is_dpkg_status = any(_STATUS_LINE.search(file.start) for file in source.files)
+    has_versions = any(_VERSION_LINE.search(file.start) for file in source.files)
+
+    stanzas = _read_stanzas(source.files, ledger).frame
+    if has_versions and not is_dpkg_status:  # whatever dpkg lists is installed
+        stanzas = without_older_versions(stanzas, ledger)
+    binaries = _binary_packages(stanzas, node_column="source" if nodes_are_sources else "package")
     nodes = number_nodes(ledger.scratch, _node_rows(binaries, ledger.scratch))
     packages = _numbered_packages(binaries, nodes, ledger.scratch)
     package_count = packages.count()
     ledger.add("packages", KEPT, package_count)
-    ledger.add("packages", "duplicate: same package", stanzas.rows - package_count)
+    stanza_count = stanzas.agg(F.sum("rows")).collect()[0][0] or 0
+    ledger.add("packages", "duplicate: same package", stanza_count - package_count)
 
-    is_dpkg_status = any(_STATUS_LINE.search(file.start) for file in source.files)
-    dependencies = _resolve_dependencies(stanzas.frame, packages, is_dpkg_status)
-
+    numbered_stanzas = stanzas.join(packages.drop("source"), "package", "inner")
+    relations = _relations(numbered_stanzas, "depends")
+    provided = _relations(numbered_stanzas, "provides")
+    if is_dpkg_status:
+        installed = packages.select(F.col("package").alias("wanted")).union(provided.select("wanted"))
+        relations = _prefer_installed_alternative(relations, installed)
     packages = packages.withColumn("platform", F.lit("debian"))
-    has_versions = any(_VERSION_LINE.search(file.start) for file in source.files)
     if has_versions:
-        packages = packages.join(_versions(stanzas.frame), "package", "inner")
+        choices = choices_by_version(relations, stanzas, provided, ledger.scratch)
+        relations = relations.join(choices, ["relation", "wanted"], "left")
+        relations = relations.withColumn("wanted", F.coalesce("chosen", "wanted"))
+        packages = packages.join(_versions(stanzas), "package", "inner")
+    dependencies = _resolve_dependencies(relations, provided, packages)
 
     if not nodes_are_sources:
         edges = distinct_edges(ledger, "dependencies", dependencies)
@@ -138,7 +152,7 @@ def _read_stanzas(files: list[InputFile], ledger: Ledger) -> KeptRows:
     """Return the distinct stanzas, with the columns package, source, section, size, depends, provides and version.
 
     `source` is the name of the source package, and `version` is the source's, since advisories give that one.
-    `depends` includes Pre-Depends.
+    The package's own is in a further column, `binary_version`. `depends` includes Pre-Depends.
     """
     parser = Stanzas(_FIELDS, "Package")
     shape = RowShape(tuple(_FIELDS), {"size": "number"}, ("package",), refine=(_clean_apt_output,))
@@ -153,12 +167,13 @@ def _read_stanzas(files: list[InputFile], ledger: Ledger) -> KeptRows:
     rows = rows.withColumns(
         {
             "source": source_name,
+            "binary_version": F.col("version"),
             "version": F.coalesce(stated_source_version, "version"),
             "depends": F.concat_ws(",", "depends", "pre_depends"),
             "outcome": outcome,
         }
     )
-    columns = ["package", "source", "section", "size", "depends", "provides", "version"]
+    columns = ["package", "source", "section", "size", "depends", "provides", "version", "binary_version"]
     return ledger.count_and_collapse("packages", rows, columns)
 
 
@@ -208,7 +223,7 @@ def _convert_apt_size(apt_size: re.Match[str]) -> str | None:
 def _binary_packages(stanzas: DataFrame, node_column: str) -> DataFrame:
     """Return a row for each binary package, with its source, section and size, and the `name` of its node.
 
-    An index may have a stanza for each version or architecture of a package.
+    An index may have a stanza for each architecture of a package.
     """
     binaries = stanzas.groupBy("package").agg(
         F.min("source").alias("source"), F.min("section").alias("section"), F.max("size").alias("size")
@@ -233,25 +248,19 @@ def _numbered_packages(binaries: DataFrame, nodes: Saved, scratch: Scratch) -> D
     return scratch.save(packages.select("package", "node", "source")).frame
 
 
-def _resolve_dependencies(stanzas: DataFrame, packages: DataFrame, is_dpkg_status: bool) -> DataFrame:
-    """Return a row for each relation in Depends, from all the stanzas of a package.
+def _resolve_dependencies(relations: DataFrame, provided: DataFrame, packages: DataFrame) -> DataFrame:
+    """Return an edge for each of the `relations` in Depends. `provided` has those in Provides.
 
     `source` and `target` are node numbers, and `source_part` and `target_part` are binary packages. A relation that
     leads to no package, or to one of several, has an outcome.
     """
-    stanzas = stanzas.join(packages.drop("source"), "package", "inner")
     real_packages = packages.select(F.col("package").alias("wanted"), F.col("node").alias("real_node"))
-    virtual_packages = _virtual_packages(stanzas)
-    relations = _relations(stanzas, "depends")
-    if is_dpkg_status:
-        installed = real_packages.select("wanted").union(virtual_packages.select("wanted"))
-        relations = _prefer_installed_alternative(relations, installed)
-
-    relations = relations.join(real_packages, "wanted", "left").join(virtual_packages, "wanted", "left")
+    relations = relations.join(real_packages, "wanted", "left").join(_virtual_packages(provided), "wanted", "left")
+    has_several_providers = (F.col("providers") > 1) | (F.col("wanted") == SEVERAL_PROVIDERS)
     # A real package takes precedence over the providers of its name.
     is_not_real = F.col("real_node").isNull()
     outcome = outcome_by_rules(
-        (is_not_real & (F.col("providers") > 1), "unresolved: virtual package with several providers"),
+        (is_not_real & has_several_providers, "unresolved: virtual package with several providers"),
         (is_not_real & F.col("providers").isNull(), "unresolved: no such package"),
     )
     return relations.select(
@@ -264,12 +273,11 @@ def _resolve_dependencies(stanzas: DataFrame, packages: DataFrame, is_dpkg_statu
     )
 
 
-def _virtual_packages(stanzas: DataFrame) -> DataFrame:
+def _virtual_packages(provided: DataFrame) -> DataFrame:
     """Return a row for each name in Provides (`wanted`), with the number of its `providers`.
 
     `provider` and `provider_node` have a meaning only where that number is 1.
     """
-    provided = _relations(stanzas, "provides")
     return provided.groupBy("wanted").agg(
         F.count_distinct("package").alias("providers"),
         F.min("node").alias("provider_node"),
