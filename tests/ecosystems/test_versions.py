@@ -44,7 +44,7 @@ def test_what_a_fresh_install_takes(name):
 
 @pytest.mark.parametrize(
     ("name", "text"),
-    [("cargo", "^0.51-oldsyn"), ("npm", "github:a/b"), ("npm", "next"), ("maven", "${v}"), ("packagist", "dev-main")],
+    [("cargo", "^0.51-oldsyn"), ("npm", "github:a/b"), ("npm", "next"), ("maven", "[1,"), ("packagist", "dev-main")],
 )
 def test_an_unreadable_requirement(name, text):
     assert rules(name).read_requirement(text) is None
@@ -142,3 +142,10 @@ def test_the_real_ranges(real_data, name):
         if matches != row["matches"]:
             wrong.append(row)
     assert wrong == []
+
+
+def test_cpans_versions_are_in_the_order_that_perl_gives_them():
+    rising = ["0", "v0.1.0", "0.02", "0.19", "0.19_01", "0.2", "1.002", "1.2.3", "1.0021", "v1.10", "1.10", "1.9", "10"]
+    keys = [rules("cpan").key(version) for version in rising]
+    assert keys == sorted(set(keys))
+    assert rules("cpan").key("1.002003") == rules("cpan").key("v1.2.3")

@@ -10,10 +10,9 @@ To add an ecosystem:
 Readers, advisories and package URLs find it there, and `tests/ecosystems/test_order.py` tests its order of versions.
 
 The modules that are not named after an ecosystem hold what several share: `keys.py` says what versions are compared
-by, `requirements.py` which versions a requirement admits, `semver.py` has semantic versions, `purl.py`
-reads package URLs, `identity.py` says which package a component of an SBOM is,
-`installed.py` tells a version from a range, and `distributions.py` one release of Linux from
-another.
+by, `requirements.py` which versions a requirement admits, `semver.py` has semantic versions, `purl.py` reads package
+URLs, `identity.py` says which package a component of an SBOM is, `installed.py` tells a version from a range, and
+`distributions.py` one release of Linux from another. `python_target.py` has the environment of Python's installs.
 """
 
 from functools import cache, lru_cache
@@ -23,6 +22,7 @@ from vulnspark.ecosystems import (
     alpine,
     cargo,
     conan,
+    cpan,
     cran,
     debian,
     go,
@@ -49,6 +49,7 @@ KNOWN: tuple[Ecosystem, ...] = (
     alpine.WOLFI,
     cargo.ECOSYSTEM,
     conan.ECOSYSTEM,
+    cpan.ECOSYSTEM,
     cran.ECOSYSTEM,
     debian.ECOSYSTEM,
     debian.UBUNTU,

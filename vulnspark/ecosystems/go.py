@@ -39,8 +39,8 @@ def module_and_version(path: str, version: str | None) -> tuple[str, str | None]
 
 
 def _requirement(text: str) -> Requirement:
-    """Read a requirement such as `v1.2.3`, which names the one version that is taken."""
-    return exactly(semver.order(text))
+    """Read a requirement such as `v1.2.3`, which names the one version that is taken, even if it is retracted."""
+    return exactly(semver.order(text))._replace(takes_yanked=True)
 
 
 ECOSYSTEM = Ecosystem(

@@ -67,9 +67,15 @@ def _is_prerelease(key: Key) -> bool:
 
 
 def _requirement(text: str) -> Requirement:
-    """Read a requirement such as `1.2`, `[1.0,2.0)` or `LATEST`."""
-    if text in ("LATEST", "RELEASE", "*"):
+    """Read a requirement such as `1.2`, `[1.0,2.0)` or `LATEST`.
+
+    A version that is left out, or is a property such as `${junit.version}`, is managed in some other file. The
+    dependency is there all the same, so the latest release stands in for it.
+    """
+    if text in ("LATEST", "RELEASE"):
         return LATEST
+    if text in ("", "*") or "${" in text:
+        return LATEST._replace(is_guess=True)
     if text.startswith(("[", "(")):
         return Requirement(read_intervals(text, _order))
     return exactly(_order(text))

@@ -11,8 +11,11 @@ from typing import Any
 from vulnspark.ecosystems import semver
 from vulnspark.ecosystems.ecosystem import Ecosystem
 from vulnspark.ecosystems.keys import Key
-from vulnspark.ecosystems.requirements import Bound, Requirement, Span
+from vulnspark.ecosystems.requirements import Bound, Requirement, Span, Tagged
 from vulnspark.ecosystems.versions import Versioning
+
+_TAGGED_BY_TEXT = {"latest": Tagged.ALWAYS, "*": Tagged.UNLESS_DEPRECATED, "": Tagged.UNLESS_DEPRECATED}
+"""The requirements that take the release with the tag `latest` without asking whether it matches."""
 
 
 def _requirement(text: str) -> Requirement:
@@ -29,7 +32,7 @@ def _requirement(text: str) -> Requirement:
     spans = [_span(comparators) for comparators in alternatives if comparators]
     if not spans:
         raise ValueError(text)
-    return Requirement(spans)
+    return Requirement(spans, takes_tagged=_TAGGED_BY_TEXT.get(text, Tagged.IF_IT_MATCHES))
 
 
 def _span(comparators: list[Any]) -> Span:

@@ -26,6 +26,8 @@ _CONSTRAINT = re.compile(
     r"(?i)(?P<operator><>|[<>!=]=|[<>=~^]|)v?(?P<numbers>[0-9]+(?:\.[0-9]+)*)(?P<wildcard>(?:\.[x*])*)(?P<suffix>\S*)"
 )
 _ANY_VERSION = re.compile(r"v?[xX*](?:\.[xX*])*")
+_BRANCH = re.compile(r"(?i)=*\s*(?:dev-\S+|v?[0-9.]+(?:\.[x*])+-dev|[a-z][\w./-]*-dev)(?:[#@]\S+)?(?:\s+as\s+\S+)?")
+"""An alternative that asks for a branch, such as `dev-main`, `2.x-dev` or `dev-fix#a1b2c3 as 1.0.0`."""
 
 _OPERATOR_SYNONYMS = {"": "=", "==": "=", "<>": "!="}
 
@@ -53,11 +55,15 @@ def _is_prerelease(key: Key) -> bool:
 
 
 def _requirement(text: str) -> Requirement:
-    """Read a requirement such as `^1.2 || >=2.0 <2.4@beta`, any of whose alternatives may hold."""
-    without_flags_and_aliases = re.sub(r"@\w+|\s+as\s+\S+", "", text)
-    alternatives = re.split(r"\s*\|\|?\s*", without_flags_and_aliases)
-    names_prerelease = re.search(r"(?i)[@-](?:dev|alpha|beta|rc)", text)
-    return Requirement([_span(alternative) for alternative in alternatives], stable_first=not names_prerelease)
+    """Read a requirement such as `^1.2 || >=2.0 <2.4@beta`, any of whose alternatives may hold.
+
+    No release matches a branch, so an alternative that asks for one is passed over if there are others.
+    """
+    alternatives = re.split(r"\s*\|\|?\s*", text)
+    alternatives = [one for one in alternatives if not _BRANCH.fullmatch(one)] or alternatives
+    names_prerelease = any(re.search(r"(?i)[@-](?:dev|alpha|beta|rc)", one) for one in alternatives)
+    without_flags_and_aliases = [re.sub(r"@\w+|\s+as\s+\S+", "", one) for one in alternatives]
+    return Requirement([_span(one) for one in without_flags_and_aliases], stable_first=not names_prerelease)
 
 
 def _span(alternative: str) -> Span:

@@ -1,17 +1,22 @@
 """Python's packages. Names are normalised as in PEP 503, and versions and requirements follow PEP 440."""
 
 import re
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
+from vulnspark.ecosystems import semver
 from vulnspark.ecosystems.ecosystem import Ecosystem
 from vulnspark.ecosystems.keys import Key, ParsedKey
-from vulnspark.ecosystems.requirements import Requirement, Span
+from vulnspark.ecosystems.python_target import PythonTarget
+from vulnspark.ecosystems.requirements import Bound, Requirement, Span
 from vulnspark.ecosystems.versions import Versioning
 
 if TYPE_CHECKING:
-    from packaging.specifiers import SpecifierSet
+    from packaging.specifiers import Specifier, SpecifierSet
     from packaging.version import Version
+
+_ABOVE_EVERY_PHASE = (3,)
+"""In the place of a key's phase, this is above every version that has the same release numbers."""
 
 
 def _order(text: str) -> Key:
@@ -22,13 +27,18 @@ def _order(text: str) -> Key:
     from packaging.version import Version
 
     version = Version(text)
-    numbers = version.release
-    while numbers and numbers[-1] == 0:  # 1.0 equals 1.
-        numbers = numbers[:-1]
+    numbers = _without_final_zeros(version.release)
     post = () if version.post is None else (version.post,)
     development = (1,) if version.dev is None else (0, version.dev)
     local = tuple(map(_local_key, version.local.split("."))) if version.local else ()
     return ParsedKey.of((version.epoch, numbers, _phase_key(version), post, development, local), version)
+
+
+def _without_final_zeros(numbers: tuple[int, ...]) -> tuple[int, ...]:
+    """Return release numbers in the form in which 1.0 equals 1."""
+    while numbers and numbers[-1] == 0:
+        numbers = numbers[:-1]
+    return numbers
 
 
 def _phase_key(version: "Version") -> Key:
@@ -63,18 +73,57 @@ class _PythonRequirement(Requirement):
 
 
 def _requirement(text: str) -> Requirement:
-    """Read a requirement such as `[extra] (>=1.0,<2) ; marker`, ignoring its extras and its marker."""
+    """Read a requirement such as `[extra] (>=1.0,<2) ; marker`. A URL or an invalid marker raises ValueError.
+
+    The extras and the marker say whether the requirement counts and what more it installs, but not which release.
+    """
+    without_marker, _, marker = text.partition(";")
+    if marker.strip() and not _is_readable(marker.strip()):
+        raise ValueError(text)
+    return _read_specifiers(re.sub(r"^\[[^\]]*\]", "", without_marker).strip("() "))
+
+
+@lru_cache(1 << 16)
+def _is_readable(marker: str) -> bool:
+    return PythonTarget().condition(marker).readable
+
+
+@lru_cache(1 << 16)
+def _read_specifiers(text: str) -> Requirement:
+    """Read the versions that a requirement accepts. One that names a single version may take it yanked (PEP 592)."""
     from packaging.specifiers import SpecifierSet
 
-    without_marker = text.partition(";")[0]
-    text = re.sub(r"^\[.*?\]", "", without_marker).strip("() ")
     if text == "*":
         text = ""
     elif text[:1].isdecimal():
         text = f"=={text}"
     specifiers = SpecifierSet(text)
-    span = Span(condition=partial(_satisfies, specifiers))
-    return _PythonRequirement([span], stable_first=not specifiers.prereleases)
+    bounds = [bound for specifier in specifiers for bound in _outer_bounds(specifier)]
+    is_pin = any(one.operator in ("==", "===") and not one.version.endswith("*") for one in specifiers)
+    span = Span(bounds, partial(_satisfies, specifiers))
+    return _PythonRequirement([span], stable_first=not specifiers.prereleases, takes_yanked=is_pin)
+
+
+def _outer_bounds(specifier: "Specifier") -> list[Bound]:
+    """Return bounds that hold every version which a specifier accepts, and few others.
+
+    They go by the release numbers alone. They only save asking `packaging` about each of a package's releases.
+    """
+    from packaging.version import Version
+
+    if specifier.operator in ("!=", "==="):
+        return []
+    version = Version(specifier.version.removesuffix(".*"))
+    numbers = _without_final_zeros(version.release)
+    lower = Bound(">=", (version.epoch, numbers))
+    if specifier.operator in (">", ">="):
+        return [lower]
+    if specifier.operator == "~=":
+        return [lower, Bound("<", (version.epoch, semver.after(version.release[:-1])))]
+    if specifier.version.endswith(".*"):
+        return [lower, Bound("<", (version.epoch, semver.after(version.release)))]
+    upper = Bound("<", (version.epoch, numbers, _ABOVE_EVERY_PHASE))
+    return [lower, upper] if specifier.operator == "==" else [upper]
 
 
 def _satisfies(specifiers: "SpecifierSet", key: Key) -> bool:

@@ -8,6 +8,7 @@ import operator
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 from vulnspark.ecosystems.keys import Key
@@ -63,16 +64,37 @@ class Span(NamedTuple):
         return range(start, stop)
 
 
+class Tagged(Enum):
+    """When a requirement takes the release that its registry has tagged as the latest, although others may be higher.
+
+    With any value but `NEVER`, a requirement also takes a deprecated release only where no other matches.
+    """
+
+    NEVER = auto()
+
+    IF_IT_MATCHES = auto()
+    """If it matches and is not deprecated."""
+
+    UNLESS_DEPRECATED = auto()
+    """Even if it is a prerelease, which does not match."""
+
+    ALWAYS = auto()
+
+
 class Requirement(NamedTuple):
     """A requirement, which a version matches if it is in any of `spans`.
 
     An installer takes the highest match, or the lowest if `takes_lowest`. With `stable_first`, it takes a prerelease
-    only where no other release matches.
+    only where no other release matches, and with `takes_yanked` likewise a yanked release. `is_guess` says that the
+    input does not tell which versions are accepted, so that the release which is taken may not be the real one.
     """
 
     spans: Sequence[Span]
     stable_first: bool = False
     takes_lowest: bool = False
+    takes_yanked: bool = False
+    takes_tagged: Tagged = Tagged.NEVER
+    is_guess: bool = False
 
     def matches(self, key: Key) -> bool:
         """Return whether a version satisfies the requirement."""
@@ -107,7 +129,7 @@ class Requirement(NamedTuple):
         return any(span.contains(key) for span in self.spans)
 
 
-LATEST = Requirement((Span(),), stable_first=True)
+LATEST = Requirement((Span(),), stable_first=True, takes_tagged=Tagged.ALWAYS)
 """The requirement that every version matches, and that takes the latest stable release."""
 
 

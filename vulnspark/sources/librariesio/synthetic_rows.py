@@ -48,6 +48,7 @@ _REQUIREMENTS = {
     "pypi": (">=3.3.0", "==3.3.0", '">=3.3.0,<3.10.0"'),
     "maven": _INTERVALS,
     "nuget": _INTERVALS,
+    "cpan": ("3.3.0", "== 3.3.0", '">= 3.3.0, < 3.10.0"'),
     "go": ("v3.3.0",) * 3,
 }
 """How a platform writes three requirements in CSV: on any release, on the first alone, and on the first three."""
