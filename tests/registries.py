@@ -9,6 +9,9 @@ from collections import deque
 from pathlib import Path
 
 from vulnspark import ecosystems
+from vulnspark.arrays.network import Network
+from vulnspark.config.settings import Measure
+from vulnspark.graph.parts import parts_of
 
 CARGO_RULES = ecosystems.named("cargo").versions
 
@@ -182,3 +185,25 @@ def _version_of(line):
 
 def _is_stable(line):
     return "-" not in line["vers"]
+
+
+def installs_of(run, names=None):
+    """Return the (name, version) of each other release that a fresh install takes, for all of a run's nodes or some."""
+    parts = parts_of(run._reader(), Measure())
+    table = run.table("parts")
+    starts, dependencies = Network(len(table), parts.source, parts.target).dependencies()
+    release_of_part = list(zip(table["name"], table["version"], strict=True))
+    roots = table[table["root"]].groupby("name")["part"]
+    installs = {}
+    for name in roots.groups if names is None else names:
+        reached = roots.get_group(name).tolist()
+        root = release_of_part[reached[0]]
+        for part in reached:  # the list grows as the search goes on
+            reached += set(dependencies[starts[part] : starts[part + 1]].tolist()) - set(reached)
+        installs[name] = {release_of_part[part] for part in reached} - {root}
+    return installs
+
+
+def installed_labels(run):
+    """Return what each node's fresh install takes, as a sorted list of texts such as "zip@0.1.0"."""
+    return {name: sorted(map("@".join, releases)) for name, releases in installs_of(run).items()}

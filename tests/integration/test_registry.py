@@ -2,14 +2,11 @@
 
 import json
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import vulnspark
-from vulnspark.arrays.network import Network
-from vulnspark.config.settings import Measure
-from vulnspark.graph.parts import parts_of
+from tests.registries import installs_of
 
 pytestmark = pytest.mark.integration
 ADVISORIES = "crates/rustsec-osv-2026-08-21.tar.gz"
@@ -43,25 +40,14 @@ def assert_totals_match(actual, expected):
     assert actual == {name: expected[name] for name in actual}
 
 
-def installed_releases(run, crates):
-    """Yield, for each crate, the releases that its fresh install takes, each written as "name version"."""
-    parts = parts_of(run._reader(), Measure())
-    table = run.table("parts")
-    starts, dependencies = Network(len(table), parts.source, parts.target).dependencies()
-    release_of_part = (table["name"] + " " + table["version"]).to_numpy()
-    for crate in crates:
-        reached = list(np.flatnonzero(table["root"] & (table["name"] == crate)))
-        for part in reached:  # the list grows as the search goes on
-            reached += set(dependencies[starts[part] : starts[part + 1]].tolist()) - set(reached)
-        yield set(release_of_part[reached])
-
-
 def count_equal_lock_files(run, path):
     """Return for how many of the lock files that cargo made the run's install has exactly the same releases."""
     attempts = [json.loads(line) for line in path.read_text().splitlines()]
     locked = [attempt for attempt in attempts if "lock" in attempt]  # cargo could not lock three crates
-    installs = installed_releases(run, [crate["name"] for crate in locked])
-    return sum(releases == set(crate["lock"]) for releases, crate in zip(installs, locked, strict=True))
+    installs = installs_of(run, [crate["name"] for crate in locked])
+    latest = run.table("nodes").set_index("name")["version"]
+    taken = {name: {*releases, (name, latest[name])} for name, releases in installs.items()}
+    return sum(set(map(" ".join, taken[crate["name"]])) == set(crate["lock"]) for crate in locked)
 
 
 @pytest.mark.parametrize("features", ["none", "default"])

@@ -19,6 +19,7 @@ from vulnspark.arrays import IntArray, Mask, NameArray, NumberArray
 from vulnspark.contagion.spread import SEVERAL, Spread, Trace
 from vulnspark.ecosystems import key_of, requirement_of
 from vulnspark.ecosystems.keys import Key
+from vulnspark.ecosystems.requirements import Requirement
 from vulnspark.exposure.package_graph import PackageGraph
 
 
@@ -31,12 +32,14 @@ class Registry(NamedTuple):
         requirements: The rows of the run's table `requirements` whose `dependency` is one of those packages.
         release_of_part: For each part of the graph, the number of its release.
         collapsed: The graph of whole packages, which ignores versions.
+        states_requirements: False if the input has only the versions that were taken. Then no blocker can be found.
     """
 
     releases: pa.Table
     requirements: pa.Table
     release_of_part: IntArray
     collapsed: Spread
+    states_requirements: bool = True
 
 
 class Status(IntEnum):
@@ -49,10 +52,10 @@ class Status(IntEnum):
     """It takes an affected release, and no newer release is unaffected."""
 
     UNRESOLVED = 2
-    """It takes no release at all."""
+    """It takes no release at all, or the input does not say which."""
 
     FREE = 3
-    """It takes an unaffected release, or would accept one."""
+    """It takes an unaffected release, or is not known to refuse one."""
 
 
 class Blocker(NamedTuple):
@@ -108,6 +111,7 @@ class BlockerSearch:
     def __init__(self, graph: PackageGraph, registry: Registry) -> None:
         self._graph = graph
         self._release_of_part = registry.release_of_part
+        self._states_requirements = registry.states_requirements
         self._releases_of = {
             name: _Releases(rows["platform"].iloc[0], list(rows["version"]))
             for name, rows in registry.releases.to_pandas().groupby("name")
@@ -151,7 +155,7 @@ class BlockerSearch:
         _, first_of_group, group_of_row = np.unique(requirements.group[rows], return_index=True, return_inverse=True)
         examples = rows[first_of_group]
         status_of_group = [
-            _status(platform, requirement, resolved, rules, unaffected)
+            _status(platform, requirement if self._states_requirements else None, resolved, rules, unaffected)
             for requirement, resolved in zip(
                 requirements.requirement[examples], requirements.resolved[examples], strict=True
             )
@@ -209,19 +213,26 @@ def blockers_table(blockers: list[Blocker], weighted: bool) -> pd.DataFrame:
     return table.sort_values("frees", ascending=False, kind="stable", ignore_index=True)
 
 
-def _status(platform: str, requirement: str, resolved: str, rules: list[VersionRule], unaffected: list[Key]) -> Status:
-    """Return the status of a requirement that takes the version `resolved`. `unaffected` must be in rising order."""
-    if not resolved:
+def _status(
+    platform: str, requirement: str | None, resolved: str, rules: list[VersionRule], unaffected: list[Key]
+) -> Status:
+    """Return the status of a requirement that takes the version `resolved`. `unaffected` must be in rising order.
+
+    `requirement` is None if the input states none.
+    """
+    stated = requirement_of(platform, requirement) if requirement is not None else None
+    if not resolved or (stated is not None and stated.is_guess):
         return Status.UNRESOLVED
-    if judge_version(rules, resolved) is Verdict.NOT_AFFECTED or _accepts_any(platform, requirement, unaffected):
+    if judge_version(rules, resolved) is Verdict.NOT_AFFECTED or _accepts_any(stated, unaffected):
         return Status.FREE
     has_newer_fix = bool(unaffected) and unaffected[-1] > key_of(platform, resolved)
-    return Status.BLOCKED if has_newer_fix else Status.NO_FIX
+    if not has_newer_fix:
+        return Status.NO_FIX
+    return Status.FREE if requirement is None else Status.BLOCKED
 
 
-def _accepts_any(platform: str, text: str, versions: list[Key]) -> bool:
+def _accepts_any(requirement: Requirement | None, versions: list[Key]) -> bool:
     """Return whether a requirement accepts any of some sorted versions. One that cannot be read accepts none."""
-    requirement = requirement_of(platform, text)
     if not requirement:
         return False
     within_bounds = (

@@ -60,6 +60,8 @@ def rank_matches(
     ranker = _Ranker(graph, steps, registry)
     rows = [ranker.assess(match) for match in matches]
     advisories = _advisories_table(graph, rows, steps)
+    if registry is not None and not registry.states_requirements:
+        advisories["blocked"] = np.nan
     advisories = advisories.sort_values([f"k{steps}", "score", "any_steps"], ascending=False, kind="stable")
     exposed = list_exposed(graph, [matches[position] for position in advisories.index], ranker.traces)
     advisories.insert(0, "rank", range(1, len(advisories) + 1))

@@ -15,6 +15,7 @@ from vulnspark.command import Command
 from vulnspark.config.settings import STAGES
 from vulnspark.errors import InputError
 from vulnspark.notes.note import Level, at_level
+from vulnspark.notes.registries import OnlyResolvedVersions
 from vulnspark.stages.commands import TABLE
 from vulnspark.stages.inputs import Inputs
 from vulnspark.text.escape import printable
@@ -218,7 +219,9 @@ def show(
             write_graphml(reader, export.utf8_output())
             return
         rows = export.contents(reader) if table is None else reader.named(table)
-    export.print_table(rows, format, every_row=table is None)
+    can_have_no_rows = table == "blockers" and reader.find_note(OnlyResolvedVersions, "ingest") is not None
+    if not (can_have_no_rows and format == "table"):  # A warning says why, in place of an empty table.
+        export.print_table(rows, format, every_row=table is None)
     for warning in export.warnings_for(reader, table):
         print(printable(f"warning: {warning}"), file=sys.stderr)
 

@@ -5,6 +5,7 @@ The fields are grouped in a section per stage. A setting that several stages sha
 theirs.
 """
 
+import re
 from datetime import date
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -28,6 +29,15 @@ def _check_none_is_alone(values: list[str]) -> list[str]:
     if "none" in values and len(values) > 1:
         raise ValueError("none cannot go with a model")
     return values
+
+
+def _as_python_version(value: object) -> str:
+    """Return a version such as 3.12 as text. Written as a number, 3.10 has become 3.1, so that is refused."""
+    if value == 3.1:
+        raise ValueError('as a number, 3.10 is 3.1. Write it in quotes, as "3.10"')
+    if not re.fullmatch(r"[23]\.[0-9]{1,2}(?:\.[0-9]{1,2})?", str(value).strip()):
+        raise ValueError("it must be a version of Python, such as 3.12")
+    return str(value).strip()
 
 
 Many = Annotated[list[_T], BeforeValidator(_as_list), AfterValidator(_distinct)]
@@ -80,7 +90,7 @@ class _Text(Section):
 class Ingest(_Text):
     """The settings of `ingest`."""
 
-    format: str | None = _setting(None, "Input format, such as edges, cargo or sbom; detected by default.", "NAME")
+    format: str | None = _setting(None, "Input format, such as edges, pypi or sbom; detected by default.", "NAME")
     nodes: str | None = _setting(None, "A table of nodes and their columns, keyed by id or name.", "FILE")
     covariates: Many[str] | None = _setting(None, "Node columns that the model matches on.", "A,B,...")
     bins: dict[str, Bins] = _setting({}, "Per covariate: quartiles, categorical, a number of bins, or cut points.")
@@ -95,9 +105,13 @@ class Ingest(_Text):
     )
     versions: bool = _setting(False, "Follow a libraries.io dump's versions and requirements.")
     features: Literal["default", "none"] = _setting("default", "The features of a crate that are turned on.")
+    python: Annotated[str, BeforeValidator(_as_python_version)] = _setting(
+        "3.12", "The version of Python that PyPI's packages are installed for.", "X.Y"
+    )
+    os: Literal["linux", "macos", "windows"] = _setting("linux", "The system that PyPI's packages are installed on.")
     ecosystem: str | None = _setting(None, _ECOSYSTEM, "NAME")
     releases: str | None = _setting(
-        None, "For --format releases: a table of package, version, published, yanked.", "FILE"
+        None, "For --format releases: a table of package, version, published, yanked, latest, deprecated.", "FILE"
     )
     as_of: date | None = _setting(None, "Keep the releases published before this day.", "DATE")
     language: str | None = _setting(None, "Keep repositories of this language.", "L")

@@ -85,6 +85,98 @@ class UnresolvedRequirements(InfoNote):
 
 
 @dataclass(frozen=True)
+class ManyUnresolved(WarningNote):
+    """Of the dependencies that installs follow on a platform, many take no release."""
+
+    kind = "many_unresolved"
+    topic_fields = ("platform",)
+
+    platform: str
+    unresolved: int
+    followed: int
+    examples: list[str]
+
+    @override
+    def text(self) -> str:
+        """Return the note as the user reads it."""
+        return (
+            f"On {self.platform}, {self.unresolved:,} of the {self.followed:,} requirements that installs follow "
+            f"({self.unresolved / self.followed:.0%}) resolve to no release, so the counts are too low. For example: "
+            f"{'; '.join(self.examples)}. Check that the input lists every release. The table `unresolved` has them."
+        )
+
+
+@dataclass(frozen=True)
+class GuessedVersions(WarningNote):
+    """Some dependencies do not say which version they need, because that is managed in a file that the input lacks."""
+
+    kind = "guessed_versions"
+    topic_fields = ("platform",)
+
+    platform: str
+    guessed: int
+    followed: int
+    example: str
+
+    @override
+    def text(self) -> str:
+        """Return the note as the user reads it."""
+        return (
+            f"On {self.platform}, {self.guessed:,} of the {self.followed:,} requirements that installs follow do not "
+            f"state a version, as when {self.example}. They take the latest release, but the real one may be older. "
+            "The table `advisories` counts such dependents as `unknown`."
+        )
+
+
+@dataclass(frozen=True)
+class ReleasesWithoutMetadata(WarningNote):
+    """Of the `taken` releases that some install takes, the input does not say what some depend on."""
+
+    kind = "releases_without_metadata"
+
+    releases: int
+    taken: int
+    example: str
+
+    @override
+    def text(self) -> str:
+        """Return the note as the user reads it."""
+        return (
+            f"The input has no metadata for {self.releases:,} of the {self.taken:,} releases that installs take, such "
+            f"as {self.example}. They count as having no dependencies, but may have some, so the counts may be too low."
+        )
+
+
+@dataclass(frozen=True)
+class InstalledForPython(InfoNote):
+    """Names the environment for which PyPI's markers were evaluated, such as "CPython 3.12 on Linux (x86-64)"."""
+
+    kind = "installed_for_python"
+
+    target: str
+
+    @override
+    def text(self) -> str:
+        """Return the note as the user reads it."""
+        return f"PyPI's packages are installed for {self.target}. To choose another, ingest with --python and --os."
+
+
+@dataclass(frozen=True)
+class OnlyResolvedVersions(WarningNote):
+    """A table of dependencies, such as deps.dev's, has the versions that were taken but not those that are accepted."""
+
+    kind = "only_resolved_versions"
+
+    @override
+    def text(self) -> str:
+        """Return the note as the user reads it."""
+        return (
+            "The input says which version each dependency resolved to, but has no requirements. So it can give no "
+            "blockers: it does not tell whether a dependent would accept a fix."
+        )
+
+
+@dataclass(frozen=True)
 class UnreadableDates(WarningNote):
     """Some releases have a date that could not be read. `dates` is the number of distinct such dates."""
 
@@ -131,7 +223,10 @@ class NoRequirementColumn(WarningNote):
     @override
     def text(self) -> str:
         """Return the note as the user reads it."""
-        return f"{self.file} has no column named requirement, so each dependency accepts any version."
+        return (
+            f"{self.file} has no column named requirement, so each dependency accepts any version, and there can be no "
+            "blockers."
+        )
 
 
 @dataclass(frozen=True)

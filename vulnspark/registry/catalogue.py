@@ -48,10 +48,13 @@ class Catalogue:
     Attributes:
         releases: A row per release, sorted by package and then by version. It has the columns `name`, `platform`,
             `version`, `published`, `yanked`, `prerelease` and `features`, which is Cargo's table of features as JSON.
+            `tagged` marks the release that the registry calls the latest, and `avoided` one that is taken only for want
+            of another, such as a deprecated one.
             `name` is dictionary-encoded, and its codes are the numbers of the packages.
         dependencies: A row per dependency, sorted by the `release` that has it, with its `requirement_id` and its
-            `kind`. Two columns are null outside Cargo: `alias` is the name by which the release's features refer to
-            the dependency, and `enabled_features` has the features that it asks of the other package, one on a line.
+            `kind`. Two columns are null outside Cargo and PyPI, and have one name on a line. `alias` has the names by
+            which the release's features refer to the dependency, which on PyPI are the extras that need it.
+            `enabled_features` has the features or extras that it asks of the other package.
             The dependencies of a release that no install takes may be left out.
         resolutions: The releases that each requirement takes at the times that the catalogue was made for, sorted by
             `requirement_id` and then by `preference`. The `release` with preference 0 is taken at the latest time.
@@ -120,15 +123,19 @@ class Catalogue:
 def latest_releases(releases: pa.Table, exists: Mask | bool = True) -> IntArray:
     """Return the latest release of each package that has a release to install, in the order of the packages.
 
-    The latest is the highest stable release that is not yanked. A package without one falls back on its highest
-    prerelease that is not yanked. `releases` is as in a `Catalogue`, and `exists` says which of them to consider.
+    The latest is the tagged release, or else the highest stable one, or else the highest prerelease. It is never a
+    yanked one, and is an avoided one only if the other stable releases, or the other prereleases, are avoided too.
+    `releases` is as in a `Catalogue`, and `exists` says which of them to consider.
     """
     package_of_release = codes_of(releases["name"])
-    installable = np.flatnonzero(exists & ~releases["yanked"].to_numpy())
-    stable = installable[~releases["prerelease"].to_numpy()[installable]]
+    is_installable = exists & ~releases["yanked"].to_numpy()
+    is_stable = ~releases["prerelease"].to_numpy()
+    is_welcome = ~releases["avoided"].to_numpy()
 
     latest = np.full(package_of_release.max(initial=-1) + 1, NOTHING)
-    for candidates in (installable, stable):  # stable releases come second, so that they overwrite prereleases
+    # Each kind of release overwrites the kinds before it.
+    for is_of_kind in (True, is_welcome, is_stable, is_stable & is_welcome, releases["tagged"].to_numpy()):
+        candidates = np.flatnonzero(is_installable & is_of_kind)
         highest = candidates[_is_last_of_group(package_of_release[candidates])]
         latest[package_of_release[highest]] = highest
     return latest[latest != NOTHING]

@@ -8,22 +8,31 @@ on. `Catalogue.resolutions` holds these lists.
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from vulnspark.ecosystems import key_of, requirement_of
 from vulnspark.ecosystems.keys import Key
-from vulnspark.ecosystems.requirements import Requirement
+from vulnspark.ecosystems.requirements import Requirement, Tagged
 from vulnspark.registry.catalogue import NOTHING
 
 RESULT_SCHEMA = pa.schema(
-    {"requirement_id": pa.int32(), "preference": pa.int32(), "release": pa.int32(), "readable": pa.bool_()}
+    {
+        "requirement_id": pa.int32(),
+        "preference": pa.int32(),
+        "release": pa.int32(),
+        "readable": pa.bool_(),
+        "is_guess": pa.bool_(),
+    }
 )
-"""The columns that `resolve_requirements` returns. `readable` says whether the requirement could be parsed."""
+"""The columns that `resolve_requirements` returns.
 
-RESULT_SCHEMA_SQL = "requirement_id int, preference int, release int, readable boolean"
+`readable` says whether the requirement could be parsed, and `is_guess` is as in `Requirement`.
+"""
+
+RESULT_SCHEMA_SQL = "requirement_id int, preference int, release int, readable boolean, is_guess boolean"
 """The same columns, as Spark declares them."""
 
 
@@ -32,11 +41,15 @@ AFTER_ALL_RELEASES = math.inf
 
 
 class _Installable(NamedTuple):
-    """The releases of a package that exist at some time and are not yanked, from the lowest version to the highest."""
+    """The releases of a package that can be taken at some time, from the lowest version to the highest."""
 
     positions: list[int]
     versions: list[Key]
     prerelease: list[bool]
+
+    def choices(self, requirement: Requirement) -> Iterator[int]:
+        """Yield the positions of those that match a requirement, starting with the one that it prefers."""
+        return (self.positions[choice] for choice in requirement.choices(self.versions, self.prerelease))
 
 
 class _Package:
@@ -47,7 +60,9 @@ class _Package:
         self._published = row["published"]
         self._yanked = row["yanked"]
         self._prerelease = row["prerelease"]
-        self._installable_by_time: dict[float, _Installable] = {}
+        self._avoided = row["avoided"]
+        self._tagged_positions = [position for position, is_tagged in enumerate(row["tagged"]) if is_tagged]
+        self._installable_by_time: dict[tuple[float, bool], _Installable] = {}
 
     def choices_over_time(
         self, requirement: Requirement | None, pinned: Key | None, times: Sequence[float]
@@ -75,24 +90,47 @@ class _Package:
                 return position
         if requirement is None:
             return None
-        installable = self._installable_at(time)
-        for choice in requirement.choices(installable.versions, installable.prerelease):
-            return installable.positions[choice]
-        return None
+        if requirement.takes_tagged is not Tagged.NEVER:
+            return self._choice_by_tag(requirement, time)
+        choice = next(self._installable_at(time).choices(requirement), None)
+        if choice is None and requirement.takes_yanked:
+            return next(self._installable_at(time, yanked=True).choices(requirement), None)
+        return choice
 
-    def _installable_at(self, time: float) -> _Installable:
-        if time not in self._installable_by_time:
+    def _choice_by_tag(self, requirement: Requirement, time: float) -> int | None:
+        """Return what npm takes: the tagged release if it will do, and else a deprecated one only as a last resort."""
+        rule = requirement.takes_tagged
+        for position in reversed(self._tagged_positions):
+            exists = self._published[position] < time and not self._yanked[position]
+            will_do = rule is not Tagged.IF_IT_MATCHES or requirement.matches(self._versions[position])
+            if exists and will_do and (rule is Tagged.ALWAYS or not self._avoided[position]):
+                return position
+
+        installable = self._installable_at(time)
+        last_resort = None
+        for position in installable.choices(requirement):
+            if not self._avoided[position]:
+                return position
+            if last_resort is None:
+                last_resort = position
+        if last_resort is None and rule is not Tagged.IF_IT_MATCHES and installable.positions:
+            return installable.positions[-1]  # There are only prereleases, so one of those has the tag.
+        return last_resort
+
+    def _installable_at(self, time: float, yanked: bool = False) -> _Installable:
+        """Return the releases that exist at a time and are not yanked, or with `yanked` those that are."""
+        if (time, yanked) not in self._installable_by_time:
             positions = [
                 position
                 for position, published in enumerate(self._published)
-                if published < time and not self._yanked[position]
+                if published < time and self._yanked[position] == yanked
             ]
-            self._installable_by_time[time] = _Installable(
+            self._installable_by_time[time, yanked] = _Installable(
                 positions,
                 [self._versions[position] for position in positions],
                 [self._prerelease[position] for position in positions],
             )
-        return self._installable_by_time[time]
+        return self._installable_by_time[time, yanked]
 
 
 def resolve_requirements(times: Sequence[float], packages: pa.RecordBatch) -> pa.RecordBatch:
@@ -102,14 +140,15 @@ def resolve_requirements(times: Sequence[float], packages: pa.RecordBatch) -> pa
 
     Args:
         times: The times of the installs in microseconds since 1970, from the latest to the earliest.
-        packages: A row per package, with its `platform`. The lists `version`, `published`, `yanked` and `prerelease`
-            describe its releases, which are numbered from `first_release`. The lists `requirement` and `pinned` hold
-            the requirements on it, whose IDs count from `first_requirement_id`.
+        packages: A row per package, with its `platform`. The lists `version`, `published`, `yanked`, `prerelease`,
+            `tagged` and `avoided` describe its releases, which are numbered from `first_release`. The lists
+            `requirement` and `pinned` hold the requirements on it, whose IDs count from `first_requirement_id`.
     """
     requirement_ids: list[int] = []
     preferences: list[int] = []
     release_numbers: list[int] = []
     readable: list[bool] = []
+    is_guess: list[bool] = []
 
     for row in packages.to_pylist():
         platform = row["platform"]
@@ -124,5 +163,6 @@ def resolve_requirements(times: Sequence[float], packages: pa.RecordBatch) -> pa
                 preferences.append(preference)
                 release_numbers.append(release)
                 readable.append(requirement is not None)
+                is_guess.append(requirement is not None and requirement.is_guess and not pinned_version)
 
-    return pa.record_batch([requirement_ids, preferences, release_numbers, readable], schema=RESULT_SCHEMA)
+    return pa.record_batch([requirement_ids, preferences, release_numbers, readable, is_guess], schema=RESULT_SCHEMA)

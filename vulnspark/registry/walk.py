@@ -6,12 +6,14 @@ The walk is a breadth-first search over *parts*. A part is either a release itse
 - A feature leads to whatever it lists in its release's table of features.
 - A dependency leads to the release that it resolves to, and to each feature that it asks of that release.
 
-Only Cargo has features. A feature there lists values of these forms:
+A feature in Cargo lists values of these forms:
 
     "std"         another feature of the same release, or else the optional dependency of that name
     "dep:log"     the optional dependency `log`
     "log/std"     the dependency `log`, and its feature `std`
     "log?/std"    a weak form of the above. A lock file has `log` all the same, so the walk follows it too
+
+An extra on PyPI is a feature that is in no table. It leads to the optional dependencies that have its name as an alias.
 
 Each part is visited once, however many installs take it. A large registry has tens of millions of dependencies to
 follow, so releases are visited many at a time, with array operations. Features are visited one by one. Those loops read
@@ -36,7 +38,7 @@ NO_FEATURE = ""
 """The feature name of the part that is a release itself."""
 
 DEFAULT_FEATURE = "default"
-"""The feature that Cargo turns on unless a dependent opts out."""
+"""The feature that Cargo turns on unless a dependent opts out. On PyPI it is an extra like any other."""
 
 DEVELOPMENT_FEATURE = "(development)"
 """A made-up feature that leads to a release's development dependencies. No dependent ever asks for it."""
@@ -91,12 +93,14 @@ class _Walk:
         # Indexed by dependency.
         self._kind = dependencies["kind"].to_numpy()
         self._resolved_release = resolved_releases[dependencies["requirement_id"].to_numpy()]
-        self._alias = _ParsedColumn(dependencies["alias"], str)
+        self._alias = _ParsedColumn(dependencies["alias"], _parse_feature_names)
         self._enabled_features = _ParsedColumn(dependencies["enabled_features"], _parse_feature_names)
 
         # Indexed by release.
         self._dependency_starts = catalogue.dependency_starts
         self._feature_table = _ParsedColumn(catalogue.releases["features"], _parse_feature_table)
+        platforms = encoded(catalogue.releases["platform"])
+        self._is_crate = np.isin(platforms.dictionary.to_pylist(), ["cargo"])[platforms.indices.to_numpy()]
         self._rows_by_alias: dict[int, dict[str, list[int]]] = {}
         is_for_development = self._kind == DependencyKind.DEVELOPMENT
         self._has_development_dependencies = np.zeros(len(catalogue.releases), bool)
@@ -183,7 +187,7 @@ class _Walk:
         feature_table = self._feature_table.at(release)
         if feature not in feature_table:
             # An optional dependency is also a feature of the same name, without being in the table.
-            if feature != DEFAULT_FEATURE:
+            if feature != DEFAULT_FEATURE or not self._is_crate.item(release):
                 self._follow_named_dependency(part, release, feature_table, feature)
             return
 
@@ -225,8 +229,8 @@ class _Walk:
         """Lead a part to the features that a dependency enables in the release that it resolves to."""
         release = self._resolved_release.item(row)
         for feature in self._enabled_features.at(row):
-            # Most dependencies ask for the default feature, whether or not the release has one.
-            if feature != DEFAULT_FEATURE or feature in self._feature_table.at(release):
+            # Most dependencies on a crate ask for the default feature, whether or not the release has one.
+            if feature != DEFAULT_FEATURE or feature in self._feature_table.at(release) or not self._is_crate[release]:
                 self._add_edge(part, release, feature)
 
     def _add_edge(self, part: int, release: int, feature: str) -> None:
@@ -278,7 +282,8 @@ class _Walk:
         if rows_by_alias is None:
             rows_by_alias = {}
             for row in self._dependency_rows(release):
-                rows_by_alias.setdefault(self._alias.at(row), []).append(row)
+                for name in self._alias.at(row):
+                    rows_by_alias.setdefault(name, []).append(row)
             self._rows_by_alias[release] = rows_by_alias
         return rows_by_alias.get(alias, [])
 
@@ -289,7 +294,7 @@ class _ParsedColumn(Generic[_Parsed]):
     _NULL_CODE = -1
 
     def __init__(self, column: pa.ChunkedArray, parse: Callable[[str], _Parsed]) -> None:
-        if column.null_count == len(column):  # As it is outside Cargo. These codes take no memory.
+        if column.null_count == len(column):  # As it is in most ecosystems. These codes take no memory.
             self._code_of_row = np.broadcast_to(self._NULL_CODE, len(column))
         else:
             texts = encoded(column)
@@ -321,7 +326,7 @@ def _as_numpy(numbers: "array[int]") -> IntArray:
 
 
 def _parse_feature_names(text: str) -> tuple[str, ...]:
-    """Return the features that a dependency enables, which are stored one on a line."""
+    """Return the features that a dependency enables, or its aliases, which are stored one on a line."""
     return tuple(text.split("\n")) if text else ()
 
 

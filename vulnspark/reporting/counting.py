@@ -2,7 +2,7 @@
 
 from vulnspark.notes.counts import CountedByParts, WeightedCounts
 from vulnspark.notes.note import Note
-from vulnspark.notes.registries import ManifestsAreUpperBound
+from vulnspark.notes.registries import InstalledForPython, ManifestsAreUpperBound
 from vulnspark.rundir.reader import RunReader
 
 MODELS_ARE_COLLAPSED = (
@@ -18,6 +18,8 @@ def how_counted(run: RunReader, traced: bool, weights: str | None) -> list[Note]
         notes.append(CountedByParts(traced))
     elif upper_bound := run.find_note(ManifestsAreUpperBound, "ingest"):
         notes.append(upper_bound)
+    if target := run.find_note(InstalledForPython, "ingest"):
+        notes.append(target)
     if weights:
         notes.append(WeightedCounts(weights))
     return notes

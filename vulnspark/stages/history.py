@@ -50,7 +50,8 @@ def history(study: Study) -> None:
     if not ingest.facts["has_release_dates"]:
         raise InputError(
             f"{study.run.root} has no dated releases, so it has no history. These inputs have them: a Cargo index "
-            "with pubtime, --format releases with a column published, and a libraries.io dump with --versions."
+            "with pubtime, PyPI's tables with upload_time, --format releases with a column published, and a "
+            "libraries.io dump with --versions."
         )
     _check_settings(settings)
 

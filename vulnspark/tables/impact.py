@@ -28,14 +28,15 @@ TABLES = (
             Column(
                 "blocked",
                 Type.COUNT,
-                "In a registry, the direct dependents whose requirement keeps a released fix out.",
+                "In a registry that has requirements, the direct dependents whose requirement keeps a released fix "
+                "out.",
             ),
             Column("no_fix", Type.COUNT, "In a registry, the direct dependents for which no fix has been released."),
             Column(
                 "unknown",
                 Type.COUNT,
-                "In a registry, the direct dependents whose requirement gives no release. In a fleet, the "
-                "applications that are in `unjudged` and are not exposed.",
+                "In a registry, the direct dependents whose requirement gives no release or does not say which. In a "
+                "fleet, the applications that are in `unjudged` and are not exposed.",
             ),
             Column("ecosystem", Type.TEXT, "The ecosystems of the packages that it names."),
             Column("aliases", Type.TEXT, "Its other ids, and those of the flaws that a distribution's update fixes."),

@@ -98,10 +98,8 @@ def starts_with_header_over_row_names(rows: SampledRows) -> bool:
     if first_row[0] == "":
         return len(first_row) > 2 and all(first_row[1:3])
     is_a_field_short = all(len(row) == len(first_row) + 1 for row in later_rows)
-    return is_a_field_short and tuple(map(column_key, first_row[:2])) in (
-        *PLACEHOLDER_NAME_PAIRS,
-        *COMMONEST_NAME_PAIRS,
-    )
+    names = tuple(map(column_key, first_row[:2]))
+    return is_a_field_short and names in (*PLACEHOLDER_NAME_PAIRS, *COMMONEST_NAME_PAIRS)
 
 
 def is_adjacency_list(rows: SampledRows) -> bool:

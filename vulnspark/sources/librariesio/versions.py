@@ -46,7 +46,7 @@ def read_as_registry(source: Source) -> RawGraph:
 
     reference_date = settings.reference_date or settings.as_of or dump.published
     dated_settings = settings.model_copy(update={"reference_date": reference_date})
-    return read_registry(Listing(releases, dependencies), replace(source, settings=dated_settings))
+    return read_registry(Listing(releases, dependencies, platforms), replace(source, settings=dated_settings))
 
 
 def _read_releases(dump: Dump, ledger: Ledger) -> DataFrame:

@@ -56,7 +56,7 @@ def read_index(source: Source) -> RawGraph:
     dependencies = rows.where(~F.col("is_release")).select(
         *common_columns, "dependency", "requirement", "kind", "optional", "alias", "enabled_features"
     )
-    return read_registry(Listing(releases, dependencies, releases_are_distinct=True), source)
+    return read_registry(Listing(releases, dependencies, ["cargo"], releases_are_distinct=True), source)
 
 
 def _is_crate(path: str) -> bool:

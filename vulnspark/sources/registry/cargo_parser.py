@@ -273,9 +273,7 @@ def _dependency_columns(releases: pa.Table, outcomes: pa.Array, with_features: b
     dependencies = dependency_lists.flatten()
     fields = {field.name: pc.struct_field(dependencies, field.name) for field in _DEPENDENCY_TYPE}
     crate = pc.coalesce(fields["package"], fields["name"])
-    foreign_crate = pc.binary_join_element_wise(
-        crate, " (from ", fields["registry"], ")", ""
-    )  # null without a registry
+    foreign_crate = pc.binary_join_element_wise(crate, " (from ", fields["registry"], ")", "")  # null if there is none
 
     columns = {
         "is_release": np.zeros(len(dependencies), bool),

@@ -13,9 +13,10 @@ from vulnspark.sources.registry.dependency_rows import (
     refuse_if_latest_releases_are_too_large,
     select_dependencies,
 )
+from vulnspark.sources.registry.dependency_rules import with_rules_applied
 from vulnspark.sources.registry.listing import Listing
 from vulnspark.sources.registry.release_order import order_releases
-from vulnspark.sources.registry.resolving import distinct_requirements, resolve
+from vulnspark.sources.registry.resolving import READING_COLUMNS, distinct_requirements, resolve
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class CataloguedListing:
         left_on_engine: How many of those are not in the catalogue.
         requirements: A row per requirement, in the order of their IDs. `dependency` is the required package's name as
             the input spells it, `requirement` the accepted versions, and `readable` whether those could be parsed.
+            `is_guess` says that the input does not tell which versions are accepted.
         unreadable_releases: The `name` and `version` of each release whose version could not be parsed.
     """
 
@@ -42,6 +44,7 @@ class CataloguedListing:
 def make_catalogue(listing: Listing, source: Source) -> CataloguedListing:
     """Number the releases, dependencies and requirements of a listing, and resolve the requirements."""
     scratch = source.ledger.scratch
+    listing = with_rules_applied(listing, source)
     releases, unreadable_releases = order_releases(listing, source)
     latest = latest_releases(releases)
     rows = select_dependencies(listing.dependencies, source)
@@ -52,11 +55,12 @@ def make_catalogue(listing: Listing, source: Source) -> CataloguedListing:
     scratch.progress.step("ingest: resolving the requirements")
     resolutions = resolve(releases, requirements, [AFTER_ALL_RELEASES], scratch)  # a row for each requirement
     requirements = requirements.append_column("resolved", resolutions["release"])
-    requirements = requirements.append_column("readable", resolutions["readable"])
+    for name in READING_COLUMNS:
+        requirements = requirements.append_column(name, resolutions[name])
     dependencies = number_and_fetch(rows, releases, latest, requirements, source)
 
     return CataloguedListing(
-        catalogue=Catalogue(releases, dependencies.fetched, resolutions.drop_columns("readable")),
+        catalogue=Catalogue(releases, dependencies.fetched, resolutions.drop_columns(READING_COLUMNS)),
         all_dependencies=dependencies.all_rows,
         left_on_engine=dependencies.left_on_engine,
         requirements=requirements,

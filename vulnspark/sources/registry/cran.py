@@ -91,7 +91,7 @@ def read_index(source: Source) -> RawGraph:
 
     # The columns of ORIGIN let the ledger name the file and line of a malformed row.
     releases = packages.select(*_COMMON_COLUMNS, "published", *covariates, *ORIGIN)
-    return read_registry(Listing(releases, _dependencies_of(packages), covariates), source)
+    return read_registry(Listing(releases, _dependencies_of(packages), ["cran"], covariates), source)
 
 
 def _read_paragraphs(source: Source) -> DataFrame:

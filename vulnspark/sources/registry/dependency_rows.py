@@ -23,14 +23,8 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import outcome_by_rules
 from vulnspark.registry.catalogue import NOTHING, DependencyKind
 from vulnspark.sources.format import Source
-from vulnspark.sources.registry.listing import RELEASE_KEY, installer_key, null_text, with_defaults
+from vulnspark.sources.registry.listing import RELEASE_KEY, installer_key
 from vulnspark.sources.registry.resolving import REQUIREMENT_KEY
-
-_DEVELOPMENT_KINDS = r"^(?:dev|develop|development|tests?|testing|suggests|enhances|require-dev)(?:[-_ ]?dependenc.*)?$"
-"""Matches the words, in lower case, with which registries mark a development dependency."""
-
-_PYPI_EXTRA_MARKER = r";.*\bextra\s*=="
-"""Matches a requirement that applies only with an extra, as in `>=1.0; extra == "docs"`."""
 
 _NUMBER_COLUMNS = ["release", "requirement_id", "kind"]
 _FEATURE_COLUMNS = ["alias", "enabled_features"]
@@ -65,18 +59,15 @@ class Dependencies(NamedTuple):
 
 
 def select_dependencies(rows: DataFrame, source: Source) -> SelectedRows:
-    """Return those of a listing's dependencies that an install might follow, and count the others in the ledger."""
-    defaults = {name: null_text() for name in ("kind", "pinned", *_FEATURE_COLUMNS)}
-    rows = with_defaults(rows, defaults | {"optional": F.lit(False)})
+    """Return the dependencies that an install might follow, and count the others in the ledger.
 
-    stated_kind = F.coalesce(F.lower(F.trim("kind")), F.lit("normal"))
-    is_for_development = stated_kind.rlike(_DEVELOPMENT_KINDS)
-    is_for_extra = (F.col("platform") == "pypi") & F.col("requirement").rlike(_PYPI_EXTRA_MARKER)
-    is_optional = F.col("optional") | F.coalesce(is_for_extra, F.lit(False))
-
+    The rows are those of a listing that `with_rules_applied` has returned.
+    """
+    is_for_development = F.col("for_development")
+    is_optional = F.col("optional")
     if source.settings.kinds:
         chosen_kinds = [kind.lower() for kind in source.settings.kinds]
-        kind_rule = (~stated_kind.isin(chosen_kinds), "filtered: other kind")
+        kind_rule = (~F.col("kind").isin(chosen_kinds), "filtered: other kind")
     else:
         kind_rule = (is_for_development, "filtered: for development")
     # A feature names a dependency by its alias, so nothing can turn on an optional dependency that has none.
@@ -94,7 +85,7 @@ def select_dependencies(rows: DataFrame, source: Source) -> SelectedRows:
         installer_key("package").alias("package_key"),
         "version",
         "dependency",
-        F.coalesce("requirement", F.lit("")).alias("requirement"),
+        "requirement",
         F.coalesce("pinned", F.lit("")).alias("pinned"),
         kind.cast("tinyint").alias("kind"),
         *_FEATURE_COLUMNS,

@@ -9,13 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from vulnspark import ecosystems
+from vulnspark.arrays.labels import distinct
 from vulnspark.arrays.texts import decoded
 from vulnspark.config.settings import Ingest
 from vulnspark.contagion.paths import Paths
 from vulnspark.contagion.reach import Reach
 from vulnspark.graph.ledger import KeptRows, Ledger, with_empty_outcome
 from vulnspark.graph.raw import RawGraph, RawParts, distinct_edges
-from vulnspark.notes.registries import NoRequirementRules
+from vulnspark.notes.registries import InstalledForPython, NoRequirementRules, ReleasesWithoutMetadata
 from vulnspark.registry.catalogue import NOTHING, UNDATED, Catalogue
 from vulnspark.registry.install import Installs, install
 from vulnspark.registry.walk import NO_FEATURE
@@ -23,6 +24,7 @@ from vulnspark.rundir.kind import RunKind
 from vulnspark.sources.format import Source
 from vulnspark.sources.registry.cataloguing import make_catalogue
 from vulnspark.sources.registry.listing import Listing
+from vulnspark.sources.registry.python_rules import target_of
 from vulnspark.sources.registry.requirement_tables import account_for_dependencies
 from vulnspark.sources.registry.storage import tables_to_store
 
@@ -71,6 +73,9 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
     for platform in platforms:
         if ecosystems.named(platform).versions.requirement is None:
             ledger.note(NoRequirementRules(platform))
+    if "pypi" in platforms:
+        ledger.note(InstalledForPython(target_of(source).title))
+    _note_missing_metadata(catalogue, installs, ledger)
 
     return RawGraph(
         kind=RunKind.REGISTRY,
@@ -83,6 +88,15 @@ def read_registry(listing: Listing, source: Source) -> RawGraph:
         tables=tables,
         has_release_dates=has_release_dates,
     )
+
+
+def _note_missing_metadata(catalogue: Catalogue, installs: Installs, ledger: Ledger) -> None:
+    """Warn if some installs take a release whose own dependencies are not known."""
+    taken = distinct(installs.part_release)
+    lacking = taken[catalogue.releases["lacks_metadata"].to_numpy()[taken]]
+    if len(lacking) > 0:
+        first = catalogue.releases.slice(int(lacking[0]), 1).to_pylist()[0]
+        ledger.note(ReleasesWithoutMetadata(len(lacking), len(taken), f"{first['name']} {first['version']}"))
 
 
 def _covariates(catalogue: Catalogue, installs: Installs, settings: Ingest) -> dict[str, pa.Array]:

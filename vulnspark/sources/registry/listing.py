@@ -1,5 +1,6 @@
 """What the reader of a registry's format hands over, and helpers for making its columns."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from pyspark.sql import Column, DataFrame
@@ -21,7 +22,9 @@ class Listing:
     Attributes:
         releases: A row per release. It may have these columns too:
             `published`, the date or time as text;
-            `yanked`, a boolean;
+            `yanked`, `tagged` and `deprecated`, booleans, of which the second marks the registry's own "latest";
+            `requires_python`, the versions of Python that a release on PyPI accepts;
+            `lacks_metadata`, true if the input does not say what the release depends on;
             `features`, Cargo's tables of features as a JSON list;
             `implied`, true if the release is known only because a dependency names it, so that it is no input row.
         dependencies: A row per dependency of a release, with the name of the required package in `dependency` and the
@@ -30,12 +33,14 @@ class Listing:
             `optional`, a boolean;
             `pinned`, the version to which the input says that the requirement resolves;
             `alias` and `enabled_features`, which `Catalogue` describes.
+        platforms: The platforms that the rows in use may have, whose rules are applied to them.
         covariates: Further columns of `releases`. Each package takes their values from its latest release.
         releases_are_distinct: Whether no release is listed twice, which saves merging them.
     """
 
     releases: DataFrame
     dependencies: DataFrame
+    platforms: Collection[str]
     covariates: tuple[str, ...] = ()
     releases_are_distinct: bool = False
 
@@ -62,14 +67,13 @@ def installer_key(column_name: str) -> Column:
 
     For example, pip takes `Foo_Bar` and `foo.bar` for one package, so both have the key `foo-bar`.
     """
-    normalised_names = [
-        F.when(
-            F.col("platform") == ecosystem.platform,
-            F.regexp_replace(F.lower(column_name), ecosystem.separators or "-", "-"),
-        )
-        for ecosystem in ecosystems.KNOWN
-        if not ecosystem.case_sensitive and not ecosystem.literal
-    ]
+    normalised_names = []
+    for ecosystem in ecosystems.KNOWN:
+        if not ecosystem.literal and (ecosystem.separators or not ecosystem.case_sensitive):
+            name = F.col(column_name) if ecosystem.case_sensitive else F.lower(column_name)
+            if ecosystem.separators:
+                name = F.regexp_replace(name, ecosystem.separators, "-")
+            normalised_names.append(F.when(F.col("platform") == ecosystem.platform, name))
     return F.coalesce(*normalised_names, F.col(column_name))
 
 
@@ -80,4 +84,5 @@ def null_text() -> Column:
 
 def with_defaults(frame: DataFrame, defaults: dict[str, Column]) -> DataFrame:
     """Return the frame with those of the default columns added that it lacks."""
-    return frame.withColumns({name: default for name, default in defaults.items() if name not in frame.columns})
+    missing = {name: default for name, default in defaults.items() if name not in frame.columns}
+    return frame.withColumns(missing) if missing else frame

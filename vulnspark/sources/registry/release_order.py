@@ -28,9 +28,15 @@ from vulnspark.notes.registries import UnreadableDates
 from vulnspark.registry.catalogue import is_first_of_group, microseconds, midnight_of
 from vulnspark.sources.format import Source
 from vulnspark.sources.registry.listing import RELEASE_KEY, Listing, installer_key, null_text, with_defaults
+from vulnspark.sources.registry.python_rules import target_of
 from vulnspark.text.dates import parse_dates
 
 _TIMESTAMP = pa.timestamp("us", "UTC")
+
+_FLAGS_OF_ANY_ROW = ("yanked", "tagged", "deprecated")
+_FLAGS_OF_ALL_ROWS = ("implied", "lacks_metadata")
+_FLAGS = (*_FLAGS_OF_ANY_ROW, *_FLAGS_OF_ALL_ROWS)
+"""The boolean columns of a listing's releases. They hold for a release if they do for any of its rows, or for all."""
 
 _UNREADABLE = -1
 """The rank of a version that cannot be parsed."""
@@ -41,7 +47,8 @@ class OrderedReleases(NamedTuple):
 
     Attributes:
         table: The releases as `Catalogue.releases` holds them, with each one's number in `release`. It also has the
-            columns of `RELEASE_KEY`, and the listing's covariates. Its text, but for theirs, is dictionary-encoded.
+            columns of `RELEASE_KEY`, `lacks_metadata`, and the listing's covariates. Its text, but for theirs, is
+            dictionary-encoded.
         unreadable: The `name` and `version` of the releases that were left out because the version cannot be parsed.
     """
 
@@ -59,7 +66,8 @@ class _VersionRanks(NamedTuple):
 def order_releases(listing: Listing, source: Source) -> OrderedReleases:
     """Return the listing's releases, sorted by name and version and numbered from 0.
 
-    Releases from the day of --as-of onwards are left out. Yanked releases stay, since a pinned dependency takes them.
+    Releases from the day of --as-of onwards are left out, and so are those that need another Python than the target.
+    Yanked releases stay, since a pinned dependency takes them.
     """
     ledger = source.ledger
     releases = _read_merged_releases(listing, source)
@@ -71,6 +79,7 @@ def order_releases(listing: Listing, source: Source) -> OrderedReleases:
     is_kept = ranks.rank != _UNREADABLE
     unreadable = pa.table({name: decoded(releases[name].filter(~is_kept)) for name in ("name", "version")})
     ledger.add("releases", "unresolved: unreadable version", len(unreadable))
+    is_kept = _keep_for_target(releases, is_kept, source)
     if source.settings.as_of:
         is_kept = _keep_published_before(source.settings.as_of, releases, is_kept, source)
     kept_rows = np.flatnonzero(is_kept)
@@ -79,7 +88,10 @@ def order_releases(listing: Listing, source: Source) -> OrderedReleases:
 
     yanked_count = int(releases["yanked"].to_numpy().sum())
     ledger.add("releases", "filtered: yanked", yanked_count)
-    ledger.add("releases", KEPT, len(releases) - yanked_count)
+    lacking_count = int((releases["lacks_metadata"].to_numpy() & ~releases["yanked"].to_numpy()).sum())
+    ledger.add("releases", KEPT, len(releases) - yanked_count - lacking_count)
+    if lacking_count:
+        ledger.add("releases", "kept: no metadata says what it depends on", lacking_count)
     if len(releases) == yanked_count:
         raise InputError(
             f"{source.label} has no release to install ({ledger.describe_outcomes('releases')}). Check the input and "
@@ -91,34 +103,43 @@ def order_releases(listing: Listing, source: Source) -> OrderedReleases:
 def _read_merged_releases(listing: Listing, source: Source) -> pa.Table:
     """Return a row per distinct release, in any order, and count the repeated ones in the ledger."""
     ledger = source.ledger
-    defaults = {"published": null_text(), "features": null_text(), "yanked": F.lit(False), "implied": F.lit(False)}
-    rows = with_defaults(listing.releases, defaults)
+    rows = with_defaults(listing.releases, {name: null_text() for name in ("published", "features", "requires_python")})
+    rows = with_defaults(rows, {name: F.lit(False) for name in _FLAGS})
+    rows = rows.withColumns({name: F.coalesce(name, F.lit(False)) for name in _FLAGS})
     listed_count = ledger.count_and_collapse("releases", rows.where(~F.col("implied")), []).rows
     rows = rows.where(F.col("outcome").isNull()).withColumn("package_key", installer_key("package"))
     ledger.scratch.progress.step("ingest: putting the releases in order")
     saved = _merge_repeated_releases(rows, listing, ledger)
 
-    text_columns = [*RELEASE_KEY, "package", "features"]
-    releases = saved.arrow([*text_columns, "implied", "yanked", *listing.covariates], text_columns)
+    text_columns = [*RELEASE_KEY, "package", "features", "requires_python"]
+    releases = saved.arrow([*text_columns, *_FLAGS, *listing.covariates], text_columns)
     releases = releases.unify_dictionaries().combine_chunks()
     distinct_listed_count = len(releases) - int(releases["implied"].to_numpy().sum())
     ledger.add("releases", "duplicate: same version", listed_count - distinct_listed_count)
-    return releases.append_column("published", _read_times(saved, source))
+
+    # A commit that only a requirement names is no package's latest release, and does not make a registry a dated one.
+    is_only_required = releases["implied"].to_numpy() & releases["lacks_metadata"].to_numpy()
+    times = _read_times(saved, source)
+    if is_only_required.any() and times.filter(~is_only_required).null_count == (~is_only_required).sum():
+        times = pa.nulls(len(times), _TIMESTAMP)
+    releases = releases.append_column("avoided", [releases["deprecated"].to_numpy() | is_only_required])
+    return releases.append_column("published", times)
 
 
 def _merge_repeated_releases(rows: DataFrame, listing: Listing, ledger: Ledger) -> Saved:
     """Save a row per distinct release.
 
-    A release that is listed several times is yanked if any of its rows says so, and takes the least value of each
-    other column.
+    A release that is listed several times is yanked, tagged or deprecated if any of its rows says so, and takes the
+    least value of each other column.
     """
-    other_columns = ("package", "published", "features", "implied", *listing.covariates)
+    other_columns = ("package", "published", "features", "requires_python", *_FLAGS_OF_ALL_ROWS, *listing.covariates)
     if listing.releases_are_distinct:
-        return ledger.scratch.save(rows.select(*RELEASE_KEY, *other_columns, "yanked"))
+        return ledger.scratch.save(rows.select(*RELEASE_KEY, *other_columns, *_FLAGS_OF_ANY_ROW))
     # With all of a package's releases in one file, the driver reads its name once, and not once for each file.
     by_package = rows.repartition("platform", "package_key")
     least_values = [F.min(name).alias(name) for name in other_columns]
-    return ledger.scratch.save(by_package.groupBy(*RELEASE_KEY).agg(*least_values, F.max("yanked").alias("yanked")))
+    greatest_values = [F.max(name).alias(name) for name in _FLAGS_OF_ANY_ROW]
+    return ledger.scratch.save(by_package.groupBy(*RELEASE_KEY).agg(*least_values, *greatest_values))
 
 
 def _read_times(releases: Saved, source: Source) -> pa.Array:
@@ -218,6 +239,18 @@ def _without_unused_names(releases: pa.Table) -> pa.Table:
     used_names = names.dictionary.take(codes_of(names)[starts_package])
     renumbered = from_codes(np.cumsum(starts_package, dtype=np.int32) - 1, used_names)
     return releases.set_column(releases.column_names.index("name"), "name", renumbered)
+
+
+def _keep_for_target(releases: pa.Table, is_kept: Mask, source: Source) -> Mask:
+    """Return whether each release is kept so far and accepts the target's Python. Count the others in the ledger."""
+    if releases["requires_python"].null_count == len(releases):
+        return is_kept
+    target = target_of(source)
+    texts = encoded(releases["requires_python"])
+    is_allowed = pa.array([target.is_allowed_by(text) for text in texts.dictionary.to_pylist()], pa.bool_())
+    is_excluded = ~is_allowed.take(texts.indices).fill_null(True).to_numpy(zero_copy_only=False)
+    source.ledger.add("releases", "filtered: requires another Python", int((is_kept & is_excluded).sum()))
+    return is_kept & ~is_excluded
 
 
 def _keep_published_before(day: date, releases: pa.Table, is_kept: Mask, source: Source) -> Mask:

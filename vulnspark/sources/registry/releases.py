@@ -19,14 +19,14 @@ from vulnspark import ecosystems
 from vulnspark.errors import InputError
 from vulnspark.graph.ledger import ORIGIN, outcome_by_rules
 from vulnspark.graph.raw import RawGraph
-from vulnspark.notes.registries import NoEcosystem, NoRequirementColumn, PackagesWithoutReleases
+from vulnspark.notes.registries import NoEcosystem, NoRequirementColumn, OnlyResolvedVersions, PackagesWithoutReleases
 from vulnspark.parsing.documents import as_json_lines
 from vulnspark.parsing.files import InputFile
 from vulnspark.parsing.rows import RowShape
 from vulnspark.parsing.tables import ColumnPositions, FileSet, find_file_sets, read_table
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.registry.install_graph import REGISTRY_SETTINGS, read_registry
-from vulnspark.sources.registry.listing import Listing, null_text, parse_boolean, parse_platform
+from vulnspark.sources.registry.listing import Listing, parse_boolean, parse_platform
 from vulnspark.text.layout import Layout, column_key, find_layout_by_header, quoted_first_row
 
 
@@ -54,6 +54,9 @@ _RELEASES = _TableKind(
         "platform": ("ecosystem", "platform", "system"),
         "published": ("published", "publishedat", "upstreampublishedat", "publishedtimestamp", "released", "date"),
         "yanked": ("yanked", "isyanked"),
+        "tagged": ("latest", "islatest"),
+        "deprecated": ("deprecated", "isdeprecated"),
+        "requires_python": ("requirespython",),
     },
     required=("package", "version"),
 )
@@ -74,8 +77,14 @@ _DEPENDENCIES = _TableKind(
 )
 """The main table."""
 
-_RELEASE_COLUMNS = ("platform", "package", "version", "published", "yanked", "outcome", *ORIGIN)
+_FACTS = ("published", "yanked", "tagged", "deprecated", "requires_python")
+"""The columns that describe a release."""
+
+_RELEASE_COLUMNS = ("platform", "package", "version", *_FACTS, "outcome", *ORIGIN)
 """The columns that a release has, whichever table it comes from."""
+
+_WORDS_FOR_NO = ["false", "f", "no", "n", "0", "0.0", "null", "none", "nan", "na", "\\n"]
+"""What a column of text may say, in lower case, of a release that is not deprecated."""
 
 
 def read_releases(source: Source) -> RawGraph:
@@ -93,7 +102,9 @@ def read_releases(source: Source) -> RawGraph:
         (is_indirect, "filtered: not direct"),
     )
     dependencies = rows.withColumns({"outcome": outcome, "optional": parse_boolean("optional")})
-    graph = read_registry(Listing(releases, dependencies), source)
+    platform_rows = releases.where(F.col("outcome").isNull()).select("platform").distinct().collect()
+    platforms = [row.platform for row in platform_rows]
+    graph = read_registry(Listing(releases, dependencies, platforms), source)
 
     on_unknown_packages = source.ledger.counts["dependencies"]["unresolved: no such package"]
     if source.release_files is None and on_unknown_packages > 0:
@@ -112,10 +123,8 @@ def _releases_implied_by(dependencies: DataFrame) -> DataFrame:
     """Return the releases that must exist because they have a dependency, or because one is pinned to them."""
     kept = dependencies.where(F.col("outcome").isNull())
     pinned = kept.where(F.col("dependency").isNotNull() & F.col("pinned").isNotNull())
-    pinned_releases = pinned.withColumns(
-        {"package": F.col("dependency"), "version": F.col("pinned"), "published": null_text(), "yanked": F.lit(False)}
-    )
-    releases = kept.select(*_RELEASE_COLUMNS).union(pinned_releases.select(*_RELEASE_COLUMNS))
+    pinned_releases = pinned.select("platform", F.col("dependency").alias("package"), F.col("pinned").alias("version"))
+    releases = kept.select(*_RELEASE_COLUMNS).unionByName(pinned_releases, allowMissingColumns=True)
     return releases.withColumn("implied", F.lit(True))
 
 
@@ -132,7 +141,17 @@ def _read_table(source: Source, table: _TableKind, files: list[InputFile]) -> Da
     chosen_ecosystem = source.settings.ecosystem
     default_platform = F.lit(ecosystems.named(chosen_ecosystem or "unknown").platform)
     platform = F.coalesce(parse_platform("platform"), default_platform)
-    rows = rows.withColumns({"platform": platform, "yanked": parse_boolean("yanked")})
+    rows = rows.withColumns(
+        {
+            "platform": platform,
+            "yanked": parse_boolean("yanked"),
+            # The column `latest` is a flag, or else the version that has the tag.
+            "tagged": (parse_boolean("tagged") | (F.col("tagged") == F.col("version"))),
+            # In npm, the one installer that avoids deprecated releases, the column may hold the reason.
+            "deprecated": (platform == "npm") & ~F.lower("deprecated").isin(_WORDS_FOR_NO),
+            "requires_python": F.when(platform == "pypi", F.col("requires_python")),
+        }
+    )
 
     rules = [(F.col("package").isNull(), "malformed: no package")]
     if chosen_ecosystem:
@@ -163,8 +182,9 @@ def _find_columns(source: Source, table: _TableKind, file_set: FileSet) -> Colum
 
     if any(positions[name] is None for name in table.required):
         raise _missing_columns_error(table, file_set.label, repr(", ".join(file_set.columns)))
-    if table is _DEPENDENCIES and positions["requirement"] is None and positions["pinned"] is None:
-        source.ledger.note(NoRequirementColumn(file_set.label))
+    if table is _DEPENDENCIES and positions["requirement"] is None:
+        has_resolved_versions = positions["pinned"] is not None
+        source.ledger.note(OnlyResolvedVersions() if has_resolved_versions else NoRequirementColumn(file_set.label))
     if positions["platform"] is None and not source.settings.ecosystem:
         source.ledger.note(NoEcosystem())
     return positions

@@ -1,5 +1,6 @@
 """Records what became of a registry's dependencies, in the ledger and the tables `requirements` and `unresolved`."""
 
+from collections.abc import Iterator
 from enum import IntEnum
 
 import numpy as np
@@ -9,7 +10,8 @@ from pyspark.sql import DataFrame
 from vulnspark.arrays import IntArray, Mask
 from vulnspark.arrays.texts import Texts, codes_of, decoded, encoded, from_codes
 from vulnspark.graph.ledger import KEPT, Ledger
-from vulnspark.notes.registries import UnresolvedRequirements
+from vulnspark.notes.note import Note
+from vulnspark.notes.registries import GuessedVersions, ManyUnresolved, UnresolvedRequirements
 from vulnspark.registry.catalogue import NOTHING, DependencyKind
 from vulnspark.registry.install import Installs
 from vulnspark.sources.registry.cataloguing import CataloguedListing
@@ -29,6 +31,12 @@ _REASONS = ("no such package", "unreadable requirement", "no release matches")
 
 _RELEASE_NOT_TAKEN = "filtered: no fresh install takes its release"
 
+_MANY_UNRESOLVED = 5
+_MANY_UNRESOLVED_SHARE = 0.05
+"""A platform gets a warning if at least this many, and this share, of the dependencies that installs follow fail."""
+
+_EXAMPLES = 3
+
 
 def account_for_dependencies(listed: CataloguedListing, installs: Installs, ledger: Ledger) -> dict[str, DataFrame]:
     """Count the outcome of each of the catalogue's dependencies, and return the tables `requirements` and `unresolved`.
@@ -41,6 +49,8 @@ def account_for_dependencies(listed: CataloguedListing, installs: Installs, ledg
     unresolved = dependencies.unresolved_table()
     if len(unresolved) > 0:
         ledger.note(UnresolvedRequirements(len(unresolved)))
+    for note in dependencies.warnings():
+        ledger.note(note)
     upload = ledger.scratch.upload
     return {"requirements": upload(dependencies.requirements_table()), "unresolved": upload(unresolved)}
 
@@ -83,6 +93,35 @@ class _Dependencies:
         count("filtered: for development", is_unused & release_is_installed & ~is_optional)
         count(KEPT, self._is_followed & ~self._is_unresolved)
 
+    def warnings(self) -> Iterator[Note]:
+        """Yield a warning for each platform on which many dependencies take no release, or some take a guessed one."""
+        platforms = encoded(self._releases["platform"])
+        platform_of_dependency = codes_of(platforms).astype(np.int16)[self._release]
+        is_guess = self._listed.requirements["is_guess"].to_numpy()[self._requirement]
+        for code, platform in sorted(enumerate(platforms.dictionary.to_pylist()), key=lambda item: item[1]):
+            is_followed = self._is_followed & (platform_of_dependency == code)
+            followed = int(is_followed.sum())
+            failed = np.flatnonzero(is_followed & self._is_unresolved)
+            if len(failed) >= max(_MANY_UNRESOLVED, _MANY_UNRESOLVED_SHARE * followed):
+                examples = [
+                    f"{self._in_words(row)} ({_REASONS[self._failure[row]]})" for row in self._commonest(failed)
+                ]
+                yield ManyUnresolved(platform, len(failed), followed, examples)
+            guessed = np.flatnonzero(is_followed & is_guess & ~self._is_unresolved)
+            if len(guessed) > 0:
+                yield GuessedVersions(platform, len(guessed), followed, self._in_words(self._commonest(guessed)[0]))
+
+    def _commonest(self, rows: IntArray) -> list[int]:
+        """Return one of the rows for each of the few requirements that most of them state."""
+        _, first_rows, counts = np.unique(self._requirement[rows], return_index=True, return_counts=True)
+        commonest: list[int] = rows[first_rows[np.argsort(-counts, kind="stable")[:_EXAMPLES]]].tolist()
+        return commonest
+
+    def _in_words(self, row: int) -> str:
+        """Return one dependency as a phrase, such as "app 1.0 requires lib ^2"."""
+        texts = {name: column[0].as_py() for name, column in self._describe(np.array([row])).items()}
+        return "{name} {version} requires {dependency} {requirement}".format_map(texts).rstrip()
+
     def requirements_table(self) -> pa.Table:
         """Return a row per dependency that some install follows, with the version that it takes."""
         resolved_release = self._installs.resolved_release[self._requirement[self._is_followed]]
@@ -106,10 +145,10 @@ class _Dependencies:
         releases = releases.append_column("reason", pa.repeat("unreadable version", len(releases)))
         return pa.concat_tables([dependencies, releases], promote_options="default")
 
-    def _describe(self, is_chosen: Mask) -> dict[str, Texts]:
+    def _describe(self, chosen: Mask | IntArray) -> dict[str, Texts]:
         """Return the encoded columns that say which release has each chosen dependency, and what it requires."""
-        release = self._release[is_chosen]
-        requirement = self._requirement[is_chosen]
+        release = self._release[chosen]
+        requirement = self._requirement[chosen]
         return {
             "name": self._releases["name"].take(release),
             "version": self._releases["version"].take(release),

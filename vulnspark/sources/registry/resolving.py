@@ -22,6 +22,9 @@ from vulnspark.sources.registry.listing import installer_key
 REQUIREMENT_KEY = ["platform", "dependency", "requirement", "pinned"]
 """The columns that identify a distinct requirement."""
 
+READING_COLUMNS = ["readable", "is_guess"]
+"""The columns of `resolve`'s result that say how a requirement was read."""
+
 _REQUIREMENTS_PER_TASK = 50_000
 """About how many requirements it takes to make a task of their own worth its start."""
 
@@ -35,6 +38,8 @@ _PACKAGE_SCHEMA = pa.schema(
         "version": pa.list_(pa.string()),
         "yanked": pa.list_(pa.bool_()),
         "prerelease": pa.list_(pa.bool_()),
+        "tagged": pa.list_(pa.bool_()),
+        "avoided": pa.list_(pa.bool_()),
         "published": pa.list_(pa.int64()),
         "first_requirement_id": pa.int32(),
         "requirement": pa.list_(pa.string()),
@@ -66,7 +71,7 @@ def distinct_requirements(dependency_rows: DataFrame, releases: pa.Table, scratc
 
 
 def resolve(releases: pa.Table, requirements: pa.Table, times: Sequence[float], scratch: Scratch) -> pa.Table:
-    """Resolve all requirements in one job, and return `Catalogue.resolutions` with the column `readable` added.
+    """Resolve all requirements in one job, and return `Catalogue.resolutions` with `READING_COLUMNS` added.
 
     `requirements` are in the order of `distinct_requirements`. `times` is as in `resolve_requirements`.
     """
@@ -105,6 +110,8 @@ def _required_packages(releases: pa.Table, requirements: pa.Table) -> Iterator[p
             "version": _split_into_lists(releases["version"], release_starts),
             "yanked": _split_into_lists(releases["yanked"], release_starts),
             "prerelease": _split_into_lists(releases["prerelease"], release_starts),
+            "tagged": _split_into_lists(releases["tagged"], release_starts),
+            "avoided": _split_into_lists(releases["avoided"], release_starts),
             "published": _split_into_lists(published, release_starts),
             "first_requirement_id": requirement_starts[:-1],
             "requirement": _split_into_lists(requirements["requirement"], requirement_starts),
@@ -135,5 +142,6 @@ def _results_for_unknown_packages(requirements: pa.Table) -> pa.Table:
         "preference": np.zeros_like(ids),
         "release": np.full_like(ids, NOTHING),
         "readable": np.ones(len(ids), bool),
+        "is_guess": np.zeros(len(ids), bool),
     }
     return pa.table(columns, schema=RESULT_SCHEMA)

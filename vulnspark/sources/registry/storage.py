@@ -15,13 +15,16 @@ from vulnspark.cluster.scratch import Scratch
 from vulnspark.registry.catalogue import Catalogue
 from vulnspark.rundir.reader import RunReader
 from vulnspark.sources.registry.cataloguing import CataloguedListing
-from vulnspark.sources.registry.resolving import resolve
+from vulnspark.sources.registry.resolving import READING_COLUMNS, resolve
 
 CATALOGUE_TABLES = ["releases", "release_needs", "distinct_requirements", "resolutions"]
 """The tables from which a catalogue is rebuilt. A run has only one of the last two."""
 
 _RELEASE_COLUMNS = ["release", "name", "platform", "version", "published", "yanked", "prerelease"]
 """The columns of the table `releases` that every registry's run has."""
+
+_MARKS = ["tagged", "avoided"]
+"""The columns of the table `releases` that are stored only if they are true of some release."""
 
 _STORED_NAMES = {"requirement_id": "pair", "kind": "gate", "enabled_features": "uses", "preference": "choice"}
 """The name under which a column of a catalogue is stored, where the two differ."""
@@ -35,12 +38,13 @@ def tables_to_store(listed: CataloguedListing, scratch: Scratch, for_history: bo
     Every run gets the table `releases`. With `for_history`, it also gets the rest of what `read_catalogue` reads.
     """
     releases = listed.catalogue.releases
+    columns = _RELEASE_COLUMNS + [name for name in _MARKS if releases[name].to_numpy().any()]
     if not for_history:
-        return {"releases": scratch.upload(releases.select(_RELEASE_COLUMNS))}
+        return {"releases": scratch.upload(releases.select(columns))}
     requirements = listed.requirements.select(["requirement_id", "package", "requirement", "pinned"])
     dependencies = listed.all_dependencies
     return {
-        "releases": scratch.upload(releases.select([*_RELEASE_COLUMNS, "features"])),
+        "releases": scratch.upload(releases.select([*columns, "features"])),
         "release_needs": dependencies.toDF(*(_STORED_NAMES.get(name, name) for name in dependencies.columns)),
         "distinct_requirements": scratch.upload(_renamed(requirements, _STORED_NAMES)),
     }
@@ -52,6 +56,9 @@ def read_releases(run: RunReader) -> pa.Table:
     # The names are sorted, so their codes are the numbers of the packages.
     for name in ("name", "platform", "version", "features"):
         releases = releases.set_column(releases.column_names.index(name), name, encoded(releases[name]))
+    for name in _MARKS:
+        if name not in releases.column_names:
+            releases = releases.append_column(name, [np.zeros(len(releases), bool)])
     return releases.combine_chunks()
 
 
@@ -70,7 +77,8 @@ def read_catalogue(run: RunReader, releases: pa.Table, times: Sequence[float], s
         resolutions = _renamed(run.arrow("resolutions"), _CATALOGUE_NAMES)
         resolutions = resolutions.sort_by([("requirement_id", "ascending"), ("preference", "ascending")])
     else:
-        resolutions = resolve(releases, run.arrow("distinct_requirements"), times, scratch).drop_columns("readable")
+        resolutions = resolve(releases, run.arrow("distinct_requirements"), times, scratch)
+        resolutions = resolutions.drop_columns(READING_COLUMNS)
     return Catalogue(releases, dependencies, resolutions)
 
 

@@ -21,6 +21,7 @@ from vulnspark.notes.advisories import AdvisoryCounts
 from vulnspark.notes.building import MalformedRows
 from vulnspark.notes.findings import FindingCounts, IngestedByEarlierRelease, StrayStatements
 from vulnspark.notes.note import Note
+from vulnspark.notes.registries import GuessedVersions, ManyUnresolved, NoRequirementColumn, OnlyResolvedVersions
 from vulnspark.notes.sboms import EmptySboms
 from vulnspark.rundir.reader import RunReader
 from vulnspark.stages.impact.evidence import Evidence
@@ -76,7 +77,9 @@ def _assess_graph(
     nodes = {node for match in matches for node in match.rules}
     registry = read_registry(run, graph, nodes) if graph.is_registry else None
     ranking = rank_matches(graph, matches, settings.steps, registry)
-    return Answer(ranking.tables, ranking.notes, matches, ranking.findings_by_node)
+    doubts = (OnlyResolvedVersions, NoRequirementColumn, ManyUnresolved, GuessedVersions)
+    notes_of_ingest = [note for note in run.warnings("ingest") if any(note.is_a(doubt) for doubt in doubts)]
+    return Answer(ranking.tables, [*ranking.notes, *notes_of_ingest], matches, ranking.findings_by_node)
 
 
 def _assess_fleet(

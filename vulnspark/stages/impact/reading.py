@@ -27,6 +27,7 @@ from vulnspark.graph.names import NameIndex
 from vulnspark.graph.parts import is_traced, parts_of
 from vulnspark.graph.weights import weights_of
 from vulnspark.notes.counts import SampledRisk
+from vulnspark.notes.registries import OnlyResolvedVersions
 from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.reader import RunReader
 
@@ -107,6 +108,7 @@ def read_registry(run: RunReader, graph: PackageGraph, nodes: set[int]) -> Regis
         requirements=run.arrow("requirements", None, pc.field("dependency").isin(names)),
         release_of_part=run.arrow("parts", ["release"])["release"].to_numpy(),
         collapsed=Spread(parts_of(run, Measure(paths="collapsed")), graph.spread.weights),
+        states_requirements=run.find_note(OnlyResolvedVersions, "ingest") is None,
     )
 
 
