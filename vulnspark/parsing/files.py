@@ -70,6 +70,10 @@ class InputFile:
         with self.location.open() as raw, decompressed(raw, self.label) as stream:
             return bytes(stream.read(_SNIFFED_BYTES))
 
+    def starts_with(self, signature: bytes) -> bool:
+        """Return whether it starts with these bytes, once it is decompressed."""
+        return self._first_bytes.startswith(signature)
+
     @property
     def is_parquet(self) -> bool:
         """Whether it is a Parquet file."""

@@ -9,6 +9,7 @@ from vulnspark.errors import InputError, suggest
 from vulnspark.graph.ledger import Ledger
 from vulnspark.graph.raw import RawGraph
 from vulnspark.notes.edge_lists import UnusedSettings
+from vulnspark.notes.registries import InstalledForPython
 from vulnspark.parsing.files import InputFile, input_files
 from vulnspark.rundir.kind import RunKind
 from vulnspark.rundir.location import Location
@@ -17,14 +18,16 @@ from vulnspark.sources.edges import edge_list
 from vulnspark.sources.format import Format, Source
 from vulnspark.sources.graphs import graph_files
 from vulnspark.sources.librariesio import dump_graph
-from vulnspark.sources.registry import cargo, cran, releases
+from vulnspark.sources.registry import cargo, cran, pypi, releases
 from vulnspark.sources.registry.install_graph import REGISTRY_SETTINGS
+from vulnspark.sources.registry.python_rules import PYTHON_SETTINGS
 from vulnspark.sources.sbom import fleet_graph
 
 FORMATS = (
     cargo.FORMAT,
     fleet_graph.FORMAT,
     dump_graph.FORMAT,
+    pypi.FORMAT,
     cran.FORMAT,  # before Debian, whose index has the same syntax
     debian.FORMAT,
     graph_files.FORMAT,
@@ -73,6 +76,8 @@ def read_graph(
     used_settings = input_format.takes
     if graph.kind is RunKind.REGISTRY:
         used_settings += REGISTRY_SETTINGS
+    if any(note.is_a(InstalledForPython) for note in ledger.notes):
+        used_settings += PYTHON_SETTINGS
     if nodes is not None and "nodes" not in used_settings:
         graph = node_table.add_node_columns(graph, source)
         used_settings += node_table.SETTINGS
@@ -115,7 +120,7 @@ def _report_unused_settings(source: Source, input_format: Format, used_settings:
     if settings.as_of and "as_of" not in used_settings:
         raise InputError(
             f"--as-of needs the dates of releases, and the {input_format.name} format has none. A Cargo index with "
-            "pubtime, --format releases and a libraries.io dump with --versions have them."
+            "pubtime, PyPI's tables, --format releases and a libraries.io dump with --versions have them."
         )
     defaults = Ingest()
     format_settings = dict.fromkeys(name for other in FORMATS for name in other.takes)
