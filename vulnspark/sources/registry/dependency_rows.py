@@ -90,7 +90,8 @@ def select_dependencies(rows: DataFrame, source: Source) -> SelectedRows:
         kind.cast("tinyint").alias("kind"),
         *_FEATURE_COLUMNS,
     )
-    return SelectedRows(selected, row_count)
+    # Saved rows have a known number. Without one, Sail takes them for the smaller side of a join, and holds them all.
+    return SelectedRows(source.ledger.scratch.save(selected).frame, row_count)
 
 
 def refuse_if_latest_releases_are_too_large(rows: SelectedRows, latest_releases: pa.Table, source: Source) -> None:
