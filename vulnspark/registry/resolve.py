@@ -100,10 +100,10 @@ class _Package:
     def _choice_by_tag(self, requirement: Requirement, time: float) -> int | None:
         """Return what npm takes: the tagged release if it will do, and else a deprecated one only as a last resort."""
         rule = requirement.takes_tagged
-        for position in reversed(self._tagged_positions):
-            exists = self._published[position] < time and not self._yanked[position]
+        tagged = [one for one in self._tagged_positions if self._published[one] < time and not self._yanked[one]]
+        for position in reversed(tagged):
             will_do = rule is not Tagged.IF_IT_MATCHES or requirement.matches(self._versions[position])
-            if exists and will_do and (rule is Tagged.ALWAYS or not self._avoided[position]):
+            if will_do and (rule is Tagged.ALWAYS or not self._avoided[position]):
                 return position
 
         installable = self._installable_at(time)
@@ -113,7 +113,7 @@ class _Package:
                 return position
             if last_resort is None:
                 last_resort = position
-        if last_resort is None and rule is not Tagged.IF_IT_MATCHES and installable.positions:
+        if last_resort is None and rule is not Tagged.IF_IT_MATCHES and installable.positions and not tagged:
             return installable.positions[-1]  # There are only prereleases, so one of those has the tag.
         return last_resort
 
