@@ -209,6 +209,13 @@ def test_advisories_blockers_and_history_follow_extras(tmp_path):
     assert list(history.query("k == 2")["mean"]) == pytest.approx([0, 2 / 5])
 
 
+def test_a_fix_that_is_only_in_a_prerelease_has_no_blockers(tmp_path):
+    run = ingest(tmp_path, [release("app", "1", "lib"), release("lib", "1"), release("lib", "2a1")])
+    (tmp_path / "osv.json").write_text(json.dumps(advisory("F", "lib", "introduced 0", "fixed 1.1", ecosystem="PyPI")))
+    answer = vulnspark.impact(run, advisories=tmp_path / "osv.json")
+    assert answer["advisories"][["k1", "blocked", "no_fix"]].to_numpy().tolist() == [[1, 0, 1]]
+
+
 MARKERS = [
     *[None] * 5,
     "python_version < '3.9'",

@@ -17,7 +17,7 @@ from vulnspark.advisories.matching import Match
 from vulnspark.advisories.verdicts import Verdict, VersionRule, judge_version
 from vulnspark.arrays import IntArray, Mask, NameArray, NumberArray
 from vulnspark.contagion.spread import SEVERAL, Spread, Trace
-from vulnspark.ecosystems import key_of, requirement_of
+from vulnspark.ecosystems import key_of, named, requirement_of
 from vulnspark.ecosystems.keys import Key
 from vulnspark.ecosystems.requirements import Requirement
 from vulnspark.exposure.package_graph import PackageGraph
@@ -225,7 +225,11 @@ def _status(
         return Status.UNRESOLVED
     if judge_version(rules, resolved) is Verdict.NOT_AFFECTED or _accepts_any(stated, unaffected):
         return Status.FREE
-    has_newer_fix = bool(unaffected) and unaffected[-1] > key_of(platform, resolved)
+    taken = key_of(platform, resolved)
+    is_prerelease = named(platform).versions.is_prerelease
+    # Where the installer itself passes prereleases over, a fix in one is not kept out by the requirement.
+    skips_prereleases = stated is not None and stated.stable_first and not is_prerelease(taken)
+    has_newer_fix = any(fix > taken and not (skips_prereleases and is_prerelease(fix)) for fix in reversed(unaffected))
     if not has_newer_fix:
         return Status.NO_FIX
     return Status.FREE if requirement is None else Status.BLOCKED
