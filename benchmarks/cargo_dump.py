@@ -173,7 +173,8 @@ class _Tables:
         kind = rows["kind"]
         requirement = rows["requirement"]
         if on_npm:  # npm has no build dependencies, and separates a range's comparators by spaces alone.
-            kind = pc.if_else(pc.equal(kind, "dev"), "Development", "runtime")
+            # It installs optional dependencies, but not optional peers. So those are what Cargo's optional ones become.
+            kind = pc.if_else(pc.equal(kind, "dev"), "Development", pc.if_else(rows["optional"], "peer", "runtime"))
             requirement = pc.replace_substring(requirement, ",", "")
         return {
             **self._project_fields(releases, on_npm),
