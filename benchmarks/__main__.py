@@ -11,7 +11,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 import vulnspark
-from benchmarks import commands, fleet, jobs, kernels, optima, registry
+from benchmarks import commands, fleet, jobs, kernels, optima, pypi, registry
 from benchmarks.measure import Row, command, machine, print_table
 from tests.support import ROOT, network_of
 from vulnspark.config.settings import Measure
@@ -32,6 +32,7 @@ def kernels_on_one_core(folder: Path) -> Iterator[Row]:
 BENCHMARKS: dict[str, Callable[[Path], Iterator[Row]]] = {
     "kernels": kernels_on_one_core,
     "registry": registry.rows,
+    "pypi": pypi.rows,
     "fleet": fleet.rows,
     "optima": optima.rows,
     "commands": commands.rows,

@@ -12,6 +12,7 @@ LONGEST_FILES = [
     "test_registry.py",
     "test_engines.py",
     "test_cluster.py",
+    "test_real_pypi.py",
     "test_hadoop.py",
     "test_airflow.py",
     "test_classic_spark.py",
