@@ -47,7 +47,7 @@ def make_catalogue(listing: Listing, source: Source) -> CataloguedListing:
     listing = with_rules_applied(listing, source)
     releases, unreadable_releases = order_releases(listing, source)
     latest = latest_releases(releases)
-    rows = select_dependencies(listing.dependencies, source)
+    rows = select_dependencies(listing, source)
     refuse_if_latest_releases_are_too_large(rows, releases.take(latest), source)
 
     scratch.progress.step("ingest: finding the distinct requirements")

@@ -23,7 +23,7 @@ from vulnspark.errors import InputError
 from vulnspark.graph.ledger import outcome_by_rules
 from vulnspark.registry.catalogue import NOTHING, DependencyKind
 from vulnspark.sources.format import Source
-from vulnspark.sources.registry.listing import RELEASE_KEY, installer_key
+from vulnspark.sources.registry.listing import RELEASE_KEY, Listing, installer_key
 from vulnspark.sources.registry.resolving import REQUIREMENT_KEY
 
 _NUMBER_COLUMNS = ["release", "requirement_id", "kind"]
@@ -58,11 +58,12 @@ class Dependencies(NamedTuple):
     left_on_engine: int
 
 
-def select_dependencies(rows: DataFrame, source: Source) -> SelectedRows:
+def select_dependencies(listing: Listing, source: Source) -> SelectedRows:
     """Return the dependencies that an install might follow, and count the others in the ledger.
 
-    The rows are those of a listing that `with_rules_applied` has returned.
+    The listing is one that `with_rules_applied` has returned.
     """
+    rows = listing.dependencies
     is_for_development = F.col("for_development")
     is_optional = F.col("optional")
     if source.settings.kinds:
@@ -90,8 +91,10 @@ def select_dependencies(rows: DataFrame, source: Source) -> SelectedRows:
         kind.cast("tinyint").alias("kind"),
         *_FEATURE_COLUMNS,
     )
-    # Saved rows have a known number. Without one, Sail takes them for the smaller side of a join, and holds them all.
-    return SelectedRows(source.ledger.scratch.save(selected).frame, row_count)
+    if "pypi" in listing.platforms:
+        # Sail underestimates how many rows come out of the join with their markers, and would hold them all in memory.
+        selected = source.ledger.scratch.save(selected).frame
+    return SelectedRows(selected, row_count)
 
 
 def refuse_if_latest_releases_are_too_large(rows: SelectedRows, latest_releases: pa.Table, source: Source) -> None:
