@@ -21,6 +21,8 @@ TESTS_FOR_SPARK_35 = [
     "known_types",
     "every_node",
     "dates_before_1900",
+    "speaks_for_a_release",
+    "test_maven",
 ]
 
 
