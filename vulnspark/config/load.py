@@ -216,7 +216,7 @@ def _explain(error: ValidationError, given: dict[str, _Given]) -> str:
     """Return a sentence for each setting that pydantic refused."""
     reasons_by_key: dict[str, list[str]] = {}
     for problem in error.errors():
-        reason = problem["msg"][0].lower() + problem["msg"][1:]
+        reason = (problem["msg"][0].lower() + problem["msg"][1:]).removeprefix("value error, ")
         reasons_by_key.setdefault(str(problem["loc"][0]), []).append(reason)
     sentences = []
     for key, reasons in reasons_by_key.items():

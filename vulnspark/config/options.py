@@ -44,6 +44,8 @@ class IngestOptions(_Text, total=False):
     kinds: Names
     versions: bool
     features: Literal["default", "none"]
+    python: str
+    os: Literal["linux", "macos", "windows"]
     ecosystem: str
     releases: Path
     as_of: date | str

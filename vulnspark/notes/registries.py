@@ -101,7 +101,7 @@ class ManyUnresolved(WarningNote):
         """Return the note as the user reads it."""
         return (
             f"On {self.platform}, {self.unresolved:,} of the {self.followed:,} requirements that installs follow "
-            f"({self.unresolved / self.followed:.0%}) resolve to no release, so the counts are too low. For example: "
+            f"({self.unresolved / max(self.followed, 1):.0%}) resolve to no release, so the counts are too low. For example: "
             f"{'; '.join(self.examples)}. Check that the input lists every release. The table `unresolved` has them."
         )
 
