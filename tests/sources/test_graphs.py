@@ -152,3 +152,15 @@ def test_only_a_nodes_own_first_label_names_it_in_yed_live():
         <node id="n1"><data key="d"><y:Label><y:Label.Text><![CDATA[web]]></y:Label.Text></y:Label></data></node>
         <edge source="n0" target="n1"><data key="e"><y:Label Text="uses"/></data></edge></graph></graphml>"""
     assert graphml.read(text, "g.graphml").choose_names() == {"n0": "app", "n1": "web"}
+
+
+def test_desktop_yeds_labels_have_children_and_its_groups_nest_their_ids():
+    text = """<graphml><graph><node id="n0"><data key="g"><y:NodeLabel>group</y:NodeLabel></data><graph>
+        <node id="n0::n0"><data key="g"><y:NodeLabel>web<y:LabelModel><y:Smart/></y:LabelModel>
+        </y:NodeLabel></data></node></graph></node></graph></graphml>"""
+    assert graphml.read(text, "g.graphml").choose_names() == {"n0": "group", "n0::n0": "web"}
+
+
+def test_pajeks_named_relations_are_all_read():
+    text = '*Vertices 3\n*Arcs :1 "imports"\n1 2\n*Arcs :2 "links"\n2 3\n'
+    assert pajek.read(text, "g.net").edges == [("1", "2"), ("2", "3")]

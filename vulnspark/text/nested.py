@@ -100,26 +100,20 @@ def walk_xml(
     """Go through the elements of an XML document in order, without building a tree.
 
     `opened(tag, attributes)` is called at the start of each element, and `closed(tag, text)` at its end. The tag has no
-    namespace prefix, and the text is what follows the element's last child.
+    namespace prefix, and the text is the element's own, without that of its children.
     """
     from xml.parsers import expat
 
-    texts: list[str] = []
-    depth = 0
+    open_texts: list[list[str]] = []  # the pieces of text of each open element
 
     def start_element(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth
-        depth += 1
-        if depth > MAX_DEPTH:
+        if len(open_texts) == MAX_DEPTH:
             raise too_deep(label)
-        texts.clear()
+        open_texts.append([])
         opened(tag.rpartition(":")[2], attributes)
 
     def end_element(tag: str) -> None:
-        nonlocal depth
-        depth -= 1
-        closed(tag.rpartition(":")[2], "".join(texts))
-        texts.clear()
+        closed(tag.rpartition(":")[2], "".join(open_texts.pop()))
 
     def refuse_entity(*_: object) -> None:
         raise InputError(
@@ -130,7 +124,7 @@ def walk_xml(
     parser.buffer_text = True
     parser.StartElementHandler = start_element
     parser.EndElementHandler = end_element
-    parser.CharacterDataHandler = texts.append
+    parser.CharacterDataHandler = lambda text: open_texts[-1].append(text)
     parser.EntityDeclHandler = refuse_entity
     parser.SkippedEntityHandler = refuse_entity
     try:

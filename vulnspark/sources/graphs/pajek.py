@@ -34,6 +34,8 @@ _EDGES_HEADING = re.compile(r"^(\s*)\*edges", re.IGNORECASE | re.MULTILINE)
 _EDGES_HEADING_AND_LINK = re.compile(r"^\s*\*edges.*\n\s*\d", re.IGNORECASE | re.MULTILINE)
 # The heading with which the vertices end: `*Arcs`, `*Arcslist` or `*Matrix`.
 _LINKS_HEADING = re.compile(r"^[ \t]*\*(?:arcs|matrix)", re.IGNORECASE | re.MULTILINE)
+# A heading that numbers and names its relation, such as `*Arcs :1 "imports"`. The group is the heading alone.
+_HEADING_OF_RELATION = re.compile(r"^([ \t]*\*\w+)[ \t]+:\d+.*", re.MULTILINE)
 # A heading under which a line has many links: `*Arcslist` or `*Matrix`.
 _MANY_LINKS_HEADING = re.compile(r"\*(?:arcslist|matrix)", re.IGNORECASE)
 # A link with more after it, such as networkx's `1 2 1.0 kind dev`. The group is the two vertices.
@@ -79,7 +81,7 @@ def read(text: str, label: str) -> ParsedGraph:
     text = _EDGES_HEADING.sub(r"\1*Arcs", text)
 
     vertex_lines = _LINKS_HEADING.split(text, maxsplit=1)[0]
-    link_lines = text[len(vertex_lines) :]
+    link_lines = _HEADING_OF_RELATION.sub(r"\1", text[len(vertex_lines) :])
     if not _MANY_LINKS_HEADING.search(link_lines):
         link_lines = _LINK_WITH_ATTRIBUTES.sub(r"\1", link_lines)
     heading = _VERTICES_HEADING.search(vertex_lines)

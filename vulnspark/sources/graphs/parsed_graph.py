@@ -14,6 +14,7 @@ Attributes = dict[str, str]
 _GENERATED_ID = re.compile(
     r"""
       (?: \w*node | [nv] | id )? [_-]? \d+   # a counter: 12 in GML, n12 from igraph and yEd, node12 from CMake
+    | n\d+ (?: ::n\d+ )+                      # a node inside yEd's groups: n0::n3
     | (?: node )? (?: 0x )? [0-9a-f-]{12,}   # a hash, a UUID, or an address such as LLVM's Node0x55d0c8a3e2f0
     """,
     re.VERBOSE | re.IGNORECASE,
