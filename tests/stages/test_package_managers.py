@@ -121,7 +121,7 @@ a/app,v1.0.0,a/old,*,conflict,
 
 
 def test_cpan(tmp_path):
-    dependencies = 'App,1,Foo::Bar,0.19,,\nApp,1,Old,">= 0.1, < 0.2",,\nApp,1,perl,5.008,,\n'
+    dependencies = 'App,1,Foo::Bar,0.19,,\nApp,1,Old,">= 0.1, < 0.2",,\nApp,1,perl,5.008,,\nApp,1,Bad,0,conflicts,\n'
     releases = "package,version\nFoo-Bar,0.19\nFoo-Bar,0.2\nFoo-Bar,0.21_01\nOld,v0.150.0\nOld,0.2\n"
     run = ingest(tmp_path, "cpan", dependencies, releases)
     assert installed_labels(run)["App"] == ["Foo-Bar@0.2", "Old@v0.150.0"]

@@ -27,7 +27,7 @@ _OWN_GROUP = r"\$\{(?:project\.|pom\.)?(?:parent\.)?groupId\}"
 _PARENTS_VERSION = r"^\$\{(?:project\.|pom\.)?parent\.version\}$"
 
 # What Composer calls platform packages: PHP, its extensions and libraries, and Composer itself.
-_PART_OF_PHP = r"(?i)^(?:php(?:-[a-z0-9]+)?|hhvm|(?:ext|lib)-[^/]+|composer(?:-plugin-api|-runtime-api)?)$"
+_PART_OF_PHP = r"(?i)^(?:php(?:-[a-z0-9]+)?|hhvm|(?:ext|lib)-[a-z][^/]*|composer(?:-plugin-api|-runtime-api)?)$"
 
 # A version of Go that names a commit, such as v1.2.4-0.20210101000000-abcdefabcdef. The groups are its time.
 _PSEUDO_VERSION = (
@@ -114,8 +114,13 @@ def _packagist_rules() -> dict[str, Column]:
 
 
 def _cpan_rules() -> dict[str, Column]:
-    """Leave out Perl itself."""
-    return {"outcome": outcome_by_rules((F.col("dependency") == "perl", "filtered: part of Perl"))}
+    """Leave out Perl itself, and the relationships that install nothing by default."""
+    return {
+        "outcome": outcome_by_rules(
+            (F.col("dependency") == "perl", "filtered: part of Perl"),
+            (F.col("kind").isin("conflicts", "recommends"), "filtered: installs nothing"),
+        )
+    }
 
 
 def _with_pseudo_versions(listing: Listing, source: Source) -> Listing:
