@@ -157,3 +157,10 @@ def test_an_export_without_requirements_says_that_it_has_no_blockers(cli, tmp_pa
     assert output == ""
     assert "can give no blockers" in errors
     assert "can give no blockers" in (tmp_path / "run/report.html").read_text("utf-8")
+
+
+def test_only_the_newest_snapshot_of_an_export_counts_and_a_bundled_package_is_itself(tmp_path):
+    rows = [("2024-01-01", "app", "1.0.0", "lib", "1.0.0"), ("2024-02-01", "app", "1.0.0", "app>1.0.0>lib", "1.1.0")]
+    frame = pd.DataFrame(rows, columns=["SnapshotAt", "Name", "Version", "Dependency.Name", "Dependency.Version"])
+    run = vulnspark.ingest(frame, tmp_path / "run", format="releases", ecosystem="npm")
+    assert installed_labels(run) == {"app": ["lib@1.1.0"], "lib": []}

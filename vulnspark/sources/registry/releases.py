@@ -72,6 +72,7 @@ _DEPENDENCIES = _TableKind(
         "kind": ("kind", "dependencykind", "scope"),
         "optional": ("optional", "isoptional", "optionaldependency"),
         "depth": ("minimumdepth",),  # deps.dev lists indirect dependencies too, at a depth above 1
+        "snapshot": ("snapshotat",),  # and lists everything again for each time that it looked
     },
     required=("package", "version", "dependency"),
 )
@@ -90,6 +91,7 @@ _WORDS_FOR_NO = ["false", "f", "no", "n", "0", "0.0", "null", "none", "nan", "na
 def read_releases(source: Source) -> RawGraph:
     """Read a table of dependencies, and the table of releases if there is one, into the graph of their packages."""
     rows = _read_table(source, _DEPENDENCIES, _dependency_files(source))
+    rows = _as_deps_dev_means_them(rows)
 
     releases = _releases_implied_by(rows)
     if source.release_files is not None:
@@ -117,6 +119,20 @@ def _dependency_files(source: Source) -> list[InputFile]:
     other_files = [*(source.release_files or []), *(source.node_files or [])]
     other_uris = {file.location.uri for file in other_files}
     return [file for file in source.files if file.location.uri not in other_uris]
+
+
+def _as_deps_dev_means_them(rows: DataFrame) -> DataFrame:
+    """Return the dependencies with an outcome for those of older snapshots, and with plain names for bundled packages.
+
+    deps.dev calls a copy of `lib` that is bundled into npm's `app` by a name such as `app>1.0.0>lib`.
+    """
+    newest_snapshot = rows.agg(F.max("snapshot")).collect()[0][0]
+    is_older = F.col("snapshot") < F.lit(newest_snapshot or "")
+    plain_names = {
+        name: F.when(F.col("platform") == "npm", F.substring_index(name, ">", -1)).otherwise(F.col(name))
+        for name in ("package", "dependency")
+    }
+    return rows.withColumns({"outcome": outcome_by_rules((is_older, "filtered: an older snapshot")), **plain_names})
 
 
 def _releases_implied_by(dependencies: DataFrame) -> DataFrame:
