@@ -189,6 +189,12 @@ def test_what_cannot_be_read_is_listed(tmp_path):
     assert list(run.table("rejected")["reason"]) == ["requires_dist is not a list of requirements"]
 
 
+def test_a_package_for_other_targets_is_not_called_missing(tmp_path):
+    rows = [release("app", "1", "New_Lib", "win", "lib"), release("new-lib", "1", requires_python=">=3.13")]
+    run = ingest(tmp_path, [*rows, release("win", "1", filename="win-1-py3-none-win_amd64.whl"), release("lib", "1")])
+    assert list(run.table("unresolved")["reason"]) == ["no release for this Python and system"] * 2
+
+
 def test_only_a_pin_takes_a_yanked_release(tmp_path):
     rows = [release("pin", "1", "lib==2"), release("range", "1", "lib>=1"), release("prefix", "1", "lib==2.*")]
     run = ingest(tmp_path, [*rows, release("lib", "1"), release("lib", "2", yanked=True)])

@@ -32,6 +32,7 @@ class CataloguedListing:
             the input spells it, `requirement` the accepted versions, and `readable` whether those could be parsed.
             `is_guess` says that the input does not tell which versions are accepted.
         unreadable_releases: The `name` and `version` of each release whose version could not be parsed.
+        for_other_targets: The keys of the packages on PyPI that have releases, but none for the target.
     """
 
     catalogue: Catalogue
@@ -39,13 +40,14 @@ class CataloguedListing:
     left_on_engine: int
     requirements: pa.Table
     unreadable_releases: pa.Table
+    for_other_targets: set[str]
 
 
 def make_catalogue(listing: Listing, source: Source) -> CataloguedListing:
     """Number the releases, dependencies and requirements of a listing, and resolve the requirements."""
     scratch = source.ledger.scratch
     listing = with_rules_applied(listing, source)
-    releases, unreadable_releases = order_releases(listing, source)
+    releases, unreadable_releases, for_other_targets = order_releases(listing, source)
     latest = latest_releases(releases)
     rows = select_dependencies(listing, source)
     refuse_if_latest_releases_are_too_large(rows, releases.take(latest), source)
@@ -65,4 +67,5 @@ def make_catalogue(listing: Listing, source: Source) -> CataloguedListing:
         left_on_engine=dependencies.left_on_engine,
         requirements=requirements,
         unreadable_releases=unreadable_releases,
+        for_other_targets=for_other_targets,
     )

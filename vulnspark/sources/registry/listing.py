@@ -24,6 +24,7 @@ class Listing:
             `published`, the date or time as text;
             `yanked`, `tagged` and `deprecated`, booleans, of which the second marks the registry's own "latest";
             `requires_python`, the versions of Python that a release on PyPI accepts;
+            `for_other_targets`, true if none of its files can be installed on Python's target;
             `lacks_metadata`, true if the input does not say what the release depends on;
             `features`, Cargo's tables of features as a JSON list;
             `implied`, true if the release is known only because a dependency names it, so that it is no input row.

@@ -76,7 +76,7 @@ def _first_json_keys(file: InputFile) -> set[str]:
 def read_metadata(source: Source) -> RawGraph:
     """Read PyPI's metadata into the graph of a fresh install of each package."""
     releases = _one_file_per_release(_read_files(source), source.ledger)
-    stated = releases.where(F.col("outcome").isNull() & F.col("requirements").isNotNull())
+    stated = releases.where(F.col("requirements").isNotNull())
     each_requirement = F.explode(F.split("requirements", "\n")).alias("dependency")
     dependencies = stated.select("platform", "package", "version", "outcome", each_requirement)
     # `python_rules.py` takes the rest of each requirement off its package's name.
@@ -127,7 +127,7 @@ def _as_table(file: InputFile, source: Source) -> InputFile:
 def _one_file_per_release(files: DataFrame, ledger: Ledger) -> DataFrame:
     """Return the file of each release that has the best rank, with the time of the release's first file.
 
-    A release of which pip could install no file on the target gets an outcome.
+    A release is `for_other_targets` if pip could install none of its files on this one.
     """
     scratch = ledger.scratch
     files = files.withColumn("release_key", F.concat(installer_key("package"), F.lit(" "), "version"))
@@ -142,7 +142,7 @@ def _one_file_per_release(files: DataFrame, ledger: Ledger) -> DataFrame:
         )
         releases = releases.drop("published", "yanked", "installable").join(of_all_files, "release_key")
         releases = scratch.save(releases).frame
-    return releases.withColumn("outcome", outcome_by_rules((~F.col("installable"), "filtered: no file for the target")))
+    return releases.withColumn("for_other_targets", ~F.col("installable"))
 
 
 def _with_every_key(file_set: FileSet) -> FileSet:

@@ -34,7 +34,7 @@ from vulnspark.text.dates import parse_dates
 _TIMESTAMP = pa.timestamp("us", "UTC")
 
 _FLAGS_OF_ANY_ROW = ("yanked", "tagged", "deprecated")
-_FLAGS_OF_ALL_ROWS = ("implied", "lacks_metadata")
+_FLAGS_OF_ALL_ROWS = ("implied", "lacks_metadata", "for_other_targets")
 _FLAGS = (*_FLAGS_OF_ANY_ROW, *_FLAGS_OF_ALL_ROWS)
 """The boolean columns of a listing's releases. They hold for a release if they do for any of its rows, or for all."""
 
@@ -50,10 +50,12 @@ class OrderedReleases(NamedTuple):
             columns of `RELEASE_KEY`, `lacks_metadata`, and the listing's covariates. Its text, but for theirs, is
             dictionary-encoded.
         unreadable: The `name` and `version` of the releases that were left out because the version cannot be parsed.
+        for_other_targets: The keys of the packages on PyPI that have releases, but none for the target.
     """
 
     table: pa.Table
     unreadable: pa.Table
+    for_other_targets: set[str]
 
 
 class _VersionRanks(NamedTuple):
@@ -79,7 +81,9 @@ def order_releases(listing: Listing, source: Source) -> OrderedReleases:
     is_kept = ranks.rank != _UNREADABLE
     unreadable = pa.table({name: decoded(releases[name].filter(~is_kept)) for name in ("name", "version")})
     ledger.add("releases", "unresolved: unreadable version", len(unreadable))
-    is_kept = _keep_for_target(releases, is_kept, source)
+    suits_target = _keep_for_target(releases, is_kept, source)
+    for_other_targets = _keys_without_release(releases, is_kept & ~suits_target, suits_target)
+    is_kept = suits_target
     if source.settings.as_of:
         is_kept = _keep_published_before(source.settings.as_of, releases, is_kept, source)
     kept_rows = np.flatnonzero(is_kept)
@@ -97,7 +101,8 @@ def order_releases(listing: Listing, source: Source) -> OrderedReleases:
             f"{source.label} has no release to install ({ledger.describe_outcomes('releases')}). Check the input and "
             "the settings."
         )
-    return OrderedReleases(releases.append_column("release", [np.arange(len(releases), dtype=np.int32)]), unreadable)
+    numbered = releases.append_column("release", [np.arange(len(releases), dtype=np.int32)])
+    return OrderedReleases(numbered, unreadable, for_other_targets)
 
 
 def _read_merged_releases(listing: Listing, source: Source) -> pa.Table:
@@ -242,7 +247,11 @@ def _without_unused_names(releases: pa.Table) -> pa.Table:
 
 
 def _keep_for_target(releases: pa.Table, is_kept: Mask, source: Source) -> Mask:
-    """Return whether each release is kept so far and accepts the target's Python. Count the others in the ledger."""
+    """Return whether each release is kept so far and can be installed on Python's target. Count the others."""
+    lacks_file = is_kept & releases["for_other_targets"].to_numpy()
+    if lacks_file.any():
+        source.ledger.add("releases", "filtered: no file for the target", int(lacks_file.sum()))
+        is_kept = is_kept & ~lacks_file
     if releases["requires_python"].null_count == len(releases):
         return is_kept
     target = target_of(source)
@@ -251,6 +260,15 @@ def _keep_for_target(releases: pa.Table, is_kept: Mask, source: Source) -> Mask:
     is_excluded = ~is_allowed.take(texts.indices).fill_null(True).to_numpy(zero_copy_only=False)
     source.ledger.add("releases", "filtered: requires another Python", int((is_kept & is_excluded).sum()))
     return is_kept & ~is_excluded
+
+
+def _keys_without_release(releases: pa.Table, is_left_out: Mask, is_kept: Mask) -> set[str]:
+    """Return the keys of the packages that have a release which is left out, and none which is kept."""
+    if not is_left_out.any():
+        return set()
+    names = codes_of(releases["name"])
+    is_lost = is_left_out & ~np.isin(names, names[is_kept], kind="table")
+    return set(decoded(releases["package_key"].filter(is_lost)).to_pylist())
 
 
 def _keep_published_before(day: date, releases: pa.Table, is_kept: Mask, source: Source) -> Mask:

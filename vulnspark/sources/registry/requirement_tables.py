@@ -5,8 +5,10 @@ from enum import IntEnum
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
+from vulnspark import ecosystems
 from vulnspark.arrays import IntArray, Mask
 from vulnspark.arrays.texts import Texts, codes_of, decoded, encoded, from_codes
 from vulnspark.graph.ledger import KEPT, Ledger
@@ -24,9 +26,10 @@ class _Failure(IntEnum):
     NO_SUCH_PACKAGE = 0
     UNREADABLE = 1
     NO_MATCH = 2
+    OTHER_TARGET = 3
 
 
-_REASONS = ("no such package", "unreadable requirement", "no release matches")
+_REASONS = ("no such package", "unreadable requirement", "no release matches", "no release for this Python and system")
 """The words in which the tables give each `_Failure`."""
 
 _RELEASE_NOT_TAKEN = "filtered: no fresh install takes its release"
@@ -82,7 +85,9 @@ class _Dependencies:
             ledger.add("dependencies", outcome, int(has_outcome.sum()))
 
         for failure, reason in enumerate(_REASONS):
-            count(f"unresolved: {reason}", self._is_unresolved & (self._failure == failure))
+            has_failure = self._is_unresolved & (self._failure == failure)
+            if failure != _Failure.OTHER_TARGET or has_failure.any():  # That one concerns PyPI alone.
+                count(f"unresolved: {reason}", has_failure)
 
         is_unused = ~self._is_followed & ~self._is_unresolved
         release_is_installed = np.isin(self._release, self._installs.part_release, kind="table")
@@ -161,10 +166,23 @@ def _failure_of_requirements(listed: CataloguedListing, installs: Installs) -> I
     """Return the `_Failure` of each requirement. Where several apply, it is the first of the conditions below."""
     conditions = {
         _Failure.NONE: installs.resolved_release != NOTHING,
+        _Failure.OTHER_TARGET: _is_for_other_targets(listed),
         _Failure.NO_SUCH_PACKAGE: listed.catalogue.required_package == NOTHING,
         _Failure.UNREADABLE: ~listed.requirements["readable"].to_numpy(),
     }
     return np.select(list(conditions.values()), list(conditions), default=_Failure.NO_MATCH).astype(np.int8)
+
+
+def _is_for_other_targets(listed: CataloguedListing) -> Mask:
+    """Return whether each requirement is on a package of PyPI that can be installed only on other targets."""
+    if not listed.for_other_targets:
+        return np.zeros(len(listed.requirements), bool)
+    names = encoded(listed.requirements["dependency"])
+    keys = map(ecosystems.named("pypi").normal_name, names.dictionary.to_pylist())
+    has_such_name = np.array([key in listed.for_other_targets for key in keys], bool)[codes_of(names)]
+    is_on_pypi = pc.equal(decoded(listed.requirements["platform"]), "pypi")
+    is_for_other_targets: Mask = has_such_name & np.asarray(is_on_pypi)
+    return is_for_other_targets
 
 
 def _required_package_names(listed: CataloguedListing) -> Texts:
