@@ -99,9 +99,10 @@ class ManyUnresolved(WarningNote):
     @override
     def text(self) -> str:
         """Return the note as the user reads it."""
+        share = self.unresolved / max(self.followed, 1)
         return (
             f"On {self.platform}, {self.unresolved:,} of the {self.followed:,} requirements that installs follow "
-            f"({self.unresolved / max(self.followed, 1):.0%}) resolve to no release, so the counts are too low. For example: "
+            f"({share:.0%}) resolve to no release, so the counts are too low. For example: "
             f"{'; '.join(self.examples)}. Check that the input lists every release. The table `unresolved` has them."
         )
 

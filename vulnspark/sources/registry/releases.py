@@ -129,7 +129,7 @@ def _as_deps_dev_means_them(rows: DataFrame) -> DataFrame:
     newest_snapshot = rows.agg(F.max("snapshot")).collect()[0][0]
     is_older = F.col("snapshot") < F.lit(newest_snapshot or "")
     plain_names = {
-        name: F.when(F.col("platform") == "npm", F.substring_index(name, ">", -1)).otherwise(F.col(name))
+        name: F.when(F.col("platform") == "npm", F.regexp_replace(name, "^.*>", "")).otherwise(F.col(name))
         for name in ("package", "dependency")
     }
     return rows.withColumns({"outcome": outcome_by_rules((is_older, "filtered: an older snapshot")), **plain_names})
