@@ -195,6 +195,19 @@ def test_a_package_for_other_targets_is_not_called_missing(tmp_path):
     assert list(run.table("unresolved")["reason"]) == ["no release for this Python and system"] * 2
 
 
+def test_one_version_satisfies_all_that_a_release_says_of_a_package(tmp_path):
+    rows = [
+        release("both", "1", "numpy (<3)", "NumPy>=1; python_version >= '3.10'", "numpy>=3; os_name == 'nt'", "numpy"),
+        release("ml", "1", "numpy<3", "numpy[fast]!=2; extra == 'x'"),
+        release("app", "1", "ml[x]"),
+        *(release("numpy", version, "blas; extra == 'fast'") for version in "123"),
+        release("blas", "1"),
+    ]
+    installs = installed_labels(ingest(tmp_path, rows))
+    assert installs["both"] == installs["ml"] == ["numpy@2"]
+    assert installs["app"] == ["blas@1", "ml@1", "numpy@1", "numpy@2"]  # Only the extra's own line is narrowed by both.
+
+
 def test_only_a_pin_takes_a_yanked_release(tmp_path):
     rows = [release("pin", "1", "lib==2"), release("range", "1", "lib>=1"), release("prefix", "1", "lib==2.*")]
     run = ingest(tmp_path, [*rows, release("lib", "1"), release("lib", "2", yanked=True)])
@@ -265,14 +278,22 @@ def literal_installs(releases):
         rows = {Version(row["version"]): row for row in usable if row["name"] == canonicalize_name(name)}
         return rows.get(max(specifier.filter(rows), default=None))
 
+    def holds(required, extra):
+        return not required.marker or required.marker.evaluate(ENVIRONMENT | {"extra": extra})
+
     installs = {}
     for name in {row["name"] for row in usable}:
         root = best(name, SpecifierSet())
         reached = [(root, "")]
         for row, extra in reached:  # the list grows as the search goes on
-            for required in map(Requirement, row["requires_dist"]):
-                taken = best(required.name, required.specifier)
-                if taken and (not required.marker or required.marker.evaluate(ENVIRONMENT | {"extra": extra})):
+            stated = [Requirement(text) for text in row["requires_dist"]]
+            for required in stated:
+                specifier = required.specifier
+                for other in stated:
+                    if canonicalize_name(other.name) == canonicalize_name(required.name) and holds(other, ""):
+                        specifier &= other.specifier
+                taken = best(required.name, specifier)
+                if taken and holds(required, extra):
                     reached += [(taken, asked) for asked in ("", *required.extras) if (taken, asked) not in reached]
         installs[name] = {(row["name"], row["version"]) for row, _ in reached if row is not root}
     return installs

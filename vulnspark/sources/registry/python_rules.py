@@ -23,12 +23,19 @@ from vulnspark.sources.registry.listing import installer_key
 PYTHON_SETTINGS = ("python", "os")
 """The settings that choose the target."""
 
+_RUNTIME_KINDS = ["normal", "runtime", "install"]
+"""The words for the dependency kind that is in `requires_dist`."""
+
 # A package's name, if what follows it can follow a name. In `git+https://...`, "git" is no name.
 _NAME = r"^([A-Za-z0-9][A-Za-z0-9._-]*)(?:[\s\[(;@<>=!~]|$)"
 # The extras at the start of a requirement, without their brackets.
 _EXTRAS = r"^\[([^\]]*)\]"
 # The marker at the end of a requirement. A URL may have a semicolon in it, so after one there must be a space too.
 _MARKER = r"^(?:(?:\[[^\]]*\])?\s*@\s*\S+(?:\s+;|;\s)|[^;@]*;)(.*)$"
+# The versions in a requirement that has some, such as `>=1,<2` in `[socks] (>=1,<2) ; marker`.
+_SPECIFIERS = r"^(?:\[[^\]]*\])?[\s(]*([<>=!~][^;()]*)"
+# A requirement's extras, and then its versions or what stands for any version. The group is the extras.
+_BEFORE_MARKER = r"^(\[[^\]]*\]|)[\s(]*(?:[<>=!~][^;()]*|\*|)[\s)]*(?:;|$)"
 
 
 def target_of(source: Source) -> PythonTarget:
@@ -55,7 +62,8 @@ def with_markers_settled(rows: DataFrame, source: Source) -> DataFrame:
                 (~F.col("always") & F.col("extras").isNull(), "filtered: for another Python or system")
             ),
         }
-    ).select(*rows.columns)
+    )
+    python_rows = _with_repeats_narrowed(python_rows, scratch).select(*rows.columns)
     return python_rows.unionByName(rows.where(~is_python))
 
 
@@ -104,3 +112,28 @@ def _conditions(rows: DataFrame, target: PythonTarget, scratch: Scratch) -> Data
     always = pa.array([condition.always for condition in conditions], pa.bool_())
     extras = pa.array(["\n".join(condition.extras) or None for condition in conditions], pa.string())
     return scratch.upload(pa.table({"marker": markers, "always": always, "extras": extras}))
+
+
+def _with_repeats_narrowed(rows: DataFrame, scratch: Scratch) -> DataFrame:
+    """Return the rows with each requirement narrowed by those that its release always has on the same package.
+
+    A release may require both `numpy<2` and `numpy>=1.21; python_version >= "3.10"`. One version must satisfy both.
+    Repeats are found by a 64-bit hash of the release and the package, which takes far less memory than their names.
+    """
+    names = [F.col("package"), F.col("version"), F.regexp_replace(F.lower("dependency"), "[-_.]+", "-")]
+    rows = rows.withColumns(
+        {"pair": F.xxhash64(*names), "specifiers": F.trim(F.regexp_extract("requirement", _SPECIFIERS, 1))}
+    )
+    in_use = rows.where(F.col("outcome").isNull() & F.coalesce(F.lower("kind"), F.lit("normal")).isin(_RUNTIME_KINDS))
+    repeated = scratch.save(in_use.groupBy("pair").count().where(F.col("count") > 1).select("pair")).frame
+    always = in_use.where(~F.col("optional") & (F.col("specifiers") != "")).select("pair", "specifiers")
+    all_specifiers = F.array_join(F.sort_array(F.collect_set("specifiers")), ",")
+    narrowest = always.join(repeated, "pair", "semi").groupBy("pair").agg(all_specifiers.alias("always_stated"))
+
+    rows = rows.join(scratch.save(narrowest).frame, "pair", "left")
+    is_among_them = ~F.col("optional") | (F.col("specifiers") == "")
+    specifiers = F.concat_ws(",", "always_stated", F.when(~is_among_them, F.col("specifiers")))
+    marker = F.when(F.col("marker") != "", F.concat(F.lit("; "), "marker"))
+    narrowed = F.concat_ws("", F.regexp_extract("requirement", _BEFORE_MARKER, 1), specifiers, marker)
+    can_be_narrowed = F.col("always_stated").isNotNull() & F.col("requirement").rlike(_BEFORE_MARKER)
+    return rows.withColumn("requirement", F.when(can_be_narrowed, narrowed).otherwise(F.col("requirement")))
