@@ -7,7 +7,7 @@ list of integers. Perl compares the two kinds by cutting a decimal's fraction in
 import re
 
 from vulnspark.ecosystems.ecosystem import Ecosystem
-from vulnspark.ecosystems.keys import Key, ParsedKey
+from vulnspark.ecosystems.keys import Key, ParsedKey, without_final_zeros
 from vulnspark.ecosystems.requirements import Bound, Requirement, Span
 from vulnspark.ecosystems.versions import Versioning
 
@@ -32,9 +32,7 @@ def _order(text: str) -> Key:
         numbers = [int(number) for number in text.removeprefix("v").split(".")]
     else:
         raise ValueError(text)
-    while numbers and numbers[-1] == 0:
-        numbers.pop()
-    return ParsedKey.of(tuple(numbers), is_trial)
+    return ParsedKey.of(without_final_zeros(tuple(numbers)), is_trial)
 
 
 def _is_trial(key: Key) -> bool:

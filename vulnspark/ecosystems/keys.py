@@ -28,6 +28,13 @@ class ParsedKey(tuple[Any, ...]):
         return parsed_key
 
 
+def without_final_zeros(numbers: tuple[int, ...]) -> tuple[int, ...]:
+    """Return a version's numbers in the form in which 1.0 equals 1."""
+    while numbers and numbers[-1] == 0:
+        numbers = numbers[:-1]
+    return numbers
+
+
 class Segment(NamedTuple):
     """One number or word of a version.
 

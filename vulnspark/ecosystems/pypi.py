@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from vulnspark.ecosystems import semver
 from vulnspark.ecosystems.ecosystem import Ecosystem
-from vulnspark.ecosystems.keys import Key, ParsedKey
+from vulnspark.ecosystems.keys import Key, ParsedKey, without_final_zeros
 from vulnspark.ecosystems.python_target import PythonTarget
 from vulnspark.ecosystems.requirements import Bound, Requirement, Span
 from vulnspark.ecosystems.versions import Versioning
@@ -27,18 +27,11 @@ def _order(text: str) -> Key:
     from packaging.version import Version
 
     version = Version(text)
-    numbers = _without_final_zeros(version.release)
+    numbers = without_final_zeros(version.release)
     post = () if version.post is None else (version.post,)
     development = (1,) if version.dev is None else (0, version.dev)
     local = tuple(map(_local_key, version.local.split("."))) if version.local else ()
     return ParsedKey.of((version.epoch, numbers, _phase_key(version), post, development, local), version)
-
-
-def _without_final_zeros(numbers: tuple[int, ...]) -> tuple[int, ...]:
-    """Return release numbers in the form in which 1.0 equals 1."""
-    while numbers and numbers[-1] == 0:
-        numbers = numbers[:-1]
-    return numbers
 
 
 def _phase_key(version: "Version") -> Key:
@@ -107,14 +100,14 @@ def _read_specifiers(text: str) -> Requirement:
 def _outer_bounds(specifier: "Specifier") -> list[Bound]:
     """Return bounds that hold every version which a specifier accepts, and few others.
 
-    They go by the release numbers alone. They only save asking `packaging` about each of a package's releases.
+    The bounds use only the release numbers. They are for speed: `packaging` is asked only about what is within them.
     """
     from packaging.version import Version
 
     if specifier.operator in ("!=", "==="):
         return []
     version = Version(specifier.version.removesuffix(".*"))
-    numbers = _without_final_zeros(version.release)
+    numbers = without_final_zeros(version.release)
     lower = Bound(">=", (version.epoch, numbers))
     if specifier.operator in (">", ">="):
         return [lower]
