@@ -73,6 +73,11 @@ class Source:
     other_files: list[InputFile] = field(default_factory=list)
     """The files that hold no table's rows: READMEs, licences and notices, and those that are underscored."""
 
+    def files_except(self, *others: list[InputFile] | None) -> list[InputFile]:
+        """Return the input's files without some others that may lie in the same folder, such as `node_files`."""
+        other_uris = {file.location.uri for files in others for file in files or []}
+        return [file for file in self.files if file.location.uri not in other_uris]
+
 
 @dataclass(frozen=True)
 class Format:

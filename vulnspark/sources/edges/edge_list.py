@@ -78,8 +78,7 @@ def read_edge_list(source: Source) -> RawGraph:
 
 def _edge_files(source: Source) -> list[InputFile]:
     """Return the files of the input except for those of --nodes, which may lie in the same folder."""
-    node_uris = {file.location.uri for file in source.node_files or []}
-    files = [file for file in source.files if file.location.uri not in node_uris]
+    files = source.files_except(source.node_files)
     if len(files) > 1:
         for file in files:
             stem, _, _extensions = file.location.name.partition(".")

@@ -88,8 +88,7 @@ def read_metadata(source: Source) -> RawGraph:
 def _read_files(source: Source) -> DataFrame:
     """Return a row for each well-formed row of the input, and count the others in the ledger."""
     ledger = source.ledger
-    node_uris = {file.location.uri for file in source.node_files or []}
-    tables = [_as_table(file, source) for file in source.files if file.location.uri not in node_uris]
+    tables = [_as_table(file, source) for file in source.files_except(source.node_files)]
     file_sets = [_with_every_key(file_set) for file_set in find_file_sets(tables, partial(_find_header, source))]
     if not file_sets:
         raise InputError(f"{source.label} is empty. Check the path.")

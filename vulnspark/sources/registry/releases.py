@@ -90,7 +90,7 @@ _WORDS_FOR_NO = ["false", "f", "no", "n", "0", "0.0", "null", "none", "nan", "na
 
 def read_releases(source: Source) -> RawGraph:
     """Read a table of dependencies, and the table of releases if there is one, into the graph of their packages."""
-    rows = _read_table(source, _DEPENDENCIES, _dependency_files(source))
+    rows = _read_table(source, _DEPENDENCIES, source.files_except(source.release_files, source.node_files))
     rows = _as_deps_dev_means_them(rows)
 
     releases = _releases_implied_by(rows)
@@ -112,13 +112,6 @@ def read_releases(source: Source) -> RawGraph:
     if source.release_files is None and on_unknown_packages > 0:
         source.ledger.note(PackagesWithoutReleases(on_unknown_packages))
     return graph
-
-
-def _dependency_files(source: Source) -> list[InputFile]:
-    """Return the input's files, without those of --releases and --nodes, which may be in the same folder."""
-    other_files = [*(source.release_files or []), *(source.node_files or [])]
-    other_uris = {file.location.uri for file in other_files}
-    return [file for file in source.files if file.location.uri not in other_uris]
 
 
 def _as_deps_dev_means_them(rows: DataFrame) -> DataFrame:
