@@ -18,7 +18,6 @@ from vulnspark.cluster.scratch import Scratch
 from vulnspark.ecosystems.python_target import PythonTarget
 from vulnspark.graph.ledger import outcome_by_rules
 from vulnspark.sources.format import Source
-from vulnspark.sources.registry.listing import installer_key
 
 PYTHON_SETTINGS = ("python", "os")
 """The settings that choose the target."""
@@ -88,7 +87,7 @@ def _cut_up(rows: DataFrame) -> DataFrame:
         }
     )
     asks_for_extras = F.col("requirement").startswith("[")
-    is_on_itself = F.when(asks_for_extras, installer_key("dependency") == installer_key("package"))
+    is_on_itself = F.when(asks_for_extras, _in_normal_form(F.col("dependency")) == _in_normal_form(F.col("package")))
     marker = F.when(F.col("requirement").contains(";"), F.trim(F.regexp_extract("requirement", _MARKER, 1)))
     return rows.drop("stated_name").withColumns(
         {
@@ -101,8 +100,13 @@ def _cut_up(rows: DataFrame) -> DataFrame:
 
 def _asked_extras() -> Column:
     """Return the extras that each requirement asks for, in their normal form and one on a line."""
-    names = F.lower(F.regexp_replace(F.regexp_extract("requirement", _EXTRAS, 1), r"\s+", ""))
-    return F.regexp_replace(F.regexp_replace(names, "[-_.]+", "-"), ",", "\n")
+    names = F.regexp_replace(F.regexp_extract("requirement", _EXTRAS, 1), r"\s+", "")
+    return F.regexp_replace(_in_normal_form(names), ",", "\n")
+
+
+def _in_normal_form(names: Column) -> Column:
+    """Return the names of packages or extras as PEP 503 and PEP 685 compare them."""
+    return F.regexp_replace(F.lower(names), "[-_.]+", "-")
 
 
 def _conditions(rows: DataFrame, target: PythonTarget, scratch: Scratch) -> DataFrame:
@@ -120,7 +124,7 @@ def _with_repeats_narrowed(rows: DataFrame, scratch: Scratch) -> DataFrame:
     A release may require both `numpy<2` and `numpy>=1.21; python_version >= "3.10"`. One version must satisfy both.
     Repeats are found by a 64-bit hash of the release and the package, which takes far less memory than their names.
     """
-    names = [F.col("package"), F.col("version"), F.regexp_replace(F.lower("dependency"), "[-_.]+", "-")]
+    names = [F.col("package"), F.col("version"), _in_normal_form(F.col("dependency"))]
     rows = rows.withColumns(
         {"pair": F.xxhash64(*names), "specifiers": F.trim(F.regexp_extract("requirement", _SPECIFIERS, 1))}
     )
@@ -131,8 +135,8 @@ def _with_repeats_narrowed(rows: DataFrame, scratch: Scratch) -> DataFrame:
     narrowest = always.join(repeated, "pair", "semi").groupBy("pair").agg(all_specifiers.alias("always_stated"))
 
     rows = rows.join(scratch.save(narrowest).frame, "pair", "left")
-    is_among_them = ~F.col("optional") | (F.col("specifiers") == "")
-    specifiers = F.concat_ws(",", "always_stated", F.when(~is_among_them, F.col("specifiers")))
+    adds_own_specifiers = F.col("optional") & (F.col("specifiers") != "")
+    specifiers = F.concat_ws(",", "always_stated", F.when(adds_own_specifiers, F.col("specifiers")))
     marker = F.when(F.col("marker") != "", F.concat(F.lit("; "), "marker"))
     narrowed = F.concat_ws("", F.regexp_extract("requirement", _BEFORE_MARKER, 1), specifiers, marker)
     can_be_narrowed = F.col("always_stated").isNotNull() & F.col("requirement").rlike(_BEFORE_MARKER)
