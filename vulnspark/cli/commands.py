@@ -219,8 +219,8 @@ def show(
             write_graphml(reader, export.utf8_output())
             return
         rows = export.contents(reader) if table is None else reader.named(table)
-    can_have_no_rows = table == "blockers" and reader.find_note(OnlyResolvedVersions, "ingest") is not None
-    if not (can_have_no_rows and format == "table"):  # A warning says why, in place of an empty table.
+    cannot_be_known = table == "blockers" and reader.find_note(OnlyResolvedVersions, "ingest") is not None
+    if not (cannot_be_known and format == "table"):  # A warning says why, in place of an empty table.
         export.print_table(rows, format, every_row=table is None)
     for warning in export.warnings_for(reader, table):
         print(printable(f"warning: {warning}"), file=sys.stderr)

@@ -49,8 +49,8 @@ _COMPARED_EXTRA = re.compile(r"""\bextra\s*=+\s*["']?([\w.-]+)""")
 class Condition(NamedTuple):
     """What a marker comes to in one target.
 
-    A requirement counts `always`, or else with any of the `extras`, or never if there are none. For a marker that is
-    not `readable`, the two fields only say who should hear of that.
+    A requirement counts `always`, or else with any of the `extras`, or never if there are none. A marker that is not
+    `readable` counts with the extras that it seems to name, or else always. Its requirement is then unresolved.
     """
 
     always: bool

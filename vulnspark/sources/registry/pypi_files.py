@@ -40,7 +40,7 @@ class _Requirements(NamedTuple):
 
 
 def describe_files(target: PythonTarget, rows: Rows) -> Rows:
-    """Return the rows with `DESCRIBED_COLUMNS` in place of `requires_dist`."""
+    """Return the rows with `DESCRIBED_COLUMNS` added."""
     requirements = _read_requirements(rows.columns["requires_dist"])
     rank = np.full(rows.size, _UNSPECIFIED)
     if "filename" in rows.columns or "packagetype" in rows.columns:

@@ -122,7 +122,8 @@ def _read_merged_releases(listing: Listing, source: Source) -> pa.Table:
     distinct_listed_count = len(releases) - int(releases["implied"].to_numpy().sum())
     ledger.add("releases", "duplicate: same version", listed_count - distinct_listed_count)
 
-    # A commit that only a requirement names is no package's latest release, and does not make a registry a dated one.
+    # A commit that only a requirement names is the latest only for want of another. Its date counts only if
+    # some listed release has a date too.
     is_only_required = releases["implied"].to_numpy() & releases["lacks_metadata"].to_numpy()
     times = _read_times(saved, source)
     if is_only_required.any() and times.filter(~is_only_required).null_count == (~is_only_required).sum():
